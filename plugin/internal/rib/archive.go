@@ -44,7 +44,7 @@ func (a *Archive) Continue(feed *Feed) *ArchiveFeed {
 func (f *ArchiveFeed) withRouter(do func(*router)) {
 	t := f.feed.table
 	t.mu.Lock()
-	r := t.routers[routerKey{}]
+	r := t.routers.get(routerKey{})
 	t.mu.Unlock()
 	if r == nil {
 		return

@@ -208,7 +208,7 @@ func (f *Feed) leave(at time.Time) {
 		if r.sessions == 0 {
 			r.since = at
 		}
-		for _, p := range r.peers {
+		for p := range r.peers.each {
 			p.behind = without(p.behind, f)
 		}
 		for _, v := range r.sortedViews() {

@@ -102,7 +102,7 @@ func keysOf(routers []*router) []routerKey {
 // adopt makes loaded routers part of the table, and returns the number of their routes.
 func (t *Table) adopt(routers []*router) (routes int) {
 	for _, r := range routers {
-		t.routers[r.key] = r
+		t.routers.put(r.key, r)
 		for _, v := range r.sortedViews() {
 			routes += v.count()
 		}

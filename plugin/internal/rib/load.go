@@ -131,7 +131,7 @@ func (l *loader) readPeer(body []byte) error {
 	var saved savedPeer
 	err := json.Unmarshal(body, &saved)
 	l.peer = &peer{key: saved.Key, PeerFacts: saved.PeerFacts}
-	l.router.peers[saved.Key] = l.peer
+	l.router.peers.put(saved.Key, l.peer)
 	l.table.account(l.peer.bytes())
 	return err
 }

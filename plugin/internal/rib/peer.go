@@ -60,13 +60,13 @@ func (p *peer) hasViews() bool { return p.views != [len(p.views)]*view{} }
 // peerOf returns the peer of an event, and adds it if need be. It returns nil if there is
 // no room, and for a wildcard.
 func (r *router) peerOf(e *event.Event) *peer {
-	p := r.peers[e.PeerKey]
+	p := r.peers.get(e.PeerKey)
 	if e.Peer.Mask.IsValid() {
 		return nil
 	}
 	if p == nil && r.table.room() > 0 {
 		p = &peer{key: e.PeerKey, PeerFacts: PeerFacts{Peer: e.Peer.Peer, Table: e.Tags.Table, Since: e.ReceivedAt}}
-		r.peers[p.key] = p
+		r.peers.put(p.key, p)
 		r.table.account(p.bytes())
 	}
 	return p

@@ -64,7 +64,7 @@ func (r *router) newReader(v *view, set *routeSet) *Reader {
 func (r *Reader) Twin(rib bmp.RIB) *Reader {
 	r.router.data.RLock()
 	defer r.router.data.RUnlock()
-	p := r.router.peers[r.PeerKey]
+	p := r.router.peers.get(r.PeerKey)
 	if p == nil || p.views[rib] == nil {
 		return nil
 	}

@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -38,7 +37,7 @@ type router struct {
 	// data guards the rest against readers. Whoever changes it also holds stream, so the
 	// holder of stream may read it freely. Nobody waits for an output while holding data.
 	data        sync.RWMutex
-	peers       map[bmp.PeerKey]*peer
+	peers       sortedMap[bmp.PeerKey, peer]
 	description wire.Text
 	sessions    int       // The number that are open.
 	since       time.Time // When the number of sessions last rose from zero or fell to it.
@@ -69,7 +68,7 @@ type writer struct {
 
 func newRouter(t *Table, key routerKey) *router {
 	t.account(routerOverhead)
-	return &router{table: t, key: key, peers: map[bmp.PeerKey]*peer{}}
+	return &router{table: t, key: key}
 }
 
 func (r *router) output() *writer {
@@ -134,7 +133,7 @@ func (r *router) inOrder(at time.Time, session string) time.Time {
 }
 
 func (r *router) sortedPeers() []*peer {
-	return slices.SortedFunc(maps.Values(r.peers), func(a, b *peer) int { return a.key.Compare(b.key) })
+	return slices.Collect(r.peers.each)
 }
 
 // sortedViews returns the views by peer, and then in the order of [bmp.RIBNames].
@@ -147,7 +146,7 @@ func (r *router) sortedViews() []*view {
 }
 
 func (r *router) holdsViews() bool {
-	for _, p := range r.peers {
+	for p := range r.peers.each {
 		if p.hasViews() {
 			return true
 		}

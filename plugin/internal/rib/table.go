@@ -9,7 +9,6 @@ package rib
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 	"sync"
@@ -79,7 +78,7 @@ type Table struct {
 	unsure []routerKey
 
 	mu      sync.Mutex
-	routers map[routerKey]*router
+	routers sortedMap[routerKey, router]
 	clock   clock
 }
 
@@ -89,13 +88,18 @@ type routerKey struct {
 	name    wire.Text
 }
 
+// Compare orders routers by address, and then by name.
+func (k routerKey) Compare(other routerKey) int {
+	return cmp.Or(k.address.Compare(other.address), cmp.Compare(k.name, other.name))
+}
+
 func (k routerKey) identity() *event.Identity {
 	return &event.Identity{Router: k.address, Name: k.name}
 }
 
 // New returns an empty table.
 func New(config *Config, host Host) *Table {
-	return &Table{config: config, host: host, routers: map[routerKey]*router{}}
+	return &Table{config: config, host: host}
 }
 
 // Bytes returns about how much memory the table holds.
@@ -128,25 +132,21 @@ func (t *Table) lockRouter(key routerKey) *router {
 func (t *Table) findOrAdd(key routerKey) *router {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.routers[key] == nil {
-		t.routers[key] = newRouter(t, key)
+	if t.routers.get(key) == nil {
+		t.routers.put(key, newRouter(t, key))
 	}
-	return t.routers[key]
+	return t.routers.get(key)
 }
 
 func (t *Table) routerCount() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return len(t.routers)
+	return t.routers.len()
 }
 
 // sortedRouters returns the routers by address, and then by name.
 func (t *Table) sortedRouters() []*router {
 	t.mu.Lock()
-	routers := slices.Collect(maps.Values(t.routers))
-	t.mu.Unlock()
-	slices.SortFunc(routers, func(a, b *router) int {
-		return cmp.Or(a.key.address.Compare(b.key.address), cmp.Compare(a.key.name, b.key.name))
-	})
-	return routers
+	defer t.mu.Unlock()
+	return slices.Collect(t.routers.each)
 }

@@ -61,7 +61,7 @@ func (t *Table) Advance(to time.Time) {
 func (t *Table) StopTimers() {
 	t.mu.Lock()
 	t.clock.stopped = true
-	for _, r := range t.routers {
+	for r := range t.routers.each {
 		if r.timers.timer != nil {
 			r.timers.timer.Stop()
 		}
@@ -199,11 +199,11 @@ func (r *router) forgetIfDue(now time.Time) (next time.Time) {
 		next = r.since.Add(forgetAfter)
 		r.forgotten = !next.After(now) || t.routerCount() > maxRememberedRouters
 	}
-	for key, p := range r.peers {
+	for _, p := range r.sortedPeers() {
 		due := p.Since.Add(forgetAfter)
 		switch {
 		case r.forgotten, p.Down && !p.hasViews() && !due.After(now):
-			delete(r.peers, key)
+			r.peers.delete(p.key)
 			t.account(-p.bytes())
 		case p.Down && due.After(now):
 			next = earliest(next, due)
@@ -215,6 +215,6 @@ func (r *router) forgetIfDue(now time.Time) (next time.Time) {
 	t.account(-routerOverhead)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	delete(t.routers, r.key)
+	t.routers.delete(r.key)
 	return time.Time{}
 }
