@@ -29,7 +29,7 @@ func startsWithMRTHeader(in *bufio.Reader) bool {
 }
 
 func hasMRTType(b []byte) bool {
-	types := []uint16{11, 12, 13, 16, 17, 32, 33, 48, 49}
+	types := []uint16{5, 9, 10, 11, 12, 13, 16, 17, 32, 33, 48, 49}
 	return len(b) >= mrtSubtypeAt && slices.Contains(types, binary.BigEndian.Uint16(b[mrtTypeAt:]))
 }
 

@@ -28,7 +28,7 @@ type line struct {
 	attributes [9]string
 }
 
-const nextHopAt = 2
+const nextHopAt, communitiesAt = 2, 5
 
 // bgpdump returns a line for each route, and for each change into or out of Established.
 func bgpdump(t *testing.T, path string) (lines []line) {
@@ -42,7 +42,7 @@ func bgpdump(t *testing.T, path string) (lines []line) {
 		if l.action == "STATE" {
 			l.action = map[[2]bool]string{{false, true}: "peer_up", {true, false}: "peer_down"}[[2]bool{fields[5] == "6", fields[6] == "6"}]
 		} else {
-			l.setRoute(fields[5:], strings.HasSuffix(fields[0], "_AP"))
+			l.setRoute(fields[5:], fields[0])
 		}
 		if l.action != "" {
 			lines = append(lines, l)
@@ -51,15 +51,18 @@ func bgpdump(t *testing.T, path string) (lines []line) {
 	return lines
 }
 
-func (l *line) setRoute(fields []string, hasPathID bool) {
+func (l *line) setRoute(fields []string, format string) {
 	l.prefix = fields[0]
 	if prefix, err := netip.ParsePrefix(l.prefix); err == nil {
 		l.prefix = prefix.Masked().String()
 	}
 	attributes := fields[1:]
-	if hasPathID {
+	if strings.HasSuffix(format, "_AP") {
 		l.pathID = attributes[0]
 		attributes = attributes[1:]
+	}
+	if format == "BGP" && l.action == "A" { // This type's lines have no fields for communities.
+		attributes = slices.Insert(attributes, communitiesAt, "", "")
 	}
 	copy(l.attributes[:], attributes)
 	l.attributes[nextHopAt] = canonical(l.attributes[nextHopAt])
@@ -214,6 +217,9 @@ func TestOwnFilesAgreeWithBgpdump(t *testing.T) {
 		"generated updates": generated(t, tablegen.WriteMRTUpdates, 3, 1000),
 		"every attribute":   everyAttribute,
 		"TABLE_DUMP":        Join(kinds[0].record, kinds[1].record, newYear.tableEntry(3, 2, "0a010000 10", "c0000202 fa56ea00", Basics)),
+		// bgpdump -m prints the peer's address in place of each prefix that this type withdraws.
+		"BGP": Join(newYear.record(5, 3, Hex("fbf4 c0000201 0005 0006")), series["BGP"](1),
+			newYear.record(5, 3, Hex("fbf4 c0000201 0006 0001")), series["BGP"](2)),
 		"ADD-PATH": Join(newYear.peerIndex(""),
 			newYear.rib(8, 0, "10 0a01", entryWithID(0, 7, Basics), entryWithID(1, 8, originAndPath, shortReach)),
 			newYear.rib(10, 1, ipv6NLRI, entryWithID(1, 9, originAndPath, shortReach)),

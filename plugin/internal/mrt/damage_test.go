@@ -47,6 +47,9 @@ var series = map[string]func(n int) []byte{
 	},
 	"TABLE_DUMP_V2": func(n int) []byte { return newYear.rib(2, uint32(n), fmt.Sprintf("10 0a%02x", n), entry(0, Basics)) },
 	"BGP4MP":        func(n int) []byte { return newYear.message(Announce(fmt.Sprintf("10 0a%02x", n))) },
+	"BGP": func(n int) []byte {
+		return newYear.bareMessage(1, Update(nil, basics2, Hex(fmt.Sprintf("10 0a%02x", n))))
+	},
 }
 
 func routeOf(n int) string { return fmt.Sprintf(`{"prefix":"10.%d.0.0/16","warnings":null}`, n) }
@@ -54,7 +57,7 @@ func routeOf(n int) string { return fmt.Sprintf(`{"prefix":"10.%d.0.0/16","warni
 const anError = `{"type":"error","received_at":"2026-01-01T00:00:00.000000Z"}`
 
 var damages = map[string]func(record []byte) []byte{
-	"a length that is too short":         func(b []byte) []byte { return withLength(b, -3) },
+	"a length that is too short":         func(b []byte) []byte { return withLength(b, -2) },
 	"a length of zero":                   func(b []byte) []byte { return withBytes(b, 8, "00000000") },
 	"a length that is too long":          func(b []byte) []byte { return withLength(b, 5) },
 	"a length that takes in the next":    func(b []byte) []byte { return withLength(b, len(b)) },

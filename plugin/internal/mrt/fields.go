@@ -33,6 +33,10 @@ type record struct {
 	sequence uint32
 	route    bgp.Route
 	entries  []entry
+
+	// refusesLongList is set before parsing. listLen is the number of peers or entries that were tried.
+	refusesLongList bool
+	listLen         int
 }
 
 // entry is one path in a table dump.
@@ -54,11 +58,16 @@ func (r *record) parse(b []byte) (length int, err error) {
 	r.layout = r.header.layout()
 	r.bytes = b
 	r.micros = 0
+	r.listLen = 0
 	r.warnings = r.warnings[:0]
 	r.entries = r.entries[:0]
 
 	c := wire.NewCursor(b)
 	c.Bytes(headerLen, "header")
+	if r.kind == typeBGP {
+		r.parseDeprecatedBGP(&c)
+		return c.Offset(), c.Err()
+	}
 	if r.kind == typeBGP4MPET {
 		r.parseMicros(&c)
 	}
@@ -131,7 +140,7 @@ func (r *record) parsePeerIndex(c *wire.Cursor) {
 	c.Uint32("collector BGP ID")
 	r.viewName = c.Bytes(int(c.Uint16("view name length")), "view name")
 	r.peers = r.peers[:0]
-	for range c.Uint16("peer count") {
+	for range r.readListLen(c, "peer count") {
 		peerType := c.Uint8("peer type")
 		addressLen := 4
 		if peerType&peerHasIPv6 != 0 {
@@ -185,7 +194,7 @@ func (r *record) parsePaths(c *wire.Cursor, pathIDInNLRI bool) {
 	if err != nil {
 		c.Fail(err)
 	}
-	for range c.Uint16("entry count") {
+	for range r.readListLen(c, "entry count") {
 		path.peerIndex = c.Uint16("peer index")
 		path.originated = c.Uint32("originated time")
 		if r.pathIDs && !pathIDInNLRI {
@@ -241,6 +250,17 @@ func (r *record) parseAddresses(c *wire.Cursor) {
 	}
 	r.peer.Address = readAddr(c, addressLen, "peer address")
 	r.localAddress = readAddr(c, addressLen, "local address")
+}
+
+// readListLen reads the number of peers or entries.
+func (r *record) readListLen(c *wire.Cursor, field string) int {
+	n := int(c.Uint16(field))
+	if n > shortListLen && r.refusesLongList {
+		c.Failf("the %s is %d, and the limit is %d after so many false headers", field, n, shortListLen)
+		return 0
+	}
+	r.listLen += n
+	return n
 }
 
 func readAddr(c *wire.Cursor, length int, field string) netip.Addr {

@@ -32,6 +32,9 @@ type framer struct {
 
 	candidate record
 	excerpt   []byte
+	// Records that end at a header are likely to be true. They have an allowance of their own, so
+	// that the others cannot use it up.
+	likelyEffort, otherEffort effort
 }
 
 // next moves to the next record or stretch of damage. It reports false at the end of the file.
@@ -96,7 +99,11 @@ func (f *framer) parseAt(ahead int, r *record) error {
 		return fmt.Errorf("the length %d is over the limit of %d MiB", h.length, maxBodyLen>>20)
 	}
 	b := f.in.peek(ahead + h.size())[ahead:]
-	length, err := r.parse(b)
+	spent := &f.otherEffort
+	if f.seemsToEndAt(ahead + h.size()) {
+		spent = &f.likelyEffort
+	}
+	length, err := f.parseWithin(spent, r, b)
 	switch {
 	case err == nil && length != h.size():
 		return fmt.Errorf("the length is %d, but the fields take %d bytes", h.length, length-headerLen)
@@ -105,6 +112,20 @@ func (f *framer) parseAt(ahead int, r *record) error {
 	default:
 		return err
 	}
+}
+
+// seemsToEndAt reports whether a header, or the end of what has arrived, is so many bytes ahead.
+func (f *framer) seemsToEndAt(ahead int) bool {
+	b := f.in.buffered()
+	return len(b) >= ahead && (len(b) < ahead+headerLen || parseHeader(b[ahead:]).plausible())
+}
+
+// parseWithin is [record.parse] within an allowance.
+func (f *framer) parseWithin(spent *effort, r *record, b []byte) (length int, err error) {
+	r.refusesLongList = !spent.allowsLongList(f.in.offset)
+	length, err = r.parse(b)
+	spent.add(r.listLen)
+	return length, err
 }
 
 // checkEnd finds out whether a sound record has lost bytes, and so runs into the next. It does
@@ -126,7 +147,8 @@ func (f *framer) checkEnd() error {
 	if start == &f.in.buffered()[0] {
 		return nil
 	}
-	return f.parseAt(0, &f.record)
+	_, err := f.record.parse(f.in.peek(size))
+	return err
 }
 
 func (f *framer) hasPlausibleHeaderAt(ahead int) bool {
@@ -135,7 +157,11 @@ func (f *framer) hasPlausibleHeaderAt(ahead int) bool {
 }
 
 func (f *framer) hasSoundRecordAt(ahead int) bool {
-	return f.hasPlausibleHeaderAt(ahead) && f.parseAt(ahead, &f.candidate) == nil
+	if !f.hasPlausibleHeaderAt(ahead) {
+		return false
+	}
+	end := ahead + parseHeader(f.in.buffered()[ahead:]).size()
+	return len(f.in.peek(end)) == end && f.parseAt(ahead, &f.candidate) == nil
 }
 
 // skipFault moves past a record that is not sound, and settles what was wrong with it.
@@ -173,7 +199,7 @@ func (f *framer) reparsePeerIndex() int {
 	if r.content != peerIndex {
 		return 0
 	}
-	length, err := r.parse(f.in.peek(longest))
+	length, err := f.parseWithin(&f.otherEffort, r, f.in.peek(longest))
 	if err != nil {
 		return 0
 	}

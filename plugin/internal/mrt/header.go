@@ -20,16 +20,17 @@ const (
 	maxBodyLen = 16 << 20
 )
 
-// The types that are decoded (RFC 6396, section 4).
+// The types that are decoded (RFC 6396, section 4 and appendix B.2.1).
 const (
+	typeBGP         = 5
 	typeTableDump   = 12
 	typeTableDumpV2 = 13
 	typeBGP4MP      = 16
 	typeBGP4MPET    = 17
 )
 
-// definedTypes also has those of OSPF and IS-IS.
-var definedTypes = []uint16{11, typeTableDump, typeTableDumpV2, typeBGP4MP, typeBGP4MPET, 32, 33, 48, 49}
+// definedTypes also has those of BGP4PLUS, OSPF and IS-IS.
+var definedTypes = []uint16{typeBGP, 9, 10, 11, typeTableDump, typeTableDumpV2, typeBGP4MP, typeBGP4MPET, 32, 33, 48, 49}
 
 // maxSubtype leaves room for a few more subtypes than any type has.
 const maxSubtype = 16
@@ -89,6 +90,8 @@ type layout struct {
 	fourOctetAS bool
 	pathIDs     bool
 	local       bool // The collector sent the message.
+	// bareMessage is the type of a BGP message that is stored without its header.
+	bareMessage bgp.MessageType
 }
 
 var (
@@ -143,6 +146,8 @@ func (h header) layout() layout {
 	switch {
 	case h.subtype > maxSubtype:
 		return layout{}
+	case h.kind == typeBGP:
+		return deprecatedBGPLayouts[h.subtype]
 	case h.kind == typeTableDump:
 		return tableDumpLayouts[h.subtype]
 	case h.kind == typeTableDumpV2:

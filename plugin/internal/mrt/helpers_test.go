@@ -78,6 +78,11 @@ var (
 
 func (c clock) message(bgpMessage []byte) []byte { return c.record(16, 4, session4, bgpMessage) }
 
+// bareMessage is a record of the deprecated type BGP, which leaves out a message's header.
+func (c clock) bareMessage(subtype int, bgpMessage []byte) []byte {
+	return c.record(5, subtype, Hex("fbf4 c0000201 fbf0 c00002fe"), bgpMessage[19:])
+}
+
 func (c clock) stateChange(from, to int) []byte { return c.record(16, 5, session4, U16(from), U16(to)) }
 
 var (

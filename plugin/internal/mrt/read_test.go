@@ -107,6 +107,16 @@ var kinds = []struct {
 	{"into Quagga's Deleted", newYear.stateChange(7, 8), ""},
 	{"between other states", newYear.stateChange(3, 2), ""},
 	{"a state change without addresses", newYear.record(16, 0, Hex("fbf4 fbf0"), U16(1), U16(2)), ""},
+
+	{"BGP_UPDATE", newYear.bareMessage(1, Update(nil, basics2, Hex("18 c63364"))),
+		`{"rib":"adj_rib_in_pre","peer":{"address":"192.0.2.1","asn":64500},"prefix":"198.51.100.0/24","as_path":[64500,64501],"warnings":null}`},
+	{"BGP_UPDATE that withdraws", newYear.bareMessage(1, Update(Hex("18 c63364"), nil, nil)), `{"action":"withdraw","prefix":"198.51.100.0/24"}`},
+	{"BGP_STATE_CHANGE into Established", newYear.record(5, 3, Hex("fbf4 c0000201 0005 0006")), `{"type":"peer_up","peer":{"asn":64500},"local_address":null}`},
+	{"BGP_STATE_CHANGE out of Established", newYear.record(5, 3, Hex("fbf4 c0000201 0006 0001")), `{"type":"peer_down","peer":{"address":"192.0.2.1"}}`},
+	{"BGP_OPEN", newYear.bareMessage(5, Open(nil)), ""},
+	{"BGP_NOTIFY", newYear.bareMessage(6, BGP(3, Hex("0602 abcd"))), ""},
+	{"BGP_KEEPALIVE", newYear.bareMessage(7, BGP(4)), ""},
+	{"BGP_SYNC", newYear.record(5, 4, U16(0), []byte("rib.dump\x00")), `{"type":"unknown","warnings":["MRT type 5, subtype 4 is not decoded"]}`},
 	{"OSPFv2", newYear.record(11, 0, Hex("c0000201 c00002fe 0201")), `{"type":"unknown","warnings":["MRT type 11, subtype 0 is not decoded"],"raw":"*"}`},
 }
 
