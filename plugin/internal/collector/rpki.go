@@ -10,6 +10,9 @@ func (c *Collector) awaitRPKI() {
 func (c *Collector) followRPKI() {
 	rpki := c.config.RPKI
 	defer rpki.Hold()()
+	if c.table != nil {
+		defer c.table.AwaitVerdicts()
+	}
 	c.awaitRPKI()
 	for c.draining.Err() == nil {
 		if c.table != nil {

@@ -1,6 +1,7 @@
 package glass
 
 import (
+	"fmt"
 	"maps"
 	"net/http"
 	"net/url"
@@ -179,4 +180,31 @@ func TestChurnSortsPeersByTheirChanges(t *testing.T) {
 	assert.Equal(t, []string{"192.0.2.2", "192.0.2.1"}, r.values("churn", "peers.#.peer.address"))
 	assert.Equal(t, []string{"192.0.2.2"}, r.values("churn?limit=1", "peers.#.peer.address"))
 	assert.Equal(t, []string{"198.51.100.0/24"}, r.values("churn", "prefixes.#.prefix"))
+}
+
+func TestPagesOfPeersGoOnWhereTheyEnded(t *testing.T) {
+	const count = 600 // The table reads fewer than this at a time.
+	peer := func(i int) bmptest.Peer {
+		return bmptest.Peer{Address: fmt.Sprintf("10.0.%d.%d", i/256, i%256), ASN: 64500}
+	}
+	r := startRig(t, bmptest.Hello("a"))
+	var want []string
+	// The second name is not UTF-8.
+	for _, name := range []string{"a", "b\xff"} {
+		frames := [][]byte{bmptest.Hello(name)}
+		for i := range count {
+			frames = append(frames, peer(count-i).Up(nil, nil))
+			want = append(want, peer(1+i).Address)
+		}
+		r.feed(frames...)
+	}
+	page := r.ask(http.StatusOK, "peers?limit=1")
+	got := listAt(page, "peers.#.peer.address")
+	// A peer that comes up in front of the cursor must not make another come twice.
+	r.feed(bmptest.Hello("a"), peer(0).Up(nil, nil))
+	for gjson.Get(page, "next").Exists() {
+		page = r.ask(http.StatusOK, "peers?limit=270&cursor="+gjson.Get(page, "next").Str)
+		got = append(got, listAt(page, "peers.#.peer.address")...)
+	}
+	assert.Equal(t, want, got)
 }

@@ -1,14 +1,11 @@
 package glass
 
 import (
-	"cmp"
+	"encoding/json"
 	"errors"
-	"slices"
-	"strconv"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/activity"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
 )
 
@@ -68,18 +65,20 @@ type peersAnswer struct {
 
 var errCursor = errors.New("it is not the value of next in an answer")
 
+func decodePeerCursor(text string) (position query.PeerPosition, _ error) {
+	cursor, err := decodeCursor(text)
+	if err != nil || json.Unmarshal(cursor, &position) != nil {
+		return position, errCursor
+	}
+	return position, nil
+}
+
 func (s *Server) servePeers(r *request) error {
 	states, err := query.ParseStates(r.values["state"])
 	r.check("state", err)
 	limit := r.limit(maxPageSize)
 	withDetails := r.flag("details", true)
-	first := read(r, "cursor", 0, func(text string) (int, error) {
-		first, err := strconv.ParseUint(text, 10, 31)
-		if err != nil {
-			return 0, errCursor
-		}
-		return int(first), nil
-	})
+	from := read(r, "cursor", query.PeerPosition{}, decodePeerCursor)
 	if r.err != nil {
 		return r.err
 	}
@@ -89,11 +88,14 @@ func (s *Server) servePeers(r *request) error {
 	}
 	defer release()
 
-	peers := query.Peers(s.subject.Table, &r.filter, states...)
-	page := peersAnswer{Peers: peers[min(first, len(peers)):]}
-	if len(page.Peers) > limit {
-		page.Peers = page.Peers[:limit]
-		page.Next = strconv.Itoa(first + limit)
+	peers, next := query.PageOfPeers(s.subject.Table, &r.filter, states, from, limit)
+	page := peersAnswer{Peers: peers}
+	if next != nil {
+		cursor, err := json.Marshal(next)
+		if err != nil {
+			return err
+		}
+		page.Next = encodeCursor(cursor)
 	}
 	if !withDetails {
 		dropDetails(page.Peers)
@@ -126,9 +128,7 @@ func (s *Server) serveChurn(r *request) error {
 	}
 	defer release()
 
-	peers := slices.DeleteFunc(query.Peers(s.subject.Table, new(filter.Filter)), func(p query.Peer) bool { return p.Changes == 0 })
-	slices.SortStableFunc(peers, func(a, b query.Peer) int { return cmp.Compare(b.Changes, a.Changes) })
-	peers = peers[:min(len(peers), limit)]
+	peers := query.MostChanged(s.subject.Table, limit)
 	dropDetails(peers)
 	return answer(r, churnAnswer{s.subject.Activity.Report(limit), peers})
 }

@@ -127,7 +127,7 @@ func news(tb testing.TB, parts ...[]byte) []string {
 
 // receivedRoutes returns the routes of a table's adj_rib_in_pre views, each in an event of its own.
 func receivedRoutes(table *rib.Table) (routes []event.Route) {
-	for reader := range table.Readers(func(*event.Identity) bool { return true }) {
+	for reader := range table.Readers(rib.Selection{}) {
 		if reader.RIB != bmp.AdjRIBInPre {
 			continue
 		}

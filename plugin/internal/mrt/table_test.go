@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 )
 
@@ -25,7 +24,7 @@ func staleRemoval(prefix string) string {
 }
 
 func statesOf(table *rib.Table) (states []rib.State) {
-	for reader := range table.Readers(func(*event.Identity) bool { return true }) {
+	for reader := range table.Readers(rib.Selection{}) {
 		states = append(states, reader.State)
 	}
 	return states

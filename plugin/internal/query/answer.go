@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/wire"
@@ -18,7 +19,8 @@ import (
 // Answer is the routes that a query chooses, sorted by family, by prefix, and then by router,
 // peer, view and path ID. It reads the table as it goes, and holds no copy of it.
 type Answer struct {
-	query *Query
+	query      *Query
+	candidates []rib.Range
 	// waiting has the sources of the families that are yet to begin, in order.
 	waiting []*source
 	// merging has those of the present family. The first has the present route.
@@ -48,17 +50,41 @@ type source struct {
 func (q *Query) Ask(table *rib.Table) *Answer { return q.askOf(q.sources(table)) }
 
 func (q *Query) askOf(sources []*source) *Answer {
-	return &Answer{query: q, waiting: sources, cursor: slices.Clone(q.After)}
+	return &Answer{query: q, candidates: q.candidates(), waiting: sources, cursor: slices.Clone(q.After)}
 }
 
 // HasViews reports whether the table has any view that the query could find routes in.
-func (q *Query) HasViews(table *rib.Table) bool { return len(q.sources(table)) > 0 }
-
-func (q *Query) sources(table *rib.Table) (sources []*source) {
-	for reader := range table.Readers(q.Filter.Router) {
-		if !q.Filter.View(&reader.Peer, reader.RIB) || !q.Filter.Family(reader.Family) {
-			continue
+func (q *Query) HasViews(table *rib.Table) bool {
+	for reader := range table.Readers(q.views()) {
+		if q.Policy == AnyPolicy || q.Policy.twinOf(reader) != nil {
+			return true
 		}
+	}
+	return false
+}
+
+// views selects by the filter alone.
+func (q *Query) views() rib.Selection {
+	return rib.Selection{
+		Router: q.Filter.Router,
+		Set: func(peer *bmp.Peer, view bmp.RIB, family bgp.Family) bool {
+			return q.Filter.View(peer, view) && q.Filter.Family(family)
+		},
+	}
+}
+
+// sources leaves out those in which the lookup plainly finds nothing.
+func (q *Query) sources(table *rib.Table) (sources []*source) {
+	selection := q.views()
+	if candidates := q.candidates(); candidates != nil {
+		selection.Prefixes = func(family bgp.Family) []rib.Range {
+			if !family.Holds(q.Lookup) {
+				return nil
+			}
+			return candidates
+		}
+	}
+	for reader := range table.Readers(selection) {
 		s := &source{Reader: reader, name: nameOf(reader)}
 		if q.Policy != AnyPolicy {
 			s.twin = q.Policy.twinOf(reader)
@@ -184,7 +210,7 @@ func (a *Answer) beginFamily(ctx context.Context) {
 		if a.err != nil {
 			return
 		}
-		ranges := a.query.ranges(s.Reader)
+		ranges := a.ranges(s.Reader)
 		if order == 0 {
 			skipTo(ranges, after[familyLen:][:min(len(after)-familyLen, s.PositionLen()-event.PathIDLen)])
 		}

@@ -3,6 +3,8 @@ package query
 import (
 	"cmp"
 	"encoding/json"
+	"iter"
+	"math"
 	"net/netip"
 	"slices"
 	"strings"
@@ -123,28 +125,20 @@ func (t Time) MarshalJSON() ([]byte, error) {
 	return json.Marshal(string(text))
 }
 
-func routersOf(table *rib.Table, f *filter.Filter) (routers []rib.RouterStatus) {
-	for _, router := range table.Status() {
-		if f.Router(&event.Identity{Router: router.Address, Name: router.Name}) {
-			routers = append(routers, router)
-		}
-	}
-	return routers
-}
-
 // Routers returns the routers that pass a filter.
 func Routers(table *rib.Table, f *filter.Filter) []Router {
 	routers := []Router{}
-	for _, status := range routersOf(table, f) {
+	for status := range table.Routers(event.Identity{}, f.Router) {
 		router := Router{Router: RouterName{status.Address, status.Name}, Description: status.Description, State: "connected", Since: Time{status.Since}}
 		if !status.Connected {
 			router.State = "disconnected"
 			router.Reason = status.EndReason
 		}
-		for i := range status.Peers {
-			peer := peerOf(&status, &status.Peers[i])
-			router.Routes += peer.Routes
-			switch peer.State {
+		for peer := range status.Peers(bmp.PeerKey{}) {
+			for _, view := range peer.Views {
+				router.Routes += view.Routes
+			}
+			switch stateOf(status, peer) {
 			case PeerUp:
 				router.PeersUp++
 			case PeerDown:
@@ -156,36 +150,102 @@ func Routers(table *rib.Table, f *filter.Filter) []Router {
 	return routers
 }
 
-// Peers returns the peers that pass a filter and, if any states are given, are in one of them.
-func Peers(table *rib.Table, f *filter.Filter, states ...string) []Peer {
-	peers := []Peer{}
-	for _, router := range routersOf(table, f) {
-		for i := range router.Peers {
-			if status := &router.Peers[i]; f.Peer(&status.Peer, status.Table) {
-				peers = append(peers, peerOf(&router, status))
+// PeerPosition is a place in the list of all peers. The zero value is its start.
+type PeerPosition struct {
+	Router     netip.Addr
+	RouterName []byte // It is not text, so that JSON keeps every byte.
+	Peer       bmp.PeerKey
+}
+
+// peersFrom yields the peers that pass a filter, from a position on. The rules of [rib.RouterStatus.Peers] hold.
+func peersFrom(table *rib.Table, f *filter.Filter, from PeerPosition) iter.Seq2[*rib.RouterStatus, *rib.PeerStatus] {
+	return func(yield func(*rib.RouterStatus, *rib.PeerStatus) bool) {
+		first := event.Identity{Router: from.Router, Name: wire.Text(from.RouterName)}
+		for router := range table.Routers(first, f.Router) {
+			var firstPeer bmp.PeerKey
+			if router.Address == first.Router && router.Name == first.Name {
+				firstPeer = from.Peer
+			}
+			for peer := range router.Peers(firstPeer) {
+				if f.Peer(&peer.Peer, peer.Table) && !yield(router, peer) {
+					return
+				}
 			}
 		}
 	}
-	return slices.DeleteFunc(peers, func(p Peer) bool { return len(states) > 0 && !slices.Contains(states, p.State) })
+}
+
+// Peers returns the peers that pass a filter and, if any states are given, are in one of them.
+func Peers(table *rib.Table, f *filter.Filter, states ...string) []Peer {
+	peers, _ := PageOfPeers(table, f, states, PeerPosition{}, math.MaxInt)
+	return peers
+}
+
+// PageOfPeers is [Peers] for up to limit of them, from a position on. next is nil if there are no more.
+func PageOfPeers(table *rib.Table, f *filter.Filter, states []string, from PeerPosition, limit int) (peers []Peer, next *PeerPosition) {
+	peers = []Peer{}
+	for router, peer := range peersFrom(table, f, from) {
+		if len(states) > 0 && !slices.Contains(states, stateOf(router, peer)) {
+			continue
+		}
+		if len(peers) == limit {
+			return peers, &PeerPosition{router.Address, []byte(router.Name), peer.Key}
+		}
+		peers = append(peers, peerOf(router, peer))
+	}
+	return peers, nil
+}
+
+// MostChanged returns up to limit of the peers that have changes, those with the most first.
+func MostChanged(table *rib.Table, limit int) []Peer {
+	peers := []Peer{}
+	// A peer needs more changes than this to be among the first.
+	var toBeat int64
+	keepFirst := func() {
+		slices.SortStableFunc(peers, func(a, b Peer) int { return cmp.Compare(b.Changes, a.Changes) })
+		if len(peers) >= limit {
+			peers = peers[:limit]
+			toBeat = peers[limit-1].Changes
+		}
+	}
+	for router, peer := range peersFrom(table, new(filter.Filter), PeerPosition{}) {
+		if peer.Changes > toBeat {
+			peers = append(peers, peerOf(router, peer))
+		}
+		if len(peers) == 2*limit {
+			keepFirst()
+		}
+	}
+	keepFirst()
+	return peers
+}
+
+func stateOf(router *rib.RouterStatus, peer *rib.PeerStatus) string {
+	switch {
+	case peer.Down:
+		return PeerDown
+	case !router.Connected:
+		return PeerUnknown
+	default:
+		return PeerUp
+	}
 }
 
 func peerOf(router *rib.RouterStatus, status *rib.PeerStatus) Peer {
 	p := Peer{
 		Router: RouterName{router.Address, router.Name},
 		Peer:   NameOf(&status.Peer),
-		Table:  status.Table, State: PeerUp, Since: Time{status.Since}, Changes: status.Changes, Views: []View{},
+		Table:  status.Table, State: stateOf(router, status), Since: Time{status.Since}, Changes: status.Changes, Views: []View{},
 		LastUp: status.LastUp, LastDown: status.LastDown,
 		LastStats: json.RawMessage(gjson.GetBytes(status.LastStats, "stats").Raw),
 	}
 	if at := status.RouterTime; at != (bmp.Timestamp{}) {
 		p.Timestamp = Time{time.Unix(int64(at.Seconds), int64(at.Micros)*1000)}
 	}
-	switch {
-	case status.Down:
-		p.State = PeerDown
+	switch p.State {
+	case PeerDown:
 		p.Reason = reasonOf(status.LastDown)
-	case !router.Connected:
-		p.State = PeerUnknown
+	case PeerUnknown:
 		p.Since = Time{router.Since}
 		p.Reason = "the BMP session ended: " + router.EndReason
 	}

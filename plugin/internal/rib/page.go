@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"bytes"
 	"cmp"
 	"sync"
 	"time"
@@ -53,7 +52,7 @@ func (p *pager) read(lock sync.Locker) []heldRoute {
 	p.keys = p.keys[:0]
 	keyLen := p.set.slots.keyLen
 	for slot := range p.set.slots.from(p.next) {
-		if bytes.Compare(slot[:len(p.last)], p.last) > 0 {
+		if (Range{Last: p.last}).endsBefore(slot) {
 			break
 		}
 		if len(p.routes) == cmp.Or(p.limit, pageLen) {

@@ -24,14 +24,29 @@ type Reader struct {
 	set    *routeSet
 }
 
-// Readers yields a reader for each family of each view, in order, for the routers that pass.
-func (t *Table) Readers(passes func(router *event.Identity) bool) iter.Seq[*Reader] {
+// Selection chooses readers. A nil field chooses all. The functions must not use the table, since
+// they may be called under its locks.
+type Selection struct {
+	Router func(*event.Identity) bool
+	Set    func(*bmp.Peer, bmp.RIB, bgp.Family) bool
+	// Prefixes returns the ranges that are of interest under each RD of a family. A set that has
+	// no route in them may be left out.
+	Prefixes func(bgp.Family) []Range
+}
+
+func (s *Selection) has(v *view, set *routeSet) bool {
+	if s.Set != nil && !s.Set(&v.Peer, v.RIB, set.family) {
+		return false
+	}
+	return s.Prefixes == nil || set.mayHave(s.Prefixes(set.family))
+}
+
+// Readers yields a reader for each family of each view that is selected, in order. One that is
+// not selected costs a few comparisons.
+func (t *Table) Readers(s Selection) iter.Seq[*Reader] {
 	return func(yield func(*Reader) bool) {
-		for _, r := range t.sortedRouters() {
-			if !passes(r.key.identity()) {
-				continue
-			}
-			for _, reader := range r.readers() {
+		for r := range t.routersFrom(routerKey{}, s.Router) {
+			for reader := range r.readers(&s) {
 				if !yield(reader) {
 					return
 				}
@@ -40,12 +55,43 @@ func (t *Table) Readers(passes func(router *event.Identity) bool) iter.Seq[*Read
 	}
 }
 
-func (r *router) readers() (readers []*Reader) {
+// routersFrom yields in order, from one key on, the routers that pass. All pass a nil function.
+func (t *Table) routersFrom(first routerKey, passes func(*event.Identity) bool) iter.Seq[*router] {
+	return func(yield func(*router) bool) {
+		var identity event.Identity
+		for routers := range t.routers.pages(first, &t.mu) {
+			for _, r := range routers {
+				identity = *r.key.identity()
+				if (passes == nil || passes(&identity)) && !yield(r) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (r *router) readers(s *Selection) iter.Seq[*Reader] {
+	return func(yield func(*Reader) bool) {
+		for peers := range r.peers.pages(bmp.PeerKey{}, r.data.RLocker()) {
+			for _, reader := range r.readersOf(peers, s) {
+				if !yield(reader) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (r *router) readersOf(peers []*peer, s *Selection) (readers []*Reader) {
 	r.data.RLock()
 	defer r.data.RUnlock()
-	for _, v := range r.sortedViews() {
-		for _, set := range v.sets {
-			readers = append(readers, r.newReader(v, set))
+	for _, p := range peers {
+		for v := range p.eachView {
+			for _, set := range v.sets {
+				if s.has(v, set) {
+					readers = append(readers, r.newReader(v, set))
+				}
+			}
 		}
 	}
 	return readers
@@ -75,10 +121,6 @@ func (r *Reader) Twin(rib bmp.RIB) *Reader {
 	return r.router.newReader(p.views[rib], set)
 }
 
-// Range is the routes from one position up to those whose position starts with Last. Both may
-// be short, and the zero Range has all routes. In a family of prefixes, a route's position is its key.
-type Range struct{ From, Last []byte }
-
 // Cursor goes through some ranges of routes, in order.
 type Cursor struct {
 	reader *Reader
@@ -101,17 +143,28 @@ func (c *Cursor) Next() bool {
 		c.page = c.page[1:]
 	}
 	for len(c.page) == 0 {
-		if c.pages.done {
-			if len(c.ranges) == 0 {
-				return false
-			}
-			c.pages.next = c.reader.whole(c.ranges[0].From)
-			c.pages.last = c.ranges[0].Last
-			c.pages.done = false
-			c.ranges = c.ranges[1:]
+		if c.pages.done && !c.beginRange() {
+			return false
 		}
 		c.page = c.pages.read(c.reader.router.data.RLocker())
 	}
+	return true
+}
+
+// beginRange moves on to a range that may have routes, and reports whether there is one.
+func (c *Cursor) beginRange() bool {
+	if len(c.ranges) > 1 {
+		c.reader.router.data.RLock()
+		c.ranges = c.reader.set.skipEmpty(nil, c.ranges)
+		c.reader.router.data.RUnlock()
+	}
+	if len(c.ranges) == 0 {
+		return false
+	}
+	c.pages.next = c.reader.whole(c.ranges[0].From)
+	c.pages.last = c.ranges[0].Last
+	c.pages.done = false
+	c.ranges = c.ranges[1:]
 	return true
 }
 
@@ -136,34 +189,36 @@ func (c *Cursor) Route(e *event.Event) event.Route {
 // PositionLen returns the length of a whole position.
 func (r *Reader) PositionLen() int { return r.set.slots.keyLen }
 
-// First returns the first position at or above from, which may be short, or nil if there is none.
-func (r *Reader) First(from []byte) []byte {
-	r.router.data.RLock()
-	defer r.router.data.RUnlock()
-	for slot := range r.set.slots.from(r.whole(from)) {
-		return bytes.Clone(slot[:r.set.slots.keyLen])
+// Occupied yields, for each RD in turn or once in a family without them, those of some ranges of
+// prefixes that have a route. It takes the lock once for each, since a busy router makes it wait each time.
+func (r *Reader) Occupied(prefixes []Range) iter.Seq[[]Range] {
+	return func(yield func([]Range) bool) {
+		for rd := range r.rds {
+			r.router.data.RLock()
+			occupied := r.set.occupied(rd, prefixes)
+			r.router.data.RUnlock()
+			if len(occupied) > 0 && !yield(occupied) {
+				return
+			}
+		}
 	}
-	return nil
 }
 
-// Occupied returns those of some ranges that have a route whose position starts with their From. It
-// stops once it has found the most that is wanted. It takes the lock once, since a busy router makes
-// it wait each time.
-func (r *Reader) Occupied(ranges iter.Seq[Range], most int) (occupied []Range) {
-	r.router.data.RLock()
-	defer r.router.data.RUnlock()
-	for candidate := range ranges {
-		for slot := range r.set.slots.from(r.whole(candidate.From)) {
-			if bytes.HasPrefix(slot, candidate.From) {
-				occupied = append(occupied, candidate)
-			}
-			break
-		}
-		if len(occupied) == most {
-			break
+// rds yields the RDs that have routes, or nil in a family without them.
+func (r *Reader) rds(yield func([]byte) bool) {
+	if _, hasRD := r.Family.PrefixLayout(); !hasRD {
+		yield(nil)
+		return
+	}
+	var rd []byte
+	for {
+		r.router.data.RLock()
+		rd = bytes.Clone(r.set.rdAfter(rd))
+		r.router.data.RUnlock()
+		if rd == nil || !yield(rd) {
+			return
 		}
 	}
-	return occupied
 }
 
 // Paths yields the routes that have a key but for its path ID.

@@ -17,6 +17,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/delivery"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
@@ -193,7 +194,7 @@ func values(record string, paths ...string) string {
 // held returns the records of all routes in the table.
 func (r *rig) held() (records []string) {
 	var encoder record.Encoder
-	for reader := range r.table.Readers(func(*event.Identity) bool { return true }) {
+	for reader := range r.table.Readers(rib.Selection{}) {
 		for c := reader.Open([]rib.Range{{}}, 1); c.Next(); {
 			route := c.Route(new(event.Event))
 			encoder.BeginSection(route.Section)
@@ -203,10 +204,24 @@ func (r *rig) held() (records []string) {
 	return records
 }
 
+func (r *rig) routers() []*rib.RouterStatus {
+	return slices.Collect(r.table.Routers(event.Identity{}, nil))
+}
+
+// peers returns the peers of all routers.
+func (r *rig) peers() (peers []rib.PeerFacts) {
+	for _, router := range r.routers() {
+		for peer := range router.Peers(bmp.PeerKey{}) {
+			peers = append(peers, peer.PeerFacts)
+		}
+	}
+	return peers
+}
+
 // states returns the state of each view.
 func (r *rig) states() (states []string) {
-	for _, router := range r.table.Status() {
-		for _, peer := range router.Peers {
+	for _, router := range r.routers() {
+		for peer := range router.Peers(bmp.PeerKey{}) {
 			for _, view := range peer.Views {
 				states = append(states, view.State.String())
 			}

@@ -1,11 +1,14 @@
 package rib
 
 import (
+	"iter"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/wire"
 )
 
@@ -18,7 +21,8 @@ type RouterStatus struct {
 	Connected bool
 	Since     time.Time
 	EndReason wire.Text
-	Peers     []PeerStatus
+
+	router *router
 }
 
 // PeerStatus is a peer as it was at one moment.
@@ -43,41 +47,75 @@ type FamilyCount struct {
 	Routes int
 }
 
-// Status returns all routers and their peers, in order. It never waits for an output.
-func (t *Table) Status() []RouterStatus {
-	var routers []RouterStatus
-	for _, r := range t.sortedRouters() {
-		routers = append(routers, r.status())
+// Routers yields in order, from one on, the routers that pass. The zero identity is the first, and
+// all pass a nil function. Neither it nor [RouterStatus.Peers] ever waits for an output.
+func (t *Table) Routers(first event.Identity, passes func(*event.Identity) bool) iter.Seq[*RouterStatus] {
+	return func(yield func(*RouterStatus) bool) {
+		for r := range t.routersFrom(routerKey{first.Router, first.Name}, passes) {
+			if !yield(r.status()) {
+				return
+			}
+		}
 	}
-	return routers
 }
 
-func (r *router) status() RouterStatus {
+func (r *router) status() *RouterStatus {
 	r.data.RLock()
 	defer r.data.RUnlock()
-	status := RouterStatus{
+	return &RouterStatus{
 		Address:     r.key.address,
 		Name:        r.key.name,
 		Description: r.description,
 		Connected:   r.sessions > 0 || r.suspended,
 		Since:       r.since,
 		EndReason:   r.endReason,
+		router:      r,
 	}
-	for _, p := range r.sortedPeers() {
-		peer := PeerStatus{PeerFacts: p.PeerFacts, Key: p.key}
-		for v := range p.eachView {
-			peer.Views = append(peer.Views, v.status())
-		}
-		status.Peers = append(status.Peers, peer)
-	}
-	return status
 }
 
-func (v *view) status() ViewStatus {
-	status := ViewStatus{RIB: v.RIB, State: v.state(), Routes: v.count()}
-	for _, set := range v.sets {
-		status.RPKIInvalid += set.invalid
-		status.Families = append(status.Families, FamilyCount{set.family, set.count()})
+// Peers yields the router's peers in order, from one on. The zero key is the first.
+//
+// So that a peer costs no memory, each status is valid only until the next, and the router's data
+// is locked during the loop's body. That must be brief, and must not use the table.
+func (s *RouterStatus) Peers(first bmp.PeerKey) iter.Seq[*PeerStatus] {
+	return func(yield func(*PeerStatus) bool) {
+		r := s.router
+		var status PeerStatus
+		yieldAll := func(peers []*peer) bool {
+			r.data.RLock()
+			defer r.data.RUnlock()
+			for _, p := range peers {
+				status.fill(p)
+				if !yield(&status) {
+					return false
+				}
+			}
+			return true
+		}
+		for peers := range r.peers.pages(first, r.data.RLocker()) {
+			if !yieldAll(peers) {
+				return
+			}
+		}
 	}
-	return status
+}
+
+// fill uses the storage of the views again.
+func (s *PeerStatus) fill(p *peer) {
+	s.PeerFacts = p.PeerFacts
+	s.Key = p.key
+	s.Views = s.Views[:0]
+	for v := range p.eachView {
+		last := len(s.Views)
+		s.Views = slices.Grow(s.Views, 1)[:last+1]
+		s.Views[last].fill(v)
+	}
+}
+
+func (s *ViewStatus) fill(v *view) {
+	*s = ViewStatus{RIB: v.RIB, State: v.state(), Routes: v.count(), Families: s.Families[:0]}
+	for _, set := range v.sets {
+		s.RPKIInvalid += set.invalid
+		s.Families = append(s.Families, FamilyCount{set.family, set.count()})
+	}
 }

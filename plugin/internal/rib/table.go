@@ -77,6 +77,8 @@ type Table struct {
 	// unsure has the routers for which the consumer may hold routes that we have lost.
 	unsure []routerKey
 
+	revalidation revalidation
+
 	mu      sync.Mutex
 	routers sortedMap[routerKey, router]
 	clock   clock

@@ -192,7 +192,7 @@ func TestAPeerDownThatOneSessionReportsLateKeepsWhatTheOtherSentSince(t *testing
 		r.expect("10.0.1.0/24 removed peer_down", "10.0.1.0/24 removed peer_down", "10.0.2.0/24 added")
 		behind.send(announce(post, three), post.Down(closed))
 		r.expect("10.0.3.0/24 added", "10.0.3.0/24 removed peer_down")
-		assert.False(r.t, r.table.Status()[0].Peers[0].Down)
+		assert.False(r.t, r.peers()[0].Down)
 	})
 }
 
@@ -268,9 +268,9 @@ func TestARouterThatIsGoneIsForgotten(t *testing.T) {
 	inRig(t, nil, func(r *rig) {
 		r.connect("r1", pre.Up(nil, nil), announce(pre, one), announce(other, one), other.Down(closed)).close()
 		time.Sleep(23 * time.Hour)
-		assert.Len(r.t, r.table.Status(), 1)
+		assert.Len(r.t, r.routers(), 1)
 		time.Sleep(2 * time.Hour)
-		assert.Empty(r.t, r.table.Status())
+		assert.Empty(r.t, r.routers())
 		assert.Zero(r.t, r.table.Bytes())
 	})
 }
@@ -281,7 +281,7 @@ func TestReportedCounts(t *testing.T) {
 			bmptest.TLV(7, bmptest.Hex("0000000000000009")),
 			bmptest.TLV(21, bmptest.Hex("000101 0000000000000002")),
 			bmptest.TLV(21, bmptest.Hex("000201 0000000000000003"))))
-		reported := r.table.Status()[0].Peers[0].Reported
+		reported := r.peers()[0].Reported
 		assert.Equal(r.t, []uint64{9, 5}, []uint64{reported[0].Value, reported[1].Value})
 		assert.False(r.t, reported[2].Present)
 	})

@@ -7,6 +7,8 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/metrichelp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 )
@@ -72,8 +74,8 @@ func (m *Metrics) Publish(table *rib.Table) {
 
 func (m *Metrics) measure(table *rib.Table) map[viewLabels]viewValues {
 	current := map[viewLabels]viewValues{}
-	for _, router := range table.Status() {
-		for _, peer := range router.Peers {
+	for router := range table.Routers(event.Identity{}, nil) {
+		for peer := range router.Peers(bmp.PeerKey{}) {
 			for _, view := range peer.Views {
 				labels := m.admit(viewLabels{
 					addressLabel(router.Address), router.Name.Printable(),
