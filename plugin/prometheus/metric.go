@@ -10,14 +10,15 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/metrichelp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/metriclabels"
 )
 
 type familyID struct{ kind, name, labels string }
 
 // family registers a metric, once for all the components that share it, and
-// returns a function that finds the series for some label values. The function
-// returns nil for a metric that Prometheus cannot take, such as a name reused with other labels.
-func (e *exporter) family(kind, name string, labels []string, build func(help string) (*prometheus.MetricVec, error)) func([]string) prometheus.Metric {
+// returns a function that finds the series for some label values. That has no Metric
+// if Prometheus cannot take it, as with a name that is reused with other labels.
+func (e *exporter) family(kind, name string, labels []string, build func(help string) (*prometheus.MetricVec, error)) func([]string) series {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	id := familyID{kind, name, fmt.Sprintf("%q", labels)}
@@ -38,16 +39,33 @@ func (e *exporter) family(kind, name string, labels []string, build func(help st
 		}
 		e.families[id] = vec
 	}
-	return func(values []string) prometheus.Metric {
+	return func(values []string) series {
 		if vec == nil {
-			return nil
+			return series{}
 		}
-		series, err := vec.GetMetricWithLabelValues(validUTF8(values)...)
+		values = validUTF8(values)
+		metric, err := vec.GetMetricWithLabelValues(values...)
 		if err != nil {
 			e.log.Errorf("A series of the %s %q is not exported: %v", kind, name, err)
 		}
-		return series
+		return series{metric, vec, values}
 	}
+}
+
+// series is a metric with one value for each label.
+type series struct {
+	prometheus.Metric
+	vec    *prometheus.MetricVec
+	values []string
+}
+
+// removeIfAsked reports whether a value was a request to remove the series.
+func (s series) removeIfAsked(value float64) bool {
+	isAsked := metriclabels.AcceptRemoval(value)
+	if isAsked {
+		s.vec.DeleteLabelValues(s.values...)
+	}
+	return isAsked
 }
 
 // validUTF8 replaces the bytes that Prometheus refuses in a label value. It does
@@ -63,55 +81,68 @@ func validUTF8(values []string) []string {
 }
 
 func (e *exporter) NewCounterCtor(name string, labels ...string) service.MetricsExporterCounterCtor {
-	series := e.family("counter", name, labels, func(help string) (*prometheus.MetricVec, error) {
+	find := e.family("counter", name, labels, func(help string) (*prometheus.MetricVec, error) {
 		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels).MetricVec, nil
 	})
 	return func(values ...string) service.MetricsExporterCounter {
-		if c, ok := series(values).(prometheus.Counter); ok {
-			return counter{c}
+		s := find(values)
+		if c, ok := s.Metric.(prometheus.Counter); ok {
+			return counter{s, c}
 		}
 		return discard{}
 	}
 }
 
 func (e *exporter) NewGaugeCtor(name string, labels ...string) service.MetricsExporterGaugeCtor {
-	series := e.family("gauge", name, labels, func(help string) (*prometheus.MetricVec, error) {
+	find := e.family("gauge", name, labels, func(help string) (*prometheus.MetricVec, error) {
 		return prometheus.NewGaugeVec(prometheus.GaugeOpts{Name: name, Help: help}, labels).MetricVec, nil
 	})
 	return func(values ...string) service.MetricsExporterGauge {
-		if g, ok := series(values).(prometheus.Gauge); ok {
-			return gauge{g}
+		s := find(values)
+		if g, ok := s.Metric.(prometheus.Gauge); ok {
+			return gauge{s, g}
 		}
 		return discard{}
 	}
 }
 
 func (e *exporter) NewTimerCtor(name string, labels ...string) service.MetricsExporterTimerCtor {
-	series := e.family("timer", name, labels, func(help string) (*prometheus.MetricVec, error) {
+	find := e.family("timer", name, labels, func(help string) (*prometheus.MetricVec, error) {
 		return e.timing.newVec(name, help, labels)
 	})
 	return func(values ...string) service.MetricsExporterTimer {
-		if o, ok := series(values).(prometheus.Observer); ok {
+		if o, ok := find(values).Metric.(prometheus.Observer); ok {
 			return timer{o, e.timing.unit()}
 		}
 		return discard{}
 	}
 }
 
-type counter struct{ series prometheus.Counter }
+type counter struct {
+	series
+	value prometheus.Counter
+}
 
 func (c counter) Incr(n int64) { c.IncrFloat64(float64(n)) }
 
 func (c counter) IncrFloat64(n float64) {
-	if n > 0 { // Add panics on a negative number.
-		c.series.Add(n)
+	if !c.removeIfAsked(n) && n > 0 { // Add panics on a negative number.
+		c.value.Add(n)
 	}
 }
 
-type gauge struct{ series prometheus.Gauge }
+type gauge struct {
+	series
+	value prometheus.Gauge
+}
 
-func (g gauge) Set(n int64)          { g.series.Set(float64(n)) }
-func (g gauge) SetFloat64(n float64) { g.series.Set(n) }
+func (g gauge) Set(n int64) { g.SetFloat64(float64(n)) }
+
+func (g gauge) SetFloat64(n float64) {
+	if !g.removeIfAsked(n) {
+		g.value.Set(n)
+	}
+}
 
 type timer struct {
 	series prometheus.Observer

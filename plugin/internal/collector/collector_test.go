@@ -48,7 +48,13 @@ func TestRouterLabelsAreBounded(t *testing.T) {
 	}
 	assert.Len(t, m.routers, maxRouterLabels+1)
 	assert.Equal(t, "other", m.of(router).label)
-	assert.Equal(t, "2001:db8::1", m.of(netip.MustParseAddr("2001:db8::1")).label)
+
+	first := m.of(netip.MustParseAddr("2001:db8::1"))
+	assert.Equal(t, "2001:db8::1", first.label)
+	first.release()
+	assert.Equal(t, "other", m.of(router).label, "the first router has another connection")
+	first.release()
+	assert.Equal(t, router.String(), m.of(router).label)
 }
 
 func TestAProxyHeaderMayArriveInPieces(t *testing.T) {

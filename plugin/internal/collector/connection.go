@@ -65,6 +65,7 @@ func (c *Collector) serve(conn *net.TCPConn, dialed string) {
 		return
 	}
 	metrics := c.metrics.of(router)
+	defer metrics.release()
 	cn := &connection{collector: c, conn: conn, readQueue: make(chan *chunk, queueChunks), tally: tally{metrics: metrics}}
 	cn.framer.Limit = c.config.Decoding.MaxMessageBytes
 	cn.sendQueue = c.dispatcher.NewQueue(metrics)

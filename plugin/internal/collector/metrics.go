@@ -8,10 +8,11 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/metrichelp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/metriclabels"
 )
 
-// maxRouterLabels bounds the series that routers can create. Later ones share
-// the label "other".
+// maxRouterLabels bounds the series that routers can create. While so many are in use, further
+// routers share the label "other".
 const maxRouterLabels = 1000
 
 type metrics struct {
@@ -20,11 +21,12 @@ type metrics struct {
 	refused                                             *service.MetricCounter
 
 	mu      sync.Mutex
-	routers map[string]*routerMetrics
+	labels  *metriclabels.Budget[string]
+	routers map[string]*routerMetrics // It has the labels that are in use.
 }
 
 func newMetrics(m *service.Metrics) *metrics {
-	return &metrics{
+	all := &metrics{
 		connections: m.NewGauge(metrichelp.Describe("bmp_connections", "BMP connections that are open."), "router"),
 		peersUp:     m.NewGauge(metrichelp.Describe("bmp_peers_up", "Peers between their Peer Up and their Peer Down."), "router"),
 		queued:      m.NewGauge(metrichelp.Describe("bmp_queued_records", "Records that the output has yet to acknowledge."), "router"),
@@ -37,6 +39,22 @@ func newMetrics(m *service.Metrics) *metrics {
 		refused:     m.NewCounter(metrichelp.Describe("bmp_refused_total", "Connections turned away, by the setting that did it."), "reason"),
 		routers:     map[string]*routerMetrics{},
 	}
+	all.labels = metriclabels.NewBudget(maxRouterLabels, all.series)
+	return all
+}
+
+// series lists those of one router.
+func (m *metrics) series(label string) (all []metriclabels.Series) {
+	for _, gauge := range []*service.MetricGauge{m.connections, m.peersUp, m.queued} {
+		all = append(all, metriclabels.Gauge(gauge, label))
+	}
+	for _, counter := range []*service.MetricCounter{m.messages, m.routes, m.errors, m.warnings, m.blocked} {
+		all = append(all, metriclabels.Counter(counter, label))
+	}
+	for _, kind := range []string{lossSequenceGap, lossMirroring, lossCutOff} {
+		all = append(all, metriclabels.Counter(m.losses, label, kind))
+	}
+	return all
 }
 
 // routerMetrics is shared by all the connections with one label.
@@ -46,12 +64,13 @@ type routerMetrics struct {
 	connections, peersUp, queued level
 }
 
+// of returns the metrics of a router. The caller must release them.
 func (m *metrics) of(router netip.Addr) *routerMetrics {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	label := router.String()
-	if m.routers[label] == nil && len(m.routers) >= maxRouterLabels {
-		label = "other"
+	if !m.labels.Acquire(label) {
+		label = metriclabels.Other
 	}
 	if m.routers[label] == nil {
 		m.routers[label] = &routerMetrics{
@@ -61,15 +80,20 @@ func (m *metrics) of(router netip.Addr) *routerMetrics {
 			queued:      level{gauge: m.queued, label: label},
 		}
 		// A series that starts at zero lets rate() see its first step.
-		for _, counter := range []*service.MetricCounter{m.messages, m.routes, m.errors, m.warnings, m.blocked} {
-			counter.Incr(0, label)
+		for _, send := range m.series(label) {
+			send(0)
 		}
-		for _, kind := range []string{lossSequenceGap, lossMirroring, lossCutOff} {
-			m.losses.Incr(0, label, kind)
-		}
-		m.peersUp.Set(0, label)
 	}
 	return m.routers[label]
+}
+
+func (r *routerMetrics) release() {
+	m := r.all
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if r.label != metriclabels.Other && m.labels.Release(r.label) {
+		delete(m.routers, r.label)
+	}
 }
 
 // The kinds of loss.

@@ -20,11 +20,18 @@ import (
 type tableOutput struct {
 	*decode.Writer
 	*delivery.Queue
+	metrics *routerMetrics
 }
 
 func (c *Collector) newTableOutput(router netip.Addr) rib.Output {
-	queue := c.dispatcher.NewQueue(c.metrics.of(router))
-	return tableOutput{decode.NewWriter(c.config.Decoding.ForRouter(router), queue.Add), queue}
+	metrics := c.metrics.of(router)
+	queue := c.dispatcher.NewQueue(metrics)
+	return tableOutput{decode.NewWriter(c.config.Decoding.ForRouter(router), queue.Add), queue, metrics}
+}
+
+func (o tableOutput) Close() {
+	o.Queue.Close()
+	o.metrics.release()
 }
 
 func (o tableOutput) Post() func() {

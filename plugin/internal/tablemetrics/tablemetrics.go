@@ -3,6 +3,7 @@ package tablemetrics
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
@@ -10,26 +11,54 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/metrichelp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/metriclabels"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 )
 
-// maxViews bounds the series that routers can create. Later views are added up under
-// labels that all say "other".
+// maxViews bounds the series that routers can create. While there are more views, the rest are added
+// up under labels that all say "other".
 const maxViews = 10_000
-
-// viewLabels has the values of labelNames.
-type viewLabels [5]string
 
 var (
 	labelNames  = []string{"router", "router_name", "peer", "distinguisher", "rib"}
-	otherLabels = viewLabels{"other", "other", "other", "other", "other"}
+	otherLabels = slices.Repeat([]string{metriclabels.Other}, len(labelNames))
 )
 
-// viewValues is what is published for one set of labels.
+// viewKey is what the labels of a view are made from.
+type viewKey struct {
+	router, peer  netip.Addr
+	routerName    string
+	distinguisher bgp.RD
+	rib           bmp.RIB
+}
+
+// labels returns the values of labelNames.
+func (k viewKey) labels() []string {
+	return []string{addressLabel(k.router), k.routerName, addressLabel(k.peer), distinguisherLabel(k.distinguisher), k.rib.String()}
+}
+
+// viewValues is what is published for one set of labels. It is zero if they have no view.
 type viewValues struct {
 	routes   int64
 	reported bgp.Optional[int64]
 	inState  [len(rib.StateNames)]int64
+}
+
+func (v *viewValues) add(other viewValues) {
+	v.routes += other.routes
+	if other.reported.Present {
+		v.reported = bgp.Some(v.reported.Value + other.reported.Value)
+	}
+	for state, count := range other.inState {
+		v.inState[state] += count
+	}
+}
+
+// view is what has one key. That is nearly always one view of the table.
+type view struct {
+	key                 viewKey
+	hasLabels           bool
+	measured, published viewValues
 }
 
 // Metrics is not safe for concurrent use.
@@ -37,83 +66,118 @@ type Metrics struct {
 	routes, reported, state, bytes *service.MetricGauge
 	refused                        *service.MetricCounter
 
-	published        map[viewLabels]viewValues
+	labels           *metriclabels.Budget[viewKey]
+	views            []*view // The oldest come first.
+	viewsByKey       map[viewKey]*view
+	publishedOther   viewValues
 	publishedRefused int64
 }
 
 // New registers the metrics.
 func New(m *service.Metrics) *Metrics {
-	return &Metrics{
+	metrics := &Metrics{
 		routes:   m.NewGauge(metrichelp.Describe("bmp_table_routes", "Routes that the routing table holds in a view."), labelNames...),
 		reported: m.NewGauge(metrichelp.Describe("bmp_table_reported_routes", "Routes in a view by the router's own statistics."), labelNames...),
 		state: m.NewGauge(metrichelp.Describe("bmp_table_state", "1 for the state that a view is in: syncing, synced, stale or incomplete."),
 			append(labelNames, "state")...),
-		bytes:     m.NewGauge(metrichelp.Describe("bmp_table_bytes", "Memory that the routing table holds.")),
-		refused:   m.NewCounter(metrichelp.Describe("bmp_table_refused_routes_total", "Announcements that passed unmarked because of max_bytes.")),
-		published: map[viewLabels]viewValues{},
+		bytes:      m.NewGauge(metrichelp.Describe("bmp_table_bytes", "Memory that the routing table holds.")),
+		refused:    m.NewCounter(metrichelp.Describe("bmp_table_refused_routes_total", "Announcements that passed unmarked because of max_bytes.")),
+		viewsByKey: map[viewKey]*view{},
 	}
+	metrics.labels = metriclabels.NewBudget(maxViews, metrics.series)
+	return metrics
 }
 
-// Publish sets the metrics that have changed. Those of a view that is gone become zero.
+// Publish sets the metrics that have changed. Those of a view that is gone become zero, and are
+// removed once another view needs the room.
 func (m *Metrics) Publish(table *rib.Table) {
 	m.bytes.Set(table.Bytes())
 	refused := table.Refused()
 	m.refused.Incr(refused - m.publishedRefused)
 	m.publishedRefused = refused
 
-	current := m.measure(table)
-	for labels, before := range m.published {
-		values := current[labels]
-		values.reported.Present = values.reported.Present || before.reported.Present
-		if values != before {
-			m.set(labels, values)
-			m.published[labels] = values
+	m.measure(table)
+	m.views = slices.DeleteFunc(m.views, m.retireIfGone)
+	var other viewValues
+	for _, v := range m.views {
+		v.hasLabels = v.hasLabels || m.labels.Acquire(v.key)
+		switch {
+		case !v.hasLabels:
+			other.add(v.measured)
+		case v.measured != v.published:
+			m.set(v.key.labels(), v.published, v.measured)
+			v.published = v.measured
 		}
+		v.measured = viewValues{}
 	}
+	m.set(otherLabels, m.publishedOther, other)
+	m.publishedOther = other
 }
 
-func (m *Metrics) measure(table *rib.Table) map[viewLabels]viewValues {
-	current := map[viewLabels]viewValues{}
+func (m *Metrics) measure(table *rib.Table) {
 	for router := range table.Routers(event.Identity{}, nil) {
+		name := router.Name.Printable()
 		for peer := range router.Peers(bmp.PeerKey{}) {
-			for _, view := range peer.Views {
-				labels := m.admit(viewLabels{
-					addressLabel(router.Address), router.Name.Printable(),
-					addressLabel(peer.Key.Address), distinguisherLabel(peer.Key.Distinguisher), view.RIB.String(),
-				})
-				values := current[labels]
-				values.routes += int64(view.Routes)
-				values.inState[view.State]++
-				if reported := peer.Reported[view.RIB]; reported.Present {
-					values.reported = bgp.Some(values.reported.Value + int64(reported.Value))
-				}
-				current[labels] = values
+			for _, status := range peer.Views {
+				reported := peer.Reported[status.RIB]
+				values := viewValues{routes: int64(status.Routes)}
+				values.reported = bgp.Optional[int64]{Value: int64(reported.Value), Present: reported.Present}
+				values.inState[status.State] = 1
+				m.findOrAdd(viewKey{router.Address, peer.Key.Address, name, peer.Key.Distinguisher, status.RIB}).measured.add(values)
 			}
 		}
 	}
-	return current
 }
 
-// admit returns the labels under which to publish a view.
-func (m *Metrics) admit(labels viewLabels) viewLabels {
-	if _, known := m.published[labels]; !known && len(m.published) >= maxViews {
-		labels = otherLabels
+func (m *Metrics) findOrAdd(key viewKey) *view {
+	v := m.viewsByKey[key]
+	if v == nil {
+		v = &view{key: key}
+		m.viewsByKey[key] = v
+		m.views = append(m.views, v)
 	}
-	if _, known := m.published[labels]; !known {
-		m.published[labels] = viewValues{}
-	}
-	return labels
+	return v
 }
 
-func (m *Metrics) set(labels viewLabels, values viewValues) {
-	m.routes.Set(values.routes, labels[:]...)
-	if values.reported.Present {
-		m.reported.Set(values.reported.Value, labels[:]...)
+func (m *Metrics) retireIfGone(v *view) (isGone bool) {
+	if v.measured != (viewValues{}) {
+		return false
+	}
+	delete(m.viewsByKey, v.key)
+	if v.hasLabels {
+		m.set(v.key.labels(), v.published, viewValues{})
+		m.labels.Release(v.key)
+	}
+	return true
+}
+
+// set publishes the values that differ. The series of a new view may not exist yet, so it gets its zeros too.
+func (m *Metrics) set(labels []string, before, now viewValues) {
+	isNew := before == (viewValues{}) && now != before
+	if isNew || now.routes != before.routes {
+		m.routes.Set(now.routes, labels...)
+	}
+	if now.reported != before.reported {
+		m.reported.Set(now.reported.Value, labels...)
 	}
 	for state, name := range rib.StateNames {
-		m.state.Set(values.inState[state], append(labels[:], name)...)
+		if isNew || now.inState[state] != before.inState[state] {
+			m.state.Set(now.inState[state], withState(labels, name)...)
+		}
 	}
 }
+
+// series lists all that a view may have.
+func (m *Metrics) series(key viewKey) []metriclabels.Series {
+	labels := key.labels()
+	all := []metriclabels.Series{metriclabels.Gauge(m.routes, labels...), metriclabels.Gauge(m.reported, labels...)}
+	for _, name := range rib.StateNames {
+		all = append(all, metriclabels.Gauge(m.state, withState(labels, name)...))
+	}
+	return all
+}
+
+func withState(labels []string, state string) []string { return append(slices.Clip(labels), state) }
 
 func addressLabel(address netip.Addr) string {
 	if !address.IsValid() {
