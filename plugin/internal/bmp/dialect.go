@@ -59,6 +59,8 @@ type dialect struct {
 	shortCapability bool
 	// markingByShape says that a TLV of number 5 is Path Marking if it has that shape.
 	markingByShape bool
+	// earlyPathStatus says that the bits of Path Marking have the meanings of 2024.
+	earlyPathStatus bool
 	// firstTimeKind is the number that a Timestamp TLV gives to the first of TimestampKinds.
 	firstTimeKind uint8
 }
@@ -87,11 +89,12 @@ var dialects = []dialect{
 	{
 		name:            "draft-16",
 		codes:           codes{0: group, 1: statelessParsing, 2: bgpMessage, 3: tableName, 4: pathMarking},
-		noEnterpriseBit: true, shortCapability: true,
+		noEnterpriseBit: true, shortCapability: true, earlyPathStatus: true,
 	},
 	{
-		name:  "frr-prototype",
-		codes: codes{3: tableName, 4: bgpMessage, 5: group, 6: as4Boolean, 7: addPathBoolean, 8: labelsBoolean, 9: pathMarking},
+		name:            "frr-prototype",
+		codes:           codes{3: tableName, 4: bgpMessage, 5: group, 6: as4Boolean, 7: addPathBoolean, 8: labelsBoolean, 9: pathMarking},
+		earlyPathStatus: true,
 	},
 	{
 		name:       "draft-00",

@@ -2,6 +2,7 @@ package bmp
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/wire"
@@ -40,7 +41,7 @@ func (m *Message) applyTag(tags *Tags, t *TLV) {
 	case extendedFlags:
 		tags.ExtendedFlags = b
 	case pathMarking:
-		tags.PathStatus = bgp.Some(PathStatus(binary.BigEndian.Uint32(b)))
+		tags.PathStatus = bgp.Some(newPathStatus(binary.BigEndian.Uint32(b), m.dialect.earlyPathStatus))
 		tags.PathReason = bgp.Optional[PathReason]{}
 		if len(b) == 6 {
 			tags.PathReason = bgp.Some(PathReason(binary.BigEndian.Uint16(b[4:])))
@@ -78,13 +79,59 @@ func (m *Message) checkName(b []byte) {
 	}
 }
 
-// PathStatus is the bit field of a Path Marking TLV.
-type PathStatus uint32
+// PathStatus is the bit field of a Path Marking TLV, and above that which table names its bits.
+// Saved tables hold the number.
+type PathStatus uint64
 
-// PathStatusNames names the bits of a [PathStatus], from the lowest.
-var PathStatusNames = [...]string{
-	"invalid", "best", "non_selected", "primary", "backup", "non_installed",
-	"best_external", "add_path", "filtered_inbound", "filtered_outbound", "stale", "suppressed",
+// earlyStatusTable marks a status from before April 2025, when the bit for invalid_rov was
+// dropped and those above it moved down (draft-ietf-grow-bmp-path-marking-tlv-02).
+const earlyStatusTable PathStatus = 1 << 32
+
+// These name the bits of a [PathStatus], from the lowest.
+var (
+	commonStatusNames = []string{
+		"invalid", "best", "non_selected", "primary", "backup", "non_installed",
+		"best_external", "add_path", "filtered_inbound", "filtered_outbound",
+	}
+	statusNames      = slices.Concat(commonStatusNames, []string{"stale", "suppressed"})
+	earlyStatusNames = slices.Concat(commonStatusNames, []string{"invalid_rov", "stale", "suppressed"})
+)
+
+// AllPathStatusNames returns the names that a bit may have in any dialect.
+func AllPathStatusNames() []string { return slices.Clone(earlyStatusNames) }
+
+// newPathStatus marks the table only where it matters, so that equal meanings are equal values.
+func newPathStatus(code uint32, isEarly bool) PathStatus {
+	const bitsThatMoved = 0x400 | 0x800 | 0x1000
+	if isEarly && code&bitsThatMoved != 0 {
+		return PathStatus(code) | earlyStatusTable
+	}
+	return PathStatus(code)
+}
+
+// PathStatusNamed returns the status that a record gave this code and these names.
+func PathStatusNamed(code uint32, names []string) PathStatus {
+	if early := newPathStatus(code, true); slices.Equal(early.Names(), names) {
+		return early
+	}
+	return newPathStatus(code, false)
+}
+
+// Code returns the bits as they were sent.
+func (s PathStatus) Code() uint32 { return uint32(s) }
+
+// Names returns the names of the bits that are set and have one.
+func (s PathStatus) Names() (names []string) {
+	table := statusNames
+	if s&earlyStatusTable != 0 {
+		table = earlyStatusNames
+	}
+	for bit, name := range table {
+		if s&(1<<bit) != 0 {
+			names = append(names, name)
+		}
+	}
+	return names
 }
 
 // PathReason says why a path has its status.

@@ -60,6 +60,19 @@ func TestDetection(t *testing.T) {
 	}
 }
 
+func TestPathStatusFollowsTheDialect(t *testing.T) {
+	route, status := Announce("08 0a"), Hex("00000c02")
+	const early, late = `{"path_status":["best","invalid_rov","stale"],"path_status_code":3074}`, `{"path_status":["best","stale","suppressed"],"path_status_code":3074}`
+	runScenarios(t, []scenario{{
+		name: "the same bits in three dialects",
+		frames: frames(
+			Neighbor.V4(Indexed(2, 0, route), Indexed(4, 0, status)),
+			Neighbor.V4(Indexed(1, 0, route), Indexed(5, 0, status)),
+			Neighbor.V4(Indexed(4, 0, route), Indexed(9, 0, status))),
+		want: want(early, late, early),
+	}})
+}
+
 func TestTLVs(t *testing.T) {
 	p, update7 := Neighbor, Indexed(7, 0, twoRoutes)
 	one := func(name string, frame []byte, records ...string) scenario {

@@ -54,7 +54,7 @@ func TestEveryDialectGivesTheSameRecords(t *testing.T) {
 			nlri, members []byte
 			wanted        []string
 			table         = rapid.StringMatching(`[a-zA-Z0-9é_-]{1,12}`).Draw(r, "table")
-			status        = rapid.Uint32Range(1, 0xfff).Draw(r, "status")
+			status        = rapid.Uint32Range(1, 0x3ff).Draw(r, "status") // Higher bits differ between dialects.
 			order         = rapid.Permutation([]int{0, 1, 2, 3, 4}).Draw(r, "order")
 		)
 		for i, prefix := range drawPrefixes(r, 4) {

@@ -58,12 +58,10 @@ func (enc *Encoder) appendPathMarking(dst []byte, tags *bmp.Tags) []byte {
 	m := &enc.markings[(uint(status)+uint(reason.Value)*7)%uint(len(enc.markings))]
 	if m.json == nil || m.status != status || m.reason != reason {
 		b, names := openGroup(m.json[:0], `,"path_status":`)
-		for bit, name := range bmp.PathStatusNames {
-			if status&(1<<bit) != 0 {
-				b = appendName(b, ",", name)
-			}
+		for _, name := range status.Names() {
+			b = appendName(b, ",", name)
 		}
-		b = appendUint(names.closeList(b), `,"path_status_code":`, status)
+		b = appendUint(names.closeList(b), `,"path_status_code":`, status.Code())
 		if name := reason.Value.Name(); name != "" {
 			b = appendName(b, `,"path_status_reason":`, name)
 		}

@@ -37,7 +37,11 @@ func (r *Reader) readRoute() {
 	r.fail(e.Rare.DecodeStored(&e.Update, longtail.Stored{Route: r.route, Attributes: r.rare}))
 
 	if code, ok := r.members["path_status_code"]; ok {
-		e.Tags.PathStatus = bgp.Some(bmp.PathStatus(code.Uint()))
+		var names []string
+		for _, name := range r.members["path_status"].ForEach {
+			names = append(names, name.Str)
+		}
+		e.Tags.PathStatus = bgp.Some(bmp.PathStatusNamed(uint32(code.Uint()), names))
 	}
 	if code, ok := r.members["path_status_reason_code"]; ok {
 		e.Tags.PathReason = bgp.Some(bmp.PathReason(code.Uint()))

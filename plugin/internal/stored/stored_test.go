@@ -151,6 +151,25 @@ func TestLinesAsTheyGetSaved(t *testing.T) {
 	assert.ErrorContains(t, read(decode.NewConfig(), false, []byte(`{"prefix":"10.0.0.0/8"}`)).err, "has no record that can be read; line 1: it has too few keys")
 }
 
+func TestAPathStatusKeepsItsMeaning(t *testing.T) {
+	for _, c := range []struct {
+		updateType, markingType int
+		names                   []string
+	}{
+		{2, 4, []string{`["invalid_rov"]`, `["stale"]`, `["suppressed"]`}},
+		{4, 9, []string{`["invalid_rov"]`, `["stale"]`, `["suppressed"]`}},
+		{4, 5, []string{`["stale"]`, `["suppressed"]`, `null`}},
+	} {
+		for i, names := range c.names {
+			code := uint32(0x400) << i
+			file := bmptest.Neighbor.V4(bmptest.Indexed(c.updateType, 0, bmptest.Announce("08 0a")), bmptest.Indexed(c.markingType, 0, bmptest.U32(code)))
+			want := fmt.Sprintf(`{"path_status":%s,"path_status_code":%d}`, names, code)
+			bmptest.Match(t, routesOf(file), want)
+			bmptest.Match(t, routesOf([]byte(read(decode.NewConfig(), false, file).lines)), want)
+		}
+	}
+}
+
 func FuzzLines(f *testing.F) {
 	paths, _ := filepath.Glob(filepath.Join(testenv.Path(f, "plugin", "testdata", "vectors"), "*.bmp"))
 	for _, path := range paths {

@@ -80,7 +80,7 @@ export function asPath(route) {
 
 const pathStatusTones = {
 	best: 'good', primary: 'good', backup: 'info', best_external: 'info',
-	invalid: 'bad', stale: 'warn', suppressed: 'warn', filtered_inbound: 'warn', filtered_outbound: 'warn',
+	invalid: 'bad', invalid_rov: 'bad', stale: 'warn', suppressed: 'warn', filtered_inbound: 'warn', filtered_outbound: 'warn',
 };
 
 const verdictTones = {valid: 'good', invalid: 'bad'};
