@@ -1,6 +1,8 @@
 package rib
 
 import (
+	"slices"
+
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
@@ -10,12 +12,21 @@ import (
 type ReportedCounts [len(bmp.RIBNames)]bgp.Optional[uint64]
 
 // countedView returns the view whose routes a type of statistic counts (RFC 7854, 8671 and 9972).
-func countedView(statType uint16, header *bmp.PeerHeader) (_ bmp.RIB, ok bool) {
+// hasLocRIBCount says whether the same report has type 8 or 10.
+func countedView(statType uint16, header *bmp.PeerHeader, hasLocRIBCount bool) (_ bmp.RIB, ok bool) {
+	// IOS XR sets the L flag, and counts a neighbour's routes before policy as type 7 and after it as type 8.
+	countsBothSides := header.RIB == bmp.AdjRIBInPost && hasLocRIBCount
 	switch statType {
 	case 7, 9:
+		if countsBothSides {
+			return bmp.AdjRIBInPre, true
+		}
 		// RFC 7854 does not say whether these count before or after policy, so the header decides.
 		return header.RIB, header.RIB == bmp.AdjRIBInPre || header.RIB == bmp.AdjRIBInPost
 	case 8, 10:
+		if countsBothSides {
+			return bmp.AdjRIBInPost, true
+		}
 		return bmp.LocRIB, header.Type == bmp.PeerLocRIB
 	case 14, 16:
 		return bmp.AdjRIBOutPre, true
@@ -30,26 +41,43 @@ func countedView(statType uint16, header *bmp.PeerHeader) (_ bmp.RIB, ok bool) {
 	}
 }
 
-// update takes the counts of a Stats Report. A total beats a sum over families, and of two
-// alike, the type that was defined later wins.
-func (c *ReportedCounts) update(e *event.Event) {
-	type count struct {
-		statType uint16
-		isTotal  bool
-		routes   bgp.Optional[uint64]
+// namesItsView reports whether a type of statistic says itself which side of policy it counts.
+func namesItsView(statType uint16) bool { return statType >= 14 }
+
+// reportedCount is a statistic, or the sum of those of one type over families.
+type reportedCount struct {
+	statType uint16
+	isTotal  bool
+	routes   bgp.Optional[uint64]
+}
+
+// beats prefers a type that names its view, then a total, and then the type that was defined later.
+func (c reportedCount) beats(other reportedCount) bool {
+	switch {
+	case namesItsView(c.statType) != namesItsView(other.statType):
+		return namesItsView(c.statType)
+	case c.isTotal != other.isTotal:
+		return c.isTotal
+	default:
+		return c.statType > other.statType
 	}
-	var best [len(c)]count
+}
+
+// update takes the counts of a Stats Report.
+func (c *ReportedCounts) update(e *event.Event) {
+	hasLocRIBCount := slices.ContainsFunc(e.Details.Stats, func(stat bmp.Stat) bool { return stat.Type == 8 || stat.Type == 10 })
+	var best [len(c)]reportedCount
 	for _, stat := range e.Details.Stats {
-		rib, ok := countedView(stat.Type, &e.Peer)
+		rib, ok := countedView(stat.Type, &e.Peer, hasLocRIBCount)
 		if !ok || stat.Value == nil {
 			continue
 		}
-		b, isTotal := &best[rib], stat.Family == nil
-		switch {
-		case stat.Type == b.statType && !isTotal:
-			b.routes.Value += *stat.Value
-		case isTotal && !b.isTotal, isTotal == b.isTotal && stat.Type > b.statType:
-			*b = count{stat.Type, isTotal, bgp.Some(*stat.Value)}
+		count := reportedCount{stat.Type, stat.Family == nil, bgp.Some(*stat.Value)}
+		switch b := &best[rib]; {
+		case count.statType == b.statType && !count.isTotal:
+			b.routes.Value += count.routes.Value
+		case count.beats(*b):
+			*b = count
 		}
 	}
 	for rib, b := range best {

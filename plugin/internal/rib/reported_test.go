@@ -1,0 +1,35 @@
+package rib
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
+)
+
+func TestWhichSideOfPolicyAStatisticCounts(t *testing.T) {
+	total := func(kind uint16, n uint64) bmp.Stat { return bmp.Stat{Type: kind, Value: &n} }
+	ofFamily := func(kind uint16, n uint64) bmp.Stat { return bmp.Stat{Type: kind, Value: &n, Family: &bgp.IPv4Unicast} }
+	count := bgp.Some[uint64]
+	for name, c := range map[string]struct {
+		header bmp.RIB
+		stats  []bmp.Stat
+		want   ReportedCounts
+	}{
+		"IOS XR":                   {bmp.AdjRIBInPost, []bmp.Stat{total(7, 5), total(8, 2)}, ReportedCounts{count(5), count(2)}},
+		"the same by family":       {bmp.AdjRIBInPost, []bmp.Stat{ofFamily(9, 5), ofFamily(10, 1), ofFamily(10, 1)}, ReportedCounts{count(5), count(2)}},
+		"without the L flag":       {bmp.AdjRIBInPre, []bmp.Stat{total(7, 5), total(8, 2)}, ReportedCounts{count(5)}},
+		"type 7 alone":             {bmp.AdjRIBInPost, []bmp.Stat{total(7, 5)}, ReportedCounts{bmp.AdjRIBInPost: count(5)}},
+		"a type that names a view": {bmp.AdjRIBInPost, []bmp.Stat{ofFamily(21, 3), total(7, 5), total(8, 2)}, ReportedCounts{count(5), count(3)}},
+	} {
+		var e event.Event
+		e.Peer.RIB = c.header
+		e.Details = &bmp.Details{Stats: c.stats}
+		var got ReportedCounts
+		got.update(&e)
+		assert.Equal(t, c.want, got, name)
+	}
+}
