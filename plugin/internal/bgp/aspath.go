@@ -3,8 +3,6 @@ package bgp
 import (
 	"encoding/binary"
 	"slices"
-
-	"github.com/connect-bmp/connect-bmp/plugin/internal/wire"
 )
 
 // SegmentType is the kind of an AS_PATH segment (RFC 4271, RFC 5065).
@@ -48,6 +46,8 @@ type ASPath struct {
 
 	// width is the size in bytes that each AS number had on the wire.
 	width int
+	// provesWidth is true if the bytes were no path at the other width.
+	provesWidth bool
 }
 
 // Plain reports whether the path has no set and no confederation.
@@ -84,6 +84,7 @@ func (p *ASPath) reset() {
 	p.ASNs = p.ASNs[:0]
 	p.Segments = p.Segments[:0]
 	p.width = 0
+	p.provesWidth = false
 }
 
 func (p *ASPath) hops() (n int) {
@@ -93,31 +94,26 @@ func (p *ASPath) hops() (n int) {
 	return n
 }
 
-// parseEitherWidth tries the declared width of AS number and then the other one, because
-// not all routers set the per-peer header's A flag to match the bytes they send.
-func (p *ASPath) parseEitherWidth(b []byte, fourOctetAS bool, warn *wire.Warnings) bool {
-	declared, other := 2, 4
-	if fourOctetAS {
-		declared, other = other, declared
+// segmentAt returns the segment at the start of b and its length in bytes, which is 0 if there is none.
+func segmentAt(b []byte, width int) (_ Segment, end int) {
+	if len(b) < 2 {
+		return Segment{}, 0
 	}
-	if p.parse(b, declared) {
-		return true
+	s := Segment{SegmentType(b[0]), int(b[1])}
+	end = 2 + s.Len*width
+	if s.Type < segmentSet || s.Type > segmentConfedSet || s.Len == 0 || end > len(b) {
+		return Segment{}, 0
 	}
-	if !p.parse(b, other) {
-		return false
-	}
-	warn.Addf("AS_PATH has %d-byte AS numbers where %d-byte ones were declared", other, declared)
-	return true
+	return s, end
 }
 
 // parse reports whether b is exactly segments of numbers that are width bytes
 // wide. If it is not, p is left empty.
 func (p *ASPath) parse(b []byte, width int) bool {
 	p.width = width
-	for len(b) >= 2 {
-		s := Segment{SegmentType(b[0]), int(b[1])}
-		end := 2 + s.Len*width
-		if s.Type < segmentSet || s.Type > segmentConfedSet || s.Len == 0 || end > len(b) {
+	for len(b) > 0 {
+		s, end := segmentAt(b, width)
+		if end == 0 {
 			break
 		}
 		p.Segments = append(p.Segments, s)

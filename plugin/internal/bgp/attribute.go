@@ -133,7 +133,7 @@ func (a *Attributes) add(attr Attribute, rules Rules, warn *wire.Warnings) {
 	case rules.Session == SessionASWidth4 && (attr.Type == attrAS4Path || attr.Type == attrAS4Aggregator):
 		// RFC 6793, section 4.1. To heed them would let a peer disguise the origin.
 		warn.Addf("ignored attribute %d: AS4_PATH and AS4_AGGREGATOR have no place on a 4-byte session", attr.Type)
-	case a.decode(attr, rules.FourOctetAS, warn):
+	case a.decode(attr, rules, warn):
 		return
 	case rules.BeforeExport && len(attr.Value) == 0 && (attr.Type == attrOrigin || attr.Type == attrNextHop):
 		// The router has not filled these in yet, which is no fault.
@@ -144,7 +144,7 @@ func (a *Attributes) add(attr Attribute, rules Rules, warn *wire.Warnings) {
 }
 
 // decode reports whether the attribute is well formed.
-func (a *Attributes) decode(attr Attribute, fourOctetAS bool, warn *wire.Warnings) (ok bool) {
+func (a *Attributes) decode(attr Attribute, rules Rules, warn *wire.Warnings) (ok bool) {
 	b := []byte(attr.Value)
 	switch attr.Type {
 	case attrOrigin:
@@ -153,7 +153,7 @@ func (a *Attributes) decode(attr Attribute, fourOctetAS bool, warn *wire.Warning
 			a.Origin = origins[b[0]]
 		}
 	case attrASPath:
-		ok = a.ASPath.parseEitherWidth(b, fourOctetAS, warn)
+		ok = a.ASPath.parseEitherWidth(b, rules, warn)
 	case attrAS4Path:
 		ok = a.as4Path.parse(b, 4)
 	case attrNextHop:

@@ -7,6 +7,8 @@ type Rules struct {
 	// FourOctetAS is the width of AS number that the message declares.
 	FourOctetAS bool
 	Session     SessionASWidth
+	// Proven is the width that earlier paths had under the same declarations, if it is known.
+	Proven SessionASWidth
 
 	// Received is true in an Adj-RIB-In. Only there must the UPDATE be one that a
 	// peer could send, since a router makes up those of its other views.

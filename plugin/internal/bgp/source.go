@@ -14,7 +14,7 @@ func (a *Attributes) Source() []byte { return a.source }
 type sourceHead [2]byte
 
 func (r Rules) sourceHead(hasNLRIField bool) (head sourceHead) {
-	head[0] = byte(r.Session)
+	head[0] = byte(r.Session) | byte(r.Proven)<<4
 	for i, flag := range [...]bool{r.FourOctetAS, r.Received, r.AfterImport, r.BeforeExport, hasNLRIField} {
 		if flag {
 			head[1] |= 1 << i

@@ -26,7 +26,8 @@ type peer struct {
 	labelStacks []bgp.Family
 	relation    bgp.Relation
 
-	observed []observedAddPath
+	observed     []observedAddPath
+	provenWidths []provenWidth
 
 	// sharesDistinguisher marks a Loc-RIB that has been up beside another with the
 	// same distinguisher, so that only its BGP ID can identify it.

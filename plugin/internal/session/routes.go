@@ -12,9 +12,11 @@ import (
 // is nil if we have no state for it. That is never a reason to drop routes.
 func (s *Session) readRoutes(known *peer) (event.Type, error) {
 	e := &s.event
-	if err := e.Update.Parse(&e.UpdateBody, s.rules(known), &e.Warnings); err != nil {
+	rules := s.rules(known)
+	if err := e.Update.Parse(&e.UpdateBody, rules, &e.Warnings); err != nil {
 		return 0, err
 	}
+	known = s.learnWidth(known, rules)
 	for i := range e.Update.Sections {
 		section := &e.Update.Sections[i]
 		expected, remember := s.expectation(known, section.Family)
@@ -24,7 +26,7 @@ func (s *Session) readRoutes(known *peer) (event.Type, error) {
 			return 0, err
 		}
 		if remember && seen != expected.Seen {
-			known = s.learn(known, observedAddPath{e.Peer.RIB, section.Family, seen})
+			known = s.learn(known, func(p *peer) { p.observe(observedAddPath{e.Peer.RIB, section.Family, seen}) })
 		}
 	}
 	if err := e.IndexRoutes(e.Update.CountableRoutes()); err != nil {
@@ -53,6 +55,10 @@ func (s *Session) rules(known *peer) bgp.Rules {
 	}
 	if known != nil {
 		rules.Session = known.asWidth
+		rules.Proven = known.provenWidthIn(s.widthContext(rules))
+	}
+	if rib == bmp.LocRIB && rules.FourOctetAS && rules.Proven == bgp.SessionASWidthUnknown {
+		rules.Proven = bgp.SessionASWidth4 // RFC 9069 requires it, whatever the made-up OPENs say.
 	}
 	return rules
 }
@@ -85,13 +91,14 @@ func (s *Session) expectation(known *peer, family bgp.Family) (_ bgp.Expectation
 	}, true
 }
 
-func (s *Session) learn(known *peer, use observedAddPath) *peer {
+// learn changes what is known of the present message's peer, and returns the peer.
+func (s *Session) learn(known *peer, change func(*peer)) *peer {
 	if known == nil && s.peers.count >= s.parsing.MaxPeers {
 		s.event.Warnings.Addf("nothing is known or kept about this peer: max_peers is %d", s.parsing.MaxPeers)
 		return nil
 	}
 	changed := known.copyOr(s.event.Peer.Peer)
-	changed.observe(use)
+	change(changed)
 	s.peers.put(changed)
 	return changed
 }

@@ -41,6 +41,7 @@ type storedPeer struct {
 	LabelStacks         []bgp.Family        `json:"multiple_labels,omitempty"`
 	SharesDistinguisher bool                `json:"shares_distinguisher,omitempty"`
 	Relation            bgp.Relation        `json:"relation,omitzero"`
+	ProvenWidths        []provenWidth       `json:"proven_as_widths,omitempty"`
 }
 
 type storedAddPath struct {
@@ -80,6 +81,7 @@ func (p *peer) store() storedPeer {
 	stored.FamilyTables, stored.ASWidth, stored.LabelStacks = p.familyTables, p.asWidth, p.labelStacks
 	stored.SharesDistinguisher = p.sharesDistinguisher
 	stored.Relation = p.relation
+	stored.ProvenWidths = p.provenWidths
 	if p.Distinguisher != (bgp.RD{}) {
 		stored.Distinguisher = hex.EncodeToString(p.Distinguisher[:])
 	}
@@ -110,6 +112,7 @@ func (stored *storedPeer) load() (*peer, error) {
 	p.familyTables, p.asWidth, p.labelStacks = stored.FamilyTables, stored.ASWidth, stored.LabelStacks
 	p.sharesDistinguisher = stored.SharesDistinguisher
 	p.relation = stored.Relation
+	p.provenWidths = stored.ProvenWidths
 	p.Type, p.Address, p.ASN, p.BGPID = stored.Type, stored.Address.WithZone(""), stored.ASN, stored.BGPID
 	if !p.Address.IsValid() || !p.BGPID.Is4() {
 		return nil, fmt.Errorf("bad address or BGP ID %s", p.BGPID)
