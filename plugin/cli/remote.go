@@ -21,6 +21,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/stored"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/wire"
 )
 
@@ -226,7 +227,7 @@ func printRemoteRoutes(body io.Reader, q *query.Query, out *output) error {
 	lines := bufio.NewScanner(body)
 	lines.Buffer(nil, stored.MaxLineBytes)
 	for count := 1; out.wantsMore() && lines.Scan(); count++ {
-		if !gjson.ValidBytes(lines.Bytes()) {
+		if userinput.IsTooDeep(lines.Bytes()) || !gjson.ValidBytes(lines.Bytes()) {
 			return cmp.Or(lines.Err(), errors.New("a line is not JSON"))
 		}
 		e, err := reader.Read(lines.Bytes())

@@ -88,7 +88,7 @@ func (f *Files) readStored(in *bufio.Reader) (recognised bool, _ error) {
 		}
 	}
 	if good == 0 && bad > 0 {
-		return true, fmt.Errorf("the file is JSON, but has no record that can be read; %w", firstErr)
+		return true, fmt.Errorf("the file, taken for JSON lines, has no record that can be read; %w", firstErr)
 	}
 	if bad > maxLineWarnings {
 		f.warn("skipped %d lines in all, and read %d", bad, good)

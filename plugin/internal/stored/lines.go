@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"regexp"
 	"slices"
 
 	"github.com/tidwall/gjson"
@@ -21,15 +20,23 @@ import (
 // MaxLineBytes is well above the longest record, which has a whole message in hex.
 const MaxLineBytes = 64 << 20
 
-// Starts reports whether a file seems to be JSON, perhaps behind some lines of a log.
+// Starts reports whether a file seems to be JSON, perhaps behind some lines of a log or some damage.
 func Starts(in *bufio.Reader) bool {
+	const filler = "[ \t\r\n\x00"
 	head, _ := in.Peek(in.Buffered())
+	if len(bytes.TrimLeft(head, filler)) == 0 {
+		// No other format that we read can start with so much of this.
+		head, _ = in.Peek(in.Size())
+		if len(head) == in.Size() && len(bytes.TrimLeft(head, filler)) == 0 {
+			return true
+		}
+	}
 	text, _ := io.ReadAll(userinput.Text(bytes.NewReader(head)))
 	for line := range bytes.Lines(text) {
+		line = bytes.TrimLeft(line, filler)
 		if bytes.IndexByte(line, 0) >= 0 {
-			return false
+			return startsWithRecord(line)
 		}
-		line = bytes.TrimLeft(line, "[ \t\r\n")
 		if bytes.HasPrefix(line, []byte("{")) {
 			return true
 		}
@@ -48,6 +55,7 @@ type Object struct {
 var (
 	errTorn    = errors.New("it is cut off, or is not valid JSON")
 	errNotJSON = errors.New("it is not a JSON object")
+	errTooLong = fmt.Errorf("it is longer than %d MiB", MaxLineBytes>>20)
 )
 
 // Objects yields the objects of a file that has one on each line. It also takes what an editor
@@ -55,30 +63,24 @@ var (
 func Objects(r io.Reader) iter.Seq[Object] {
 	return func(yield func(Object) bool) {
 		s := splitter{yield: yield}
-		lines := bufio.NewScanner(userinput.Text(r))
-		lines.Buffer(make([]byte, 64<<10), MaxLineBytes)
-		lines.Split(splitAtAnyLineEnd)
-		for !s.stopped && lines.Scan() {
-			s.number++
-			s.take(lines.Bytes())
+		for p := range pieces(userinput.Text(r)) {
+			s.number = p.line
+			switch {
+			case p.err != nil:
+				s.abandonUnfinished()
+				s.emit(Object{Line: p.line, Err: p.err})
+			case p.isOverlong:
+				s.abandonUnfinished()
+				s.salvage(p.text, errTooLong)
+			default:
+				s.take(p.text)
+			}
+			if s.stopped {
+				return
+			}
 		}
 		s.abandonUnfinished()
-		if err := lines.Err(); errors.Is(err, bufio.ErrTooLong) {
-			s.emit(Object{Line: s.number + 1, Err: fmt.Errorf("it is longer than %d MiB, and the rest of the file is not read", MaxLineBytes>>20)})
-		} else if err != nil {
-			s.emit(Object{Line: s.number + 1, Err: err})
-		}
 	}
-}
-
-// splitAtAnyLineEnd is [bufio.ScanLines] that also takes a lone carriage return as a line's end.
-func splitAtAnyLineEnd(data []byte, atEOF bool) (advance int, line []byte, _ error) {
-	if bytes.IndexByte(data, '\n') < 0 {
-		if end := bytes.IndexByte(data, '\r'); end >= 0 && end < len(data)-1 {
-			return end + 1, data[:end], nil
-		}
-	}
-	return bufio.ScanLines(data, atEOF)
 }
 
 type splitter struct {
@@ -99,8 +101,8 @@ func (s *splitter) emit(o Object) {
 }
 
 func (s *splitter) take(line []byte) {
-	// A byte order mark stays in the middle of files that were joined, and a crash may leave zeros.
-	text := bytes.Trim(line, " \t\r\x00\ufeff")
+	// A byte order mark stays in the middle of files that were joined.
+	text := bytes.Trim(line, " \t\ufeff")
 	indent := len(line) - len(bytes.TrimLeft(line, " \t"))
 	if s.unfinished != nil && s.continueObject(text, indent) {
 		return
@@ -110,14 +112,27 @@ func (s *splitter) take(line []byte) {
 	case len(text) == 0 || string(text) == "[" || string(text) == "]":
 	case string(text) == "{" || string(text) == "[{":
 		s.unfinished, s.firstLine, s.indent = []byte("{"), s.number, indent
+	case userinput.IsTooDeep(text):
+		s.salvage(text, nil)
 	case text[0] == '{' && gjson.ValidBytes(text):
 		s.emit(Object{Line: s.number, JSON: text})
 	case text[0] == '[' && gjson.ValidBytes(text):
-		for _, item := range gjson.ParseBytes(text).ForEach {
-			s.take([]byte(item.Raw))
-		}
+		s.takeItems(gjson.ParseBytes(text))
 	default:
-		s.salvage(text)
+		s.salvage(text, nil)
+	}
+}
+
+func (s *splitter) takeItems(array gjson.Result) {
+	for _, item := range array.ForEach {
+		switch {
+		case item.IsArray():
+			s.takeItems(item)
+		case item.IsObject():
+			s.emit(Object{Line: s.number, JSON: []byte(item.Raw)})
+		default:
+			s.emit(Object{Line: s.number, Err: errNotJSON})
+		}
 	}
 }
 
@@ -131,6 +146,8 @@ func (s *splitter) continueObject(text []byte, indent int) bool {
 		var compact bytes.Buffer
 		if err := json.Compact(&compact, object); err != nil {
 			s.emit(Object{Line: s.firstLine, Err: errTorn})
+		} else if userinput.IsTooDeep(object) {
+			s.emit(Object{Line: s.firstLine, Err: userinput.ErrTooDeep})
 		} else {
 			s.emit(Object{Line: s.firstLine, JSON: compact.Bytes()})
 		}
@@ -148,27 +165,5 @@ func (s *splitter) abandonUnfinished() {
 	if s.unfinished != nil {
 		s.unfinished = nil
 		s.emit(Object{Line: s.firstLine, Err: errTorn})
-	}
-}
-
-// recordStart matches how a record or a line of a raw archive begins, and nothing inside one.
-var recordStart = regexp.MustCompile(`\{"type":"\w+","session":"|\{"frame":"`)
-
-// salvage finds whole records in a line that is no JSON. A collector that starts again after a
-// crash appends to the torn line, and cat joins lines if a file lacks its last line break.
-func (s *splitter) salvage(text []byte) {
-	starts := recordStart.FindAllIndex(text, -1)
-	start := 0
-	for _, next := range append(starts, []int{len(text)}) {
-		switch part := bytes.TrimSpace(text[start:next[0]]); {
-		case len(part) == 0:
-		case part[0] != '{' && len(starts) == 0:
-			s.emit(Object{Line: s.number, Err: errNotJSON})
-		case part[0] == '{' && gjson.ValidBytes(part):
-			s.emit(Object{Line: s.number, JSON: part})
-		default:
-			s.emit(Object{Line: s.number, Err: errTorn})
-		}
-		start = next[0]
 	}
 }

@@ -28,7 +28,8 @@ func checkDeleteByQuery(index string, body []byte) error {
 	if namesNone || namesSeveral {
 		return fmt.Errorf("%s needs the name of one index, not %q", actionDeleteByQuery, index)
 	}
-	if !gjson.ValidBytes(body) || !gjson.GetBytes(body, "query").IsObject() {
+	// Unlike gjson, the standard library limits how deep a value may be nested.
+	if !json.Valid(body) || !gjson.GetBytes(body, "query").IsObject() {
 		return fmt.Errorf("%s needs a message that is JSON with a query", actionDeleteByQuery)
 	}
 	return nil
