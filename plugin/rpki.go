@@ -14,21 +14,23 @@ import (
 )
 
 const (
-	fieldRPKI        = "rpki"
-	fieldRTR         = "rtr"
-	fieldURL         = "url"
-	fieldCAFile      = "ca_file"
-	fieldRefresh     = "refresh"
-	fieldExpireAfter = "expire_after"
-	fieldStartupWait = "startup_wait"
-	fieldMaxEntries  = "max_entries"
+	fieldRPKI         = "rpki"
+	fieldRTR          = "rtr"
+	fieldURL          = "url"
+	fieldCAFile       = "ca_file"
+	fieldRefresh      = "refresh"
+	fieldExpireAfter  = "expire_after"
+	fieldMaxAge       = "max_age"
+	fieldIgnoreExpiry = "ignore_expiry"
+	fieldStartupWait  = "startup_wait"
+	fieldMaxEntries   = "max_entries"
 )
 
 func rpkiField() *service.ConfigField {
 	fields := []*service.ConfigField{
 		service.NewStringListField(fieldRTR).
 			Description("RTR caches, as host:port, in order of preference.").Example([]string{"192.0.2.53:3323"}).Optional(),
-		service.NewStringField(fieldFile).Description("A validator's JSON export. It is read again when it changes.").Default(""),
+		service.NewStringField(fieldFile).Description("A validator's export, as JSON or CSV. It is read again when it changes.").Default(""),
 		service.NewStringField(fieldURL).Description("The same, over HTTP or HTTPS.").Default(""),
 	}
 	for _, list := range source.RoleLists {
@@ -46,6 +48,11 @@ func rpkiField() *service.ConfigField {
 		service.NewDurationField(fieldRefresh).Description("How often to ask whether `url` has changed.").Default("1m").Advanced(),
 		service.NewDurationField(fieldExpireAfter).
 			Description("How long the last good export stays in force once it can no longer be read. A cache states its own time.").Default("2h").Advanced(),
+		service.NewDurationField(fieldMaxAge).
+			Description("An export expires this long after the time at which it says that it was written. Without it, one that is over a day old only gives a warning.").
+			Example("24h").Optional().Advanced(),
+		service.NewBoolField(fieldIgnoreExpiry).
+			Description("Use an export and its entries beyond the times at which they say that they expire, as for routes from the past.").Default(false).Advanced(),
 		service.NewIntField(fieldMaxEntries).
 			Description("The most ROAs and ASPA providers. An update with more is refused.").Default(source.DefaultMaxEntries).Advanced(),
 	)
@@ -79,6 +86,10 @@ func readRPKI(r *configreader.Reader) *source.Config {
 	}
 	config.Refresh = configreader.Positive(r, r.Duration, fieldRPKI, fieldRefresh)
 	config.ExpireAfter = configreader.Positive(r, r.Duration, fieldRPKI, fieldExpireAfter)
+	if r.Contains(fieldRPKI, fieldMaxAge) {
+		config.MaxAge = configreader.Positive(r, r.Duration, fieldRPKI, fieldMaxAge)
+	}
+	config.IgnoreExpiry = r.Bool(fieldRPKI, fieldIgnoreExpiry)
 	config.MaxEntries = configreader.Positive(r, r.Int, fieldRPKI, fieldMaxEntries)
 
 	file := func(name string) string { return r.Text(fieldRPKI, fieldTLS, name) }

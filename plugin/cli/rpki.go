@@ -17,8 +17,9 @@ import (
 func rpkiFlags() []cli.Flag {
 	const category = "RPKI"
 	flags := []cli.Flag{
-		&cli.StringFlag{Name: "rpki", Category: category, Usage: "Validate routes against a validator's JSON export, in a `FILE` or at a URL"},
+		&cli.StringFlag{Name: "rpki", Category: category, Usage: "Validate routes against a validator's JSON or CSV export, in a `FILE` or at a URL"},
 		&cli.StringSliceFlag{Name: "rtr", Category: category, Usage: "Or against the first of these RTR caches that answers, as `HOST:PORT`"},
+		&cli.BoolFlag{Name: "rpki-ignore-expiry", Category: category, Usage: "Use the export's expired entries too, as for routes from the past"},
 	}
 	for _, list := range source.RoleLists {
 		flags = append(flags, &cli.StringSliceFlag{Name: list.Flag, Category: category, Usage: list.Doc})
@@ -41,6 +42,7 @@ var hostAndPort = regexp.MustCompile(`^[^/]+:[0-9]+$`)
 // loadRPKI gives settings the data that the flags ask for, if any. It stays as it is for the whole run.
 func loadRPKI(c *cli.Context, settings *decode.Config) error {
 	config := &source.Config{Refresh: source.DefaultRefresh, ExpireAfter: source.DefaultExpireAfter, MaxEntries: source.DefaultMaxEntries}
+	config.IgnoreExpiry = c.Bool("rpki-ignore-expiry")
 	var err error
 	if config.Caches, err = userinput.Lists(c.StringSlice("rtr")); err != nil {
 		return fmt.Errorf("--rtr: %w", err)

@@ -14,7 +14,7 @@ type rpkiStatus struct {
 	HasData   bool       `json:"has_data" doc:"False until the data has arrived, and once it has expired"`
 	ROAs      int        `json:"roas"`
 	ASPAs     int        `json:"aspas"`
-	UpdatedAt query.Time `json:"updated_at,omitzero" doc:"When the data was last known to be current, or its file last changed"`
+	UpdatedAt query.Time `json:"updated_at,omitzero" doc:"When the data was last known to be current, or its export was written"`
 	Source    string     `json:"source,omitempty" doc:"The cache, file or URL that it came from"`
 }
 

@@ -130,6 +130,16 @@ func (b *Builder) AddProviders(customer uint32, providers []uint32) error {
 	return b.grow(max(len(b.providers[customer]), 1))
 }
 
+// AddAll adds all that another builder has added. That one cannot be used afterwards.
+func (b *Builder) AddAll(other *Builder) error {
+	b.ipv4.added = append(b.ipv4.added, other.ipv4.added...)
+	b.ipv6.added = append(b.ipv6.added, other.ipv6.added...)
+	for customer, providers := range other.providers {
+		b.providers[customer] = append(slices.Clip(b.providers[customer]), providers...)
+	}
+	return b.grow(other.size)
+}
+
 // RemoveProviders drops a customer's ASPA, and reports whether there was one.
 func (b *Builder) RemoveProviders(customer uint32) bool {
 	_, had := b.providers[customer]

@@ -105,6 +105,9 @@ func (h *tableHeading) withoutOtherColumns(row string) string {
 }
 
 func splitCells(row string, separator rune) []string {
+	if !strings.Contains(row, `"`) {
+		return strings.Split(row, string(separator))
+	}
 	reader := csv.NewReader(strings.NewReader(row))
 	reader.Comma = separator
 	reader.LazyQuotes = true

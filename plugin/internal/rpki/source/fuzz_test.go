@@ -61,12 +61,12 @@ func FuzzRTR(f *testing.F) {
 }
 
 func FuzzExport(f *testing.F) {
-	for _, export := range []string{rpkiClientExport, routinatorExport, exportOf(0), gzipped(exportOf(1)), asUTF16(exportOf(1))} {
+	for _, export := range []string{rpkiClientExport, routinatorExport, perFamilyExport, csvExports["csvext"], csvExports["csvcompat"], exportOf(0), gzipped(exportOf(1)), asUTF16(exportOf(1))} {
 		f.Add([]byte(export))
 	}
 	f.Fuzz(func(t *testing.T, export []byte) {
-		if data, err := ReadExport(bytes.NewReader(export), fuzzLimit); err == nil {
-			requireSound(t, data)
+		if content, err := readExport(bytes.NewReader(export), &Config{MaxEntries: fuzzLimit}); err == nil {
+			requireSound(t, content.data)
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,8 +11,6 @@ import (
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
-
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki"
 )
 
 const (
@@ -22,8 +21,8 @@ const (
 
 // exportState is what we know of the export as it was last read.
 type exportState struct {
-	// data is nil if that failed.
-	data *rpki.Data
+	// content is nil if that failed.
+	content *export
 	// file is nil if there was none.
 	file os.FileInfo
 	// readAt is when the file was last opened.
@@ -32,6 +31,8 @@ type exportState struct {
 	entityTag, lastModified string
 	// failure is the last one, so that a lasting fault of a file is reported once.
 	failure string
+	// warned has the warnings that have been given for the content.
+	warned map[string]bool
 }
 
 func (s *Source) followExport(ctx context.Context) {
@@ -63,19 +64,22 @@ func (s *Source) checkFile(ctx context.Context) {
 	e := &s.export
 	info, err := os.Stat(s.config.File)
 	// A failure may pass though the file stays the same, as when descriptors have run out.
-	isRetryDue := e.data == nil && time.Since(e.readAt) >= s.config.Refresh
+	isRetryDue := (e.content == nil || e.content.hasEntriesToDrop()) && time.Since(e.readAt) >= s.config.Refresh
 	if err != nil || isRetryDue || !isUnchanged(e.file, info) {
 		e.file = info
 		e.readAt = time.Now()
-		e.data = nil
+		e.content = nil
+		e.warned = map[string]bool{}
 		if err == nil {
-			e.data, err = s.readFile(ctx)
+			e.content, err = s.readFile(ctx)
 		}
 	}
+	if e.content != nil {
+		err = s.useExport(s.config.File, info.ModTime(), s.config.ExpireAfter+filePeriod)
+	}
 	switch {
-	case e.data != nil:
+	case e.content != nil && err == nil:
 		e.failure = ""
-		s.confirm(e.data, s.config.File, info.ModTime(), s.config.ExpireAfter+filePeriod)
 	case ctx.Err() != nil:
 		e.file = nil
 	case err != nil && err.Error() != e.failure:
@@ -84,19 +88,54 @@ func (s *Source) checkFile(ctx context.Context) {
 	}
 }
 
+// useExport puts the content in force for some time, but not beyond its own end. asOf serves for an
+// export that does not say when it was written.
+func (s *Source) useExport(from string, asOf time.Time, validFor time.Duration) error {
+	e := &s.export
+	warnings := e.content.warnings()
+	switch end := e.content.end; {
+	case end.hasCome(time.Now()) && !s.takesExpired:
+		return fmt.Errorf("the export has expired: %s", end)
+	case end.hasCome(time.Now()):
+		warnings = append(warnings, fmt.Sprintf("has expired: %s. Verdicts are those of its time, and may be wrong for later routes", end))
+	case !end.at.IsZero():
+		validFor = min(validFor, time.Until(end.at))
+	}
+	for _, warning := range warnings {
+		if !e.warned[warning] {
+			e.warned[warning] = true
+			s.log.Warnf("The RPKI export %s %s", from, warning)
+		}
+	}
+	s.confirm(e.content.data, from, cmp.Or(e.content.writtenAt, asOf), validFor)
+	return nil
+}
+
 func isUnchanged(before, now os.FileInfo) bool {
 	return before != nil && os.SameFile(before, now) &&
 		before.ModTime().Equal(now.ModTime()) && before.Size() == now.Size() && before.Mode() == now.Mode()
 }
 
-func (s *Source) readFile(ctx context.Context) (*rpki.Data, error) {
+func (s *Source) readFile(ctx context.Context) (*export, error) {
 	file, err := os.Open(s.config.File)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
 	defer context.AfterFunc(ctx, func() { _ = file.Close() })()
-	return ReadExport(file, s.config.MaxEntries)
+	before, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	content, err := readExport(file, s.config)
+	if err != nil {
+		return nil, err
+	}
+	// The first half of a CSV file looks like a whole one.
+	if after, err := file.Stat(); err == nil && before.Mode().IsRegular() && after.Size() != before.Size() {
+		return nil, errors.New("the file is still being written; write it under another name, and then rename it")
+	}
+	return content, nil
 }
 
 func (s *Source) download(ctx context.Context, client *http.Client) error {
@@ -106,9 +145,11 @@ func (s *Source) download(ctx context.Context, client *http.Client) error {
 		return errors.New("the URL is not valid") // The error has the URL, which may have a password.
 	}
 	request.Header.Set("User-Agent", "connect-bmp")
-	if e.entityTag != "" {
+	switch {
+	case e.content == nil || e.content.hasEntriesToDrop():
+	case e.entityTag != "":
 		request.Header.Set("If-None-Match", e.entityTag)
-	} else if e.lastModified != "" {
+	case e.lastModified != "":
 		request.Header.Set("If-Modified-Since", e.lastModified)
 	}
 	response, err := client.Do(request)
@@ -119,18 +160,19 @@ func (s *Source) download(ctx context.Context, client *http.Client) error {
 	}
 	defer response.Body.Close()
 	switch {
-	case response.StatusCode == http.StatusNotModified && e.data != nil:
+	case response.StatusCode == http.StatusNotModified && e.content != nil:
 	case response.StatusCode != http.StatusOK:
 		return fmt.Errorf("the server answered %s", response.Status)
 	default:
-		data, err := ReadExport(response.Body, s.config.MaxEntries)
+		content, err := readExport(response.Body, s.config)
 		if err != nil {
 			return err
 		}
-		*e = exportState{data: data, entityTag: response.Header.Get("ETag"), lastModified: response.Header.Get("Last-Modified")}
+		*e = exportState{content: content, warned: map[string]bool{}}
+		e.entityTag = response.Header.Get("ETag")
+		e.lastModified = response.Header.Get("Last-Modified")
 	}
-	s.confirm(e.data, withoutSecrets(s.config.URL), time.Now(), max(s.config.ExpireAfter, 2*s.config.Refresh))
-	return nil
+	return s.useExport(withoutSecrets(s.config.URL), time.Now(), max(s.config.ExpireAfter, 2*s.config.Refresh))
 }
 
 // withoutSecrets returns a URL without the parts that may have a password or a token.

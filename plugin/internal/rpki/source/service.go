@@ -40,7 +40,7 @@ func NewService(config *Config, resources *service.Resources) *Service {
 		ready:    make(chan struct{}),
 		roas:     m.NewGauge(metrichelp.Describe("bmp_rpki_roas", "ROAs in force. It is zero while there is no data.")),
 		aspas:    m.NewGauge(metrichelp.Describe("bmp_rpki_aspas", "ASPAs in force.")),
-		age:      m.NewGauge(metrichelp.Describe("bmp_rpki_age_seconds", "Time since the data was last known to be current, or its file last changed.")),
+		age:      m.NewGauge(metrichelp.Describe("bmp_rpki_age_seconds", "Time since the data was last known to be current, or its export was written.")),
 		failures: m.NewCounter(metrichelp.Describe("bmp_rpki_failures_total", "Attempts to get RPKI data that failed.")),
 	}
 }

@@ -34,8 +34,11 @@ type Config struct {
 	CachesUseTLS bool
 
 	Refresh, ExpireAfter, StartupWait time.Duration
-	MaxEntries                        int
-	Roles                             map[uint32]bgp.Role
+	// MaxAge is how long an export is good for after it was written. Zero is no limit.
+	MaxAge       time.Duration
+	IgnoreExpiry bool
+	MaxEntries   int
+	Roles        map[uint32]bgp.Role
 }
 
 // Log takes a source's messages.
@@ -48,7 +51,7 @@ type Log interface {
 type Status struct {
 	HasData      bool
 	ROAs, ASPAs  int
-	UpdatedAt    time.Time // When the data was last known to be current, or its file last changed.
+	UpdatedAt    time.Time // When the data was last known to be current, or its export was written.
 	From         string
 	Failures     int64
 	LatestReason error
@@ -60,6 +63,8 @@ type Source struct {
 	config *Config
 	log    Log
 	export exportState
+	// takesExpired is true for a command, whose routes may be as old as its export.
+	takesExpired bool
 	// dial connects to a cache. Tests replace it.
 	dial func(ctx context.Context, address string) (net.Conn, error)
 
@@ -98,8 +103,10 @@ func (s *Source) Run(ctx context.Context) {
 	}
 }
 
-// LoadOnce gets the data for a command. It never expires.
+// LoadOnce gets the data for a command. It never expires, and an export that already has is used
+// as it was written, with a warning.
 func (s *Source) LoadOnce() error {
+	s.takesExpired = true
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { s.Run(ctx) })
