@@ -30,6 +30,7 @@ func alertsSpec() *service.ConfigSpec {
 
 func init() {
 	spec := startcheck.Spec(startcheck.Component{
+		Kind: "output",
 		Name: "bmp_alerts",
 		Spec: alertsSpec,
 		Check: func(conf *service.ParsedConfig) error {

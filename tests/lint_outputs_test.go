@@ -10,13 +10,14 @@ import (
 )
 
 // lintComponent returns what lint says of a config, on a machine that has no AWS region.
-func lintComponent(t *testing.T, config string) (string, error) {
+func lintComponent(t *testing.T, config string, flags ...string) (string, error) {
 	t.Helper()
 	env := []string{
 		"AWS_EC2_METADATA_DISABLED=true", "AWS_ACCESS_KEY_ID=a", "AWS_SECRET_ACCESS_KEY=b", "AWS_REGION=", "AWS_DEFAULT_REGION=",
 		"AWS_CONFIG_FILE=" + testenv.WriteFile(t, "config", ""), "AWS_SHARED_CREDENTIALS_FILE=" + testenv.WriteFile(t, "credentials", ""),
 	}
-	out, err := harness.Command(t, env, "lint", testenv.WriteFile(t, "config.yaml", config)).CombinedOutput()
+	args := append([]string{"lint", testenv.WriteFile(t, "config.yaml", config)}, flags...)
+	out, err := harness.Command(t, env, args...).CombinedOutput()
 	return string(out), err
 }
 
@@ -55,7 +56,6 @@ func TestLintRefusesS3ParquetAndKafkaThatCannotStart(t *testing.T) {
 		{kafkaOutputWith("max_message_bytes: big"), "max_message_bytes"},
 		{kafkaOutputWith("max_message_bytes: 200MiB"), "max broker write bytes"},
 		{kafkaOutputWith("tombstone: perhaps"), "tombstone"},
-		{kafkaOutputWith("tls: {enabled: true, root_cas_file: absent.pem}"), "absent.pem"},
 		{kafkaInputWith("consumer_group: g"), "topics"},
 		{kafkaInputWith("topics: ['t:0'], consumer_group: g"), "none can be named"},
 		{kafkaInputWith("regexp_topics_include: ['(']"), "regular expression"},

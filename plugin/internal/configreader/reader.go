@@ -3,7 +3,6 @@
 package configreader
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -28,13 +27,36 @@ func New(conf *service.ParsedConfig) *Reader { return &Reader{ParsedConfig: conf
 
 // Check notes err, if there is one, against a field.
 func (r *Reader) Check(err error, path ...string) {
-	if err != nil {
-		r.errs = append(r.errs, fmt.Errorf("%s: %w", strings.Join(path, "."), err))
+	for _, part := range Split(err) {
+		r.errs = append(r.errs, fmt.Errorf("%s: %w", strings.Join(path, "."), part))
 	}
 }
 
-// FirstErr returns the first error, for where later ones may only follow from it.
-func (r *Reader) FirstErr() error { return cmp.Or(r.errs...) }
+// Split undoes [errors.Join]. It returns nothing for nil.
+func Split(err error) (parts []error) {
+	if err == nil {
+		return nil
+	}
+	joined, isJoined := err.(interface{ Unwrap() []error })
+	if !isJoined || !strings.Contains(err.Error(), "\n") { // One sentence may wrap several errors too.
+		return []error{err}
+	}
+	for _, part := range joined.Unwrap() {
+		parts = append(parts, Split(part)...)
+	}
+	return parts
+}
+
+// FirstErr returns the first error, for where later ones may only follow from it. A local
+// error must hide no other from lint, so those are returned only if there are no others.
+func (r *Reader) FirstErr() error {
+	for _, err := range r.errs {
+		if !IsLocal(err) {
+			return err
+		}
+	}
+	return r.Err()
+}
 
 // Err returns all the errors.
 func (r *Reader) Err() error { return errors.Join(r.errs...) }

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/bloblang"
@@ -25,8 +26,8 @@ const (
 
 // A Component says how to check the configs of one component.
 type Component struct {
-	// Name must be unique among the checked components.
-	Name string
+	// Kind is input, output, processor or scanner, and Name is the component's key in a config.
+	Kind, Name string
 	// Spec returns a new spec at each call.
 	Spec func() *service.ConfigSpec
 	// Check reads a config as the constructor does. It must not use the network or leave anything running.
@@ -36,13 +37,14 @@ type Component struct {
 	Assume map[string]string
 }
 
-// components has each checked component, by name. Only init functions write to it.
+// components has each checked component, by kind and name. Only init functions write to it.
 var components = map[string]Component{}
 
 // Spec returns the component's spec with the check as its lint rule. Call it once, from init.
 func Spec(c Component) *service.ConfigSpec {
-	components[c.Name] = c
-	return c.Spec().LintRule(fmt.Sprintf("root = this.bmp_lint(%q)", c.Name))
+	key := c.Kind + " " + c.Name
+	components[key] = c
+	return c.Spec().LintRule(fmt.Sprintf("root = this.bmp_lint(%q)", key))
 }
 
 // A lint rule can only be Bloblang, so this method leads from there to Go. Being
@@ -68,12 +70,12 @@ func init() {
 // lint returns a line for each problem in a config.
 func (c Component) lint(config any) (any, error) {
 	problems := []any{}
-	err := c.check(config)
-	if err == nil {
-		return problems, nil
-	}
-	for line := range strings.SplitSeq(err.Error(), "\n") {
-		problems = append(problems, line)
+	command := runningLint()
+	for _, problem := range configreader.Split(c.check(config)) {
+		isExcused := command != nil && command.excuses(c, problem)
+		if !isExcused && !slices.Contains(problems, any(problem.Error())) {
+			problems = append(problems, problem.Error())
+		}
 	}
 	return problems, nil
 }
@@ -98,7 +100,7 @@ func (c Component) check(config any) error {
 		configreader.Positive(r, r.Int, fieldMaxInFlight)
 	}
 	err := c.Check(parsed)
-	if err == nil && r.Contains(fieldBatching) {
+	if r.Contains(fieldBatching) {
 		policy := configreader.Read(r, r.FieldBatchPolicy, fieldBatching)
 		r.Check(checkPolicy(policy, hadProcessors, parsed.Resources()), fieldBatching)
 	}

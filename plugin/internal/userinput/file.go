@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -48,22 +49,21 @@ func ReadAuthorities(path string) (*x509.CertPool, error) {
 }
 
 // ServerTLS reads a server's certificate and key. If caFile is given, the other side must show a
-// certificate from one of its authorities.
+// certificate from one of its authorities. Even with an error, the config says whether it must.
 func ServerTLS(certFile, keyFile, caFile string) (*tls.Config, error) {
 	certificate, err := tls.LoadX509KeyPair(certFile, keyFile)
-	if err != nil {
-		return nil, err
-	}
 	config := &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
 	// A router that never reads would reset the connection on closing it, over an
 	// unread ticket, and a reset discards what we have not yet read.
 	config.SessionTicketsDisabled = true
-	if caFile != "" {
-		config.ClientAuth = tls.RequireAndVerifyClientCert
-		config.ClientCAs, err = ReadAuthorities(caFile)
-		config.RootCAs = config.ClientCAs
+	if caFile == "" {
+		return config, err
 	}
-	return config, err
+	authorities, errAuthorities := ReadAuthorities(caFile)
+	config.ClientAuth = tls.RequireAndVerifyClientCert
+	config.ClientCAs = authorities
+	config.RootCAs = authorities
+	return config, errors.Join(err, errAuthorities)
 }
 
 // ClientTLS reads whichever of a client's files are given. A certificate's file may have its key too.

@@ -80,6 +80,8 @@ func clientOptions(r *configreader.Reader, log *service.Logger) []kgo.Opt {
 	seeds := r.ListSkippingEmpty(fieldSeedBrokers)
 	if len(seeds) == 0 {
 		r.Check(errors.New("no broker is given"), fieldSeedBrokers)
+	} else {
+		r.Check(kgo.ValidateOpts(kgo.SeedBrokers(seeds...)), fieldSeedBrokers)
 	}
 	options := []kgo.Opt{
 		kgo.SeedBrokers(seeds...),

@@ -136,7 +136,8 @@ pipeline:
 
 func init() {
 	spec := startcheck.Spec(startcheck.Component{
-		Name: "kafka_franz_input",
+		Kind: "input",
+		Name: "kafka_franz",
 		Spec: inputSpec,
 		Check: func(parsed *service.ParsedConfig) error {
 			_, err := newInput(parsed, parsed.Resources())

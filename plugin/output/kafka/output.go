@@ -120,7 +120,8 @@ output:
 
 func init() {
 	spec := startcheck.Spec(startcheck.Component{
-		Name: "kafka_franz_output",
+		Kind: "output",
+		Name: "kafka_franz",
 		Spec: outputSpec,
 		Check: func(parsed *service.ParsedConfig) error {
 			_, err := readOutputSettings(parsed, nil)

@@ -95,6 +95,7 @@ pipeline:
 
 func init() {
 	spec := startcheck.Spec(startcheck.Component{
+		Kind: "processor",
 		Name: "parquet_encode",
 		Spec: processorSpec,
 		Check: func(conf *service.ParsedConfig) error {

@@ -144,7 +144,7 @@ func newObjectTemplate(r *configreader.Reader) (*objectTemplate, error) {
 		return nil, err
 	}
 	if t.fixed.Bucket == nil {
-		return nil, errors.New("bucket is empty")
+		return nil, errors.New("bucket is empty; is a variable not set?")
 	}
 	if t.fixed.SSEKMSKeyId != nil && t.fixed.ServerSideEncryption == "" {
 		t.fixed.ServerSideEncryption = types.ServerSideEncryptionAwsKms

@@ -52,6 +52,7 @@ output:
 
 func init() {
 	spec := startcheck.Spec(startcheck.Component{
+		Kind: "output",
 		Name: "aws_s3",
 		Spec: outputSpec,
 		Check: func(conf *service.ParsedConfig) error {
@@ -78,12 +79,9 @@ type output struct {
 func newOutput(conf *service.ParsedConfig) (*output, error) {
 	r := configreader.New(conf)
 	timeout := configreader.Positive(r, r.Duration, fieldTimeout)
-	object, err := newObjectTemplate(r)
-	if err != nil {
-		return nil, err
-	}
-	client, err := newClient(r)
-	if err != nil {
+	object, errObject := newObjectTemplate(r)
+	client, errClient := newClient(configreader.New(conf))
+	if err := errors.Join(errObject, errClient); err != nil {
 		return nil, err
 	}
 	object.needsMD5 = lacksDefaultChecksum(client.Options())

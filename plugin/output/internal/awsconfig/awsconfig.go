@@ -88,10 +88,10 @@ func Load(r *configreader.Reader, more ...func(*config.LoadOptions) error) (aws.
 	}
 	cfg, err := config.LoadDefaultConfig(context.Background(), options...)
 	if err != nil {
-		return aws.Config{}, fmt.Errorf("loading the AWS configuration: %w", err)
+		return aws.Config{}, configreader.Local(fmt.Errorf("loading the AWS configuration: %w", err))
 	}
 	if cfg.Region == "" {
-		return aws.Config{}, errors.New("no AWS region: set the field region or AWS_REGION")
+		return aws.Config{}, configreader.Local(errors.New("no AWS region: set the field region or AWS_REGION"))
 	}
 	if role != "" {
 		cfg.Credentials = aws.NewCredentialsCache(stscreds.NewAssumeRoleProvider(sts.NewFromConfig(cfg), role,

@@ -1,0 +1,17 @@
+# Keeps the routes that a router marks as best (BMP version 4 with Path Marking).
+# Withdrawals carry no marking, and stay so that a reader sees a best path go.
+input:
+  bmp:
+    address: ${BMP_ADDRESS:127.0.0.1:11019}
+    payload: structured
+    filter:
+      types: [route]
+  processors:
+    - mutation: |
+        root = if this.action == "announce" && !this.path_status.or([]).contains("best") { deleted() }
+
+output:
+  stdout: {}
+
+http:
+  enabled: false

@@ -1,0 +1,35 @@
+# Archives every record in S3 as compressed JSON lines, by date and hour of arrival.
+# Credentials and region come from the AWS SDK's usual sources. See docs/s3.md.
+#
+#   S3_BUCKET=routes connect-bmp run examples/s3-json-lines.yaml
+http:
+  enabled: false
+
+input:
+  bmp:
+    address: ${BMP_ADDRESS:127.0.0.1:11019}
+    ordered: false # session, seq and part give the order
+    max_pending_bytes: 36MB
+
+output:
+  aws_s3:
+    bucket: ${S3_BUCKET}
+    endpoint: "${S3_ENDPOINT:}"
+    force_path_style_urls: ${S3_PATH_STYLE:false}
+    path: ${S3_PREFIX:bmp}/date=${! @bmp_received_date }/hour=${! @bmp_received_hour }/${! timestamp_unix() }-${! uuid_v4() }.jsonl.zst
+    content_type: application/zstd
+    metadata:
+      exclude_prefixes: [bmp_] # it describes only the first record
+    timeout: 1m
+    batching:
+      byte_size: 12000000 # well under the input's max_pending_bytes
+      period: ${S3_PERIOD:20s}
+      check: '@bmp_type == "session_end"' # so that a stop need not wait for the period
+      processors:
+        - group_by_value:
+            value: ${! @bmp_received_date }${! @bmp_received_hour }
+        - archive: {format: lines}
+        - mapping: root = content() + "\n"
+        - compress: {algorithm: zstd, level: 3}
+
+shutdown_timeout: ${SHUTDOWN_TIMEOUT:90s} # more than period and timeout together

@@ -1,0 +1,32 @@
+# Calls a webhook once when one of our prefixes gets a foreign origin or an unexpected
+# more-specific, is RPKI-invalid, or vanishes, and once when that clears. See docs/alerts.md.
+input:
+  bmp:
+    address: ${BMP_ADDRESS:127.0.0.1:11019}
+    # The table holds only our own space, and the filter drops all else.
+    routing_table:
+      enabled: true
+      keep:
+        prefixes: ['@${PREFIXES_FILE:examples/our-prefixes.txt}']
+    filter:
+      prefixes: ['@${PREFIXES_FILE:examples/our-prefixes.txt}']
+    # A validator's export, such as examples/rpki.json. The other alerts work without one.
+    rpki:
+      file: '${RPKI_FILE:}'
+
+output:
+  bmp_alerts:
+    file: '${PREFIXES_FILE:examples/our-prefixes.txt}'
+    output:
+      http_client:
+        url: ${WEBHOOK_URL:http://127.0.0.1:8080/alerts}
+        verb: POST
+        headers:
+          Content-Type: application/json
+        # A call that times out is made again, though it may have arrived.
+        timeout: 30s
+        # bmp_alerts tries again itself, for as long as it takes.
+        retries: 0
+
+http:
+  enabled: false
