@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/dustin/go-humanize"
 	"github.com/redpanda-data/benthos/v4/public/service"
@@ -14,6 +15,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/linecheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/session"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
@@ -85,7 +87,8 @@ func routerFields(withFormat, override bool) []*service.ConfigField {
 			Description("`raw` emits each frame untouched, with the metadata that the `bmp` processor needs to decode it later."),
 		orDefault(configreader.ChoiceField(fieldPayload, payloads...), payloads[0]).
 			Description("`json` gives a message for each record. So does `structured`, which is faster if Bloblang is going to read the body. " +
-				"`lines` puts many JSON lines in one message, which is fastest for files, S3 and `parquet_encode`."),
+				"`lines` puts many JSON lines in one message, which is fastest for files, S3 and `parquet_encode`. " +
+				"If a step of the pipeline may read a message as one record, connect-bmp gives `json` in its place."),
 		orDefault(configreader.ChoiceField(fieldDialect, dialects...), auto).
 			Description("Which draft's numbering BMP version 4 uses. `auto` detects it for each connection.").Advanced(),
 		service.NewIntMapField(fieldTLVCodes).
@@ -122,8 +125,8 @@ func filterField(name string, keys []filter.Key) *service.ConfigField {
 }
 
 // decodingSettings reads the shared fields. adjust may change each router's config.
-func decodingSettings(conf *service.ParsedConfig, adjust ...func(*decode.RouterConfig)) (*decode.Config, error) {
-	r, settings := configreader.New(conf), decode.NewConfig()
+func decodingSettings(r *configreader.Reader, adjust ...func(*decode.RouterConfig)) *decode.Config {
+	settings := decode.NewConfig()
 	settings.MaxMessageBytes = configreader.Positive(r, r.Size, fieldMaxMessageBytes)
 	settings.Default.Parsing.MaxPeers = configreader.Positive(r, r.Int, fieldMaxPeers)
 	settings.Default.Parsing.MaxRecords = configreader.Positive(r, r.Int, fieldMaxRecords)
@@ -132,7 +135,7 @@ func decodingSettings(conf *service.ParsedConfig, adjust ...func(*decode.RouterC
 	readRouterFields(r, &settings.Default)
 
 	configs, seen := []*decode.RouterConfig{&settings.Default}, map[netip.Prefix]bool{}
-	for i, override := range configreader.Read(r, conf.FieldObjectList, fieldRouters) {
+	for i, override := range configreader.Read(r, r.FieldObjectList, fieldRouters) {
 		inner, config := configreader.New(override), settings.Default
 		network, err := userinput.Network(inner.Text(fieldRouterAddress))
 		if err == nil && seen[network] {
@@ -150,7 +153,13 @@ func decodingSettings(conf *service.ParsedConfig, adjust ...func(*decode.RouterC
 		}
 		checkStages(r, settings, config)
 	}
-	return settings, r.FirstErr()
+	return settings
+}
+
+// joinLinesIfSafe returns an adjustment that turns payload: lines off where the pipeline may need one record in a message.
+func joinLinesIfSafe(log *service.Logger) func(*decode.RouterConfig) {
+	mayJoin := sync.OnceValue(func() bool { return linecheck.MayJoin(log) })
+	return func(config *decode.RouterConfig) { config.Lines = config.Lines && mayJoin() }
 }
 
 // checkStages refuses what the routing table or the RPKI would leave without effect.

@@ -108,10 +108,11 @@ func tlsField(who string) *service.ConfigField {
 
 func init() {
 	spec := startcheck.Spec(startcheck.Component{
-		Name: "bmp_input",
+		Kind: "input",
+		Name: "bmp",
 		Spec: inputSpec,
 		Check: func(conf *service.ParsedConfig) error {
-			_, err := readInputConfig(conf)
+			_, err := readInputConfig(conf, conf.Resources().Logger())
 			return err
 		},
 	})
@@ -119,7 +120,7 @@ func init() {
 }
 
 func newInput(conf *service.ParsedConfig, resources *service.Resources) (service.BatchInput, error) {
-	config, err := readInputConfig(conf)
+	config, err := readInputConfig(conf, resources.Logger())
 	if err != nil {
 		return nil, err
 	}

@@ -17,12 +17,9 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
 )
 
-func readInputConfig(conf *service.ParsedConfig) (collector.Config, error) {
-	decoding, err := decodingSettings(conf)
-	if err != nil {
-		return collector.Config{}, err
-	}
+func readInputConfig(conf *service.ParsedConfig, log *service.Logger) (collector.Config, error) {
 	r := configreader.New(conf)
+	decoding := decodingSettings(r, joinLinesIfSafe(log))
 	config := collector.Config{
 		Address:          strings.TrimSpace(r.Text(fieldAddress)),
 		Dial:             r.List(fieldConnect),

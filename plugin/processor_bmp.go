@@ -55,7 +55,8 @@ pipeline:
 
 func init() {
 	spec := startcheck.Spec(startcheck.Component{
-		Name: "bmp_processor",
+		Kind: "processor",
+		Name: "bmp",
 		Spec: processorSpec,
 		Check: func(conf *service.ParsedConfig) error {
 			_, err := newProcessor(conf, conf.Resources())
@@ -79,19 +80,19 @@ func newProcessor(conf *service.ParsedConfig, resources *service.Resources) (ser
 	r := configreader.New(conf)
 	p := &processor{source: r.Text(fieldSource), target: r.Text(fieldTarget)}
 	maxRouters := configreader.Positive(r, r.Int, fieldMaxRouters)
-	settings, err := decodingSettings(conf, func(c *decode.RouterConfig) {
+	settings := decodingSettings(r, func(c *decode.RouterConfig) {
 		c.Structured = c.Structured || p.target != ""
 		if c.Lines && p.target != "" {
 			r.Check(errors.New("it takes one record, and payload: lines gives many"), fieldTarget)
 		}
-	})
-	if err != nil {
+	}, joinLinesIfSafe(resources.Logger()))
+	if err := r.FirstErr(); err != nil {
 		return nil, err
 	}
 	p.rpki = addRPKI(settings, resources)
 	log := ratelog.New(resources.Logger().Warn)
 	p.decoder = decode.NewProcessor(settings, maxRouters, func(reason string) { log.Printf("%s", reason) })
-	return p, r.FirstErr()
+	return p, nil
 }
 
 func (p *processor) Process(ctx context.Context, msg *service.Message) (service.MessageBatch, error) {

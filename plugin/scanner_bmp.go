@@ -9,6 +9,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/benthosmsg"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/ratelog"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
@@ -39,11 +40,13 @@ input:
 
 func init() {
 	spec := startcheck.Spec(startcheck.Component{
-		Name: "bmp_scanner",
+		Kind: "scanner",
+		Name: "bmp",
 		Spec: scannerSpec,
 		Check: func(conf *service.ParsedConfig) error {
-			_, err := decodingSettings(conf)
-			return err
+			r := configreader.New(conf)
+			decodingSettings(r)
+			return r.FirstErr()
 		},
 	})
 	service.MustRegisterBatchScannerCreator("bmp", spec,
@@ -65,23 +68,24 @@ type scannerCreator struct {
 }
 
 func newScannerCreator(conf *service.ParsedConfig, resources *service.Resources) (*scannerCreator, error) {
-	settings, err := decodingSettings(conf)
-	if err != nil {
+	r := configreader.New(conf)
+	settings := decodingSettings(r, joinLinesIfSafe(resources.Logger()))
+	ordered := settings.Table != nil
+	if r.Contains(fieldOrdered) {
+		ordered = r.Bool(fieldOrdered)
+	}
+	if err := r.FirstErr(); err != nil {
 		return nil, err
 	}
 	c := &scannerCreator{settings: settings, warnings: ratelog.New(resources.Logger().Warn)}
 	c.rpki = addRPKI(settings, resources)
-	ordered := settings.Table != nil
-	if conf.Contains(fieldOrdered) {
-		ordered, err = conf.FieldBool(fieldOrdered)
-	}
 	if ordered {
 		c.turn = make(chan struct{}, 1)
 	}
 	if settings.Table != nil {
 		c.table = newScannerTable(settings, resources)
 	}
-	return c, err
+	return c, nil
 }
 
 func (c *scannerCreator) Create(r io.ReadCloser, ack service.AckFunc, details *service.ScannerSourceDetails) (service.BatchScanner, error) {

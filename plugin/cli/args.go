@@ -66,6 +66,9 @@ func (l commandLine) withFlagsFirst() commandLine {
 // runsOneConfig reports whether the line starts a pipeline outside streams mode.
 func (l commandLine) runsOneConfig() bool { return l.command == "run" || l.command == "" }
 
+// takesLaterConfigs reports whether configs may be loaded after the start. Benthos does not show us those.
+func (l commandLine) takesLaterConfigs() bool { return l.command == "streams" || l.watches() }
+
 func (l commandLine) watches() bool {
 	return slices.ContainsFunc(l.args(), func(arg string) bool {
 		name, _, _ := strings.Cut(strings.TrimLeft(arg, "-"), "=")

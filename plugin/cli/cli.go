@@ -15,6 +15,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/urfave/cli/v2"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/linecheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/shutdown"
 )
 
@@ -34,6 +35,9 @@ func Run(options ...service.CLIOptFunc) int {
 	if line.runsOneConfig() && line.watches() {
 		args = drainOnReload(line, stop)
 	}
+	if line.runsOneConfig() || line.command == "streams" {
+		linecheck.Decide(errConfigUnseen)
+	}
 	code, err := service.RunCLIToCode(stop, slices.Concat(logToStderr(line), []service.CLIOptFunc{service.CLIOptSetArgs(args...)}, options, []service.CLIOptFunc{
 		service.CLIOptAddCommand(withFlagsAnywhere(decodeCommand())),
 		service.CLIOptAddCommand(withFlagsAnywhere(routesCommand())),
@@ -42,11 +46,14 @@ func Run(options ...service.CLIOptFunc) int {
 		service.CLIOptAddCommand(withFlagsAnywhere(replayCommand())),
 		service.CLIOptAddCommand(completionCommand()),
 		service.CLIOptOnConfigParse(func(conf *service.ParsedConfig) error {
-			// Benthos does not show us a config that it reloads, or those of streams mode.
-			isOnlyConfig := line.runsOneConfig() && !line.watches()
-			return errors.Join(inspectConfig(conf, isOnlyConfig), stop.onConfig(conf))
+			return errors.Join(inspectConfig(conf, line), stop.onConfig(conf))
 		}),
-		service.CLIOptOnStreamStart(stop.onStart),
+		service.CLIOptOnStreamStart(func(stream *service.RunningStreamSummary) error {
+			if line.takesLaterConfigs() {
+				linecheck.Decide(errConfigUnseen)
+			}
+			return stop.onStart(stream)
+		}),
 	})...)
 	shutdown.Abort() // After a clean stop nothing is left for it to do.
 	if err := cmp.Or(err, shutdown.Cause()); err != nil {

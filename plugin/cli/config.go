@@ -1,36 +1,65 @@
 package cli
 
 import (
-	"iter"
+	"errors"
+	"fmt"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
-	"gopkg.in/yaml.v3" // The config holds nodes of this module, which Benthos uses.
+	"gopkg.in/yaml.v3"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/benthosmsg"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/configfile"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/linecheck"
 )
 
 // inspectConfig looks at the whole config as it was written, which no component can do.
-func inspectConfig(conf *service.ParsedConfig, isOnlyConfig bool) error {
+func inspectConfig(conf *service.ParsedConfig, line commandLine) error {
 	value, err := conf.FieldAny()
 	if err != nil {
 		return err
 	}
-	var root yaml.Node
-	if err := root.Encode(value); err != nil {
-		return err
+	root, err := configfile.Tree(value)
+	if err != nil {
+		linecheck.Decide(fmt.Errorf("the config cannot be checked: %w", err))
+		return nil // Benthos runs some configs that are not valid YAML, such as one with a repeated key.
 	}
-	if isOnlyConfig && isDirect(&root) {
+	if !line.takesLaterConfigs() && isDirect(root) {
 		benthosmsg.AssumeDirectPipeline()
 	}
-	log := conf.Resources().Logger()
-	walk(&root, nil, func(node *yaml.Node, path []string) {
+	warnOfIdleSettings(root, conf.Resources().Logger())
+
+	var streams []configfile.File
+	if line.command == "streams" {
+		streams = configfile.ReadAll(line.after)
+	}
+	linecheck.Decide(findObstacleToLines(root, streams))
+	return nil
+}
+
+// errConfigUnseen is the obstacle to lines before [inspectConfig] has run, and for a config that it is not shown.
+var errConfigUnseen = errors.New("what reads them cannot be checked for a resource, after a reload, or for a stream from the API")
+
+func findObstacleToLines(root *yaml.Node, streams []configfile.File) error {
+	for _, stream := range streams {
+		if stream.Root == nil {
+			return fmt.Errorf("%s cannot be checked", stream.Path)
+		}
+		if err := linecheck.FindObstacle(stream.Root); err != nil {
+			return fmt.Errorf("in %s, %w", stream.Path, err)
+		}
+	}
+	return linecheck.FindObstacle(root)
+}
+
+// warnOfIdleSettings warns of settings that were written and have no effect.
+func warnOfIdleSettings(root *yaml.Node, log *service.Logger) {
+	for path, node := range configfile.Nodes(root) {
 		if !slices.Contains(path, "bmp") {
-			return
+			continue
 		}
 		name := strings.Join(path, ".")
 		switch path[len(path)-1] {
@@ -43,38 +72,13 @@ func inspectConfig(conf *service.ParsedConfig, isOnlyConfig bool) error {
 				log.Warnf("%s has settings, and is off. Add enabled: true", name)
 			}
 		}
-	})
-	return nil
-}
-
-// walk visits a node and all below it, each with the keys and indexes that lead to it.
-func walk(node *yaml.Node, path []string, visit func(*yaml.Node, []string)) {
-	visit(node, path)
-	for key, child := range members(node) {
-		walk(child, slices.Concat(path, []string{key}), visit)
-	}
-}
-
-// members yields the values of a mapping with their keys, or the items of a list with their indexes.
-func members(node *yaml.Node) iter.Seq2[string, *yaml.Node] {
-	return func(yield func(string, *yaml.Node) bool) {
-		for i := 0; i < len(node.Content); i++ {
-			key := strconv.Itoa(i)
-			if node.Kind == yaml.MappingNode { // Keys and values take turns.
-				key = node.Content[i].Value
-				i++
-			}
-			if !yield(key, node.Content[i]) {
-				return
-			}
-		}
 	}
 }
 
 // emptyLists returns the keys of a filter that were written and have no values. To a component
 // they look like those that were left out.
 func emptyLists(filterNode *yaml.Node) (keys []string) {
-	for key, list := range members(filterNode) {
+	for key, list := range configfile.Members(filterNode) {
 		if list.Kind == yaml.SequenceNode && len(list.Content) == 0 {
 			keys = append(keys, key)
 		}
@@ -87,7 +91,7 @@ func emptyLists(filterNode *yaml.Node) (keys []string) {
 }
 
 func lacksEnabled(table *yaml.Node) bool {
-	settings := maps.Collect(members(table))
+	settings := maps.Collect(configfile.Members(table))
 	return len(settings) > 0 && settings["enabled"] == nil
 }
 

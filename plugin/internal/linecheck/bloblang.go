@@ -1,0 +1,83 @@
+package linecheck
+
+import (
+	"regexp"
+	"strings"
+)
+
+const (
+	// quoted is the pattern of a Bloblang string.
+	quoted = `"""(?s:.*?)"""|"(?:\\.|[^"\\])*"`
+	// lineBreak is the one string whose value matters here.
+	lineBreak = `"\n"`
+)
+
+var (
+	// recordMetadata matches the metadata keys that a message of many lines lacks.
+	recordMetadata = regexp.MustCompile(`\bbmp_(action|change|dialect|family|peer|peer_asn|rib|route_id|table|version)\b`)
+
+	// interpolation ends at the first closing brace that is not in a string.
+	interpolation   = regexp.MustCompile(`\$\{!((?:` + quoted + `|[^}])*)`)
+	stringOrComment = regexp.MustCompile(quoted + `|#.*`)
+
+	// readingCall matches the calls that read the message, or that run a mapping which is out of sight.
+	readingCall = regexp.MustCompile(`\b(content|json|bloblang)\(`)
+	// contentAsLines matches the uses of the bytes that suit any number of lines: to part them, to end the last, and to compress them.
+	contentAsLines = regexp.MustCompile(`(?m)=\s*content\(\)(\.string\(\))?(\.split\("\\n"\)|\s*\+\s*"\\n"\s*$|\.compress\(|\s*$)`)
+	// sampling matches the functions by which a mapping may keep one message in so many.
+	sampling = regexp.MustCompile(`\b(batch_index|count|counter|random_int)\(`)
+
+	lambdaParameter = regexp.MustCompile(`(\w+)\s*->`)
+	// harmlessWord matches each use of a word that neither reads nor sets a key of the document.
+	harmlessWord = regexp.MustCompile(strings.Join([]string{
+		`\broot\s*=\s`,                        // The message is replaced as a whole.
+		`\b(let|meta)\s+\w*`,                  // A variable or metadata is set.
+		`[$@.]\w+`,                            // One of those is read, or a member of a value is.
+		`\b\w+[(:]`,                           // A function is called, or an argument is named.
+		`\b(if|else|match|true|false|null)\b`, // These are keywords.
+		`\b(\d+|_)\b`,                         // This is a number, or the last case of a match.
+	}, "|"))
+	word = regexp.MustCompile(`\w+`)
+)
+
+// interpolations returns the Bloblang in each ${! } of a text.
+func interpolations(text string) (queries []string) {
+	for _, match := range interpolation.FindAllStringSubmatch(text, -1) {
+		queries = append(queries, match[1])
+	}
+	return queries
+}
+
+// readsRecord reports whether some Bloblang may take a message for one record. Benthos does not
+// export its parser's view of that. Besides this and root, any bare word is a key of the document
+// in Bloblang, so each word counts that is not known to be something else.
+func readsRecord(bloblang string) bool {
+	code := stringOrComment.ReplaceAllStringFunc(bloblang, withoutWords)
+	code = contentAsLines.ReplaceAllString(code, "= ")
+	isSampled := sampling.MatchString(code) && strings.Contains(code, "deleted(")
+	if isSampled || readingCall.MatchString(code) {
+		return true
+	}
+	code = strings.ReplaceAll(code, lineBreak, `""`)
+	parameters := map[string]bool{}
+	for _, match := range lambdaParameter.FindAllStringSubmatch(code, -1) {
+		parameters[match[1]] = true
+	}
+	for _, other := range word.FindAllString(harmlessWord.ReplaceAllString(code, " "), -1) {
+		if !parameters[other] {
+			return true
+		}
+	}
+	return false
+}
+
+// withoutWords empties a string, unless it is a line break, and drops a comment.
+func withoutWords(stringOrComment string) string {
+	switch {
+	case stringOrComment == lineBreak:
+		return lineBreak
+	case strings.HasPrefix(stringOrComment, "#"):
+		return ""
+	}
+	return `""`
+}
