@@ -1,5 +1,5 @@
 # Keeps one document for each route that exists now, in the index bmp-current.
-# Install config/index-template.json first: see docs/search.md.
+# Install config/index-template.json first, to search it by address: see docs/search.md.
 http: {enabled: false}
 
 input:
@@ -28,9 +28,7 @@ pipeline:
           } else {
             {"bool": {"must_not": {"exists": {"field": key}}}}
           })
-          # A request that times out may still run later, and must spare what this session has stored since.
-          let same_session = {"term": {"session": this.session}}
-          root = {"query": {"bool": {"filter": $same_router, "must_not": $same_session}}}
+          root = {"query": {"bool": {"filter": $same_router}}}
         }
 
 output:

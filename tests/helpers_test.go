@@ -68,11 +68,15 @@ func hangUp(t *testing.T, conn net.Conn) {
 
 // runWithSettings starts an example with some of its fields set, as PATH=VALUE.
 func runWithSettings(t *testing.T, example string, env []string, settings ...string) *harness.Process {
+	return runFileWithSettings(t, testenv.Path(t, "examples", example), env, settings...)
+}
+
+func runFileWithSettings(t *testing.T, path string, env []string, settings ...string) *harness.Process {
 	args := []string{"run"}
 	for _, setting := range settings {
 		args = append(args, "--set", setting)
 	}
-	return harness.Start(t, harness.Command(t, env, append(args, testenv.Path(t, "examples", example))...))
+	return harness.Start(t, harness.Command(t, env, append(args, path)...))
 }
 
 // replayAll plays captures at a collector. It returns the records that decode

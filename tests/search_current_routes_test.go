@@ -1,7 +1,6 @@
 package tests
 
 import (
-	"bytes"
 	"crypto/rand"
 	"io"
 	"net/http"
@@ -12,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -29,9 +29,12 @@ type currentRoutesIndex struct {
 	proxy string
 	// outage is nil unless the proxy fails requests.
 	outage atomic.Pointer[searchOutage]
-	// lastQuery is the body of the latest request to delete by query.
-	lastQuery atomic.Pointer[[]byte]
+	// delaysQuery makes the proxy answer the next deletion by query with 504, and keep it in delayed.
+	delaysQuery atomic.Bool
+	delayed     atomic.Pointer[delayedRequest]
 }
+
+type delayedRequest struct{ path, body string }
 
 // A searchOutage fails the requests to one endpoint.
 type searchOutage struct {
@@ -41,7 +44,6 @@ type searchOutage struct {
 }
 
 func newCurrentRoutesIndex(r searchRig) *currentRoutesIndex {
-	r.installTemplate()
 	target, err := url.Parse(r.server)
 	require.NoError(r.t, err)
 	server := httputil.NewSingleHostReverseProxy(target)
@@ -51,10 +53,11 @@ func newCurrentRoutesIndex(r searchRig) *currentRoutesIndex {
 			w.WriteHeader(http.StatusUnauthorized)
 			return
 		}
-		if strings.HasSuffix(request.URL.Path, "/_delete_by_query") {
+		if strings.HasSuffix(request.URL.Path, "/_delete_by_query") && index.delaysQuery.Swap(false) {
 			query, _ := io.ReadAll(request.Body)
-			index.lastQuery.Store(&query)
-			request.Body = io.NopCloser(bytes.NewReader(query))
+			index.delayed.Store(&delayedRequest{request.URL.RequestURI(), string(query)})
+			w.WriteHeader(http.StatusGatewayTimeout)
+			return
 		}
 		outage := index.outage.Load()
 		if outage == nil || !strings.HasSuffix(request.URL.Path, outage.endpoint) {
@@ -73,11 +76,15 @@ func newCurrentRoutesIndex(r searchRig) *currentRoutesIndex {
 }
 
 func (i *currentRoutesIndex) startCollector(settings ...string) *harness.Process {
+	return i.startExample(testenv.Path(i.t, "examples", i.example+"-current-routes.yaml"), settings...)
+}
+
+func (i *currentRoutesIndex) startExample(path string, settings ...string) *harness.Process {
 	output := map[string]string{"opensearch": "opensearch", "elasticsearch": "elasticsearch_v8"}[i.example]
 	auth := "output.fallback.0." + output + ".basic_auth."
 	settings = append(settings, auth+"enabled=true", auth+"username=bmp", auth+"password=secret")
 	env := []string{strings.ToUpper(i.example) + "_URL=" + i.proxy, "BMP_INDEX=" + i.index, "BMP_REFUSED=" + i.refused}
-	return runWithSettings(i.t, i.example+"-current-routes.yaml", env, settings...)
+	return runFileWithSettings(i.t, path, env, settings...)
 }
 
 func (i *currentRoutesIndex) currentRoutes() []string {
@@ -106,15 +113,69 @@ func (i *currentRoutesIndex) failWrites() (end func()) {
 
 func TestSearchHoldsTheCurrentRoutes(t *testing.T) {
 	eachSearchExample(t, func(t *testing.T, r searchRig) {
+		r.installTemplate()
 		playTableScenario(t, newCurrentRoutesIndex(r))
 		assert.NoFileExists(t, r.refused)
 	})
 }
 
-func TestSearchCurrentRoutesFollowTheTemplateAndSurviveALateReset(t *testing.T) {
+// withoutTemplate returns the rig with a name for its index that no template covers.
+func (r searchRig) withoutTemplate() searchRig {
+	r.index = "routes-" + strings.ToLower(rand.Text())
+	r.t.Cleanup(func() { r.call(http.MethodDelete, "/"+r.index+"-*", "") })
+	return r
+}
+
+func TestSearchHoldsTheCurrentRoutesWithoutTheTemplate(t *testing.T) {
 	eachSearchExample(t, func(t *testing.T, r searchRig) {
+		playTableScenario(t, newCurrentRoutesIndex(r.withoutTemplate()))
+		assert.NoFileExists(t, r.refused)
+	})
+}
+
+func TestAResetThatArrivesAfterTheNewDumpSparesIt(t *testing.T) {
+	eachSearchExample(t, func(t *testing.T, r searchRig) {
+		name := r.example + "-current-routes.yaml"
+		for _, example := range []string{testenv.Path(t, "examples", name), releasedExample(t, "b650065", name)} {
+			index := newCurrentRoutesIndex(r.withoutTemplate())
+			router := &scriptedRouter{t: t, address: "127.0.0.1", name: "Edge-1.example"}
+			tableFile := "input.bmp.routing_table.file=" + filepath.Join(t.TempDir(), "table")
+			collect := func(routes int) *harness.Process {
+				collector := index.startExample(example, tableFile)
+				router.connect(collector.Address(), routes, 1)
+				awaitSameLines(t, "a dump", func() (want, got []string) { return routesOf(router), routeLines(index.currentRoutes()) })
+				return collector
+			}
+			collect(500).Stop() // The file now lists the router.
+			crashed := collect(480)
+			crashed.Signal(syscall.SIGKILL)
+			crashed.Wait()
+			index.delaysQuery.Store(true)
+			collect(450).Stop()
+
+			late := index.delayed.Load()
+			require.NotNil(t, late)
+			r.call(http.MethodPost, late.path, late.body)
+			assert.ElementsMatch(t, routesOf(router), routeLines(index.currentRoutes()), example)
+		}
+	})
+}
+
+func TestCurrentRoutesAreRefusedForOpenSearchServerless(t *testing.T) {
+	example, err := os.ReadFile(releasedExample(t, "b650065", "opensearch-current-routes.yaml"))
+	require.NoError(t, err)
+	const aws = "aws: {enabled: true, service: aoss, region: eu-north-1, credentials: {id: a, secret: b}}"
+	config := testenv.WriteFile(t, "serverless.yaml", strings.Replace(string(example), "urls:", aws+"\n        urls:", 1))
+	env := []string{"BMP_TABLE_FILE=" + filepath.Join(t.TempDir(), "table"), "OPENSEARCH_URL=http://" + freeAddress(t)}
+	for _, command := range []string{"lint", "run"} {
+		assert.Contains(t, outcomeOf(t, 1, env, command, config), "OpenSearch Serverless (aoss) has no _refresh or _delete_by_query", command)
+	}
+}
+
+func TestSearchCurrentRoutesFollowTheTemplate(t *testing.T) {
+	eachSearchExample(t, func(t *testing.T, r searchRig) {
+		r.installTemplate()
 		index := newCurrentRoutesIndex(r)
-		r.call(http.MethodPut, "/"+r.index+"-current", "") // Without an index, a reset sends no query.
 		collector := index.startCollector("input.bmp.routing_table.file=" + filepath.Join(t.TempDir(), "table"))
 		mapped := bmptest.Reach("0002 01", "20010db8000000000000000000000001", "78 00000000000000000000ffffc00002")
 		dialCollector(t, collector.Address(),
@@ -128,10 +189,6 @@ func TestSearchCurrentRoutesFollowTheTemplateAndSurviveALateReset(t *testing.T) 
 		collector.Stop()
 		assert.NoFileExists(t, r.refused)
 		bmptest.Match(t, r.search(documentedQuery(t, "Routes that cover an address")), `{"prefix":"192.0.2.0/24"}`)
-
-		query := string(*index.lastQuery.Load())
-		r.call(http.MethodPost, "/"+r.index+"-current/_delete_by_query", query)
-		assert.Len(t, index.currentRoutes(), 2)
 	})
 }
 

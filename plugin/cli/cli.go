@@ -15,6 +15,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/urfave/cli/v2"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/configfile"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/linecheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/shutdown"
 )
@@ -55,6 +56,9 @@ func Run(options ...service.CLIOptFunc) int {
 			return stop.onStart(stream)
 		}),
 	})...)
+	if line.command == "lint" {
+		err = errors.Join(err, checkServerlessFiles(configfile.ReadAll(line.after)))
+	}
 	shutdown.Abort() // After a clean stop nothing is left for it to do.
 	if err := cmp.Or(err, shutdown.Cause()); err != nil {
 		fmt.Fprintln(os.Stderr, err)

@@ -37,7 +37,7 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine) error {
 		streams = configfile.ReadAll(line.after)
 	}
 	linecheck.Decide(findObstacleToLines(root, streams))
-	return nil
+	return errors.Join(checkServerless(root), checkServerlessFiles(streams))
 }
 
 // errConfigUnseen is the obstacle to lines before [inspectConfig] has run, and for a config that it is not shown.

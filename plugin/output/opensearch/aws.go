@@ -17,6 +17,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/utils/netutil"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/output/internal/awsconfig"
 	"github.com/connect-bmp/connect-bmp/plugin/output/internal/bulk"
 )
@@ -31,14 +32,16 @@ const (
 
 // services are the names under which AWS checks signatures for domains and for
 // serverless collections.
-var services = []string{"es", "aoss"}
+var services = []string{"es", serviceServerless}
+
+const serviceServerless = "aoss"
 
 func awsField() *service.ConfigField {
 	return service.NewObjectField(fieldAWS,
 		service.NewBoolField(fieldEnabled).Description("Whether to sign requests. A signature overrides `basic_auth`.").Default(false),
 		service.NewStringField(fieldRegion).Description("The domain's region. When empty, `AWS_REGION` or the profile gives it.").Default(""),
 		configreader.ChoiceField(fieldService, services...).
-			Description("The service to sign for: `es` for a domain, `aoss` for a serverless collection.").Default("es"),
+			Description("The service to sign for: `es` for a domain, `aoss` for a serverless collection, which cannot take `delete_by_query`.").Default("es"),
 		service.NewStringField(fieldEndpoint).
 			Description("The URL to ask for credentials in place of AWS's own STS, such as a VPC endpoint. Documents always go to `urls`.").Default(""),
 		netutil.DialerConfigSpec().Description("The TCP settings of requests for credentials."),
@@ -52,7 +55,7 @@ func readAccess(r *configreader.Reader) bulk.Access {
 	}
 	s, err := newSigner(configreader.New(r.Namespace(fieldAWS)))
 	r.Check(err, fieldAWS)
-	return bulk.Access{Sign: s.sign}
+	return bulk.Access{Sign: s.sign, IsServerless: userinput.Name(r.Text(fieldAWS, fieldService)) == serviceServerless}
 }
 
 // A signer signs requests with AWS Signature Version 4.

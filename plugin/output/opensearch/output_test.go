@@ -38,3 +38,10 @@ func TestLintRefusesWhatCannotStart(t *testing.T) {
 		}
 	}
 }
+
+func TestServerlessCannotDeleteByQuery(t *testing.T) {
+	isolateAWS(t)
+	const output = "opensearch: {urls: [http://127.0.0.1:1], index: i, id: x, aws: {enabled: true, service: aoss}, action: "
+	assert.ErrorContains(t, service.NewStreamBuilder().AddOutputYAML(output+"delete_by_query}"), "has no _refresh or _delete_by_query")
+	assert.NoError(t, service.NewStreamBuilder().AddOutputYAML(output+"delete}"))
+}

@@ -11,9 +11,11 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/elastic/elastic-transport-go/v8/elastictransport"
+	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
@@ -25,11 +27,13 @@ const requestTimeout = 90 * time.Second
 // maxErrorBytes is far more than the servers write about a failed request.
 const maxErrorBytes = 1 << 20
 
-// A client talks to the nodes of one cluster. It calls only four endpoints, so it
+// A client talks to the nodes of one cluster. It calls only a few endpoints, so it
 // uses Elastic's transport and not the full client, which has 860 packages.
 type client struct {
 	nodes *elastictransport.Client
 	http  *http.Transport
+	// warnOfNoTemplate is called whenever an index turns out to have been made without our template.
+	warnOfNoTemplate func()
 }
 
 // A clientConfig says how to reach a cluster.
@@ -47,6 +51,9 @@ func readClientConfig(r *configreader.Reader, readAccess AccessReader) clientCon
 		access:      readAccess(r),
 		maxInFlight: configreader.Positive(r, r.Int, fieldMaxInFlight),
 	}
+	if config.access.IsServerless && r.Text(fieldAction) == actionDeleteByQuery {
+		r.Check(errServerless, fieldAction)
+	}
 	tlsConfig, tlsEnabled, err := r.FieldTLSToggled(fieldTLS)
 	r.Check(err, fieldTLS)
 	if tlsEnabled {
@@ -59,7 +66,7 @@ func readClientConfig(r *configreader.Reader, readAccess AccessReader) clientCon
 	return config
 }
 
-func newClient(config clientConfig) (*client, error) {
+func newClient(config clientConfig, log *service.Logger) (*client, error) {
 	transport := &http.Transport{
 		Proxy:               http.ProxyFromEnvironment,
 		TLSClientConfig:     config.tls,
@@ -78,7 +85,10 @@ func newClient(config clientConfig) (*client, error) {
 		elastictransport.WithUserAgent("connect-bmp"),
 		elastictransport.WithDisableRetry(),
 	)
-	return &client{nodes: nodes, http: transport}, err
+	warn := sync.OnceFunc(func() {
+		log.Warn("The index was made without config/index-template.json. It holds the right routes, but a search by address or by exact text may miss them: see docs/search.md")
+	})
+	return &client{nodes: nodes, http: transport, warnOfNoTemplate: warn}, err
 }
 
 // A signingTransport signs each request once its node has been chosen.

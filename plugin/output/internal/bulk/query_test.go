@@ -1,15 +1,20 @@
 package bulk
 
 import (
+	"bytes"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
+	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
@@ -29,6 +34,94 @@ func TestDeleteByQueryKeepsItsPlaceAndSeesUnrefreshedDocuments(t *testing.T) {
 		act("index", "after", red),
 	}))
 	assert.Equal(t, map[string]string{"other": blue, "both": red, "after": red}, ix.sources())
+}
+
+// A recorder passes requests on to the server, and keeps those that delete by query.
+type recorder struct{ paths, bodies []string }
+
+func (r *recorder) RoundTrip(request *http.Request) (*http.Response, error) {
+	if strings.HasSuffix(request.URL.Path, "/_delete_by_query") {
+		body, err := io.ReadAll(request.Body)
+		if err != nil {
+			return nil, err
+		}
+		r.paths = append(r.paths, request.URL.RequestURI())
+		r.bodies = append(r.bodies, string(body))
+		request.Body = io.NopCloser(bytes.NewReader(body))
+	}
+	return http.DefaultTransport.RoundTrip(request)
+}
+
+func TestARepeatedDeleteByQuerySparesLaterWritesInEveryShard(t *testing.T) {
+	const red = `{"colour":"red"}`
+	ix := newIndex(t, `{"settings":{"number_of_shards":3}}`, "")
+	var sent recorder
+	ix.out.client.http.RegisterProtocol("http", &sent)
+	var batch service.MessageBatch
+	for range 50 { // One shard gets far ahead of the others in numbering its writes.
+		batch = append(batch, act("index", "busy", red))
+	}
+	want := map[string]string{}
+	var later service.MessageBatch
+	for i := range 20 {
+		batch = append(batch, act("index", fmt.Sprint(i), red))
+		later = append(later, act("index", fmt.Sprint(i+10), red))
+		want[fmt.Sprint(i+10)] = red
+	}
+	assert.Empty(t, write(t, ix.out, slices.Concat(batch, service.MessageBatch{act("delete_by_query", "", matchRed)}, later)))
+	assert.Equal(t, want, ix.sources())
+
+	require.Len(t, sent.paths, 3)
+	for i, path := range slices.Clone(sent.paths) {
+		ix.call(http.MethodPost, path, sent.bodies[i])
+	}
+	assert.Equal(t, want, ix.sources())
+}
+
+const matchEdge = `{"query":{"bool":{"filter":[{"term":{"router.address":"2001:db8::1"}},{"term":{"router.name":%q}}]}}}`
+
+func ofRouter(name string) string {
+	return fmt.Sprintf(`{"router":{"address":"2001:db8::1","name":%q}}`, name)
+}
+
+func TestDeleteByQueryFindsARouterUnderAnyMapping(t *testing.T) {
+	names := []string{"Edge-1.example", "edge", "edge-1.example", "Edge-1.example.net"}
+	dynamic := newIndex(t, `{}`, "")
+	typed := newIndex(t, `{"mappings":{"properties":{"router":{"properties":{"address":{"type":"ip"},"name":{"type":"keyword"}}}}}}`, "")
+	alias := dynamic.name + "-alias"
+	for _, ix := range []index{dynamic, typed} {
+		ix.call(http.MethodPut, "/"+ix.name+"/_alias/"+alias, "")
+		assert.Empty(t, write(t, ix.out, service.MessageBatch{act("delete_by_query", "", fmt.Sprintf(matchEdge, "of an empty index"))}))
+		for _, name := range names {
+			assert.Empty(t, write(t, ix.out, service.MessageBatch{act("index", name, ofRouter(name))}))
+		}
+		assert.Empty(t, write(t, ix.out, service.MessageBatch{act("delete_by_query", "", fmt.Sprintf(matchEdge, names[0]))}))
+		assert.ElementsMatch(t, names[1:], slices.Collect(maps.Keys(ix.sources())))
+	}
+
+	require.NoError(t, dynamic.out.client.deleteByQuery(t.Context(), alias, fmt.Appendf(nil, matchEdge, names[1])))
+	for _, ix := range []index{dynamic, typed} {
+		assert.ElementsMatch(t, names[2:], slices.Collect(maps.Keys(ix.sources())))
+	}
+}
+
+func TestDeleteByQueryDoesNotGuessARouterFromWords(t *testing.T) {
+	ix := newIndex(t, `{"mappings":{"properties":{"router":{"properties":{"name":{"type":"text"}}}}}}`, "")
+	err := ix.out.client.deleteByQuery(t.Context(), ix.name, fmt.Appendf(nil, matchEdge, "edge"))
+	assert.ErrorContains(t, err, "router.name only as text")
+	assert.ErrorContains(t, err, "index-template.json")
+}
+
+func TestDeleteByQuerySaysThatAnEndpointIsLacking(t *testing.T) {
+	for status, answer := range map[int]string{
+		http.StatusNotFound:   ``, // OpenSearch Serverless
+		http.StatusBadRequest: `{"error":"no handler found for uri [/i/_refresh] and method [POST]"}`,
+	} {
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { http.Error(w, answer, status) }))
+		t.Cleanup(server.Close)
+		out := build(t, fmt.Sprintf(`{urls: [%q], index: i, action: delete_by_query, id: ""}`, server.URL))
+		assert.ErrorContains(t, out.client.deleteByQuery(t.Context(), "i", []byte(matchRed)), "lacks an endpoint")
+	}
 }
 
 func TestDeleteByQueryNeedsNoIndex(t *testing.T) {
@@ -57,7 +150,11 @@ type queryDouble struct {
 
 func (d *queryDouble) RoundTrip(request *http.Request) (*http.Response, error) {
 	_, endpoint, _ := strings.Cut(request.URL.Path, "/_")
-	answer := map[string]string{"refresh": `{"_shards":{"failed":0}}`, "delete_by_query": `{"deleted":1}`}[endpoint]
+	answer := map[string]string{
+		"refresh":         `{"_shards":{"total":1,"failed":0}}`,
+		"search":          `{"timed_out":false,"aggregations":{"indices":{"buckets":[{"key":"i","newest":{"value":1.0}}]}}}`,
+		"delete_by_query": `{"deleted":1}`,
+	}[endpoint]
 	if planned := d.answers[endpoint]; len(planned) > 0 {
 		answer = planned[0]
 		d.answers[endpoint] = planned[1:]
@@ -83,11 +180,12 @@ func (d *queryDouble) output(t *testing.T, index string) *output {
 }
 
 func TestNothingPassesADeleteByQueryThatIsHeld(t *testing.T) {
-	const queryTwice = "a b, refresh, delete_by_query, refresh, delete_by_query, c"
+	const queryTwice = "a b, refresh, search, delete_by_query, refresh, search, delete_by_query, c"
 	for name, tc := range map[string]struct{ endpoint, answer, requests string }{
-		"an earlier item is held": {"bulk", results(busy, stored), "a b, a, refresh, delete_by_query, c"},
-		"a shard is not fresh":    {"refresh", `{"_shards":{"failed":1}}`, "a b, refresh, refresh, delete_by_query, c"},
-		"a proxy refreshes":       {"refresh", `<html>`, "a b, refresh, refresh, delete_by_query, c"},
+		"an earlier item is held": {"bulk", results(busy, stored), "a b, a, refresh, search, delete_by_query, c"},
+		"a shard is not fresh":    {"refresh", `{"_shards":{"total":2,"failed":1}}`, "a b, refresh, refresh, search, delete_by_query, c"},
+		"a proxy refreshes":       {"refresh", `<html>`, "a b, refresh, refresh, search, delete_by_query, c"},
+		"a proxy searches":        {"search", `{}`, "a b, refresh, search, refresh, search, delete_by_query, c"},
 		"a proxy deletes":         {"delete_by_query", `{}`, queryTwice},
 		"the search times out":    {"delete_by_query", `{"deleted":1,"timed_out":true}`, queryTwice},
 		"a document has changed":  {"delete_by_query", `{"deleted":1,"version_conflicts":1}`, queryTwice},

@@ -1,8 +1,10 @@
 package bulk
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
@@ -17,7 +19,11 @@ type Access struct {
 	APIKey string
 	// Sign adds a signature to a request that is otherwise complete.
 	Sign func(*http.Request) error
+	// IsServerless is set if the signature is for a collection of OpenSearch Serverless.
+	IsServerless bool
 }
+
+var errServerless = errors.New("OpenSearch Serverless (aoss) has no _refresh or _delete_by_query, so the action delete_by_query would hold the stream back for ever")
 
 // An AccessReader reads an output's own fields, and notes their errors in the
 // reader. It must send no request, since lint calls it too.
@@ -26,6 +32,7 @@ type AccessReader func(*configreader.Reader) Access
 // Register registers an output whose spec extends [Spec].
 func Register(name string, spec func() *service.ConfigSpec, readAccess AccessReader) {
 	checked := startcheck.Spec(startcheck.Component{
+		Kind: "output",
 		Name: name,
 		Spec: spec,
 		Check: func(conf *service.ParsedConfig) error {
@@ -48,7 +55,10 @@ func newOutput(conf *service.ParsedConfig, res *service.Resources, readAccess Ac
 	if err := r.Err(); err != nil {
 		return nil, policy, 0, err
 	}
-	client, err := newClient(config)
+	if config.access.IsServerless && strings.Contains(r.Text(fieldAction), "${!") {
+		res.Logger().Warnf("The action is interpolated, and %v", errServerless)
+	}
+	client, err := newClient(config, res.Logger())
 	if err != nil {
 		return nil, policy, 0, fmt.Errorf("configuring the client: %w", err)
 	}

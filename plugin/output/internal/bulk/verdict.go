@@ -83,3 +83,14 @@ func (r *reply) blamesContent() bool {
 	}
 	return r.status == http.StatusRequestEntityTooLarge
 }
+
+// lacksEndpoint reports whether a request was refused because nothing serves its path.
+func (r *reply) lacksEndpoint() bool {
+	switch r.status {
+	case http.StatusMethodNotAllowed, http.StatusGone, http.StatusNotImplemented:
+		return true
+	case http.StatusNotFound:
+		return r.cause == nil
+	}
+	return strings.Contains(r.other, "no handler found") // The servers say so with status 400.
+}
