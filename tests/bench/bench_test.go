@@ -43,7 +43,7 @@ func TestEveryScenarioDeliversItsRoutes(t *testing.T) {
 				testenv.Missing(t, "%v", r.err)
 			}
 			// A program that converts a tiny file may end before its memory is seen.
-			assert.True(t, r.peak > 0 || r.written > 0)
+			assert.True(t, r.peak > 0 || r.written > 0 || r.cpu > 0)
 		})
 	}
 	assert.EqualValues(t, b.routes*(readyMadeSize+1), b.results["ceiling"].written)

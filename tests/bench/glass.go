@@ -47,14 +47,10 @@ func (b *bench) withHeldTables(ctx context.Context, further int, use func(contex
 	}
 	dumpingRouter := func(conn *net.TCPConn) error {
 		g.conn = conn
-		found := glassListening.FindStringSubmatch(g.collector.startLog)
-		if found == nil {
-			return errors.New("the looking glass did not listen")
-		}
 		if _, err := g.dump(waiting, heldTables); err != nil {
 			return err
 		}
-		g.glassClient, err = newGlassClient(waiting, found[1])
+		g.glassClient, err = newGlassClient(waiting, g.collector)
 		if err != nil {
 			return err
 		}

@@ -24,8 +24,20 @@ type glassClient struct {
 	answer   bytes.Buffer
 }
 
-func newGlassClient(ctx context.Context, pageURL string) (*glassClient, error) {
-	c := &glassClient{http: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 8}}, api: pageURL + "api/v1/"}
+func clientOf(collector *process) (*glassClient, error) {
+	found := glassListening.FindStringSubmatch(collector.startLog)
+	if found == nil {
+		return nil, errors.New("the looking glass did not listen")
+	}
+	return &glassClient{http: &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 8}}, api: found[1] + "api/v1/"}, nil
+}
+
+// newGlassClient returns a client that has found prefixes to look up.
+func newGlassClient(ctx context.Context, collector *process) (*glassClient, error) {
+	c, err := clientOf(collector)
+	if err != nil {
+		return nil, err
+	}
 	var rare bytes.Buffer
 	if err := c.get(ctx, "routes?format=jsonl&peers=192.0.2.1&communities="+tablegen.RareCommunity, &rare); err != nil {
 		return nil, err

@@ -14,6 +14,7 @@ import (
 	"log"
 	"os"
 	"os/signal"
+	"path"
 	"slices"
 	"strings"
 	"syscall"
@@ -21,7 +22,10 @@ import (
 	"github.com/connect-bmp/connect-bmp/tests/internal/harness"
 )
 
-const shippedConfig = "config/connect-bmp.yaml"
+const (
+	shippedConfig = "config/connect-bmp.yaml"
+	usualRoutes   = 1_200_000
+)
 
 // bench is one run of the benchmark.
 type bench struct {
@@ -35,11 +39,11 @@ func main() {
 	serveCeilingIfAsked()
 	log.SetFlags(0)
 	var b bench
-	flag.IntVar(&b.routes, "routes", 1_200_000, "routes in the table")
+	flag.IntVar(&b.routes, "routes", usualRoutes, "routes in the table")
 	flag.IntVar(&b.runs, "runs", 5, "runs of each timed scenario, of which the median is shown")
 	flag.StringVar(&b.binary, "binary", "", "a connect-bmp to measure, in place of building one")
 	chosen := flag.String("scenarios", strings.Join(defaultNames(), ","),
-		"what to run, along with what it is compared to; table-memory-100m runs only if named")
+		"what to run, along with what it is compared to; * matches any text, and table-memory-100m runs only if named")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -124,10 +128,16 @@ func defaultNames() (names []string) {
 func choose(names []string) ([]scenario, error) {
 	wanted := map[string]bool{}
 	for _, name := range names {
-		if !slices.Contains(scenarioNames(), name) {
+		matches := slices.DeleteFunc(scenarioNames(), func(candidate string) bool {
+			isMatch, _ := path.Match(name, candidate) // A bad pattern matches nothing.
+			return !isMatch
+		})
+		if len(matches) == 0 {
 			return nil, fmt.Errorf("unknown scenario %q: choose from %s", name, strings.Join(scenarioNames(), ", "))
 		}
-		wanted[name] = true
+		for _, match := range matches {
+			wanted[match] = true
+		}
 	}
 	for _, s := range slices.Backward(scenarios) { // Each is compared to earlier ones.
 		for _, t := range s.targets {

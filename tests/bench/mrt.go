@@ -104,11 +104,11 @@ func runToEnd(cmd *exec.Cmd) (sample, error) {
 		case <-time.After(pollInterval):
 		case err := <-exited:
 			if err != nil {
-				return sample{}, fmt.Errorf("%s: %w:\n%s", cmd.Path, err, stderr.String())
+				err = fmt.Errorf("%s: %w:\n%.2000s", cmd.Path, err, stderr.String())
 			}
 			s.elapsed = time.Since(began)
 			s.cpu = cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
-			return s, nil
+			return s, err
 		}
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/dustin/go-humanize"
 )
 
 // errSkipped marks a scenario that lacks a program or a server.
@@ -20,8 +22,9 @@ type sample struct {
 	elapsed     time.Duration // It is zero if the run did not measure speed.
 	written     int64
 	p99         time.Duration
-	peakBefore  int64   // This is the peak before the event that the run measured.
-	shareOfRate float64 // This is the rate under some load, divided by the rate without it.
+	peakBefore  int64         // This is the peak before the event that the run measured.
+	shareOfRate float64       // This is the rate under some load, divided by the rate without it.
+	cpuAtATenth time.Duration // This is the CPU time of the same work at a tenth of the size.
 	note        string
 }
 
@@ -37,7 +40,7 @@ type result struct {
 }
 
 func summarize(samples []sample) result {
-	slices.SortFunc(samples, func(a, b sample) int { return cmp.Compare(a.elapsed, b.elapsed) })
+	slices.SortFunc(samples, func(a, b sample) int { return cmp.Or(cmp.Compare(a.elapsed, b.elapsed), cmp.Compare(a.cpu, b.cpu)) })
 	r := result{sample: samples[len(samples)/2], fastest: samples[0].rate(), slowest: samples[len(samples)-1].rate()}
 	for _, s := range samples {
 		r.peak = max(r.peak, s.peak)
@@ -111,4 +114,9 @@ func p99Under(limit time.Duration) target {
 	}}
 }
 
-func milliseconds(d time.Duration) string { return fmt.Sprintf("%.3g ms", d.Seconds()*1000) }
+func milliseconds(d time.Duration) string {
+	if d >= 100*time.Millisecond {
+		return humanize.Comma(d.Milliseconds()) + " ms"
+	}
+	return fmt.Sprintf("%.3g ms", d.Seconds()*1000)
+}

@@ -41,7 +41,7 @@ var keepRare = []string{
 	`pipeline.processors=[{mapping: 'root = if !this.communities.or([]).contains("` + tablegen.RareCommunity + `") { deleted() }'}]`,
 }
 
-var scenarios = []scenario{
+var scenarios = append([]scenario{
 	{
 		name: "pmbmpd-packed", title: "pmbmpd, packed",
 		measure: toFile(packed, startPmbmpd, tablegen.CheckPmbmpd),
@@ -214,4 +214,4 @@ var scenarios = []scenario{
 		measure: fromMRT(mrtUpdates, decodeCommand, tablegen.Check),
 		targets: []target{rateAtLeast(3, "bgpdump-updates")},
 	},
-}
+}, growthScenarios()...)
