@@ -69,15 +69,16 @@ func (c *Collector) startTable(glassListener net.Listener) {
 
 // watchTable keeps the table's metrics and file up to date, and stops its timers at a drain.
 func (c *Collector) watchTable() {
-	// Reading the state of very many peers may take at most this share of a core.
-	const largestShare = 50
+	// Reading the state of very many peers takes one part in this many of a core, unless the
+	// metrics would then be older than longestWait.
+	const largestShare, longestWait = 50, 5 * time.Second
 	for wait := time.Duration(0); c.pause(wait); {
 		if c.tableFile != nil {
 			c.tableFile.MarkInUse()
 		}
 		start := time.Now()
 		c.tableMetrics.Publish(c.table)
-		wait = max(tableWatchPeriod, largestShare*time.Since(start))
+		wait = min(max(tableWatchPeriod, largestShare*time.Since(start)), longestWait)
 	}
 	c.table.StopTimers()
 }

@@ -16,7 +16,7 @@ import (
 )
 
 // maxViews bounds the series that routers can create. While there are more views, the rest are added
-// up under labels that all say "other".
+// up under labels that all say "other". Stale views are the first to go there.
 const maxViews = 10_000
 
 var (
@@ -61,6 +61,12 @@ type view struct {
 	measured, published viewValues
 }
 
+func (v *view) isStale() bool {
+	var onlyStale [len(rib.StateNames)]int64
+	onlyStale[rib.Stale] = v.measured.inState[rib.Stale]
+	return v.measured.inState == onlyStale
+}
+
 // Metrics is not safe for concurrent use.
 type Metrics struct {
 	routes, reported, state, bytes *service.MetricGauge
@@ -98,9 +104,9 @@ func (m *Metrics) Publish(table *rib.Table) {
 
 	m.measure(table)
 	m.views = slices.DeleteFunc(m.views, m.retireIfGone)
+	m.assignLabels()
 	var other viewValues
 	for _, v := range m.views {
-		v.hasLabels = v.hasLabels || m.labels.Acquire(v.key)
 		switch {
 		case !v.hasLabels:
 			other.add(v.measured)
@@ -144,11 +150,45 @@ func (m *Metrics) retireIfGone(v *view) (isGone bool) {
 		return false
 	}
 	delete(m.viewsByKey, v.key)
+	m.releaseLabels(v)
+	return true
+}
+
+// assignLabels leaves to stale views only the room that live ones do not need.
+func (m *Metrics) assignLabels() {
+	roomForStale := maxViews
+	for _, v := range m.views {
+		if !v.isStale() {
+			roomForStale--
+		}
+	}
+	for _, v := range m.views {
+		if v.isStale() && v.hasLabels {
+			if roomForStale <= 0 {
+				m.releaseLabels(v)
+			}
+			roomForStale--
+		}
+	}
+	for _, v := range m.views {
+		switch {
+		case v.hasLabels:
+		case !v.isStale():
+			v.hasLabels = m.labels.Acquire(v.key)
+		case roomForStale > 0:
+			v.hasLabels = m.labels.Acquire(v.key)
+			roomForStale--
+		}
+	}
+}
+
+func (m *Metrics) releaseLabels(v *view) {
 	if v.hasLabels {
 		m.set(v.key.labels(), v.published, viewValues{})
 		m.labels.Release(v.key)
+		v.published = viewValues{}
+		v.hasLabels = false
 	}
-	return true
 }
 
 // set publishes the values that differ. The series of a new view may not exist yet, so it gets its zeros too.
