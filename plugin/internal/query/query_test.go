@@ -115,6 +115,33 @@ func TestLookupsAgreeWithBruteForce(t *testing.T) {
 	}
 }
 
+// Allocations stand in for time here. The benchmark measures that.
+func TestAShortAnswerBuildsNothingForTheOtherPeers(t *testing.T) {
+	const peers = 20_000
+	var frames [][]byte
+	for i := range peers {
+		peer := bmptest.Peer{Address: fmt.Sprintf("10.0.%d.%d", i>>8, i&0xff), ASN: 64500}
+		frames = append(frames, peer.Routes(bmptest.Announce(fmt.Sprintf("18 0a%04x", i))))
+	}
+	table := tableOf(t, filter.Filter{}, frames...)
+	assertCheap := func(what string, ask func()) { assert.Less(t, testing.AllocsPerRun(1, ask), peers/20.0, what) }
+
+	route := plainRoute{prefix: netip.MustParsePrefix("10.70.7.0/24"), peer: 7}
+	for match, name := range MatchNames {
+		assertCheap(name, func() {
+			assert.Equal(t, []plainRoute{route}, inPages(Query{Lookup: route.prefix, Match: Match(match)}, table, 9))
+		})
+	}
+	assertCheap("a page of peers", func() {
+		page, next := PageOfPeers(table, new(filter.Filter), nil, PeerPosition{}, 1)
+		require.Len(t, page, 1)
+		assert.Equal(t, "10.0.0.0", page[0].Peer.Address.String())
+		assert.Equal(t, "10.0.0.1", next.Peer.Address.String())
+	})
+	assertCheap("the routers", func() { assert.Equal(t, peers, Routers(table, new(filter.Filter))[0].Routes) })
+	assertCheap("the peers that change most", func() { assert.Empty(t, MostChanged(table, 5)) })
+}
+
 func TestPolicy(t *testing.T) {
 	const one, two, three = "18 0a0001", "18 0a0002", "18 0a0003"
 	pre, post := bmptest.Neighbor, bmptest.Neighbor.With(0x40)

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -24,9 +25,19 @@ import (
 // verdictRig is a live table that validates, and whose routers each have an output that can stall.
 type verdictRig struct {
 	t         *testing.T
-	validator rpki.Validator
+	validator countingValidator
 	table     *rib.Table
 	outputs   map[netip.Addr]*verdictOutput
+}
+
+type countingValidator struct {
+	rpki.Validator
+	calls atomic.Int64
+}
+
+func (v *countingValidator) Validate(e *event.Event) {
+	v.calls.Add(1)
+	v.Validator.Validate(e)
 }
 
 // verdictOutput keeps the changes of verdict that it is given.
@@ -75,6 +86,10 @@ func inVerdictRig(t *testing.T, test func(*verdictRig)) {
 
 // connect has a router announce some prefixes whose origin is AS 64501.
 func (r *verdictRig) connect(address string, prefixes ...netip.Prefix) *verdictOutput {
+	return r.connectPeers(address, func(netip.Prefix) bmptest.Peer { return bmptest.Neighbor }, prefixes)
+}
+
+func (r *verdictRig) connectPeers(address string, peerOf func(netip.Prefix) bmptest.Peer, prefixes []netip.Prefix) *verdictOutput {
 	router := netip.MustParseAddr(address)
 	output := &verdictOutput{moving: make(chan struct{})}
 	close(output.moving)
@@ -83,7 +98,7 @@ func (r *verdictRig) connect(address string, prefixes ...netip.Prefix) *verdictO
 	decoder.Start(time.Now())
 	for _, prefix := range prefixes {
 		nlri := fmt.Sprintf("%02x %x", prefix.Bits(), prefix.Addr().AsSlice()[:(prefix.Bits()+7)/8])
-		decoder.Frame(bmptest.Neighbor.Routes(bmptest.Announce(nlri)), time.Now())
+		decoder.Frame(peerOf(prefix).Routes(bmptest.Announce(nlri)), time.Now())
 	}
 	return output
 }
@@ -129,6 +144,30 @@ func TestRevalidationFindsEveryRouteInsideThePrefixes(t *testing.T) {
 			assert.Equal(r.t, slices.Compact(want), slices.Sorted(slices.Values(output.news())), size)
 		})
 	}
+}
+
+func TestChangedROAsJudgeOnlyTheRoutesInsideThem(t *testing.T) {
+	nth := func(n int) netip.Prefix {
+		return netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(n >> 8), byte(n), 0}), 24)
+	}
+	var routes, roas []netip.Prefix
+	for peer := range 20_000 {
+		routes = append(routes, nth(2*peer))
+		if peer%4 == 0 {
+			roas = append(roas, nth(2*peer+1))
+		}
+	}
+	ownPeer := func(route netip.Prefix) bmptest.Peer { return bmptest.Peer{Address: route.Addr().String(), ASN: 64500} }
+	inVerdictRig(t, func(r *verdictRig) {
+		output := r.connectPeers("198.51.100.1", ownPeer, routes)
+		r.validator.calls.Store(0)
+		r.table.Revalidate(r.authorize(roas...))
+		assert.Empty(r.t, output.news())
+		assert.Zero(r.t, r.validator.calls.Load())
+
+		r.table.Revalidate(r.authorize(netip.MustParsePrefix("10.156.0.0/23")))
+		assert.Equal(r.t, []string{"10.156.0.0/24 valid"}, output.news())
+	})
 }
 
 func TestAStalledRouterDelaysOnlyItsOwnVerdicts(t *testing.T) {
