@@ -22,8 +22,12 @@ var (
 
 	// readingCall matches the calls that read the message, or that run a mapping which is out of sight.
 	readingCall = regexp.MustCompile(`\b(content|json|bloblang)\(`)
-	// contentAsLines matches the uses of the bytes that suit any number of lines: to part them, to end the last, and to compress them.
-	contentAsLines = regexp.MustCompile(`(?m)=\s*content\(\)(\.string\(\))?(\.split\("\\n"\)|\s*\+\s*"\\n"\s*$|\.compress\(|\s*$)`)
+	// splitContent and wholeContent match the uses of the bytes that suit any number of lines:
+	// to part them, and to pass them on as they are, with the last line ended, or compressed.
+	splitContent = regexp.MustCompile(`\bcontent\(\)\.string\(\)\.split\("\\n"\)`)
+	wholeContent = regexp.MustCompile(`(?m)\broot\s*=\s*content\(\)(\.string\(\))?(\s*\+\s*"\\n")?(\s*$|\.compress\()`)
+	// oddKey matches the setting of a key that looks like a keyword or a number.
+	oddKey = regexp.MustCompile(`(?m)^\s*(match|\d+)[\w.]*\s*=\s`)
 	// sampling matches the functions by which a mapping may keep one message in so many.
 	sampling = regexp.MustCompile(`\b(batch_index|count|counter|random_int)\(`)
 
@@ -53,9 +57,10 @@ func interpolations(text string) (queries []string) {
 // in Bloblang, so each word counts that is not known to be something else.
 func readsRecord(bloblang string) bool {
 	code := stringOrComment.ReplaceAllStringFunc(bloblang, withoutWords)
-	code = contentAsLines.ReplaceAllString(code, "= ")
+	code = splitContent.ReplaceAllString(code, `""`)
+	code = wholeContent.ReplaceAllString(code, "root = ")
 	isSampled := sampling.MatchString(code) && strings.Contains(code, "deleted(")
-	if isSampled || readingCall.MatchString(code) {
+	if isSampled || readingCall.MatchString(code) || oddKey.MatchString(code) {
 		return true
 	}
 	code = strings.ReplaceAll(code, lineBreak, `""`)

@@ -31,7 +31,8 @@ func TestBloblangThatTakesAMessageForOneRecord(t *testing.T) {
 		`root = match { type == "route" => deleted() }`, `root = content().parse_json()`, `from "other.blobl"`,
 		`root = if content().string().contains("192.0.2.0/24") { deleted() }`, `root = "".bloblang("root = json()")`,
 		`root = {"line": content().string()}`, `root = "ams " + content() + "\n"`, `root = content().string().re_replace("^", "ams ")`,
-		`root = if counter() % 10 != 0 { deleted() }`, `root.a = "\n"`,
+		`root = if counter() % 10 != 0 { deleted() }`, `root.a = "\n"`, `match = true`, `65000.site = 1`,
+		"let body = content()\nmeta p = $body.parse_json().prefix",
 		`root = if content().length() > 900 { deleted() }`, `meta a = @bmp_action`, `meta a = metadata("bmp_peer_asn")`, "# A comment\nif @bmp_type == \"route\" { root.a = 1 }",
 	} {
 		assert.ErrorContains(t, obstacleIn(t, withProcessor("mutation: "+strconv.Quote(mapping))), "pipeline.processors.0.mutation", mapping)
