@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki"
@@ -72,7 +73,9 @@ func (b *exportBuilder) date(text string) time.Time {
 	case "", "0", "null", "N/A":
 		return time.Time{}
 	}
-	if seconds, err := strconv.ParseUint(text, 10, 40); err == nil {
+	const spreadsheetDayLen = 5 // A spreadsheet counts days, and gives today's five digits.
+	digits := strings.TrimSuffix(text, ".0")
+	if seconds, err := strconv.ParseUint(digits, 10, 40); err == nil && len(digits) != spreadsheetDayLen {
 		return time.Unix(int64(seconds), 0)
 	}
 	t, err := userinput.Time(text)

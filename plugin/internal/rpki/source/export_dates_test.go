@@ -56,9 +56,11 @@ func TestDatesOfExports(t *testing.T) {
 			document("", `,"source":[`+oldSource+`]`, `,"source":[`+newSource+`,`+oldSource+`]`, `,"source":[`+oldSource+`,{"type":"exception"}]`),
 			Config{}, []int{2, 3}, []int{2, 3}, "has expired entries (1)",
 		},
-		"csvext":     {"ASN,IP Prefix,Max Length,Not After\nAS1,192.0.2.0/24,24,2021-03-01 00:00:00\n", Config{}, []int{1}, nil, ranOut},
-		"a bad date": {document("", `,"expires":"01/03/2021"`), Config{}, []int{1}, []int{1}, `"01/03/2021" that cannot be read`},
-		"no ROAs":    {document(""), Config{}, nil, nil, "has no ROAs"},
+		"csvext":              {"ASN,IP Prefix,Max Length,Not After\nAS1,192.0.2.0/24,24,2021-03-01 00:00:00\n", Config{}, []int{1}, nil, ranOut},
+		"a bad date":          {document("", `,"expires":"01/03/2021"`), Config{}, []int{1}, []int{1}, `"01/03/2021" that cannot be read`},
+		"a decimal":           {document("", past+".0"), Config{}, []int{1}, nil, ranOut},
+		"a spreadsheet's day": {document("", `,"expires":51148`), Config{}, []int{1}, []int{1}, "cannot be read"},
+		"no ROAs":             {document(""), Config{}, nil, nil, "has no ROAs"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, c.text) }))
