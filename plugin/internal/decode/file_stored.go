@@ -3,7 +3,6 @@ package decode
 import (
 	"bufio"
 	"bytes"
-	"cmp"
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -82,7 +81,9 @@ func (f *Files) readStored(in *bufio.Reader) (recognised bool, _ error) {
 			continue
 		}
 		bad++
-		firstErr = cmp.Or(firstErr, fmt.Errorf("line %d: %w", object.Line, err))
+		if firstErr == nil {
+			firstErr = fmt.Errorf("line %d: %w", object.Line, err)
+		}
 		if bad <= maxLineWarnings {
 			f.warn("skipped line %d: %v", object.Line, err)
 		}

@@ -43,7 +43,7 @@ func (s *Session) learnWidth(known *peer, rules bgp.Rules) *peer {
 	}
 	context := s.widthContext(rules)
 	return s.learn(known, func(p *peer) {
-		others := slices.DeleteFunc(slices.Clone(p.provenWidths), func(old provenWidth) bool { return old.widthContext == context })
-		p.provenWidths = append(others, provenWidth{context, width})
+		p.provenWidths = slices.DeleteFunc(slices.Clone(p.provenWidths), func(old provenWidth) bool { return old.widthContext == context })
+		p.provenWidths = append(p.provenWidths, provenWidth{context, width})
 	})
 }

@@ -86,7 +86,9 @@ func Objects(r io.Reader) iter.Seq[Object] {
 type splitter struct {
 	yield   func(Object) bool
 	stopped bool
-	number  int
+	// openArrays counts the lines that have opened an array since one was closed.
+	openArrays int
+	number     int
 
 	// These describe an object that has begun on an earlier line.
 	unfinished []byte
@@ -109,7 +111,14 @@ func (s *splitter) take(line []byte) {
 	}
 	text = bytes.TrimSuffix(text, []byte(","))
 	switch {
-	case len(text) == 0 || string(text) == "[" || string(text) == "]":
+	case len(text) == 0:
+	case string(text) == "[":
+		s.openArrays++
+		if s.openArrays == userinput.MaxJSONDepth+1 {
+			s.emit(Object{Line: s.number, Err: userinput.ErrTooDeep})
+		}
+	case string(text) == "]":
+		s.openArrays = 0
 	case string(text) == "{" || string(text) == "[{":
 		s.unfinished, s.firstLine, s.indent = []byte("{"), s.number, indent
 	case userinput.IsTooDeep(text):

@@ -29,7 +29,7 @@ type tableHeading struct {
 // looks like an address.
 func findHeading(lines []Line) *tableHeading {
 	var heading *tableHeading
-	for _, line := range lines {
+	for _, line := range lines[:min(len(lines), maxLinesBeforeHeading)] {
 		if addressShape.MatchString(line.Text) {
 			break
 		}

@@ -13,8 +13,11 @@ type Line struct {
 	Text   string
 }
 
+// No value is nearly this long, so a file with a longer word is not a list.
+const maxWordBytes = 64 << 10
+
 var (
-	lineEnd = regexp.MustCompile(`\r\n|\n|\r`)
+	lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 	// A comment takes a whole line in the style of a shell, C, a router or a block list, or
 	// the rest of a line in one of the first two.
 	comment = regexp.MustCompile(`^(#|//|!|;).*|\s(#|//).*`)
@@ -36,13 +39,31 @@ func readRawLines(path string) ([]string, error) {
 	if strings.ContainsRune(text, 0) {
 		return nil, fmt.Errorf("%s is not a text file, or is UTF-16 without a byte order mark: save it as plain text in UTF-8", path)
 	}
-	return lineEnd.Split(text, -1), nil
+	lines := strings.Split(lineEnds.Replace(text), "\n")
+	for i, line := range lines {
+		if len(line) > maxWordBytes && hasOverlongWord(line) {
+			return nil, fmt.Errorf("%s, line %d: more than %d KiB have no space, comma or semicolon, so this is no list", path, i+1, maxWordBytes>>10)
+		}
+	}
+	return lines, nil
+}
+
+func hasOverlongWord(line string) bool {
+	for word := range strings.FieldsFuncSeq(line, func(r rune) bool { return r == ',' || r == ';' || isBlank(r) }) {
+		if len(word) > maxWordBytes {
+			return true
+		}
+	}
+	return false
 }
 
 func cleanLines(raw []string) []Line {
 	var lines []Line
 	for i, line := range raw {
 		line = strings.TrimFunc(line, isBlank)
+		if line == "" {
+			continue
+		}
 		line = comment.ReplaceAllString(line, "")
 		line = bullet.ReplaceAllString(line, "")
 		if strings.TrimFunc(line, isPunctuation) != "" {

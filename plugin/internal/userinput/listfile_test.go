@@ -1,6 +1,7 @@
 package userinput
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -55,4 +56,13 @@ func TestTime(t *testing.T) {
 		_, err := Time(text)
 		assert.ErrorContains(t, err, "is not a time like", text)
 	}
+}
+
+func TestAFileThatIsNoListIsRefusedInFewWords(t *testing.T) {
+	_, err := ReadLines(testenv.WriteFile(t, "list", "192.0.2.0/24\r\n"+strings.Repeat(`{"a":`, 20_000)))
+	require.ErrorContains(t, err, "line 2: more than 64 KiB have no space")
+
+	lines, err := ReadLines(testenv.WriteFile(t, "list", strings.Repeat("192.0.2.0/24,", 6000)))
+	require.NoError(t, err)
+	assert.Len(t, lines[0].Items(false), 6000)
 }

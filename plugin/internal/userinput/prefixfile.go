@@ -23,11 +23,12 @@ func ReadPrefixFile(path string) ([]PrefixLine, error) {
 	if err != nil {
 		return nil, err
 	}
-	heading := findHeading(cleanLines(raw))
+	rows := cleanLines(raw)
+	heading := findHeading(rows)
 	if heading != nil {
 		heading.leaveOnlyRows(raw)
+		rows = cleanLines(raw)
 	}
-	rows := cleanLines(raw)
 	if len(rows) == 0 {
 		return nil, fmt.Errorf("%s has no values; list at least one prefix", path)
 	}
