@@ -56,10 +56,7 @@ func runPeers(c *cli.Context) error {
 		return err
 	}
 	if c.IsSet("server") {
-		if err := askServerForPeers(c, out); err != nil {
-			return err
-		}
-		return out.finish(func() { hint("No peer matched.") })
+		return askServerForPeers(c, &f, out)
 	}
 	table, err := loadTable(c, f.Identities(false), out.progress, nil)
 	if err != nil {
@@ -73,5 +70,6 @@ func runPeers(c *cli.Context) error {
 		out.add(decode.Item{Body: body})
 	}
 	err = out.finish(func() { hint("No peer matched, of %d.", len(query.Peers(table.Table, new(filter.Filter)))) })
+	warnOfGaps(table.gaps.Of(&f))
 	return errors.Join(table.failures, err)
 }

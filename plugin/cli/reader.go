@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -11,6 +12,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
@@ -92,6 +94,7 @@ type loadedTable struct {
 	// time is the moment that the table is of.
 	time     time.Time
 	failures error
+	gaps     query.Gaps
 	// rpki is nil unless routes were validated.
 	rpki *source.Source
 }
@@ -120,15 +123,47 @@ func loadTable(c *cli.Context, keep filter.Filter, progress *progress, observer 
 		return loadedTable{}, errors.Join(failures...)
 	}
 	first, last := s.Span()
+	var gaps query.Gaps
+	if len(failures) > 0 {
+		gaps = append(gaps, query.Gap{Reason: fmt.Sprintf("Of the %d files, %d could not be read.", len(names), len(failures))})
+	}
 	switch {
 	case s.Until.IsZero():
 	case s.Until.Before(first):
-		hint("The files begin at %s, after the time given to --at.", first.UTC().Format(time.RFC3339))
+		reason := fmt.Sprintf("The files begin at %s, after the time given to --at.", first.UTC().Format(time.RFC3339))
+		gaps = append(gaps, query.Gap{Reason: reason})
+		last = s.Until
 	case s.Until.After(last):
 		hint("The files end at %s, so this is the table of that time.", last.UTC().Format(time.RFC3339))
 	default:
 		s.AdvanceToUntil()
 		last = s.Until
 	}
-	return loadedTable{s.Table(), last, errors.Join(failures...), settings.Source}, nil
+	gaps = append(gaps, s.gaps()...)
+	return loadedTable{s.Table(), last, errors.Join(failures...), gaps, settings.Source}, nil
+}
+
+// gaps returns what the files lack, and what the table says that it lacks.
+func (s *fileReader) gaps() (gaps query.Gaps) {
+	lacking, cutDumpers := s.Gaps()
+	for _, gap := range lacking {
+		router := &query.RouterName{Address: gap.Router.Router, Name: gap.Router.Name}
+		gaps = append(gaps, query.Gap{Router: router, Reason: gap.Reason})
+	}
+	peers := query.Peers(s.Table(), new(filter.Filter))
+	gaps = append(gaps, query.ViewGaps(peers, rib.Incomplete)...)
+	peers = slices.DeleteFunc(peers, func(peer query.Peer) bool {
+		return !cutDumpers[event.Identity{Router: peer.Router.Address, Name: peer.Router.Name}]
+	})
+	return append(gaps, query.ViewGaps(peers, rib.Syncing)...)
+}
+
+// warnOfGaps says why an answer is incomplete, if it is.
+func warnOfGaps(gaps query.Gaps) {
+	for _, gap := range gaps[:min(len(gaps), maxFileWarnings)] {
+		hint("The table is incomplete. %s", gap.Reason)
+	}
+	if len(gaps) > maxFileWarnings {
+		hint("%d more such warnings are not shown.", len(gaps)-maxFileWarnings)
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"net/http"
 	"net/url"
 	"os"
@@ -20,6 +21,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/stored"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/wire"
@@ -119,20 +121,21 @@ func getJSON[T any](r *remote, path string, parameters url.Values) (answer T, _ 
 	return answer, nil
 }
 
-// warnOfGaps says what the server's answer may lack. It also finds out whether that is a looking glass at all.
-func (r *remote) warnOfGaps(c *cli.Context) error {
-	status, err := getJSON[struct {
-		Live    bool    `json:"live"`
-		Behind  bool    `json:"behind"`
-		Seconds float64 `json:"behind_seconds"`
-		RPKI    struct {
-			HasData bool `json:"has_data"`
-			ASPAs   int  `json:"aspas"`
-		} `json:"rpki"`
-	}](r, "status", nil)
-	if err != nil {
-		return err
-	}
+// remoteStatus is the part of a server's status that says what its answers may lack.
+type remoteStatus struct {
+	Live    bool       `json:"live"`
+	Behind  bool       `json:"behind"`
+	Seconds float64    `json:"behind_seconds"`
+	Gaps    query.Gaps `json:"incomplete"`
+	RPKI    struct {
+		HasData bool `json:"has_data"`
+		ASPAs   int  `json:"aspas"`
+	} `json:"rpki"`
+}
+
+// warn says what an answer about the routers that pass a filter may lack.
+func (status *remoteStatus) warn(c *cli.Context, f *filter.Filter) {
+	warnOfGaps(status.Gaps.Of(f))
 	if status.Behind {
 		hint("The collector's output has held routers up for %.0f s, so the table lacks their latest messages.", status.Seconds)
 	}
@@ -145,7 +148,48 @@ func (r *remote) warnOfGaps(c *cli.Context) error {
 	case c.IsSet("aspa-status") && status.RPKI.ASPAs == 0:
 		hint("No path has a verdict: the server's RPKI data has no ASPAs.")
 	}
-	return nil
+}
+
+// warnOfUnfinishedViews asks a collector whether the views that were searched are whole. That takes
+// the state of all their peers, so it is only for an answer that would otherwise say nothing.
+func (r *remote) warnOfUnfinishedViews(c *cli.Context) {
+	parameters, _, _ := filterParameters(c, peerKeys) // The search has used them already.
+	parameters.Set("details", "false")
+	var peers []query.Peer
+	for peer, err := range remotePeers[query.Peer](r, parameters) {
+		if err != nil {
+			hint("The state of the peers is not known: %v", err)
+			return
+		}
+		peers = append(peers, peer)
+	}
+	warnOfGaps(append(query.ViewGaps(peers, rib.Incomplete), query.ViewGaps(peers, rib.Syncing)...))
+}
+
+// remotePeers yields the peers of every page. An error ends the sequence.
+func remotePeers[T query.Peer | json.RawMessage](r *remote, parameters url.Values) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for {
+			page, err := getJSON[struct {
+				Peers []T    `json:"peers"`
+				Next  string `json:"next"`
+			}](r, "peers", parameters)
+			if err != nil {
+				var none T
+				yield(none, err)
+				return
+			}
+			for _, peer := range page.Peers {
+				if !yield(peer, nil) {
+					return
+				}
+			}
+			if page.Next == "" {
+				return
+			}
+			parameters.Set("cursor", page.Next)
+		}
+	}
 }
 
 // filterParameters returns the filter flags as parameters. It leaves out lists that are too long
@@ -191,9 +235,11 @@ func askServerForRoutes(c *cli.Context, q *query.Query, out *output) error {
 	if out.format == formatMRT && !isWhole {
 		return errListTooLong
 	}
-	if err := r.warnOfGaps(c); err != nil {
+	status, err := getJSON[remoteStatus](r, "status", nil)
+	if err != nil {
 		return err
 	}
+	defer status.warn(c, &q.Filter)
 	body, err := r.get("routes", parameters)
 	if err != nil {
 		return withFlagsForParameters(err)
@@ -208,7 +254,12 @@ func askServerForRoutes(c *cli.Context, q *query.Query, out *output) error {
 	if err != nil && out.flush() {
 		return fmt.Errorf("the answer of %s is cut off: %w", r.base, err)
 	}
-	return nil
+	return out.finish(func() {
+		explainNoRoutes(c, q, nil)
+		if status.Live {
+			r.warnOfUnfinishedViews(c)
+		}
+	})
 }
 
 // withFlagsForParameters rewords advice from the server, which names parameters.
@@ -242,7 +293,7 @@ func printRemoteRoutes(body io.Reader, q *query.Query, out *output) error {
 	return lines.Err()
 }
 
-func askServerForPeers(c *cli.Context, out *output) error {
+func askServerForPeers(c *cli.Context, f *filter.Filter, out *output) error {
 	r, err := newRemote(c)
 	if err != nil {
 		return err
@@ -255,21 +306,18 @@ func askServerForPeers(c *cli.Context, out *output) error {
 		return errListTooLong
 	}
 	parameters["state"] = c.StringSlice("state")
-	if err := r.warnOfGaps(c); err != nil {
+	status, err := getJSON[remoteStatus](r, "status", nil)
+	if err != nil {
 		return err
 	}
-	for out.wantsMore() {
-		page, err := getJSON[struct {
-			Peers []json.RawMessage `json:"peers"`
-			Next  string            `json:"next"`
-		}](r, "peers", parameters)
-		for _, peer := range page.Peers {
-			out.add(decode.Item{Body: peer})
-		}
-		if err != nil || page.Next == "" {
+	defer status.warn(c, f)
+	for peer, err := range remotePeers[json.RawMessage](r, parameters) {
+		if err != nil {
 			return err
 		}
-		parameters.Set("cursor", page.Next)
+		if !out.add(decode.Item{Body: peer}) {
+			break
+		}
 	}
-	return nil
+	return out.finish(func() { hint("No peer matched.") })
 }

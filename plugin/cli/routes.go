@@ -80,10 +80,7 @@ func runRoutes(c *cli.Context) error {
 		return err
 	}
 	if c.IsSet("server") {
-		if err := askServerForRoutes(c, q, out); err != nil {
-			return err
-		}
-		return out.finish(func() { explainNoRoutes(c, q, nil) })
+		return askServerForRoutes(c, q, out)
 	}
 	table, err := loadTable(c, q.Needs(), out.progress, nil)
 	if err != nil {
@@ -96,6 +93,7 @@ func runRoutes(c *cli.Context) error {
 		printRoutes(q, table.Table, out)
 	}
 	err = out.finish(func() { explainNoRoutes(c, q, table.Table) })
+	warnOfGaps(table.gaps.Of(&q.Filter))
 	return errors.Join(table.failures, err)
 }
 

@@ -93,10 +93,11 @@ func runServe(c *cli.Context) error {
 	if table.failures != nil {
 		fmt.Fprintln(os.Stderr, table.failures)
 	}
+	warnOfGaps(table.gaps)
 	stop := make(chan os.Signal, 1)
 	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
 	warnings := ratelog.New(func(line string) { hint("%s", line) })
-	server := glass.NewServer(config, glass.Subject{Table: table.Table, Activity: monitor, Time: table.time, RPKI: table.rpki}, warnings.Printf)
+	server := glass.NewServer(config, glass.Subject{Table: table.Table, Activity: monitor, Time: table.time, Gaps: table.gaps, RPKI: table.rpki}, warnings.Printf)
 	defer server.Close()
 	hint("The looking glass is at %s", server.Start(listener))
 	<-stop

@@ -34,6 +34,17 @@ type Event struct {
 	Data   []byte     // A Frame has the frame here, and a Damage any partial or refused frame. It is valid until the next event.
 	Err    error      // A Damage says here what was wrong, and at which offset of the stream.
 	Reason string     // An End says here why the connection ended.
+
+	// FromSYN is true if a packet capture has the opening of the connection.
+	FromSYN bool
+	// TCPSeq is the sequence number at which a Start has its first frame, and an End would have had its next.
+	TCPSeq uint32
+}
+
+// BytesAfter returns how far the event is past a TCP sequence number, and whether that is near
+// enough to be of the same connection.
+func (e *Event) BytesAfter(seq uint32) (bytes int, isNear bool) {
+	return distance(seq, e.TCPSeq), near(seq, e.TCPSeq)
 }
 
 // EndOfFile is the reason for the End of a connection that outlasts the capture.

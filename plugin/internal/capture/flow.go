@@ -75,7 +75,7 @@ func newFlow(s *segment, out *sink, maxFrame int) *flow {
 		key: s.key, first: s.seq, next: s.seq, sent: s.seq, acked: s.seq,
 		opening: opening{first: segment{seq: s.seq, flags: s.flags, missing: s.size(), time: s.time}},
 		synData: s.has(flagSYN) && s.size() > 0,
-		stream:  stream{out: out, limit: maxFrame, router: s.key.src.Addr(), fromSYN: s.has(flagSYN), unknownType: typeHuaweiTrace},
+		stream:  stream{out: out, limit: maxFrame, router: s.key.src.Addr(), fromSYN: s.has(flagSYN), first: s.seq, unknownType: typeHuaweiTrace},
 	}
 }
 

@@ -20,6 +20,7 @@ type stream struct {
 	limit   int
 	router  netip.Addr
 	fromSYN bool      // Offset 0 is the connection's first byte.
+	first   uint32    // This is the TCP sequence number of offset 0.
 	time    time.Time // This is the time of the packet being delivered.
 
 	started     bool
@@ -40,6 +41,8 @@ type stream struct {
 
 func (s *stream) emit(e Event) {
 	e.Conn, e.Router, e.Time = s.conn, s.router, s.time
+	e.FromSYN = s.fromSYN
+	e.TCPSeq = s.first + uint32(s.offset)
 	s.out.emit(e)
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/capture"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/coverage"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 )
@@ -16,9 +17,11 @@ import (
 //
 // It is safe for concurrent use: while one file waits for input, another may be decoded.
 type Files struct {
-	// Until, if it is set, leaves out all that came after that time.
+	// Until, if it is set, leaves out all that came after that time. A dump or a snapshot is one
+	// moment, so one that began by then is read whole.
 	Until time.Time
-	// TableOnly says that nobody wants the records, so that none need be written.
+	// TableOnly says that nobody wants the records, so that none need be written. Only then
+	// are the files watched for [Files.Gaps].
 	TableOnly bool
 	// TakesRecords lets a file be our own JSON lines or a raw archive. The payload must be JSON.
 	TakesRecords bool
@@ -32,13 +35,16 @@ type Files struct {
 	started bool
 	mrt     mrtState
 	stored  *storedSessions
+
+	openStreams openStreams
+	coverage    *coverage.Tracker
 	// These are the earliest and the latest time in the files, whatever Until says.
 	first, last time.Time
 }
 
 // NewFiles returns a decoder of files. warn gets the faults that give no error record.
 func NewFiles(config *Config, warn func(format string, args ...any)) *Files {
-	f := &Files{config: config, warn: warn}
+	f := &Files{config: config, warn: warn, openStreams: openStreams{}, coverage: coverage.NewTracker()}
 	if config.Table != nil {
 		f.table = config.NewTable(rib.Host{NewOutput: f.newOutput, Warn: warn, Observer: config.Observer})
 	}
@@ -56,7 +62,8 @@ func (f *Files) Read(r io.Reader, emit func(Item) bool, idle func() bool) error 
 	defer f.mu.Unlock()
 	f.file = &openFile{files: f, r: r, emit: emit, idle: idle}
 	defer idle()
-	connections := map[int]connection{}
+	f.coverage.Break()
+	connections := map[int]*connection{}
 	for step, err := range capture.Read(f.file, f.config.MaxMessageBytes, f.otherFormats()...) {
 		if f.file.stopped {
 			return nil
@@ -83,27 +90,41 @@ func (f *Files) otherFormats() (formats []capture.OtherFormat) {
 }
 
 // follow takes one step of a capture.
-func (f *Files) follow(step capture.Event, connections map[int]connection) {
+func (f *Files) follow(step capture.Event, connections map[int]*connection) {
 	at := step.Time
 	if at.IsZero() {
-		at = f.file.lastRead
+		at = f.timeOfReading()
 	}
 	c, isOpen := connections[step.Conn]
 	switch {
 	case !f.advance(at):
 	case step.Kind == capture.Start:
 		c = f.newConnection(step.Router)
+		c.start = step
 		connections[step.Conn] = c
 		c.Start(at)
 	case !isOpen: // It started after Until, and the capture's clock has jumped back since.
 	case step.Kind == capture.Frame:
+		if !c.hasFrames {
+			c.hasFrames = true
+			f.placeInStream(c, step.Data)
+		}
 		c.Frame(step.Data, at)
 	case step.Kind == capture.Damage:
 		c.Damage(step.Data, step.Err, at)
 	case step.Kind == capture.End:
+		if f.table != nil && step.Router.IsValid() && step.Reason == capture.EndOfFile {
+			f.openStreams.add(step.Router, openStream{c.Session().Name, step.TCPSeq})
+		}
 		c.end(step.Reason, at)
 		delete(connections, step.Conn)
 	}
+}
+
+// timeOfReading stands for the time of what has none.
+func (f *Files) timeOfReading() time.Time {
+	f.coverage.LackTimes()
+	return f.file.lastRead
 }
 
 // Pause runs a function while no file is being decoded.
@@ -115,6 +136,24 @@ func (f *Files) Pause(during func()) {
 
 // Span returns the earliest and the latest time in the files so far.
 func (f *Files) Span() (first, last time.Time) { return f.first, f.last }
+
+// Gaps says what the files are known to lack. cutDumpers has the routers whose dump Until may have cut
+// short. Many routers send no End-of-RIB, so at the end of the files its absence says nothing.
+func (f *Files) Gaps() (gaps []coverage.Gap, cutDumpers map[event.Identity]bool) {
+	if f.Until.IsZero() || !f.last.After(f.Until) {
+		return f.coverage.Gaps(time.Time{}), nil
+	}
+	return f.coverage.Gaps(f.Until), f.coverage.Dumpers()
+}
+
+// newCoverage returns the watcher of a new session. Unless only the table is wanted, files may
+// come for ever, so no tracker keeps it.
+func (f *Files) newCoverage() *coverage.Session {
+	if !f.TableOnly {
+		return coverage.NewTracker().NewSession()
+	}
+	return f.coverage.NewSession()
+}
 
 // AdvanceToUntil runs the timers that fall between the last thing that was read and Until, if it is set.
 func (f *Files) AdvanceToUntil() {
@@ -171,18 +210,38 @@ func (f *Files) newStages() ([]event.Stage, *rib.Feed) {
 	return []event.Stage{feed.Stage}, feed
 }
 
+// watched puts a watcher in front of some stages, if the files are watched.
+func (f *Files) watched(watcher *coverage.Session, stages []event.Stage) []event.Stage {
+	if !f.TableOnly {
+		return stages
+	}
+	watch := func(next event.Handler) event.Handler {
+		return event.HandlerFunc(func(e *event.Event) {
+			watcher.Handle(e)
+			next.Handle(e)
+		})
+	}
+	return append([]event.Stage{watch}, stages...)
+}
+
 // connection is one session in a file.
 type connection struct {
 	*Decoder
-	feed *rib.Feed
+	feed     *rib.Feed
+	coverage *coverage.Session
+
+	// These are set only in a capture.
+	start     capture.Event
+	hasFrames bool
 }
 
-func (f *Files) newConnection(router netip.Addr) connection {
+func (f *Files) newConnection(router netip.Addr) *connection {
 	stages, feed := f.newStages()
-	return connection{New(f.config, router, f.emit, stages...), feed}
+	watcher := f.newCoverage()
+	return &connection{Decoder: New(f.config, router, f.emit, f.watched(watcher, stages)...), feed: feed, coverage: watcher}
 }
 
-func (c connection) end(reason string, at time.Time) {
+func (c *connection) end(reason string, at time.Time) {
 	if c.feed != nil {
 		defer c.feed.Close()
 	}

@@ -4,9 +4,10 @@ import (
 	"bufio"
 	"errors"
 	"net/netip"
-	"slices"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/capture"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/coverage"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/mrt"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 )
@@ -29,9 +30,10 @@ func (f *Files) readMRT(in *bufio.Reader) (recognised bool, err error) {
 		return true, errRawMRT
 	}
 	file := f.file
+	dumps := &dumpClock{files: f, coverage: f.newCoverage()}
 	host := mrt.Host{
-		Next:    NewWriter(config, f.emit),
-		Advance: f.advance,
+		Advance: dumps.advance,
+		Dumps:   dumps,
 		Stopped: func() bool { return file.stopped },
 		Peers:   &f.mrt.peers,
 		Parsing: config.Parsing,
@@ -41,14 +43,48 @@ func (f *Files) readMRT(in *bufio.Reader) (recognised bool, err error) {
 		defer feed.Close()
 		archiveFeed := f.mrt.archive.Continue(feed)
 		stages[len(stages)-1] = archiveFeed.Stage // The table's stage is always the last.
-		host.Dumps = archiveFeed
+		dumps.table = archiveFeed
 		host.Ender = archiveFeed
 	}
-	for _, stage := range slices.Backward(stages) {
-		host.Next = stage(host.Next)
-	}
+	host.Next = chain(f.watched(dumps.coverage, stages), NewWriter(config, f.emit))
 	mrt.Read(in, host)
 	return true, nil
+}
+
+// dumpClock is the clock of one MRT file. A dump is one moment, though its records have the times
+// at which they were written, so Until never cuts one short.
+type dumpClock struct {
+	files    *Files
+	coverage *coverage.Session
+	table    mrt.DumpFollower // It is nil unless the table is on.
+	now      time.Time
+	dumping  bool
+}
+
+func (c *dumpClock) advance(to time.Time) bool {
+	c.now = to
+	c.coverage.ArchiveRecord(to, c.files.Until)
+	return c.files.advance(to) || c.dumping
+}
+
+// BeginDump implements [mrt.DumpFollower].
+func (c *dumpClock) BeginDump(name string) {
+	c.dumping = true
+	c.coverage.BeginDump(c.now)
+	if c.table != nil {
+		c.table.BeginDump(name)
+	}
+}
+
+// EndDump implements [mrt.DumpFollower].
+func (c *dumpClock) EndDump(whole bool) {
+	c.dumping = false
+	if whole {
+		c.coverage.EndDump()
+	}
+	if c.table != nil {
+		c.table.EndDump(whole)
+	}
 }
 
 // isMRT also accepts a file whose first header is damaged, unless it is an archive that holds MRT.

@@ -24,10 +24,12 @@ type storedSessions struct {
 	reader  stored.Reader
 	writer  *Writer
 	records map[storedSessionKey]*storedSession
-	frames  map[string]connection // By session ID.
+	frames  map[string]*connection // By session ID.
 	// ended has what the last session of each router knew when it ended. A routing table goes on
 	// writing records for that session's peers.
 	ended map[storedRouter]storedPeers
+	// histories is kept only if nothing but the table is wanted.
+	histories map[storedSessionKey]*storedHistory
 
 	warnedOfOrder bool
 }
@@ -43,6 +45,8 @@ type storedSession struct {
 	feed  *rib.Feed
 	seq   uint64
 	peers storedPeers
+	// archive is in front of feed once the session has had an MRT dump.
+	archive *rib.ArchiveFeed
 }
 
 type storedRouter struct {
@@ -62,8 +66,10 @@ func (f *Files) readStored(in *bufio.Reader) (recognised bool, _ error) {
 		f.stored = &storedSessions{
 			writer:  NewWriter(&f.config.Default, f.emit),
 			records: map[storedSessionKey]*storedSession{},
-			frames:  map[string]connection{},
+			frames:  map[string]*connection{},
 			ended:   map[storedRouter]storedPeers{},
+
+			histories: map[storedSessionKey]*storedHistory{},
 		}
 	}
 	var good, bad int
@@ -81,6 +87,7 @@ func (f *Files) readStored(in *bufio.Reader) (recognised bool, _ error) {
 			continue
 		}
 		bad++
+		f.coverage.Break()
 		if firstErr == nil {
 			firstErr = fmt.Errorf("line %d: %w", object.Line, err)
 		}
@@ -111,19 +118,17 @@ func (f *Files) readObject(object []byte) error {
 		if !f.Until.IsZero() {
 			return errors.New("it has no received_at")
 		}
-		e.ReceivedAt = f.file.lastRead
+		e.ReceivedAt = f.timeOfReading()
 	}
-	if f.advance(e.ReceivedAt) {
+	if f.TableOnly {
+		f.applyStored(e)
+	} else if f.advance(e.ReceivedAt) {
 		f.handleStored(e)
 	}
 	return nil
 }
 
-func (f *Files) handleStored(e *event.Event) {
-	if f.config.Source != nil && e.LineHasVerdict {
-		e.Line = record.WithoutVerdict(e.Line)
-		e.LineHasVerdict = false
-	}
+func (f *Files) storedSessionOf(e *event.Event) *storedSession {
 	key := storedSessionKey{e.Session.ID, e.Session.Router}
 	s := f.stored.records[key]
 	if s == nil {
@@ -131,6 +136,15 @@ func (f *Files) handleStored(e *event.Event) {
 		s = &storedSession{first: chain(stages, f.stored.writer), feed: feed}
 		f.stored.records[key] = s
 	}
+	return s
+}
+
+func (f *Files) handleStored(e *event.Event) {
+	if f.config.Source != nil && e.LineHasVerdict {
+		e.Line = record.WithoutVerdict(e.Line)
+		e.LineHasVerdict = false
+	}
+	s := f.storedSessionOf(e)
 	router := storedRouter{e.Session.Router, e.Session.Name}
 	if e.IsImplied() && !s.peers.knows(e) {
 		earlier := f.stored.ended[router]
@@ -160,7 +174,7 @@ func (f *Files) handleStored(e *event.Event) {
 			s.feed.Close()
 		}
 		f.stored.ended[router] = s.peers
-		delete(f.stored.records, key)
+		delete(f.stored.records, storedSessionKey{e.Session.ID, e.Session.Router})
 	}
 }
 

@@ -17,6 +17,7 @@ type statusAnswer struct {
 	TableBytes    int64       `json:"table_bytes"`
 	Limits        limits      `json:"limits"`
 	RPKI          *rpkiStatus `json:"rpki,omitempty" doc:"Present if routes are validated"`
+	gapNote
 }
 
 type limits struct {
@@ -35,7 +36,7 @@ func (s *Server) serveStatus(r *request) error {
 	status := statusAnswer{
 		Live: s.subject.isLive(), Time: query.Time{Time: s.subject.now()}, TableBytes: s.subject.Table.Bytes(),
 		Limits: limits{maxPageSize, int(maxQueryTime / time.Second), maxConnections, maxQueries, maxDownloads, maxTails},
-		RPKI:   s.subject.rpkiStatus(),
+		RPKI:   s.subject.rpkiStatus(), gapNote: gapNote{s.subject.Gaps},
 	}
 	if status.Live {
 		behind := s.subject.Behind().Round(time.Millisecond)
@@ -47,6 +48,7 @@ func (s *Server) serveStatus(r *request) error {
 
 type routersAnswer struct {
 	Routers []query.Router `json:"routers"`
+	gapNote
 }
 
 func (s *Server) serveRouters(r *request) error {
@@ -55,12 +57,13 @@ func (s *Server) serveRouters(r *request) error {
 		return err
 	}
 	defer release()
-	return answer(r, routersAnswer{query.Routers(s.subject.Table, &r.filter)})
+	return answer(r, routersAnswer{query.Routers(s.subject.Table, &r.filter), s.gapsOf(&r.filter)})
 }
 
 type peersAnswer struct {
 	Peers []query.Peer `json:"peers"`
 	Next  string       `json:"next,omitempty" doc:"The cursor for the next page, if there is one"`
+	gapNote
 }
 
 var errCursor = errors.New("it is not the value of next in an answer")
@@ -89,7 +92,7 @@ func (s *Server) servePeers(r *request) error {
 	defer release()
 
 	peers, next := query.PageOfPeers(s.subject.Table, &r.filter, states, from, limit)
-	page := peersAnswer{Peers: peers}
+	page := peersAnswer{Peers: peers, gapNote: s.gapsOf(&r.filter)}
 	if next != nil {
 		cursor, err := json.Marshal(next)
 		if err != nil {

@@ -23,6 +23,7 @@ type pageEnd struct {
 	Next    string `json:"next,omitempty" doc:"The cursor for the next page, if there may be one"`
 	Partial bool   `json:"partial,omitempty" doc:"The time for the query ran out before the page was full. Go on with next."`
 	Search  search `json:"search,omitzero" doc:"What q was taken for"`
+	gapNote
 }
 
 func routesAnswerKeys() []record.Key {
@@ -76,7 +77,7 @@ func (s *Server) serveRoutes(r *request) error {
 		return err
 	}
 	defer release()
-	return s.page(r, q, limit, pageEnd{Search: found})
+	return s.page(r, q, limit, pageEnd{Search: found, gapNote: s.gapsOf(&q.Filter)})
 }
 
 // routeEncoder writes the routes of an answer, each of which is a section of its own.
@@ -140,6 +141,7 @@ func (s *Server) download(r *request, q *query.Query, format string) error {
 	defer release()
 	r.w.Header().Set("Content-Type", downloadTypes[format])
 	r.w.Header().Set("Content-Disposition", `attachment; filename="routes.`+format+`"`)
+	s.gapsOf(&q.Filter).setHeader(r.w.Header())
 	if r.Method == http.MethodHead {
 		return nil
 	}

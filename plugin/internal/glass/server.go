@@ -17,6 +17,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
 )
@@ -51,6 +52,8 @@ type Subject struct {
 	Behind func() time.Duration
 	// Time is the moment that a table of files is of.
 	Time time.Time
+	// Gaps is what those files are known to lack.
+	Gaps query.Gaps
 	// RPKI is nil unless routes are validated.
 	RPKI *source.Source
 }
