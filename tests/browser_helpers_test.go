@@ -18,7 +18,7 @@ import (
 )
 
 // browserPatience bounds a whole test. Only one that fails waits for so long.
-const browserPatience = 90 * time.Second
+const browserPatience = 5 * time.Minute
 
 // A browser is one tab of Chromium. Anything in its console fails the test, such as an exception,
 // a failed request or a breach of the Content-Security-Policy.
@@ -27,10 +27,12 @@ type browser struct {
 	ctx context.Context
 }
 
+func chromiumPath(t *testing.T) string { return testenv.Program(t, "chromium") }
+
 // newBrowser lets the API refuse the requests whose URLs contain any of refusedURLs.
 func newBrowser(t *testing.T, refusedURLs ...string) *browser {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(testenv.Program(t, "chromium")),
+		chromedp.ExecPath(chromiumPath(t)),
 		chromedp.DisableGPU,
 		chromedp.WindowSize(1280, 900),
 		// Chromium's sandbox does not start as root.
@@ -60,6 +62,9 @@ func newBrowser(t *testing.T, refusedURLs ...string) *browser {
 	})
 	return b
 }
+
+// in returns the same tab for a subtest.
+func (b *browser) in(t *testing.T) *browser { return &browser{t, b.ctx} }
 
 func isRefusal(message chromedp.ConsoleMessage, refusedURLs []string) bool {
 	for _, part := range refusedURLs {
@@ -120,6 +125,12 @@ func (b *browser) search(text string) {
 func (b *browser) back() {
 	b.t.Helper()
 	evaluate[bool](b, "history.back(), true")
+}
+
+// assertShowsNoHole looks for what JavaScript makes of a value that is missing, and for a view that failed.
+func (b *browser) assertShowsNoHole() {
+	b.t.Helper()
+	assert.NotRegexp(b.t, `undefined|NaN|null|\[object|Invalid|could not be loaded`, evaluate[string](b, "document.body.innerHTML"))
 }
 
 func (b *browser) assertFitsAPhone() {

@@ -47,9 +47,19 @@ export function parseJSON(text) {
 	return JSON.parse(text, (_, value, context) => value > Number.MAX_SAFE_INTEGER ? context?.source ?? value : value);
 }
 
+// withRouter gives a router to a record that names none, as those of MRT and of a stream with no Initiation do.
+export function withRouter(record) {
+	return {router: {}, ...record};
+}
+
 export async function get(path, params, signal) {
 	const response = await request(path, params, signal);
 	return parseJSON(await response.text());
+}
+
+export async function getRoutes(params, signal) {
+	const page = await get('routes', params, signal);
+	return {...page, routes: page.routes.map(withRouter)};
 }
 
 // getPeers returns the peers of every page, without their details.

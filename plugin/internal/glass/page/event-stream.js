@@ -1,6 +1,6 @@
 // This module follows the API's server-sent events. EventSource would hide why a request is refused.
 
-import {parseJSON, request} from './api.js';
+import {parseJSON, request, withRouter} from './api.js';
 import {delay} from './timers.js';
 
 // The server writes at least every 15 seconds, so a stream that is silent for this long has broken.
@@ -37,7 +37,7 @@ async function followOnce(params, {onRecord, onState}, signal) {
 				return {state: name === 'end' ? 'ended' : 'dropped', reason: parseJSON(data).reason};
 			}
 			if (data) {
-				onRecord(parseJSON(data));
+				onRecord(withRouter(parseJSON(data)));
 			}
 		}
 		return {state: 'disconnected', reason: 'The collector closed the connection.'};

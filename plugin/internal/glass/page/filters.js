@@ -3,7 +3,7 @@
 import {queryString} from './api.js';
 import {html} from './dom.js';
 import {viewDescriptions, words} from './format.js';
-import {filterableName, href, only, routerFilter, without} from './links.js';
+import {filterableName, hasLinkLocalAddress, href, only, routerFilter, without} from './links.js';
 import {peerName, routerName} from './peer-parts.js';
 import {status} from './status.js';
 import {link, mono} from './widgets.js';
@@ -49,7 +49,7 @@ function vrfOption({peer, table}) {
 function sourceMenus(peers, params) {
 	const isOfRouter = ({router}) => [undefined, router.address, router.name].includes(params.routers);
 	const routerPeers = peers.filter(isOfRouter);
-	const peerOption = ({peer}) => [`${peerName(peer)} AS${peer.asn}`, {peers: peer.address}];
+	const peerOption = ({peer}) => [hasLinkLocalAddress(peer) ? peer.address : `${peerName(peer)} AS${peer.asn}`, {peers: peer.address}];
 	const viewOption = ([rib, description]) => [description, {ribs: rib}];
 	const globalOption = ['Global', {distinguishers: '0:0'}];
 	return [

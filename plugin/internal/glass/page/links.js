@@ -36,9 +36,15 @@ export function peerFilter({router, peer, table}) {
 	return {
 		...routerFilter(router),
 		peers: peer.address,
+		peer_asns: hasLinkLocalAddress(peer) ? peer.asn : undefined,
 		distinguishers: peer.distinguisher ?? '0:0',
 		tables: peer.type === 'loc_rib' ? filterableName(table) : undefined,
 	};
+}
+
+// hasLinkLocalAddress is true of a peer whose address others may have too, on other links.
+export function hasLinkLocalAddress(peer) {
+	return /^fe[89ab][\da-f]:/.test(peer.address);
 }
 
 // peerHref is different for each peer, so it also serves as a peer's identity.
@@ -49,6 +55,7 @@ export function peerHref({router, peer}) {
 		peer: peer.address,
 		type: peer.type === 'global' ? undefined : peer.type,
 		distinguisher: peer.distinguisher,
-		bgp_id: peer.type === 'loc_rib' ? peer.bgp_id : undefined,
+		bgp_id: peer.type === 'loc_rib' || hasLinkLocalAddress(peer) ? peer.bgp_id : undefined,
+		asn: hasLinkLocalAddress(peer) ? peer.asn : undefined,
 	});
 }

@@ -3,10 +3,10 @@
 import {html, separated} from './dom.js';
 import {number, viewDescriptions, viewNames} from './format.js';
 import {href, routerFilter} from './links.js';
-import {invalidRoutesLink, peerLink, peerSummary, routeCountLink, routerName, stateBadge, vrfName} from './peer-parts.js';
+import {invalidRoutesLink, peerLink, peerSummary, routeCountLink, routerAddress, routerName, stateBadge, vrfName} from './peer-parts.js';
 import {destination} from './route-parts.js';
 import {age} from './status.js';
-import {link, mono, muted, name} from './widgets.js';
+import {link, muted, name} from './widgets.js';
 
 function stateCell({state, since, reason}) {
 	return [stateBadge(state), ' ', muted('for ', age(since)), reason && html('small', {class: 'reason'}, html('bdi', {}, reason))];
@@ -26,7 +26,7 @@ function viewSummary(peer, view) {
 }
 
 function routerCell({router, description}) {
-	const details = separated([router.name && mono(router.address), description && name(description)], ' · ');
+	const details = separated([routerAddress(router), description && name(description)], ' · ');
 	return [link(href('', {find: routerName(router)}), name(routerName(router))), html('small', {}, details)];
 }
 

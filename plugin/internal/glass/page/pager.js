@@ -1,6 +1,6 @@
 // This module loads the routes of a query one page at a time.
 
-import {get} from './api.js';
+import {getRoutes} from './api.js';
 import {fill, html} from './dom.js';
 import {counted} from './format.js';
 import {status} from './status.js';
@@ -31,7 +31,7 @@ export function routePager(params, signal, onPage, countOf = routes => routes.le
 		isLoading = true;
 		fill(button, 'Searching…');
 		try {
-			const page = await get('routes', {...params, cursor}, signal);
+			const page = await getRoutes({...params, cursor}, signal);
 			cursor = page.next;
 			routes.push(...page.routes);
 			fill(progress, muted(describe(page)));

@@ -3,7 +3,7 @@
 import {html, separated} from './dom.js';
 import {dateAndTime, number, plain, viewDescriptions, words} from './format.js';
 import {href} from './links.js';
-import {invalidRoutesLink, routeCountLink, routerName, stateBadge, states} from './peer-parts.js';
+import {invalidRoutesLink, routeCountLink, routerAddress, routerName, stateBadge, states} from './peer-parts.js';
 import {searchLink} from './route-parts.js';
 import {age} from './status.js';
 import {empty, facts, link, mono, muted, panel, table} from './widgets.js';
@@ -17,12 +17,12 @@ export function sessionPanel(entry) {
 	return panel('Session', facts([
 		['since', [dateAndTime(entry.since), ' ', muted(age(entry.since), '\u00a0ago')]],
 		['by the router’s clock', entry.timestamp && dateAndTime(entry.timestamp)],
-		['router', separated([link(href('', {find: routerName(router)}), text(routerName(router))), router.name && mono(router.address)], ' · ')],
+		['router', separated([link(href('', {find: routerName(router)}), text(routerName(router))), routerAddress(router)], ' · ')],
 		['AS', searchLink(`AS${peer.asn}`)],
 		['BGP ID', peer.bgp_id && mono(peer.bgp_id)],
 		['VRF', text(entry.table)],
 		['distinguisher', peer.distinguisher && mono(peer.distinguisher)],
-		['router’s end', up.local_port > 0 && mono(`${up.local_address} port ${up.local_port}`)],
+		['router’s end', up.local_port > 0 && mono(separated([up.local_address, `port ${up.local_port}`]))],
 		['peer’s end', up.remote_port > 0 && mono(`${peer.address} port ${up.remote_port}`)],
 		['labels', text(up.admin_labels)],
 		['messages', text(up.messages)],
@@ -93,12 +93,16 @@ function familiesText(families) {
 	return families?.map(words).join(', ');
 }
 
+function seconds(count) {
+	return count === undefined ? undefined : `${count}s`;
+}
+
 // A row has a label, and a function that reads its value from an OPEN.
 const openRows = [
 	['AS', open => open.asn],
 	['BGP ID', open => open.bgp_id],
 	['host name', open => open.hostname],
-	['hold time', open => `${open.hold_time}s`],
+	['hold time', open => seconds(open.hold_time)],
 	['families', open => familiesText(open.families)],
 	['ADD-PATH', open => addPathText(open.add_path)],
 ];
@@ -121,7 +125,7 @@ export function capabilitiesPanel({peer_up: up}) {
 			column('From the peer', up.received_open),
 		], rows, 'compact even'),
 		negotiated && facts([
-			['agreed hold time', `${negotiated.hold_time}s`],
+			['agreed hold time', seconds(negotiated.hold_time)],
 			['agreed families', familiesText(negotiated.families) ?? 'none'],
 			['router’s ADD-PATH', addPathText(negotiated.add_path) ?? 'off'],
 		]));

@@ -2,14 +2,14 @@
 
 import {html, separated} from './dom.js';
 import {number} from './format.js';
-import {href, peerFilter, peerHref} from './links.js';
+import {hasLinkLocalAddress, href, peerFilter, peerHref} from './links.js';
 import {badge, link, mono, muted, name} from './widgets.js';
 
 // states has the worst state first.
 export const states = {
 	disconnected: {tone: 'bad', meaning: 'The router has no BMP session with the collector.'},
 	down: {tone: 'bad', meaning: 'The BGP session is down.'},
-	unknown: {tone: 'warn', meaning: 'The peer was up when its router’s BMP session ended.'},
+	unknown: {tone: 'warn', meaning: 'The peer was up, but its router no longer reports on it.'},
 	incomplete: {tone: 'warn', meaning: 'Some routes could not be held or decoded, so they are missing until the next dump.'},
 	stale: {tone: 'warn', meaning: 'The routes are from a BMP session that has ended, and may no longer be true.'},
 	syncing: {tone: 'info', meaning: 'The router is still sending its table, so routes may be missing.'},
@@ -39,13 +39,26 @@ export function routerName(router) {
 	return router.name || router.address || 'unnamed router';
 }
 
+// routerAddress is for a place beside routerName, so it does not repeat that.
+export function routerAddress(router) {
+	return router.name && router.address && mono(router.address);
+}
+
 export function peerName(peer) {
 	return peer.type === 'loc_rib' ? 'Loc-RIB' : peer.address;
 }
 
+// peerDistinction returns what tells a peer from others with its address, if there can be any.
+export function peerDistinction(peer) {
+	if (!hasLinkLocalAddress(peer)) {
+		return undefined;
+	}
+	return peer.bgp_id && peer.bgp_id !== '0.0.0.0' ? `ID\u00a0${peer.bgp_id}` : `AS${peer.asn}`;
+}
+
 // peerLink takes a record or an entry of the list of peers.
 export function peerLink(item) {
-	return link(peerHref(item), mono(peerName(item.peer)));
+	return link(peerHref(item), mono(separated([peerName(item.peer), peerDistinction(item.peer)])));
 }
 
 export function vrfName(item) {

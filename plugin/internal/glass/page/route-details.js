@@ -3,7 +3,7 @@
 import {keyLabel} from './differences.js';
 import {html, separated} from './dom.js';
 import {dateAndTime, plain, viewDescriptions} from './format.js';
-import {peerSummary} from './peer-parts.js';
+import {peerSummary, routerAddress, routerName} from './peer-parts.js';
 import {coveringROAs} from './roas.js';
 import {searchLink} from './route-parts.js';
 import {status} from './status.js';
@@ -28,7 +28,7 @@ export function routeDetails(route, signal) {
 	const hasVerdict = Boolean(status.rpki && route.rpki_status && route.prefix);
 	return [
 		facts([
-			['router', separated([route.router.name && html('bdi', {}, route.router.name), mono(route.router.address)], ' · ')],
+			['router', separated([html('bdi', {}, routerName(route.router)), routerAddress(route.router)], ' · ')],
 			['peer', peerSummary(route)],
 			['view', viewDescriptions[route.rib]],
 			['last changed', route.changed_at && dateAndTime(route.changed_at)],

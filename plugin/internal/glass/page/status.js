@@ -1,10 +1,10 @@
 // This module follows the collector's status, and shows its clock and its warnings around every view.
 
-import {get} from './api.js';
+import {apiURL, get} from './api.js';
 import {html, patch} from './dom.js';
 import {counted, dateAndTime, duration, timeOfDay} from './format.js';
 import {repeat} from './timers.js';
-import {badge, notice} from './widgets.js';
+import {badge, link, notice} from './widgets.js';
 
 const refreshMilliseconds = 3000;
 // A collector that takes longer than this to give its status counts as unreachable.
@@ -71,7 +71,14 @@ function alerts(failure) {
 	return [
 		status.behind && notice('warn', 'The table is behind.', 'The output is holding routers up, so their latest messages are missing here.'),
 		lacksRPKIData && notice('warn', 'There is no RPKI data.', 'It has not arrived or has expired, so routes have no verdict.'),
+		status.incomplete && gapNotice(status.incomplete),
 	];
+}
+
+// gapNotice stays in sight, so it gives only the first reason.
+function gapNotice([first, ...others]) {
+	const rest = others.length > 0 && [' ', link(apiURL('status'), `The API gives ${counted(others.length, 'more reason')}`), '.'];
+	return notice('warn', 'The table is incomplete.', html('bdi', {}, first.reason), rest);
 }
 
 function rpkiSource(rpki) {

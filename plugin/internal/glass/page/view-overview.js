@@ -5,7 +5,7 @@ import {fill, html, patch} from './dom.js';
 import {counted, number, timeOfDay} from './format.js';
 import {href} from './links.js';
 import {flappingPeerColumns, flappingPrefixColumns, peerColumns, routerColumns} from './overview-tables.js';
-import {peerName, stateRank, states, worstState} from './peer-parts.js';
+import {peerDistinction, peerName, routerName, stateRank, states, worstState} from './peer-parts.js';
 import {ratePlot} from './rate-plot.js';
 import {keepFresh} from './refresh.js';
 import {status} from './status.js';
@@ -78,7 +78,7 @@ function activity(churn) {
 }
 
 function searchableText({router, peer, table: vrf, state, views}) {
-	const parts = [router.name, router.address, peerName(peer), `AS${peer.asn}`, peer.distinguisher, vrf, state, ...views.map(view => view.state)];
+	const parts = [routerName(router), router.address, peerName(peer), peerDistinction(peer), `AS${peer.asn}`, peer.distinguisher, vrf, state, ...views.map(view => view.state)];
 	return parts.join(' ').toLowerCase();
 }
 

@@ -1,29 +1,39 @@
 // This view shows one peer.
 
 import {get} from './api.js';
-import {fill, html, patch} from './dom.js';
-import {href, peerFilter, peerHref} from './links.js';
+import {fill, html, patch, separated} from './dom.js';
+import {hasLinkLocalAddress, href, peerFilter, peerHref, without} from './links.js';
 import {capabilitiesPanel, lastDownPanel, sessionPanel, statisticsPanel, viewsPanel} from './peer-panels.js';
-import {peerName, routerName, stateBadge, states} from './peer-parts.js';
+import {peerDistinction, peerLink, peerName, routerName, stateBadge, states} from './peer-parts.js';
 import {policyBasis, policyPanels} from './peer-policy.js';
 import {keepFresh} from './refresh.js';
 import {status} from './status.js';
 import {link, mono, muted, name, notice} from './widgets.js';
 
-async function findPeer(params, signal) {
+// findPeers returns the peer that a URL names or, for want of it, those that differ only in BGP ID or AS.
+async function findPeers(params, signal) {
 	const wanted = {
 		router: {address: params.router, name: params.name},
-		peer: {address: params.peer, type: params.type, distinguisher: params.distinguisher, bgp_id: params.bgp_id},
+		peer: {address: params.peer, type: params.type, distinguisher: params.distinguisher, bgp_id: params.bgp_id, asn: params.asn},
 	};
 	const {peers} = await get('peers', peerFilter(wanted), signal);
-	return peers.find(peer => peerHref(peer) === peerHref(wanted));
+	const exact = peers.find(peer => peerHref(peer) === peerHref(wanted));
+	const vagueHref = ({router, peer}) => peerHref({router, peer: without(peer, ['bgp_id', 'asn'])});
+	return {exact, namesakes: peers.filter(peer => vagueHref(peer) === vagueHref(wanted))};
+}
+
+function noPeer(namesakes) {
+	if (namesakes.length === 0) {
+		return notice('warn', 'The table has no such peer.', link(href(''), 'See all peers'), '.');
+	}
+	return notice('info', 'Which of these peers do you mean?', separated(namesakes.map(peerLink), ', '));
 }
 
 function peerSections(peer) {
 	const state = states[peer.state];
 	return [
 		html('div', {class: 'heading'},
-			html('h1', {}, 'Peer ', mono(peerName(peer.peer))),
+			html('h1', {}, 'Peer ', mono(separated([peerName(peer.peer), peerDistinction(peer.peer)]))),
 			stateBadge(peer.state),
 			muted(`AS${peer.peer.asn} on `, name(routerName(peer.router))),
 			html('div', {class: 'actions'},
@@ -43,9 +53,10 @@ export async function showPeer(root, {params}, signal) {
 	let shownBasis;
 
 	async function load() {
-		const peer = await findPeer(params, signal);
+		const {exact, namesakes} = await findPeers(params, signal);
+		const peer = exact ?? (namesakes.length === 1 && !hasLinkLocalAddress(namesakes[0].peer) ? namesakes[0] : undefined);
 		const basis = peer && policyBasis(peer);
-		patch(sections, peer ? peerSections(peer) : notice('warn', 'The table has no such peer.', link(href(''), 'See all peers'), '.'));
+		patch(sections, peer ? peerSections(peer) : noPeer(namesakes));
 		if (basis !== shownBasis) {
 			shownBasis = basis;
 			fill(policy, peer && policyPanels(peer, signal));

@@ -30,12 +30,13 @@ function caveats(peers, params) {
 	});
 }
 
-function noRoutes(params, search) {
+function noRoutes(params, {search, incomplete}) {
+	const doubt = incomplete && ['There may have been one all the same. ', html('bdi', {}, incomplete[0].reason), ' '];
 	if (!params.q && !isNarrowed(params)) {
-		return empty('The table has no routes.');
+		return empty('The table has no routes. ', doubt);
 	}
 	const mayHaveMoreSpecifics = search?.value.includes('/') && params.match !== 'more_specific';
-	return empty('No route matches. ',
+	return empty('No route matches. ', doubt,
 		(params.rejected || params.modified) && 'Policy shows only where a router reports a peer both before and after it. ',
 		mayHaveMoreSpecifics && [link(href('routes', {...params, match: 'more_specific'}), 'Look for more specific routes'), '. '],
 		isNarrowed(params) && [link(href('routes', only(params, searchKeys)), 'Clear the filters'), '.']);
@@ -60,7 +61,7 @@ export async function showRoutes(root, place, signal) {
 			fill(heading, searchHeading(place, page.search));
 		}
 		if (routes.length === 0) {
-			fill(list, !page.next && noRoutes(params, page.search));
+			fill(list, !page.next && noRoutes(params, page));
 			return;
 		}
 		paths.add(page.routes);
