@@ -3,6 +3,7 @@ package mrt
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 )
@@ -18,6 +19,7 @@ type DumpFollower interface {
 // dumpState is what the records of a table dump need to know of those before them.
 type dumpState struct {
 	open bool
+	name string
 	// partial is true if records were left out, or the file was cut off.
 	partial bool
 
@@ -92,18 +94,24 @@ func (s *dumpState) hasLostIndexBefore(r *record) bool {
 	return s.afterDamage && r.sequence < s.lastSequence
 }
 
+// isNextTableOfDump reports whether a record begins another table straight after the open one. BIRD
+// dumps its IPv4 and IPv6 tables like that, and they are of one moment.
+func (d *decoder) isNextTableOfDump(r *record) bool {
+	return d.dump.open && r.content == peerIndex && string(r.viewName) != d.dump.name && r.time().Sub(d.lastTime) <= time.Second
+}
+
 func (d *decoder) beginDump(r *record) {
 	d.dump.open = true
 	d.dump.partial = false
-	var name string
+	d.dump.name = ""
 	if r.content == peerIndex {
-		name = string(r.viewName)
+		d.dump.name = string(r.viewName)
 		for i := range r.peers {
 			d.Peers.learnID(&r.peers[i], d.Parsing.MaxPeers)
 		}
 	}
 	if d.Dumps != nil {
-		d.Dumps.BeginDump(name)
+		d.Dumps.BeginDump(d.dump.name)
 	}
 }
 

@@ -16,7 +16,8 @@ import (
 // Host is what reading a file needs from its caller.
 type Host struct {
 	Next event.Handler
-	// Advance is called with the time of each record. If it reports false, the record is left out.
+	// Advance is called with the time of each record. If it reports false, the record is left out,
+	// unless it begins the next table of a dump that is being read.
 	Advance func(to time.Time) bool
 	// Stopped reports whether nobody wants more events.
 	Stopped func() bool
@@ -70,12 +71,14 @@ func Read(r io.Reader, host Host) {
 }
 
 func (d *decoder) decode(r *record) {
+	isSequel := d.isNextTableOfDump(r)
 	d.lastTime = r.time()
 	startsDump := d.findDumpEdge(r)
-	if !d.begin(r.bytes) {
+	if !d.Advance(d.lastTime) && !isSequel {
 		d.dump.partial = true
 		return
 	}
+	d.begin(r.bytes)
 	if startsDump {
 		d.beginDump(r)
 	}
@@ -104,9 +107,10 @@ func (d *decoder) reportFault(f *framer) {
 	} else if !isWhole {
 		d.dump.noteDamage(r)
 	}
-	if !d.begin(r.bytes) {
+	if !d.Advance(d.lastTime) {
 		return
 	}
+	d.begin(r.bytes)
 	d.reset(nil)
 	switch {
 	case isWhole && r.content == locations:
@@ -122,11 +126,8 @@ func (d *decoder) reportFault(f *framer) {
 	}
 }
 
-// begin prepares for the events of a record. It reports false if the record is to be left out.
-func (d *decoder) begin(frame []byte) bool {
-	if !d.Advance(d.lastTime) {
-		return false
-	}
+// begin prepares for the events of a record.
+func (d *decoder) begin(frame []byte) {
 	e := &d.event
 	e.ReceivedAt = d.lastTime
 	if !d.started {
@@ -138,7 +139,6 @@ func (d *decoder) begin(frame []byte) bool {
 	e.Seq = d.number
 	e.Part = 1
 	e.Frame = frame
-	return true
 }
 
 // reset clears what the last event said, and gives the next the warnings about its record.

@@ -106,13 +106,17 @@ func TestAPartOfADumpRemovesNothing(t *testing.T) {
 	Match(t, feed(t, cutOff, later, rest[:20]), changeOf("10.1.0.0/16", "unchanged"), `{"type":"error"}`)
 	Match(t, feed(t, cutOff, dayLate.message(BGP(4)), (dayLate+3600).message(BGP(4))))
 	assert.Equal(t, []rib.State{rib.Incomplete}, statesOf(cutOff.Table()))
+}
 
-	limited := newFiles(t, withTable())
-	limited.Until = time.Unix(int64(hourLate), 0)
-	feed(t, limited, newYear.dump("10 0a01", "10 0a02"))
-	Match(t, feed(t, limited, later, rest), changeOf("10.1.0.0/16", "unchanged"))
-	Match(t, feed(t, limited, dayLate.dump(), dayLate.stateChange(6, 1)))
-	assert.Len(t, prefixesOf(limited.Table()), 2)
+func TestADumpThatBeganInTimeIsReadWhole(t *testing.T) {
+	files := newFiles(t, withTable())
+	files.Until = time.Unix(int64(newYear), 0)
+	feed(t, files,
+		newYear.peerIndex("master4"), newYear.rib(2, 0, "10 0a01", entry(0, Basics)), (newYear+5).rib(2, 1, "10 0a02", entry(0, Basics)),
+		(newYear + 6).peerIndex("master6"), (newYear+9).rib(4, 0, ipv6NLRI, entry(1, shortReach)),
+		hourLate.peerIndex("master4"), hourLate.rib(2, 0, "10 0a03", entry(0, Basics)))
+	Match(t, feed(t, files, dayLate.dump(), dayLate.stateChange(6, 1)))
+	assert.Equal(t, []string{"10.1.0.0/16", "10.2.0.0/16", "2001:db8::/32"}, prefixesOf(files.Table()))
 }
 
 // interruption is a reader that is empty, and runs a function when it is read.
