@@ -102,6 +102,7 @@ func TestEveryCommandTheAPIAndThePageOnEverySource(t *testing.T) {
 			s := open(t, source)
 			if s.format != fromCollector {
 				t.Run("routes and peers", func(t *testing.T) { s.checkQuestions(t) })
+				t.Run("tables", s.checkTables)
 				t.Run("at", s.checkAt)
 				t.Run("output as a source", s.checkOutputAsASource)
 				t.Run("decode and run", s.checkRecords)
@@ -177,8 +178,11 @@ func (s *openSource) checkQuestions(t *testing.T, flags ...string) {
 	assert.Equal(t, s.router.String(), distinctValues(routes, routerKeys))
 	assert.NotContains(t, strings.Join(routes, ""), "stale")
 	assert.Equal(t, peersAtTheEnd, rowsOf(ask("peers"), peerKeys))
-	assert.Regexp(t, `(?s)203\.0\.113\.0/26.*64500 64501`, strings.Join(ask("routes", "--lookup", "203.0.113.5", "-o", "table"), "\n"))
-	assert.Regexp(t, `192\.0\.2\.3 .* down`, strings.Join(ask("peers", "-o", "table"), "\n"))
+}
+
+func (s *openSource) checkTables(t *testing.T) {
+	assert.Regexp(t, `(?s)203\.0\.113\.0/26.*64500 64501`, strings.Join(s.answer(t, "routes", "--lookup", "203.0.113.5", "-o", "table"), "\n"))
+	assert.Regexp(t, `192\.0\.2\.3 .* down`, strings.Join(s.answer(t, "peers", "-o", "table"), "\n"))
 }
 
 func (s *openSource) checkOutputAsASource(t *testing.T) {
