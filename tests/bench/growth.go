@@ -53,7 +53,8 @@ func growthScenarios() (all []scenario) {
 		add("first-route", "`routes?limit=1`", 2000, linear, n.ask("routes?limit=1", "routes"))
 		add("first-peer", "`peers?limit=1`", 2000, flat, n.ask("peers?limit=1", "peers"))
 		add("overview", "The routers, the churn and all peers in pages of 100", 2000, linear, n.askForOverview)
-		add("capture", "`routes` on a capture in which they come up in turn", 1000, linear, n.readCapture)
+		// A capture may have 16,384 sessions open.
+		add("capture", "`routes` on a capture in which they come up in turn", 1600, linear, n.readCapture)
 	}
 	return append(all,
 		growth("brackets", "JSON lines, by bytes of `[`", 2e6, linear, refuse(aRecord, []byte("["))),

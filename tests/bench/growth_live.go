@@ -82,8 +82,10 @@ func (c *crowd) costOf(period time.Duration, work func(round int) error) (used u
 	return used, err
 }
 
-// repeated returns the cost of some work on a crowd.
+// repeated returns the cost of some work on a crowd. Metrics are off, since their series would be
+// made at some moment during the work.
 func (n network) repeated(ctx context.Context, b *bench, peers int, settings []string, work func(c *crowd, round int) error) (used usage, _ error) {
+	settings = append(settings, "metrics.type=none")
 	period := 3 * time.Second * time.Duration(b.routes) / usualRoutes
 	_, err := n.withCrowd(ctx, b, peers, settings, func(c *crowd) (err error) {
 		used, err = c.costOf(period, func(round int) error { return work(c, round) })
