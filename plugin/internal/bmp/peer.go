@@ -78,11 +78,24 @@ type PeerKey struct {
 	Type          PeerType
 	Distinguisher bgp.RD
 	Address       netip.Addr
+	// Neighbor tells apart the peers that have one link-local address on different links.
+	// Only [Peer.Key] sets it.
+	Neighbor uint32 `json:",omitzero"`
 }
 
-// Compare orders keys by type, then by distinguisher, then by address.
+// Compare orders keys by their fields, from the first to the last.
 func (k PeerKey) Compare(other PeerKey) int {
-	return cmp.Or(cmp.Compare(k.Type, other.Type), bytes.Compare(k.Distinguisher[:], other.Distinguisher[:]), k.Address.Compare(other.Address))
+	return cmp.Or(
+		cmp.Compare(k.Type, other.Type),
+		bytes.Compare(k.Distinguisher[:], other.Distinguisher[:]),
+		k.Address.Compare(other.Address),
+		cmp.Compare(k.Neighbor, other.Neighbor),
+	)
+}
+
+// IsLinkLocal reports whether peers on other links may have the same address.
+func (k PeerKey) IsLinkLocal() bool {
+	return k.Type != PeerLocRIB && k.Address.Is6() && !k.Address.Is4In6() && k.Address.IsLinkLocalUnicast()
 }
 
 // Peer is the BGP peer that a Per-Peer Header describes.
@@ -91,6 +104,42 @@ type Peer struct {
 	ASN   uint32
 	BGPID netip.Addr
 	Mask  netip.Addr // only in a wildcard
+}
+
+// Key returns what tells the peer from a router's others. A Loc-RIB has no address, and its BGP ID
+// stands in that place (RFC 9069, section 6.1.1). A link-local peer is also told by its BGP ID or,
+// for want of one, by its AS number.
+func (p *Peer) Key() PeerKey {
+	key := p.PeerKey
+	switch {
+	case p.Type == PeerLocRIB:
+		key.Address = p.BGPID
+	case !p.IsLinkLocal():
+	case p.HasBGPID():
+		id := p.BGPID.As4()
+		key.Neighbor = binary.BigEndian.Uint32(id[:])
+	default:
+		key.Neighbor = p.ASN
+	}
+	return key
+}
+
+// HasBGPID reports false for 0.0.0.0 too, which senders write when they know none.
+func (p *Peer) HasBGPID() bool { return p.BGPID.Is4() && !p.BGPID.IsUnspecified() }
+
+// Namesakes returns what the peer shares with those from which only its BGP ID tells it.
+// It reports false if its address is enough.
+func (p *Peer) Namesakes() (_ Peer, ok bool) {
+	if p.Type == PeerLocRIB {
+		return Peer{PeerKey: PeerKey{Type: p.Type, Distinguisher: p.Distinguisher}}, true
+	}
+	return Peer{PeerKey: p.PeerKey, ASN: p.ASN}, p.IsLinkLocal()
+}
+
+// MayBeItsNamesake reports whether a header that names no peer that is up may stand for the only
+// one of its namesakes. Some routers give a Loc-RIB one BGP ID in its Peer Up and another later.
+func (p *Peer) MayBeItsNamesake() bool {
+	return p.Type == PeerLocRIB || p.IsLinkLocal() && !p.HasBGPID()
 }
 
 // PeerHeader is the Per-Peer Header (RFC 7854, section 4.2).

@@ -96,8 +96,7 @@ type Event struct {
 
 	bmp.Message
 
-	// PeerKey tells the peer from the router's others. A Loc-RIB has its BGP ID there
-	// in place of an address.
+	// PeerKey tells the peer from the router's others. See [bmp.Peer.Key].
 	PeerKey bmp.PeerKey
 	// Relation is what the peer's Peer Up said, if there was one.
 	Relation bgp.Relation

@@ -112,6 +112,9 @@ func NewViewID(router *Identity, peer bmp.PeerKey, rib bmp.RIB) ViewID {
 	b = append(b, byte(peer.Type))
 	b = append(b, peer.Distinguisher[:]...)
 	b = bgp.PackAddr(b, peer.Address)
+	if peer.Neighbor != 0 {
+		b = binary.BigEndian.AppendUint32(b, peer.Neighbor)
+	}
 	b = append(b, byte(rib))
 	sum := sha256.Sum256(b)
 	return ViewID(sum[:])

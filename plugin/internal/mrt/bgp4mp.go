@@ -53,8 +53,12 @@ func (d *decoder) beginPeerEvent(r *record) bool {
 		d.fail(errors.New("the address of the peer is missing"))
 		return false
 	}
+	var isShared bool
+	r.peer.BGPID, isShared = d.Peers.idOf(&r.peer)
 	d.setPeer(&r.peer)
-	d.event.Peer.BGPID = d.Peers.idOf(&r.peer)
+	if isShared {
+		d.event.Warnings.Addf("several peers have this link-local address and AS number, and the record does not say which it is about")
+	}
 	return true
 }
 

@@ -106,9 +106,7 @@ func (d *decoder) beginDump(r *record) {
 	d.dump.name = ""
 	if r.content == peerIndex {
 		d.dump.name = string(r.viewName)
-		for i := range r.peers {
-			d.Peers.learnID(&r.peers[i], d.Parsing.MaxPeers)
-		}
+		d.Peers.learnIndex(r.peers, d.Parsing.MaxPeers)
 	}
 	if d.Dumps != nil {
 		d.Dumps.BeginDump(d.dump.name)

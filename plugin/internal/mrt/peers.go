@@ -20,8 +20,10 @@ type peerKey struct {
 
 type peerFacts struct {
 	// bgpID comes from a PEER_INDEX_TABLE or an OPEN, since the records of BGP4MP have none.
-	bgpID   netip.Addr
-	pathIDs []observedAddPath
+	bgpID netip.Addr
+	// isShared is true if a PEER_INDEX_TABLE has had several link-local peers with this key.
+	isShared bool
+	pathIDs  []observedAddPath
 }
 
 // addPathUse is a kind of NLRI that either has path IDs throughout a session, or has none.
@@ -51,11 +53,30 @@ func (p *Peers) findOrAdd(peer *bmp.Peer, limit int) *peerFacts {
 	return facts
 }
 
-func (p *Peers) forget(peer *bmp.Peer) { delete(p.known, keyOf(peer)) }
+// forget keeps the BGP ID of a link-local peer, which is part of its identity.
+func (p *Peers) forget(peer *bmp.Peer) {
+	if facts := p.known[keyOf(peer)]; facts != nil && peer.IsLinkLocal() {
+		facts.pathIDs = nil
+	} else {
+		delete(p.known, keyOf(peer))
+	}
+}
+
+func (p *Peers) learnIndex(peers []bmp.Peer, limit int) {
+	for i := range peers {
+		p.learnID(&peers[i], limit)
+	}
+	for i := range peers {
+		peer := &peers[i]
+		if facts := p.known[keyOf(peer)]; facts != nil && peer.IsLinkLocal() && peer.HasBGPID() {
+			facts.isShared = facts.isShared || facts.bgpID != peer.BGPID
+		}
+	}
+}
 
 // learnID ignores the ID 0.0.0.0, which a dump gives to a peer that is down.
 func (p *Peers) learnID(peer *bmp.Peer, limit int) {
-	if peer.BGPID.IsUnspecified() {
+	if !peer.HasBGPID() {
 		return
 	}
 	if facts := p.findOrAdd(peer, limit); facts != nil {
@@ -63,11 +84,11 @@ func (p *Peers) learnID(peer *bmp.Peer, limit int) {
 	}
 }
 
-func (p *Peers) idOf(peer *bmp.Peer) netip.Addr {
+func (p *Peers) idOf(peer *bmp.Peer) (bgpID netip.Addr, isShared bool) {
 	if facts := p.known[keyOf(peer)]; facts != nil {
-		return facts.bgpID
+		return facts.bgpID, facts.isShared
 	}
-	return netip.Addr{}
+	return netip.Addr{}, false
 }
 
 func (p *Peers) observed(peer *bmp.Peer, use addPathUse) bgp.PathIDs {

@@ -153,7 +153,7 @@ func (d *decoder) setPeer(peer *bmp.Peer) {
 	e := &d.event
 	e.HasPeer = true
 	e.Peer.Peer = *peer
-	e.PeerKey = peer.PeerKey
+	e.PeerKey = peer.Key()
 }
 
 func (d *decoder) emit(kind event.Type) {

@@ -26,7 +26,7 @@ var ErrUnwritable = errors.New("MRT cannot hold the route")
 type DumpWriter struct {
 	out      *bufio.Writer // It keeps the first error, and takes nothing after it.
 	seconds  uint32
-	indexOf  map[netip.Addr]uint16
+	indexOf  map[bmp.PeerKey]uint16
 	sequence uint32
 
 	// pending has the records of the present destination. It takes more than one if only some
@@ -55,13 +55,13 @@ type pendingRecord struct {
 }
 
 // NewDumpWriter starts a dump that was taken at a time. Every route must be from one of the
-// peers, which a dump tells apart by address. A peer may be listed more than once. After an
+// peers, which a dump tells apart by [NameOf]. A peer may be listed more than once. After an
 // error nothing has been written.
 func NewDumpWriter(w io.Writer, at time.Time, peers []bmp.Peer) (*DumpWriter, error) {
-	d := &DumpWriter{out: bufio.NewWriterSize(w, 64<<10), seconds: secondsOf(at), indexOf: map[netip.Addr]uint16{}}
+	d := &DumpWriter{out: bufio.NewWriterSize(w, 64<<10), seconds: secondsOf(at), indexOf: map[bmp.PeerKey]uint16{}}
 	var distinct []bmp.Peer
 	for _, peer := range peers {
-		index, listed := d.indexOf[peer.Address]
+		index, listed := d.indexOf[NameOf(&peer)]
 		switch {
 		case listed && distinct[index].PeerKey != peer.PeerKey:
 			return nil, fmt.Errorf("an MRT dump cannot tell apart two peers that have the address %s", peer.Address)
@@ -69,12 +69,17 @@ func NewDumpWriter(w io.Writer, at time.Time, peers []bmp.Peer) (*DumpWriter, er
 		case len(distinct) == math.MaxUint16:
 			return nil, errors.New("an MRT dump cannot hold more than 65,535 peers")
 		default:
-			d.indexOf[peer.Address] = uint16(len(distinct))
+			d.indexOf[NameOf(&peer)] = uint16(len(distinct))
 			distinct = append(distinct, peer)
 		}
 	}
 	_ = d.writeRecord(subtypePeerIndex, peerIndexOf(distinct)) // Write and Close report a failure.
 	return d, nil
+}
+
+// NameOf returns as much of a peer's key as a dump holds.
+func NameOf(peer *bmp.Peer) bmp.PeerKey {
+	return bmp.PeerKey{Address: peer.Address, Neighbor: peer.Key().Neighbor}
 }
 
 // secondsOf returns the nearest time that MRT can hold.
@@ -137,7 +142,7 @@ func destinationOf(route event.Route) destination {
 
 // encode sets nlri and entry, or says why the route has no such form.
 func (d *DumpWriter) encode(route event.Route, generic bool) error {
-	index, listed := d.indexOf[route.Event.Peer.Address]
+	index, listed := d.indexOf[NameOf(&route.Event.Peer.Peer)]
 	switch {
 	case route.Withdraw:
 		return errors.New("it is a withdrawal")

@@ -102,7 +102,7 @@ func (q *Query) WriteMRT(ctx context.Context, w io.Writer, table *rib.Table, at 
 		return 0, err
 	}
 	slices.SortStableFunc(peers, func(a, b bmp.Peer) int { return a.Address.Compare(b.Address) })
-	peers = slices.CompactFunc(peers, func(a, b bmp.Peer) bool { return a.Address == b.Address })
+	peers = slices.CompactFunc(peers, func(a, b bmp.Peer) bool { return mrt.NameOf(&a) == mrt.NameOf(&b) })
 	dump, err := mrt.NewDumpWriter(w, at, peers)
 	if err != nil {
 		return 0, err

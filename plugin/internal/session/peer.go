@@ -29,9 +29,8 @@ type peer struct {
 	observed     []observedAddPath
 	provenWidths []provenWidth
 
-	// sharesDistinguisher marks a Loc-RIB that has been up beside another with the
-	// same distinguisher, so that only its BGP ID can identify it.
-	sharesDistinguisher bool
+	// hasNamesake marks a peer that has been up beside one from which only its BGP ID tells it.
+	hasNamesake bool
 }
 
 // observedAddPath is whether a peer's routes in one view and family really have path IDs.
@@ -96,6 +95,20 @@ func (s *Session) peerUp(known *peer, table wire.Text) error {
 	}
 	s.peers.put(p)
 	return nil
+}
+
+// peerDown forgets a peer. A Loc-RIB whose families have tables of their own goes down a table at a time.
+func (s *Session) peerDown(known *peer, table wire.Text) {
+	hasSeveralTables := known != nil && known.Type == bmp.PeerLocRIB && known.table == "" && len(known.familyTables) > 0
+	if hasSeveralTables && table != "" {
+		rest := known.copyOr(known.Peer)
+		rest.familyTables = slices.DeleteFunc(rest.familyTables, func(t event.FamilyTable) bool { return t.Name == table })
+		if len(rest.familyTables) > 0 {
+			s.peers.put(rest)
+			return
+		}
+	}
+	s.peers.remove(known)
 }
 
 // familiesOfPeerUp returns the families that a Peer Up speaks of. It leaves out

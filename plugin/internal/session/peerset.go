@@ -6,19 +6,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 )
-
-// keyOf returns what identifies a peer within a session. A Loc-RIB has no address,
-// and its BGP ID stands in that place (RFC 9069, section 6.1.1).
-func keyOf(p *bmp.Peer) bmp.PeerKey {
-	key := p.PeerKey
-	if p.Type == bmp.PeerLocRIB {
-		key.Address = p.BGPID
-	}
-	return key
-}
 
 // peerSet holds the peers of a session.
 type peerSet struct {
@@ -31,7 +20,8 @@ type peerSet struct {
 	last    *peer
 	lastKey bmp.PeerKey
 
-	locRIBs map[bgp.RD]locRIBGroup
+	// namesakes is indexed by the result of [bmp.Peer.Namesakes].
+	namesakes map[bmp.Peer]namesakes
 
 	// sorted has the peers in the order of [comparePeers]. It is nil until a
 	// wildcard needs it.
@@ -43,24 +33,24 @@ type peerSet struct {
 	traced  map[bmp.PeerKey]bool
 }
 
-// locRIBGroup describes the Loc-RIBs that are up under one distinguisher.
-type locRIBGroup struct {
+// namesakes describes peers that are up and differ only in their BGP IDs.
+type namesakes struct {
 	count int
 	first bmp.PeerKey
 }
 
 // get returns the peer that has exactly this identity, or nil.
-func (s *peerSet) get(identity *bmp.Peer) *peer { return s.getByKey(keyOf(identity)) }
+func (s *peerSet) get(identity *bmp.Peer) *peer { return s.getByKey(identity.Key()) }
 
-// find is get, except that it allows for routers that give a Loc-RIB one BGP ID in
-// its Peer Up and another in later messages.
+// find is get, except that it allows for a header whose BGP ID is not that of the Peer Up.
 func (s *peerSet) find(identity *bmp.Peer) *peer {
 	exact := s.get(identity)
-	if identity.Type != bmp.PeerLocRIB || exact.isUp() {
+	if !identity.MayBeItsNamesake() || exact.isUp() {
 		return exact
 	}
-	if group, ok := s.locRIBs[identity.Distinguisher]; ok {
-		if only := s.getByKey(group.first); only.isUp() && !only.sharesDistinguisher {
+	shared, _ := identity.Namesakes()
+	if group, ok := s.namesakes[shared]; ok {
+		if only := s.getByKey(group.first); only.isUp() && !only.hasNamesake {
 			return only
 		}
 	}
@@ -82,12 +72,13 @@ func (s *peerSet) getByKey(key bmp.PeerKey) *peer {
 
 // put adds a peer that nothing else points to yet, in place of any with its key.
 func (s *peerSet) put(p *peer) {
-	s.remove(s.byKey[keyOf(&p.Peer)])
-	if group := s.locRIBs[p.Distinguisher]; p.Type == bmp.PeerLocRIB && p.isUp() && group.count > 0 {
-		p.sharesDistinguisher = true
-		if first := s.byKey[group.first]; first.isUp() && !first.sharesDistinguisher {
+	s.remove(s.byKey[p.Key()])
+	shared, _ := p.Namesakes()
+	if group := s.namesakes[shared]; p.isUp() && group.count > 0 {
+		p.hasNamesake = true
+		if first := s.byKey[group.first]; first.isUp() && !first.hasNamesake {
 			marked := first.copyOr(first.Peer)
-			marked.sharesDistinguisher = true
+			marked.hasNamesake = true
 			s.remove(first)
 			s.insert(marked)
 		}
@@ -98,9 +89,9 @@ func (s *peerSet) put(p *peer) {
 // insert adds a peer whose key is not in the set.
 func (s *peerSet) insert(p *peer) {
 	if s.byKey == nil {
-		s.byKey, s.locRIBs = map[bmp.PeerKey]*peer{}, map[bgp.RD]locRIBGroup{}
+		s.byKey, s.namesakes = map[bmp.PeerKey]*peer{}, map[bmp.Peer]namesakes{}
 	}
-	key := keyOf(&p.Peer)
+	key := p.Key()
 	s.byKey[key] = p
 	s.count++
 	if s.sorted != nil {
@@ -111,9 +102,9 @@ func (s *peerSet) insert(p *peer) {
 		return
 	}
 	s.up++
-	if p.Type == bmp.PeerLocRIB {
-		group := s.locRIBs[p.Distinguisher]
-		s.locRIBs[p.Distinguisher] = locRIBGroup{count: group.count + 1, first: cmp.Or(group.first, key)}
+	if shared, ok := p.Namesakes(); ok {
+		group := s.namesakes[shared]
+		s.namesakes[shared] = namesakes{count: group.count + 1, first: cmp.Or(group.first, key)}
 	}
 }
 
@@ -121,7 +112,7 @@ func (s *peerSet) remove(p *peer) {
 	if p == nil {
 		return
 	}
-	delete(s.byKey, keyOf(&p.Peer))
+	delete(s.byKey, p.Key())
 	s.last = nil
 	s.count--
 	if i, found := slices.BinarySearchFunc(s.sorted, p, comparePeers); found {
@@ -131,12 +122,12 @@ func (s *peerSet) remove(p *peer) {
 		return
 	}
 	s.up--
-	if p.Type == bmp.PeerLocRIB {
-		group := s.locRIBs[p.Distinguisher]
+	if shared, ok := p.Namesakes(); ok {
+		group := s.namesakes[shared]
 		group.count--
-		s.locRIBs[p.Distinguisher] = group
+		s.namesakes[shared] = group
 		if group.count == 0 {
-			delete(s.locRIBs, p.Distinguisher)
+			delete(s.namesakes, shared)
 		}
 	}
 }
@@ -144,8 +135,8 @@ func (s *peerSet) remove(p *peer) {
 // reset empties the set and keeps its storage.
 func (s *peerSet) reset() {
 	clear(s.byKey)
-	clear(s.locRIBs)
-	*s = peerSet{byKey: s.byKey, locRIBs: s.locRIBs}
+	clear(s.namesakes)
+	*s = peerSet{byKey: s.byKey, namesakes: s.namesakes}
 }
 
 func comparePeers(a, b *peer) int {

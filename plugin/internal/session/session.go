@@ -135,11 +135,11 @@ func (s *Session) message(body wire.Cursor, copies int) error {
 	default:
 		known = s.peers.find(&e.Peer.Peer)
 	}
-	e.PeerKey = keyOf(&e.Peer.Peer)
+	e.PeerKey = e.Peer.Key()
 	e.Relation = bgp.Relation{}
 	if known != nil {
 		e.Relation = known.relation
-		e.PeerKey = keyOf(&known.Peer)
+		e.PeerKey = known.Key()
 		e.Tags.Table = cmp.Or(e.Tags.Table, known.table)
 		e.FamilyTables = known.familyTables
 	}
@@ -155,7 +155,7 @@ func (s *Session) message(body wire.Cursor, copies int) error {
 	case event.PeerUp:
 		err = s.peerUp(known, ownTable)
 	case event.PeerDown:
-		s.peers.remove(known)
+		s.peerDown(known, ownTable)
 	default:
 	}
 	if err != nil {
@@ -185,7 +185,7 @@ func (s *Session) fail(err error) {
 	e := &s.event
 	e.Details, e.Tags, e.Err = nil, bmp.Tags{Table: e.Tags.Table}, err
 	e.Trailing = nil
-	e.PeerKey = keyOf(&e.Peer.Peer)
+	e.PeerKey = e.Peer.Key()
 	s.emit(event.Error)
 }
 

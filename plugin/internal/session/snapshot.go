@@ -79,7 +79,7 @@ func (s *Session) Trace(step func(), previous *Snapshot) *Snapshot {
 func (p *peer) store() storedPeer {
 	stored := storedPeer{Type: p.Type, Address: p.Address, ASN: p.ASN, BGPID: p.BGPID, Order: p.order, Table: p.table, AddPaths: p.addPaths}
 	stored.FamilyTables, stored.ASWidth, stored.LabelStacks = p.familyTables, p.asWidth, p.labelStacks
-	stored.SharesDistinguisher = p.sharesDistinguisher
+	stored.SharesDistinguisher = p.hasNamesake
 	stored.Relation = p.relation
 	stored.ProvenWidths = p.provenWidths
 	if p.Distinguisher != (bgp.RD{}) {
@@ -110,7 +110,7 @@ func (snapshot *Snapshot) Load(own Parsing) error {
 func (stored *storedPeer) load() (*peer, error) {
 	p := &peer{order: stored.Order, table: stored.Table, addPaths: stored.AddPaths}
 	p.familyTables, p.asWidth, p.labelStacks = stored.FamilyTables, stored.ASWidth, stored.LabelStacks
-	p.sharesDistinguisher = stored.SharesDistinguisher
+	p.hasNamesake = stored.SharesDistinguisher
 	p.relation = stored.Relation
 	p.provenWidths = stored.ProvenWidths
 	p.Type, p.Address, p.ASN, p.BGPID = stored.Type, stored.Address.WithZone(""), stored.ASN, stored.BGPID

@@ -220,10 +220,7 @@ func (r *Reader) readPeer() {
 	} else if strings.Contains(r.members["peer_flags"].Raw, "post_policy") {
 		e.Peer.RIB = bmp.AdjRIBInPost
 	}
-	e.PeerKey = e.Peer.PeerKey
-	if e.Peer.Type == bmp.PeerLocRIB {
-		e.PeerKey.Address = e.Peer.BGPID
-	}
+	e.PeerKey = e.Peer.Key()
 }
 
 func (r *Reader) peerType(value gjson.Result) bmp.PeerType {
