@@ -55,8 +55,13 @@ func Append(items []Item, item *Item) []Item {
 // KeyRouteID is the metadata key of [Item.RouteID].
 const KeyRouteID = "bmp_route_id"
 
-// EndsSession reports whether the item is a session_end.
-func (i *Item) EndsSession() bool { return i.Metadata.kind == event.End }
+// IsSnapshot reports whether the item is part of a snapshot.
+func (i *Item) IsSnapshot() bool {
+	return event.SnapshotStart <= i.Metadata.kind && i.Metadata.kind <= event.SnapshotEnd
+}
+
+// IsEssential reports whether a consumer would miss something of a router's routes or peers without the item.
+func (i *Item) IsEssential() bool { return i.Metadata.kind != event.End && !i.IsSnapshot() }
 
 // ResetsTable reports whether the item is a table_reset.
 func (i *Item) ResetsTable() bool { return i.Metadata.kind == event.TableReset }

@@ -34,8 +34,8 @@ type Config struct {
 	// batch or two each.
 	Budget int
 
-	// Once Draining ends, each batch has all that its queue holds. Once Closed ends,
-	// nothing blocks and records are dropped.
+	// Once Draining ends, each batch has all that its queue holds, except for snapshots.
+	// Once Closed ends, nothing blocks and records are dropped.
 	Draining, Closed context.Context
 }
 
@@ -51,7 +51,7 @@ type Dispatcher struct {
 	ready     []*Queue
 	queues    map[*Queue]struct{}
 	heldBytes int // The records of all queues that are not yet acknowledged.
-	lost      int // The records that were given up when the dispatcher closed.
+	lost      int // The essential items that were given up when the dispatcher closed.
 }
 
 // NewDispatcher returns a dispatcher without queues.
@@ -132,8 +132,8 @@ func (d *Dispatcher) Undelivered() int {
 	return records
 }
 
-// LostNothing reports, once all queues are closed, whether every record was acknowledged. It
-// overlooks a session_end that came too late to be sent, which says nothing about routes.
+// LostNothing reports, once all queues are closed, whether every record was acknowledged that
+// is essential. See [decode.Item.IsEssential].
 func (d *Dispatcher) LostNothing() bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()

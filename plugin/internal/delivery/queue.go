@@ -62,6 +62,7 @@ type Queue struct {
 	retry        retryPolicy
 
 	posted, acknowledged int           // Counts of records, from the start.
+	essential            int           // The items that are essential, and not yet acknowledged.
 	changed              chan struct{} // If anyone waits, it is closed at the next change.
 }
 
@@ -114,12 +115,9 @@ func (q *Queue) Post() (mark int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.config.Closed.Err() != nil {
-		for i := range q.staged {
-			if !q.staged[i].EndsSession() {
-				d.lost++
-			}
-		}
+		d.lost += countEssential(q.staged)
 	} else if len(q.staged) > 0 {
+		q.essential += countEssential(q.staged)
 		if len(q.waiting) == 0 {
 			q.waiting, q.staged, q.spare = q.staged, q.spare, nil
 		} else {
@@ -166,7 +164,7 @@ func (q *Queue) Close() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	delete(d.queues, q)
-	d.lost += q.posted - q.acknowledged
+	d.lost += q.essential
 }
 
 // waitUntil calls done with the dispatcher's mutex held. It gives up if the dispatcher closes.
@@ -240,18 +238,25 @@ func (q *Queue) announce() {
 		default:
 		}
 	}
+	q.wake()
+}
+
+func (q *Queue) wake() {
 	if q.changed != nil {
 		close(q.changed)
 		q.changed = nil
 	}
 }
 
-// take cuts the next batch. It returns nil if a refusal has come since the queue was listed.
+// take cuts the next batch. It returns nil if the queue is no longer ready, as after a refusal.
 func (q *Queue) take() *batch {
 	q.listed = false
 	if q.hasSlot {
 		q.hasSlot = false
 		<-q.dispatcher.decodeSlots
+	}
+	if q.dispatcher.config.Draining.Err() != nil {
+		q.dropSnapshots()
 	}
 	if q.state() != ready {
 		return nil
@@ -267,6 +272,22 @@ func (q *Queue) take() *batch {
 	q.sentAt = b.sentAt
 	q.announce()
 	return b
+}
+
+// dropSnapshots gives up the waiting records of snapshots, so that a stop does not wait for them.
+// They repeat what the output has had already.
+func (q *Queue) dropSnapshots() {
+	recordsBefore := countRecords(q.waiting)
+	q.waiting = slices.DeleteFunc(q.waiting, func(item decode.Item) bool { return item.IsSnapshot() })
+	records := recordsBefore - countRecords(q.waiting)
+	if records == 0 {
+		return
+	}
+	bytes := q.waitingBytes - estimatedBytes(q.waiting)
+	q.waitingBytes -= bytes
+	q.acknowledged += records
+	q.account(-records, -bytes)
+	q.wake()
 }
 
 func (q *Queue) nextBatchSize() (count, bytes int) {
@@ -298,6 +319,7 @@ func (q *Queue) settle(b *batch, accepted int) {
 	q.inFlight--
 	records := countRecords(b.items[:accepted])
 	q.acknowledged += records
+	q.essential -= countEssential(b.items[:accepted])
 	q.account(-records, refusedBytes-b.bytes)
 
 	switch {
@@ -341,6 +363,16 @@ func countRecords(items []decode.Item) int {
 		records += items[i].Records()
 	}
 	return records
+}
+
+func countEssential(items []decode.Item) int {
+	count := 0
+	for i := range items {
+		if items[i].IsEssential() {
+			count++
+		}
+	}
+	return count
 }
 
 func estimatedBytes(items []decode.Item) int {
