@@ -32,6 +32,7 @@ func Run(options ...service.CLIOptFunc) int {
 	if line.command == "run" || line.command == "lint" {
 		line = line.withFlagsFirst()
 	}
+	stop.endsOnlyOnRequest = line.command == "streams" || line.watches()
 	args := line.args()
 	if line.runsOneConfig() && line.watches() {
 		args = drainOnReload(line, stop)
@@ -64,7 +65,7 @@ func Run(options ...service.CLIOptFunc) int {
 		fmt.Fprintln(os.Stderr, err)
 		return max(code, 1)
 	}
-	if stop.gaveUp {
+	if stop.lostRecords {
 		return 1
 	}
 	return code

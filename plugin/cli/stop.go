@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"os"
 	"os/signal"
 	"sync/atomic"
@@ -11,6 +12,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/collector"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/shutdown"
 )
 
@@ -30,13 +32,18 @@ const (
 // When the wait is over it derives the shutdown timeout, which asks for Deadline.
 // So stopper is that context, and drains inside that call. The end-to-end tests
 // of SIGTERM fail if a new Benthos does otherwise.
+//
+// By then Benthos has set a timer that kills the process, which a large table may take longer to
+// save than. So if there may be a table to save, stopper waits and drains before Benthos waits at all.
 type stopper struct {
 	context.Context
 	cancel context.CancelFunc
 
-	phase   atomic.Int32
-	timeout time.Duration
-	gaveUp  bool
+	phase       atomic.Int32
+	timeout     time.Duration
+	lostRecords bool
+	// endsOnlyOnRequest is true in the modes in which Benthos outlives its streams.
+	endsOnlyOnRequest bool
 
 	signals chan os.Signal
 	// requested is closed by the first signal, or when a component fails for good.
@@ -78,6 +85,15 @@ func (s *stopper) watch() {
 }
 
 func (s *stopper) onStart(*service.RunningStreamSummary) error {
+	if s.endsOnlyOnRequest {
+		<-s.requested
+	}
+	collector.AwaitTableSavers(s.requested)
+	select {
+	case <-s.requested:
+		s.drain()
+	default:
+	}
 	s.phase.Store(started)
 	return nil
 }
@@ -110,8 +126,8 @@ func (s *stopper) drain() {
 		case <-ctx.Done():
 		}
 	}()
-	s.gaveUp = plugin.Drain(ctx) != nil
-	if s.gaveUp {
+	if err := plugin.Drain(ctx); err != nil {
+		s.lostRecords = s.lostRecords || errors.Is(err, collector.ErrLoss)
 		shutdown.Abort()
 		s.cancel() // The output has had its time.
 	}

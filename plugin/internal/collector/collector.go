@@ -70,7 +70,7 @@ type Collector struct {
 	table        *rib.Table
 	tableFile    *rib.File
 	tableMetrics *tablemetrics.Metrics
-	tableClosed  sync.Once
+	tableStarted sync.Once
 	lookingGlass *glass.Server
 
 	// connectionSlots has an element for each connection, until its records are delivered.
@@ -84,6 +84,10 @@ type Collector struct {
 	startDrain       context.CancelCauseFunc
 	startClose       context.CancelFunc
 	workers          sync.WaitGroup
+
+	closing        sync.Once
+	finished       chan struct{} // It is closed at the end of Close.
+	closedWithLoss bool
 
 	mu           sync.Mutex
 	started      bool
@@ -100,6 +104,7 @@ func New(config Config, resources *service.Resources) *Collector {
 		isResource:      func() bool { return resources.Label() != "" && resources.HasInput(resources.Label()) },
 		metrics:         newMetrics(resources.Metrics()),
 		connectionSlots: make(chan struct{}, config.MaxConnections),
+		finished:        make(chan struct{}),
 		connections:     map[*connection]struct{}{},
 		logSession:      ratelog.New(log.Info),
 		logRefusal:      ratelog.New(log.Warn),
@@ -127,7 +132,7 @@ func (c *Collector) Connect(ctx context.Context) error {
 		return err
 	}
 	if c.table != nil {
-		c.startTable(glassListener)
+		c.openTable(glassListener)
 	}
 	if c.config.RPKI != nil {
 		c.workers.Go(c.followRPKI)
@@ -143,6 +148,14 @@ func (c *Collector) Connect(ctx context.Context) error {
 	c.started = true
 	running.Store(c, nil)
 	return nil
+}
+
+// awaitStart returns once sessions may begin. Only from then on does a loaded table wait for its routers.
+func (c *Collector) awaitStart() {
+	c.awaitRPKI()
+	if c.tableFile != nil {
+		c.tableStarted.Do(func() { c.table.Start(time.Now()) })
+	}
 }
 
 // listen returns whichever listeners the config asks for. It fails for good once BindTimeout has
@@ -207,14 +220,15 @@ const backlogTime = 20 * time.Millisecond
 
 func (c *Collector) accept(listener *net.TCPListener) {
 	defer listener.Close()
-	c.awaitRPKI() // Routers that connect meanwhile wait in the kernel's backlog.
+	c.awaitStart() // Routers that connect meanwhile wait in the kernel's backlog.
 	defer context.AfterFunc(c.draining, func() { _ = listener.SetDeadline(time.Now().Add(backlogTime)) })()
 	for {
 		conn, err := listener.AcceptTCP()
 		switch {
 		case err == nil:
 			if c.admit(conn) {
-				c.workers.Go(func() { c.serve(conn, "") })
+				feed := c.newFeed() // Here, so that feeds are in the order of their connections.
+				c.workers.Go(func() { c.serve(conn, "", feed) })
 			}
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			return
@@ -229,7 +243,7 @@ func (c *Collector) accept(listener *net.TCPListener) {
 
 // dial keeps one connection to a router that listens.
 func (c *Collector) dial(address string) {
-	c.awaitRPKI()
+	c.awaitStart()
 	const longestWait = 30 * time.Second
 	dialer := net.Dialer{Timeout: c.config.HandshakeTimeout, KeepAliveConfig: c.keepAlive(), Control: c.installMD5Keys}
 	wait := backoff.NewExponentialBackOff(backoff.WithMaxInterval(longestWait), backoff.WithMaxElapsedTime(0))
@@ -244,7 +258,7 @@ func (c *Collector) dial(address string) {
 		}
 		tcp := conn.(*net.TCPConn)
 		if c.takeSlot(tcp) {
-			c.serve(tcp, address)
+			c.serve(tcp, address, c.newFeed())
 		}
 		if time.Since(start) > longestWait {
 			wait.Reset()
@@ -281,19 +295,24 @@ func (c *Collector) ReadBatch(ctx context.Context) (service.MessageBatch, servic
 
 // Close ends every connection at once, and says what that loses.
 func (c *Collector) Close(context.Context) error {
-	running.Delete(c)
+	c.closing.Do(c.close)
+	return nil
+}
+
+func (c *Collector) close() {
+	defer close(c.finished)
+	defer running.Delete(c)
+	defer tableSavers.Delete(c)
 	c.mu.Lock() // So that Connect starts no workers from here on.
-	if c.closed.Err() == nil {
-		c.reportUndelivered()
-	}
+	held := c.countUndelivered()
 	c.startClose()
 	c.mu.Unlock()
 	c.workers.Wait()
+	c.closedWithLoss = c.reportLoss(held)
 	if c.table != nil {
-		c.tableClosed.Do(c.closeTable)
+		c.closeTable()
 	}
 	if c.config.RPKI != nil {
 		c.config.RPKI.Close()
 	}
-	return nil
 }

@@ -52,8 +52,8 @@ type connection struct {
 	readErr     error // It is set before readQueue is closed.
 }
 
-// serve runs a connection that has a slot, until its last record is delivered.
-func (c *Collector) serve(conn *net.TCPConn, dialed string) {
+// serve runs a connection that has a slot, until its last record is delivered. The feed may be nil.
+func (c *Collector) serve(conn *net.TCPConn, dialed string, feed *rib.Feed) {
 	defer func() { <-c.connectionSlots }()
 	s := &socket{TCPConn: conn}
 	defer context.AfterFunc(c.draining, func() { s.drain(c.graceEnd()) })()
@@ -70,8 +70,9 @@ func (c *Collector) serve(conn *net.TCPConn, dialed string) {
 	cn.framer.Limit = c.config.Decoding.MaxMessageBytes
 	cn.sendQueue = c.dispatcher.NewQueue(metrics)
 	stages := append([]event.Stage{cn.monitor}, c.config.Decoding.Stages()...)
-	if c.table != nil {
-		cn.feed = c.table.NewFeed(cn.handOver)
+	if feed != nil {
+		cn.feed = feed
+		cn.feed.OnHandOver(cn.handOver)
 		stages = append(stages, cn.feed.Stage)
 		defer cn.feed.Close()
 	}
@@ -108,6 +109,9 @@ func (cn *connection) handOver() {
 func (cn *connection) flush() {
 	if cn.feed == nil || !cn.feed.Flush() {
 		cn.sendQueue.Flush()
+	}
+	if cn.feed != nil && len(cn.readQueue) == 0 {
+		cn.feed.Idle()
 	}
 }
 

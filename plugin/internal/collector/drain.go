@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"sync"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 )
 
 // running has a key for each collector between Connect and Close.
@@ -16,6 +14,9 @@ var running sync.Map
 // defaultGrace is how long a drain without a deadline goes on reading from routers
 // that keep sending. With a deadline, that is a quarter of the time left.
 const defaultGrace = 5 * time.Second
+
+// ErrLoss is in the error of a drain that lost something that routers had sent.
+var ErrLoss = errors.New("stopped before all records were delivered")
 
 // drainOrder is the cause with which a drain ends a collector's draining context.
 type drainOrder struct{ graceEnd time.Time }
@@ -44,13 +45,23 @@ func drainThose(ctx context.Context, chosen func(*Collector) bool) error {
 		grace = time.Until(deadline) / 4
 	}
 	order := drainOrder{graceEnd: time.Now().Add(grace)}
-	var drains errgroup.Group
+	var (
+		drains sync.WaitGroup
+		mu     sync.Mutex
+		all    error
+	)
 	for key := range running.Range {
 		if c := key.(*Collector); chosen(c) {
-			drains.Go(func() error { return c.drain(ctx, order) })
+			drains.Go(func() {
+				err := c.drain(ctx, order)
+				mu.Lock()
+				defer mu.Unlock()
+				all = errors.Join(all, err)
+			})
 		}
 	}
-	return drains.Wait()
+	drains.Wait()
+	return all
 }
 
 func (c *Collector) drain(ctx context.Context, order drainOrder) error {
@@ -58,10 +69,16 @@ func (c *Collector) drain(ctx context.Context, order drainOrder) error {
 	c.startDrain(order)
 	cancelGivingUp := context.AfterFunc(ctx, func() { _ = c.Close(ctx) })
 	c.workers.Wait()
-	if !cancelGivingUp() {
-		return fmt.Errorf("stopped before all records were delivered: %w", context.Cause(ctx))
+	gaveUp := !cancelGivingUp()
+	_ = c.Close(ctx) // It also waits for the table to be saved, however long that takes.
+	switch {
+	case !gaveUp:
+		return nil
+	case c.closedWithLoss:
+		return fmt.Errorf("%w: %w", ErrLoss, context.Cause(ctx))
+	default:
+		return fmt.Errorf("stopped without records that change no route: %w", context.Cause(ctx))
 	}
-	return c.Close(ctx)
 }
 
 // graceEnd returns until when sockets may wait for routers, once draining has ended.
@@ -70,13 +87,44 @@ func (c *Collector) graceEnd() time.Time {
 	return order.graceEnd
 }
 
-// reportUndelivered needs c.mu.
-func (c *Collector) reportUndelivered() {
-	records, unread := c.dispatcher.Undelivered(), 0
+// undelivered is what a collector held when it was closed.
+type undelivered struct{ records, undecodedBytes int }
+
+// countUndelivered needs c.mu.
+func (c *Collector) countUndelivered() undelivered {
+	held := undelivered{records: c.dispatcher.Undelivered()}
 	for cn := range c.connections {
-		unread += cn.undecodedBytes()
+		held.undecodedBytes += cn.undecodedBytes()
 	}
-	if records+unread > 0 {
-		c.log.Errorf("Stopping with %d records not delivered, and %d bytes from routers not decoded", records, unread)
+	return held
+}
+
+// reportLoss needs all workers to have ended. It reports whether anything was lost.
+func (c *Collector) reportLoss(held undelivered) bool {
+	switch {
+	case held == undelivered{}:
+		return !c.dispatcher.LostNothing()
+	case c.table != nil && held.undecodedBytes == 0 && c.dispatcher.LostNothing():
+		c.log.Warnf("Stopping without %d records of snapshots or of the ends of sessions. No change of a route is lost", held.records)
+		return false
+	default:
+		c.log.Errorf("Stopping with %d records not delivered, and %d bytes from routers not decoded", held.records, held.undecodedBytes)
+		return true
+	}
+}
+
+// tableSavers has a key for each collector that is to save a table, between New and Close.
+var tableSavers sync.Map
+
+// AwaitTableSavers returns when stop is closed, or when no collector is left that would save a table
+// at a drain. An input resource does not count, since it outlives the stream that reads it.
+func AwaitTableSavers(stop <-chan struct{}) {
+	for key := range tableSavers.Range {
+		if c := key.(*Collector); !c.isResource() {
+			select {
+			case <-c.finished:
+			case <-stop:
+			}
+		}
 	}
 }

@@ -47,6 +47,9 @@ func (c *Collector) addTable(resources *service.Resources) {
 		host.Observer = monitor
 	}
 	c.table = c.config.Decoding.NewTable(host)
+	if c.config.Decoding.Table.File != "" {
+		tableSavers.Store(c, nil)
+	}
 	c.tableMetrics = tablemetrics.New(resources.Metrics())
 	if c.config.LookingGlass != nil {
 		subject := glass.Subject{Table: c.table, Activity: monitor, Behind: c.dispatcher.LongestBlock, RPKI: c.config.Decoding.Source}
@@ -54,36 +57,43 @@ func (c *Collector) addTable(resources *service.Resources) {
 	}
 }
 
-// startTable loads the routing table. That comes after listening has succeeded, so that a
+// openTable loads the routing table. That comes after listening has succeeded, so that a
 // second process with the same config leaves the first one's file alone.
-func (c *Collector) startTable(glassListener net.Listener) {
+func (c *Collector) openTable(glassListener net.Listener) {
 	if c.config.Decoding.Table.File != "" {
 		c.tableFile = c.table.OpenFile(c.config.Decoding.FilterFingerprint(), c.log)
-		c.table.Start(time.Now())
 	}
-	c.workers.Go(c.watchTable)
+	c.workers.Go(c.publishTableMetrics)
+	c.workers.Go(func() {
+		c.awaitStart()
+		<-c.draining.Done()
+		c.table.StopTimers()
+	})
 	if glassListener != nil {
 		c.log.Infof("The looking glass is at %s", c.lookingGlass.Start(glassListener))
 	}
 }
 
-// watchTable keeps the table's metrics and file up to date, and stops its timers at a drain.
-func (c *Collector) watchTable() {
+// newFeed returns nil unless the routing table is on.
+func (c *Collector) newFeed() *rib.Feed {
+	if c.table == nil {
+		return nil
+	}
+	return c.table.NewFeed()
+}
+
+func (c *Collector) publishTableMetrics() {
 	// Reading the state of very many peers takes one part in this many of a core, unless the
 	// metrics would then be older than longestWait.
 	const largestShare, longestWait = 50, 5 * time.Second
 	for wait := time.Duration(0); c.pause(wait); {
-		if c.tableFile != nil {
-			c.tableFile.MarkInUse()
-		}
 		start := time.Now()
 		c.tableMetrics.Publish(c.table)
-		wait = min(max(tableWatchPeriod, largestShare*time.Since(start)), longestWait)
+		wait = min(max(tableMetricsPeriod, largestShare*time.Since(start)), longestWait)
 	}
-	c.table.StopTimers()
 }
 
-const tableWatchPeriod = 250 * time.Millisecond
+const tableMetricsPeriod = 250 * time.Millisecond
 
 // closeTable needs all workers to have ended.
 func (c *Collector) closeTable() {

@@ -206,7 +206,7 @@ func (f *Files) newStages() ([]event.Stage, *rib.Feed) {
 	if f.table == nil {
 		return f.config.Stages(), nil
 	}
-	feed := f.table.NewFeed(func() {})
+	feed := f.table.NewFeed()
 	return []event.Stage{feed.Stage}, feed
 }
 

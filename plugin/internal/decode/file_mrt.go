@@ -33,7 +33,6 @@ func (f *Files) readMRT(in *bufio.Reader) (recognised bool, err error) {
 	dumps := &dumpClock{files: f, coverage: f.newCoverage()}
 	host := mrt.Host{
 		Advance: dumps.advance,
-		Dumps:   dumps,
 		Stopped: func() bool { return file.stopped },
 		Peers:   &f.mrt.peers,
 		Parsing: config.Parsing,
@@ -43,8 +42,8 @@ func (f *Files) readMRT(in *bufio.Reader) (recognised bool, err error) {
 		defer feed.Close()
 		archiveFeed := f.mrt.archive.Continue(feed)
 		stages[len(stages)-1] = archiveFeed.Stage // The table's stage is always the last.
-		dumps.table = archiveFeed
-		host.Ender = archiveFeed
+		dumps.Follower = archiveFeed
+		host.Table = dumps
 	}
 	host.Next = chain(f.watched(dumps.coverage, stages), NewWriter(config, f.emit))
 	mrt.Read(in, host)
@@ -54,9 +53,9 @@ func (f *Files) readMRT(in *bufio.Reader) (recognised bool, err error) {
 // dumpClock is the clock of one MRT file. A dump is one moment, though its records have the times
 // at which they were written, so Until never cuts one short.
 type dumpClock struct {
+	mrt.Follower
 	files    *Files
 	coverage *coverage.Session
-	table    mrt.DumpFollower // It is nil unless the table is on.
 	now      time.Time
 	dumping  bool
 }
@@ -67,24 +66,20 @@ func (c *dumpClock) advance(to time.Time) bool {
 	return c.files.advance(to) || c.dumping
 }
 
-// BeginDump implements [mrt.DumpFollower].
+// BeginDump implements [mrt.Follower].
 func (c *dumpClock) BeginDump(name string) {
 	c.dumping = true
 	c.coverage.BeginDump(c.now)
-	if c.table != nil {
-		c.table.BeginDump(name)
-	}
+	c.Follower.BeginDump(name)
 }
 
-// EndDump implements [mrt.DumpFollower].
+// EndDump implements [mrt.Follower].
 func (c *dumpClock) EndDump(whole bool) {
 	c.dumping = false
 	if whole {
 		c.coverage.EndDump()
 	}
-	if c.table != nil {
-		c.table.EndDump(whole)
-	}
+	c.Follower.EndDump(whole)
 }
 
 // isMRT also accepts a file whose first header is damaged, unless it is an archive that holds MRT.

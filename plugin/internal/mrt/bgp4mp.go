@@ -72,10 +72,42 @@ func (d *decoder) decodeMessage(r *record) {
 			r.peer.BGPID = open.BGPID
 			d.Peers.learnID(&r.peer, d.Parsing.MaxPeers)
 		}
+	case r.messageType == bgp.TypeRouteRefresh:
+		d.decodeRefresh(r)
 	case !isAssigned(r.messageType):
 		d.reset(r.warnings)
 		d.fail(fmt.Errorf("BGP message type %d is not defined", r.messageType))
 	}
+}
+
+// The subtypes of ROUTE-REFRESH that enclose a peer's routes when it sends them again (RFC 7313, section 3.2).
+const (
+	beginningOfRefresh = 1
+	endOfRefresh       = 2
+)
+
+func (d *decoder) decodeRefresh(r *record) {
+	body := &r.messageBody
+	afi, subtype, safi := body.Uint16("AFI"), body.Uint8("subtype"), body.Uint8("SAFI")
+	if d.Table == nil || body.Err() != nil {
+		return
+	}
+	r.peer.BGPID, _ = d.Peers.idOf(&r.peer)
+	family := bgp.Family{AFI: afi, SAFI: safi}
+	switch subtype {
+	case beginningOfRefresh:
+		d.Table.BeginRefresh(r.peer.Key(), r.rib(), family)
+	case endOfRefresh:
+		d.Table.EndRefresh(r.peer.Key(), r.rib(), family, d.lastTime)
+	}
+}
+
+// rib returns the view that a message belongs to.
+func (r *record) rib() bmp.RIB {
+	if r.local {
+		return bmp.AdjRIBOutPost
+	}
+	return bmp.AdjRIBInPre
 }
 
 // isAssigned also accepts Dynamic Capability, and the number that Route Refresh had before its RFC.
@@ -89,9 +121,7 @@ func (d *decoder) decodeUpdate(r *record) {
 		return
 	}
 	e := &d.event
-	if r.local {
-		e.Peer.RIB = bmp.AdjRIBOutPost
-	}
+	e.Peer.RIB = r.rib()
 	if err := d.readRoutes(r); err != nil {
 		d.fail(err)
 		return

@@ -8,14 +8,6 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 )
 
-// DumpFollower learns which events make up a table dump. It is called between records.
-type DumpFollower interface {
-	// BeginDump takes the view name of the dump, which is often empty.
-	BeginDump(name string)
-	// EndDump is told whether the dump was read to its end.
-	EndDump(whole bool)
-}
-
 // dumpState is what the records of a table dump need to know of those before them.
 type dumpState struct {
 	open bool
@@ -108,14 +100,14 @@ func (d *decoder) beginDump(r *record) {
 		d.dump.name = string(r.viewName)
 		d.Peers.learnIndex(r.peers, d.Parsing.MaxPeers)
 	}
-	if d.Dumps != nil {
-		d.Dumps.BeginDump(d.dump.name)
+	if d.Table != nil {
+		d.Table.BeginDump(d.dump.name)
 	}
 }
 
 func (d *decoder) endDump() {
-	if d.dump.open && d.Dumps != nil {
-		d.Dumps.EndDump(!d.dump.partial)
+	if d.dump.open && d.Table != nil {
+		d.Table.EndDump(!d.dump.partial)
 	}
 	d.dump.open = false
 }

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/session"
@@ -21,13 +22,27 @@ type Host struct {
 	Advance func(to time.Time) bool
 	// Stopped reports whether nobody wants more events.
 	Stopped func() bool
-	// Ender learns where records end, and Dumps where dumps do. Either may be nil.
-	Ender event.MessageEnder
-	Dumps DumpFollower
+	// Table is nil unless a routing table follows the file.
+	Table Follower
 	// Peers may be shared by files that follow each other.
 	Peers *Peers
 	// Of these settings, the ADD-PATH mode and the limit on peers apply.
 	Parsing session.Parsing
+}
+
+// Follower learns what a file says of a table beside its events.
+type Follower interface {
+	// EndMessage is called at the end of each record.
+	event.MessageEnder
+
+	// BeginDump takes the view name of a table dump, which is often empty.
+	BeginDump(name string)
+	// EndDump is told whether the dump was read to its end.
+	EndDump(whole bool)
+
+	// These are called for the markers of an Enhanced Route Refresh.
+	BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family)
+	EndRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time)
 }
 
 // decoder turns the records of one file into the events of one session.
@@ -170,8 +185,8 @@ func (d *decoder) fail(err error) {
 }
 
 func (d *decoder) endMessage() {
-	if d.Ender != nil {
-		d.Ender.EndMessage()
+	if d.Table != nil {
+		d.Table.EndMessage()
 	}
 }
 

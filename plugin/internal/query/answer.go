@@ -106,6 +106,7 @@ func nameOf(reader *rib.Reader) []byte {
 	name = append(name, byte(reader.PeerKey.Type))
 	name = append(name, reader.PeerKey.Distinguisher[:]...)
 	name = bgp.PackAddr(name, reader.PeerKey.Address)
+	name = binary.BigEndian.AppendUint32(name, reader.PeerKey.Neighbor)
 	return append(name, byte(reader.RIB))
 }
 

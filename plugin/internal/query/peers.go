@@ -54,7 +54,7 @@ type PeerName struct {
 const (
 	PeerUp   = "up"
 	PeerDown = "down"
-	// PeerUnknown is a peer that was up when its router's session ended.
+	// PeerUnknown is a peer that was up when its router's session ended, and has not been reported since.
 	PeerUnknown = "unknown"
 )
 
@@ -82,10 +82,10 @@ type Peer struct {
 	Router    RouterName `json:"router"`
 	Peer      PeerName   `json:"peer"`
 	Table     wire.Text  `json:"table,omitempty" doc:"The VRF or table"`
-	State     string     `json:"state" doc:"up, down, or unknown if the router is disconnected"`
+	State     string     `json:"state" doc:"up, down, or unknown if the router is disconnected or no longer reports the peer"`
 	Since     Time       `json:"since" doc:"When we heard of that"`
 	Timestamp Time       `json:"timestamp,omitzero" doc:"The router's own time in its Peer Up or Peer Down"`
-	Reason    wire.Text  `json:"reason,omitempty" doc:"Why the peer is down, or its router disconnected"`
+	Reason    wire.Text  `json:"reason,omitempty" doc:"Why the peer is down, or its state unknown"`
 	Routes    int        `json:"routes" doc:"In all views"`
 	Changes   int64      `json:"changes" doc:"Routes that were changed, removed, or added after their dump"`
 	Views     []View     `json:"views"`
@@ -224,7 +224,7 @@ func stateOf(router *rib.RouterStatus, peer *rib.PeerStatus) string {
 	switch {
 	case peer.Down:
 		return PeerDown
-	case !router.Connected:
+	case !router.Connected || peer.Unreported:
 		return PeerUnknown
 	default:
 		return PeerUp
@@ -242,10 +242,13 @@ func peerOf(router *rib.RouterStatus, status *rib.PeerStatus) Peer {
 	if at := status.RouterTime; at != (bmp.Timestamp{}) {
 		p.Timestamp = Time{time.Unix(int64(at.Seconds), int64(at.Micros)*1000)}
 	}
-	switch p.State {
-	case PeerDown:
+	switch {
+	case p.State == PeerDown:
 		p.Reason = reasonOf(status.LastDown)
-	case PeerUnknown:
+	case p.State == PeerUnknown && router.Connected:
+		p.Since = Time{status.UnreportedSince}
+		p.Reason = "the router no longer reports it"
+	case p.State == PeerUnknown:
 		p.Since = Time{router.Since}
 		p.Reason = "the BMP session ended: " + router.EndReason
 	}

@@ -15,15 +15,17 @@ type applyBuffers struct {
 	keys, own, shared []byte
 	// lastView saves a map lookup, since the messages of one view come in runs.
 	lastView *view
+	twins    twinCounter
 }
 
-// viewOf returns the view that an event belongs to, and makes the session its owner. It returns
+// viewOf returns the view that an event belongs to, and makes the session its holder. The view is
 // nil if there is no room for the peer, or if the peer is down and the event is no proof that it is
-// up. Some routers send withdrawals after a Peer Down.
-func (f *Feed) viewOf(e *event.Event, provesUp bool) *view {
+// up. Some routers send withdrawals after a Peer Down. It is also nil if a later session has
+// overtaken this one.
+func (f *Feed) viewOf(e *event.Event, provesUp bool) (_ *view, isOvertaken bool) {
 	v := f.buffers.lastView
-	if v == nil || v.owner != f || v.RIB != e.Peer.RIB || v.peer.key != e.PeerKey || e.Peer.Mask.IsValid() {
-		v = f.findView(e, provesUp)
+	if v == nil || v.peer.views[e.Peer.RIB] != v || v.holder() != f.sender || v.peer.key != e.PeerKey || e.Peer.Mask.IsValid() {
+		v, isOvertaken = f.findView(e, provesUp)
 		f.buffers.lastView = v
 	}
 	if v != nil {
@@ -34,33 +36,39 @@ func (f *Feed) viewOf(e *event.Event, provesUp bool) *view {
 		v.Session = e.Session.ID
 		v.Relation = e.Relation
 	}
-	return v
+	return v, isOvertaken
 }
 
-func (f *Feed) findView(e *event.Event, provesUp bool) *view {
-	r := f.router
-	p := r.peerOf(e)
+func (f *Feed) findView(e *event.Event, provesUp bool) (_ *view, isOvertaken bool) {
+	p := f.peerOf(e)
 	if p == nil {
-		return nil
+		return nil, false
 	}
 	v := p.views[e.Peer.RIB]
-	isNew := v == nil
-	if isNew {
-		if p.Down && !provesUp {
-			return nil
-		}
-		v = r.addView(p, e.Peer.RIB)
+	if v == nil && p.Down && !provesUp {
+		return nil, false
 	}
 	// Only in files that start in the middle of a session does a table's own record stand in for the router's.
-	if e.IsImplied() && (!isNew || f.visiting || e.Stale) {
-		return v
+	if e.IsImplied() && (v != nil || f.visiting || e.Stale) {
+		if v == nil {
+			v = f.router.addView(p, e.Peer.RIB)
+			p.holders[v.RIB] = nil
+		}
+		return v, false
 	}
-	// Routes may come without a Peer Up. Those of a session that is behind prove nothing.
-	if !slices.Contains(p.behind, f) {
-		p.setDown(false, e.ReceivedAt)
+	own := f.reportOn(p)
+	if f.isOvertaken(p, own, e) {
+		f.passOver(own, e)
+		return nil, true
 	}
-	r.claim(v, f, e.ReceivedAt)
-	return v
+	if v == nil {
+		v = f.router.addView(p, e.Peer.RIB)
+	}
+	if f.speaksFor(p, e) {
+		p.setDown(false, e.ReceivedAt) // Routes may come without a Peer Up.
+	}
+	f.take(v, own, e)
+	return v, false
 }
 
 // setOf returns the set of a family in a view, and adds it if need be.
@@ -68,8 +76,9 @@ func (f *Feed) setOf(v *view, family bgp.Family, e *event.Event) *routeSet {
 	set := v.findSet(family)
 	if set == nil {
 		set = f.router.addSet(v, family)
-		if v.deadline.IsZero() {
-			f.router.setDeadline(v, e.ReceivedAt.Add(f.table.config.dumpPatience()))
+		set.complete = f.inArchive
+		if !set.complete && v.deadline.IsZero() {
+			f.router.setDeadline(v, e.ReceivedAt, f.table.config.dumpPatience())
 		}
 	}
 	return set
@@ -86,12 +95,14 @@ func (f *Feed) applyRoutes(e *event.Event) {
 	if !f.keepsView(e) {
 		return
 	}
+	v, isOvertaken := f.viewOf(e, e.Update.Announces())
+	if isOvertaken {
+		return
+	}
 	b := &f.buffers
 	b.keys = b.keys[:0]
 	b.marks = slices.Grow(b.marks[:0], e.Records())[:e.Records()]
 	clear(b.marks)
-
-	v := f.viewOf(e, e.Update.Announces())
 	e.Marks = b.marks
 	e.ShowPrevious = f.table.config.Previous
 	if v == nil {
@@ -120,12 +131,17 @@ func (f *Feed) applySection(v *view, s event.Section) {
 		f.passSection(s)
 		return
 	}
-	f.checkPathIDs(v, set, s)
+	if isFromMRT(s.Event) {
+		f.numberTwin(v, set, s)
+	} else {
+		f.checkPathIDs(v, set, s)
+	}
 	bytesBefore, staleBefore := set.bytes(), set.stale
 	if s.Withdraw {
-		f.withdraw(set, s)
+		f.withdraw(v, set, s)
 	} else {
 		f.announce(v, set, s)
+		set.notePathIDs(s.PathIDs)
 	}
 	set.compact()
 	f.table.account(set.bytes() - bytesBefore)
@@ -136,9 +152,10 @@ func (f *Feed) applySection(v *view, s event.Section) {
 		return // The route itself is as it was.
 	}
 	marks := f.buffers.marks[s.Route(0).Index:][:len(s.Routes)]
+	isDump := !set.complete || f.dumping || s.Event.Type == event.SnapshotRoute
 	for i := range marks {
 		mark := &marks[i]
-		mark.IsChurn = mark.Change.Replaces() || mark.Change == event.Added && set.complete
+		mark.IsChurn = mark.Change.Replaces() || mark.Change == event.Added && !isDump
 		if mark.IsChurn {
 			v.peer.Changes++
 		}
@@ -148,15 +165,10 @@ func (f *Feed) applySection(v *view, s event.Section) {
 // checkPathIDs warns of a router that sends some routes of a set with path IDs and some without,
 // as GoBGP does in its dumps. Nothing then says which route a later one replaces.
 func (f *Feed) checkPathIDs(v *view, set *routeSet, s event.Section) {
-	isMixed := s.PathIDs && set.withoutPathIDs || !s.PathIDs && set.withPathIDs
-	if isMixed && !v.Incomplete {
+	if set.mixesPathIDs(s) && !v.Incomplete {
 		v.Incomplete = true
 		f.table.host.Warn("Router %s sends %s routes of peer %s both with and without path IDs, so %s may hold routes that are gone",
 			f.router.key.identity(), s.Family, v.Peer.Address, v.RIB)
-	}
-	if !s.Withdraw {
-		set.withPathIDs = set.withPathIDs || s.PathIDs
-		set.withoutPathIDs = set.withoutPathIDs || !s.PathIDs
 	}
 }
 
@@ -190,6 +202,7 @@ func (f *Feed) announce(v *view, set *routeSet, s event.Section) {
 	limit := int64(set.bytes()) + f.table.room()
 	// shared is for the routes that have no TLVs of their own.
 	var shared ref
+	mayReplaceStandIns := f.mayReplaceStandIns(set, s)
 	for i := range s.Routes {
 		route := s.Route(i)
 		if !route.Identifiable() {
@@ -214,22 +227,30 @@ func (f *Feed) announce(v *view, set *routeSet, s event.Section) {
 		}
 		b.own = route.AppendOwn(b.own[:0])
 		b.marks[route.Index] = set.put(&entry, b.own, attributes, route.Verdict(), cmp.Or(s.Event.ChangedAt, s.Event.ReceivedAt))
+		if mayReplaceStandIns && b.marks[route.Index].Change == event.Added {
+			f.replaceStandIn(v, set, entry.key, set.values.value(attributes))
+		}
 	}
 }
 
-func (f *Feed) withdraw(set *routeSet, s event.Section) {
+func (f *Feed) withdraw(v *view, set *routeSet, s event.Section) {
 	announced := f.announcedBefore(s)
+	mayReplaceStandIns := f.mayReplaceStandIns(set, s)
 	for i := range s.Routes {
 		route := s.Route(i)
 		if !route.Identifiable() {
 			continue
 		}
 		entry := set.find(f.keyOf(route))
+		wasHeld := entry.slot != nil
 		if announced[string(entry.key)] {
 			entry.slot = nil
 		}
 		if entry.slot != nil || f.keeps(route) {
 			f.buffers.marks[route.Index] = set.remove(&entry)
+		}
+		if mayReplaceStandIns && !wasHeld {
+			f.replaceStandIn(v, set, entry.key, nil)
 		}
 	}
 }
@@ -272,12 +293,10 @@ func (f *Feed) endOfRIB(e *event.Event) {
 	if !f.keepsView(e) || !e.Family.Known() || !f.table.config.Keep.Family(e.Family) {
 		return
 	}
-	v := f.viewOf(e, true)
-	// The dump that a newer session has begun is not ended by an older one.
-	if v != nil && v.newestSender() == f {
+	if v, _ := f.viewOf(e, true); v != nil {
 		set := f.setOf(v, e.Family, e)
 		set.complete = true
-		f.afterMessage.completed = append(f.afterMessage.completed, completedSet{v, set})
+		f.afterMessage.completed = append(f.afterMessage.completed, viewSet{v, set})
 	}
 }
 
@@ -286,7 +305,7 @@ func (f *Feed) undecodable(e *event.Event) {
 	if !e.HasPeer || e.Message.Type != bmp.TypeRouteMonitoring || !f.keepsView(e) {
 		return
 	}
-	if v := f.viewOf(e, true); v != nil {
+	if v, _ := f.viewOf(e, true); v != nil {
 		v.Incomplete = true
 	}
 }

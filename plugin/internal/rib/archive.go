@@ -2,20 +2,23 @@ package rib
 
 import (
 	"slices"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 )
 
 // Archive is a series of files from a route collector, which are the table of the router that has
 // no address and no name. The collector's sessions outlast its files, so a file is no reconnect
-// and nothing is waited for. Routes go only when they are withdrawn, when their peer goes down, or
-// when a later dump lacks them.
+// and nothing is waited for. Routes go when they are withdrawn, when their peer goes down, or when
+// a later dump, BGP session or route refresh lacks them.
 //
 // The zero value is ready to use. It is not safe for concurrent use.
 type Archive struct {
-	// owner is the feed that owns the router's views.
-	owner *ArchiveFeed
+	// sender stands for all files, and owner is the feed that used it last.
+	sender sender
+	owner  *ArchiveFeed
 	// dumpNames has the name of the last dump that had routes of each family.
 	dumpNames map[bgp.Family]string
 }
@@ -24,8 +27,8 @@ type Archive struct {
 type ArchiveFeed struct {
 	archive *Archive
 	feed    *Feed
+	number  uint64 // That of the feed's own session.
 
-	dumping  bool
 	dumpName string
 	// dumped has the families of which the present dump has had routes.
 	dumped []bgp.Family
@@ -35,7 +38,9 @@ type ArchiveFeed struct {
 // clock is advanced to the time of the file, or routes from a saved table may expire.
 func (a *Archive) Continue(feed *Feed) *ArchiveFeed {
 	feed.Suspend()
-	f := &ArchiveFeed{archive: a, feed: feed}
+	f := &ArchiveFeed{archive: a, feed: feed, number: feed.sender.number}
+	feed.sender = &a.sender
+	feed.inArchive = true
 	f.adoptViews()
 	return f
 }
@@ -57,27 +62,53 @@ func (f *ArchiveFeed) withRouter(do func(*router)) {
 }
 
 // changeViews runs a function on each of the router's views, with the router's data locked.
-func (f *ArchiveFeed) changeViews(change func(*view)) {
+func (f *ArchiveFeed) changeViews(change func(*router, *view)) {
 	f.withRouter(func(r *router) {
 		r.change(func() {
 			for _, v := range r.sortedViews() {
-				change(v)
+				change(r, v)
 			}
 		})
 	})
 }
 
-// adoptViews makes the feed the only sender of every view, without the new dump that a claim would expect.
+// adoptViews makes the archive the holder of every view, without the new dump that would otherwise be expected.
 func (f *ArchiveFeed) adoptViews() {
+	own := &f.archive.sender
 	f.archive.owner = f
-	f.changeViews(func(v *view) {
-		if v.owner == nil {
-			v.resume()
-		}
-		v.owner = f.feed
-		v.senders = []*Feed{f.feed}
-		v.stopWaiting()
+	open := func() { *own = sender{number: f.number, isOpen: true} }
+	hasRouter := false
+	f.withRouter(func(r *router) {
+		hasRouter = true
+		r.change(func() {
+			open()
+			for p := range r.peers.each {
+				f.adoptPeer(r, p)
+			}
+		})
 	})
+	if !hasRouter {
+		open()
+	}
+}
+
+func (f *ArchiveFeed) adoptPeer(r *router, p *peer) {
+	own := &f.archive.sender
+	if p.speaker != own {
+		p.speaker = own
+		p.reports = []*report{{sender: own}}
+	}
+	for v := range p.eachView {
+		switch {
+		case !v.holder().isCurrent():
+			r.resume(v)
+		case v.holder() != own:
+			r.stopWaiting(v)
+		}
+	}
+	for rib := range p.holders {
+		p.holders[rib] = own
+	}
 }
 
 // Stage is an [event.Stage] that takes the place of [Feed.Stage].
@@ -91,16 +122,12 @@ func (f *ArchiveFeed) Handle(e *event.Event) {
 	if f.archive.owner != f {
 		f.adoptViews()
 	}
-	if f.dumping && e.Type == event.Routes {
+	if f.feed.dumping && e.Type == event.Routes {
 		f.noteDumped(e.Update.Sections[0].Family)
 	}
 	f.feed.Handle(e)
 	if e.Type == event.Start {
 		f.join(e)
-	}
-	// A new view or family has begun to wait for an End-of-RIB.
-	if v := f.feed.buffers.lastView; v != nil && !v.deadline.IsZero() {
-		f.feed.router.change(v.stopWaiting)
 	}
 }
 
@@ -120,11 +147,11 @@ func (f *ArchiveFeed) EndMessage() { f.feed.EndMessage() }
 // BIRD dumps its IPv4 and IPv6 tables one after the other, under their names. So a family that
 // came from a dump of another name is replaced only once this dump has a route of it.
 func (f *ArchiveFeed) BeginDump(name string) {
-	f.dumping = true
+	f.feed.dumping = true
 	f.dumpName = name
 	f.dumped = f.dumped[:0]
-	f.changeViews(func(v *view) {
-		v.stopWaiting()
+	f.changeViews(func(r *router, v *view) {
+		r.stopWaiting(v)
 		spared := false
 		for _, set := range v.sets {
 			if f.spares(set.family) {
@@ -149,7 +176,7 @@ func (f *ArchiveFeed) noteDumped(family bgp.Family) {
 	}
 	f.dumped = append(f.dumped, family)
 	if f.spares(family) {
-		f.changeViews(func(v *view) {
+		f.changeViews(func(_ *router, v *view) {
 			if set := v.findSet(family); set != nil {
 				set.setAllStale(true)
 			}
@@ -164,17 +191,61 @@ func (f *ArchiveFeed) noteDumped(family bgp.Family) {
 // EndDump removes the routes that a whole dump lacked. After a part of a dump they stay
 // stale, and the views are incomplete.
 func (f *ArchiveFeed) EndDump(whole bool) {
-	f.dumping = false
+	f.feed.dumping = false
 	if !whole {
-		f.changeViews(func(v *view) { v.Incomplete = true })
+		f.changeViews(func(_ *router, v *view) { v.Incomplete = true })
 		return
 	}
 	f.withRouter(func(r *router) {
-		for _, v := range r.sortedViews() {
-			for _, set := range v.sets {
-				if !f.spares(set.family) {
-					r.sweep(v, set)
-				}
+		for _, p := range r.sortedPeers() {
+			f.sweepPeer(r, p)
+		}
+	})
+	f.feed.buffers.lastView = nil
+}
+
+// sweepPeer removes what a dump lacked of a peer. If that was all, the peer is no longer reported.
+func (f *ArchiveFeed) sweepPeer(r *router, p *peer) {
+	before, after := 0, 0
+	for v := range p.eachView {
+		before += v.count()
+		for _, set := range v.sets {
+			if !f.spares(set.family) {
+				r.sweep(v, set)
+			}
+		}
+		after += v.count()
+	}
+	if before > 0 && after == 0 {
+		r.change(func() { p.reports = nil })
+	}
+}
+
+// BeginRefresh makes a family of a peer stale, since the peer is about to send it again (RFC 7313).
+func (f *ArchiveFeed) BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family) {
+	f.withSet(peer, rib, family, func(r *router, _ *view, set *routeSet) {
+		set.refreshing = true
+		r.change(func() { set.setAllStale(true) })
+	})
+}
+
+// EndRefresh removes what has not been sent again. It does nothing unless a refresh has begun.
+func (f *ArchiveFeed) EndRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time) {
+	f.withSet(peer, rib, family, func(r *router, v *view, set *routeSet) {
+		if set.refreshing {
+			set.refreshing = false
+			r.place.At = at
+			r.sweep(v, set)
+		}
+	})
+}
+
+// withSet runs a function with the router's stream locked, unless there is no such set.
+func (f *ArchiveFeed) withSet(key bmp.PeerKey, rib bmp.RIB, family bgp.Family, do func(*router, *view, *routeSet)) {
+	f.withRouter(func(r *router) {
+		if p := r.peers.get(key); p != nil && p.views[rib] != nil {
+			if set := p.views[rib].findSet(family); set != nil {
+				do(r, p.views[rib], set)
 			}
 		}
 	})

@@ -12,7 +12,7 @@ import (
 // From then on they go to the router's, which all sessions of that router share.
 type Feed struct {
 	table  *Table
-	number uint64 // A newer session has a higher one.
+	sender *sender
 
 	// These serve while router is nil.
 	ownOutput event.Handler
@@ -23,13 +23,16 @@ type Feed struct {
 	locked    bool // The feed holds the router's stream.
 	initiated bool // The session has sent an Initiation.
 	suspended bool
+	// inArchive is true for a file of an [Archive], and dumping while that is in a dump.
+	inArchive, dumping bool
 	// visiting is true while the feed applies a record that another table wrote after the session had ended.
 	visiting bool
 
 	afterMessage deferredWork
-	// refreshed is true if stale routes have been sent again since the last flush.
-	refreshed bool
-	buffers   applyBuffers
+	backlog      backlog
+	buffers      applyBuffers
+	// warned has the warnings that each session gives only once.
+	warned struct{ ofLaterSession, ofStandIns bool }
 }
 
 // deferredWork is what adds records of its own. It waits until the message has given its
@@ -37,21 +40,32 @@ type Feed struct {
 type deferredWork struct {
 	reset     bool
 	down      []*view
-	completed []completedSet
+	obsolete  []*view
+	completed []viewSet
+	replaced  []replacedRoute
 	refreshed bool
 	ended     bool
 }
 
-type completedSet struct {
+type viewSet struct {
 	view *view
 	set  *routeSet
 }
 
-// NewFeed returns the feed for a new session. It calls handOver once, before it stops using
-// the session's own output. If order matters, that must wait until the output is empty.
-func (t *Table) NewFeed(handOver func()) *Feed {
-	return &Feed{table: t, number: t.feeds.Add(1), handOver: handOver}
+type replacedRoute struct {
+	viewSet
+	route event.Kept
 }
+
+// NewFeed returns the feed for a new session. Feeds must be made in the order in which their
+// sessions began. One that has had an event must be closed.
+func (t *Table) NewFeed() *Feed {
+	return &Feed{table: t, sender: &sender{number: t.epoch.Add(1), isOpen: true}, handOver: func() {}}
+}
+
+// OnHandOver has a function called once, before the feed stops using the session's own output.
+// If order matters, that must wait until the output is empty.
+func (f *Feed) OnHandOver(handOver func()) { f.handOver = handOver }
 
 // Stage is an [event.Stage]. It must be the last.
 func (f *Feed) Stage(next event.Handler) event.Handler {
@@ -61,6 +75,7 @@ func (f *Feed) Stage(next event.Handler) event.Handler {
 
 // Handle implements [event.Handler].
 func (f *Feed) Handle(e *event.Event) {
+	f.becomeBusy(e.Session.Router)
 	if !f.locked && !f.lockRouter(e) {
 		f.ownOutput.Handle(e)
 		f.ownPlace.follow(e)
@@ -90,6 +105,8 @@ func (f *Feed) lockRouter(e *event.Event) bool {
 		f.router.change(func() { f.router.endReason = "the router changed its name" })
 		f.leave(e.ReceivedAt)
 		f.router.deliverAndUnlock()
+		f.sender = &sender{number: f.sender.number, isOpen: true}
+		f.buffers.lastView = nil
 		f.join(key, e)
 	case e.Type == event.Initiation || e.HasPeer || e.ComesFromATable():
 		f.handOver()
@@ -103,6 +120,12 @@ func (f *Feed) join(key routerKey, e *event.Event) {
 	r := f.table.lockRouter(key)
 	f.router = r
 	f.locked = true
+	if f.table.host.Live {
+		f.backlog.switchTo(&r.clock)
+		if file := f.table.file; file != nil {
+			file.MarkInUse() // After a crash, a router that the consumer has heard of must be reset.
+		}
+	}
 	// A new feed can find the router's last record in its own session only if that session is over.
 	if e.IsImplied() && r.place.Part > 0 && r.place.Session == *e.Session {
 		f.visiting = true
@@ -134,12 +157,18 @@ func (f *Feed) apply(e *event.Event) {
 	r.data.Lock()
 	defer r.data.Unlock()
 	r.following = e.ComesFromATable() || r.following && e.Line != nil
+	if e.Type != event.End && !e.IsImplied() {
+		f.sender.outdatedAt = time.Time{} // It may have been taken to be dead.
+	}
 	switch e.Type {
 	case event.Routes, event.SnapshotRoute:
 		f.applyRoutes(e)
 	case event.TableReset:
-		for _, v := range r.sortedViews() {
-			r.detach(v)
+		for p := range r.peers.each {
+			for v := range p.eachView {
+				r.detach(v)
+			}
+			p.reports = nil
 		}
 	case event.EndOfRIB:
 		f.endOfRIB(e)
@@ -154,6 +183,7 @@ func (f *Feed) apply(e *event.Event) {
 	case event.Initiation:
 		f.initiated = true
 		r.description = e.Details.SysDescr
+		r.outdateSuspended(e.ReceivedAt)
 	case event.End:
 		r.endReason = e.Details.Reason
 		f.afterMessage.ended = true
@@ -181,12 +211,17 @@ func (f *Feed) EndMessage() {
 	for _, v := range work.down {
 		r.withdrawAll(v, event.CausePeerDown)
 	}
+	for _, v := range work.obsolete {
+		r.withdrawAll(v, event.CauseStale)
+	}
+	for _, replaced := range work.replaced {
+		r.writeRemovals(replaced.view, replaced.set, []heldRoute{{Kept: replaced.route}}, event.CauseStale)
+	}
 	for _, completed := range work.completed {
 		r.sweep(completed.view, completed.set)
 	}
 	if work.refreshed {
-		f.refreshed = true
-		r.timers.lastRefresh = f.table.now(r.place.At)
+		r.timers.lastRefresh = r.now(r.place.At)
 	}
 	if work.ended {
 		f.leave(r.place.At)
@@ -197,33 +232,27 @@ func (f *Feed) EndMessage() {
 // leave takes the session off its router, whose stream must be locked.
 func (f *Feed) leave(at time.Time) {
 	r := f.router
-	var released []*view
+	f.table.epoch.Add(1)
+	var leftovers []*view
+	if f.table.config.StaleAfter == 0 && !f.suspended {
+		leftovers = r.viewsSentBy(f.sender)
+	}
 	r.change(func() {
 		r.sessions--
+		f.sender.isOpen = false
 		if f.suspended {
-			r.suspended = true
+			r.suspend(f.sender, at)
 			return
 		}
-		r.suspended = false
 		if r.sessions == 0 {
 			r.since = at
 		}
-		for p := range r.peers.each {
-			p.behind = without(p.behind, f)
-		}
-		for _, v := range r.sortedViews() {
-			if v.isSentBy(f) {
-				r.release(v, f, at)
-				released = append(released, v)
-			}
-		}
+		r.outdate(f.sender, at, f.table.config.StaleAfter)
+		r.outdateSuspended(at)
 	})
-	if f.table.config.StaleAfter == 0 {
-		for _, v := range released {
-			r.removeLeftovers(v)
-		}
+	for _, v := range leftovers {
+		r.removeLeftovers(v)
 	}
-	r.wakeToForget(at)
 }
 
 // Suspend says that the session's end is only the end of a capture, which removes nothing.
@@ -239,16 +268,12 @@ func (f *Feed) Flush() bool {
 	r.stream.Lock()
 	defer r.stream.Unlock()
 	r.output().Flush()
-	if f.refreshed {
-		// Time spent waiting for the output does not count against a dump.
-		f.refreshed = false
-		r.timers.lastRefresh = f.table.now(r.place.At)
-	}
 	return true
 }
 
 // Close waits until the records of a session that has ended are delivered.
 func (f *Feed) Close() {
+	defer f.endBacklog()
 	f.buffers = applyBuffers{}
 	f.ownOutput = nil
 	if f.router != nil {

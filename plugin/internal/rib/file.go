@@ -1,11 +1,12 @@
 package rib
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
+	"sync"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
@@ -17,15 +18,17 @@ import (
 // is in use, the file has a list of the routers in its place. After a crash that list tells
 // whose routes the consumer must drop, even if they never connect again.
 //
-// A File is not safe for concurrent use.
+// A File is safe for concurrent use.
 type File struct {
 	table       *Table
 	path        string
 	fingerprint string
 	log         Log
 
-	listed []routerKey
-	saved  bool // The file has the table, and not the list.
+	mu sync.Mutex
+	// routersListed is what the table's count of added routers was when the list was written.
+	routersListed uint64
+	saved         bool // The file has the table, and not the list.
 }
 
 // Log takes a file's messages.
@@ -39,6 +42,7 @@ type Log interface {
 // logs why and the table stays empty. Either way, [Table.Start] must follow.
 func (t *Table) OpenFile(fingerprint string, log Log) *File {
 	f := &File{table: t, path: t.config.File, fingerprint: fingerprint, log: log}
+	t.file = f
 	l := &loader{table: t}
 	err := l.readFile(f.path)
 	switch {
@@ -50,7 +54,7 @@ func (t *Table) OpenFile(fingerprint string, log Log) *File {
 	case l.header.Fingerprint != fingerprint:
 		err = errors.New("filter or keep has changed since it was saved")
 	}
-	if errMarking := f.list(keysOf(l.routers)); errMarking != nil {
+	if errMarking := f.list(l.routers); errMarking != nil {
 		// A table that we cannot mark as used would be used again, when it is out of date.
 		log.Warnf("Cannot write the routing table's file: %v", errMarking)
 		if err == nil && os.Remove(f.path) != nil {
@@ -67,9 +71,9 @@ func (t *Table) OpenFile(fingerprint string, log Log) *File {
 		log.Warnf("The routing table starts empty, and each router gets a table_reset. Cannot use %s: %v", f.path, err)
 	}
 	t.account(int(-t.Bytes()))
-	for _, key := range keysOf(l.routers) {
-		t.findOrAdd(key).place = place{Session: newSessionOf(key), Part: 1}
-		t.unsure = append(t.unsure, key)
+	for _, r := range l.routers {
+		t.findOrAdd(r.key).place = place{Session: newSessionOf(r.key), Part: 1}
+		t.unsure = append(t.unsure, r.key)
 	}
 	return f
 }
@@ -91,18 +95,12 @@ func newSessionOf(key routerKey) event.Identity {
 	return identity
 }
 
-func keysOf(routers []*router) []routerKey {
-	var keys []routerKey
-	for _, r := range routers {
-		keys = append(keys, r.key)
-	}
-	return keys
-}
-
 // adopt makes loaded routers part of the table, and returns the number of their routes.
 func (t *Table) adopt(routers []*router) (routes int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	for _, r := range routers {
-		t.routers.put(r.key, r)
+		t.add(r)
 		for _, v := range r.sortedViews() {
 			routes += v.count()
 		}
@@ -116,7 +114,7 @@ func (t *Table) Start(now time.Time) {
 	for _, r := range t.sortedRouters() {
 		r.stream.Lock()
 		for _, v := range r.sortedViews() {
-			r.setDeadline(v, now.Add(t.config.StaleAfter))
+			r.setDeadline(v, now, t.config.StaleAfter)
 		}
 		r.startSnapshots(now)
 		r.wakeToForget(now)
@@ -129,7 +127,7 @@ func (t *Table) Start(now time.Time) {
 		r.writeMarker(event.TableReset)
 		r.wasReset = true
 		if t.host.Live {
-			t.clock.running.Go(r.deliverAndUnlock)
+			t.timers.running.Go(r.deliverAndUnlock)
 		} else {
 			r.deliverAndUnlock()
 		}
@@ -138,24 +136,30 @@ func (t *Table) Start(now time.Time) {
 }
 
 // MarkInUse puts the list of routers in the file, or brings it up to date. After [File.Save]
-// it must be called before the table changes.
+// it must be called before the table changes. A live table calls it for each router that connects,
+// and routers that connect together share one write.
 func (f *File) MarkInUse() {
-	keys := keysOf(f.table.sortedRouters())
-	if !f.saved && slices.Equal(keys, f.listed) {
+	needed := f.table.routersAdded.Load()
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if !f.saved && f.routersListed >= needed {
 		return
 	}
-	if err := f.list(keys); err != nil {
+	f.routersListed = f.table.routersAdded.Load()
+	if err := f.list(f.table.sortedRouters()); err != nil {
 		f.log.Warnf("Cannot write the routing table's file: %v", err)
 		_ = os.Remove(f.path) // If this fails too, the next start cannot use the file either.
 	}
 }
 
-func (f *File) list(keys []routerKey) error {
-	f.listed = keys
+func (f *File) list(routers []*router) error {
 	f.saved = false
 	return replaceFile(f.path, savedHeader{InUse: true}, func(w *frameWriter) {
-		for _, key := range keys {
-			w.json(frameRouter, savedRouter{Address: key.address, Name: key.name})
+		for _, r := range routers {
+			if r.listing == nil {
+				r.listing, _ = json.Marshal(savedRouter{Address: r.key.address, Name: r.key.name}) // These types cannot fail.
+			}
+			w.frame(frameRouter, r.listing)
 		}
 	})
 }
@@ -167,6 +171,8 @@ func (f *File) Save(allAcknowledged bool) {
 		f.log.Warnf("Not saving the routing table, because not all of its records were acknowledged")
 		return
 	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
 	if err := replaceFile(f.path, savedHeader{Fingerprint: f.fingerprint}, f.table.save); err != nil {
 		f.log.Warnf("Could not save the routing table: %v", err)
 		return

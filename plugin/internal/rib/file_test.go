@@ -102,13 +102,7 @@ var everyKind = [][]byte{
 
 // testdata/format-1.table was saved after a session in which r1 sent everyKind.
 func TestFormat1Opens(t *testing.T) {
-	inRig(t, func(c *decode.Config) {
-		withFile(t)(c)
-		saved, err := os.ReadFile("testdata/format-1.table")
-		require.NoError(t, err)
-		require.NoError(t, os.MkdirAll(filepath.Dir(c.Table.File), 0o700))
-		require.NoError(t, os.WriteFile(c.Table.File, saved, 0o600))
-	}, func(r *rig) {
+	inRig(t, withSavedTable(t, "format-1.table"), func(r *rig) {
 		var held []string
 		for _, record := range r.held() {
 			held = append(held, values(record, "router.name", "table", "rib", "rd", "prefix", "evpn.ethernet_tag", "labels", "med", "stale"))

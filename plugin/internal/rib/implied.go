@@ -67,7 +67,7 @@ func (r *router) removeLeftovers(v *view) {
 	if r.following {
 		return
 	}
-	if v.owner != nil {
+	if v.holder().isCurrent() {
 		for _, set := range v.sets {
 			r.sweep(v, set)
 		}
@@ -77,11 +77,17 @@ func (r *router) removeLeftovers(v *view) {
 	if r.sessions > 0 {
 		cause = event.CauseStale
 	}
-	r.change(func() { r.detach(v) })
+	r.change(func() {
+		r.detach(v)
+		for _, known := range v.peer.reports {
+			known.missed[v.RIB] = known.sent[v.RIB] // Its session may turn out to be alive.
+		}
+	})
 	r.withdrawAll(v, cause)
+	r.wakeToForget(r.place.At)
 }
 
-// writeSnapshot writes every route of the router.
+// writeSnapshot writes every route of the router, unless timers are stopped meanwhile.
 func (r *router) writeSnapshot() {
 	r.writeMarker(event.SnapshotStart)
 	e := &r.output().implied
@@ -90,8 +96,11 @@ func (r *router) writeSnapshot() {
 		e.View = v.id
 		for _, set := range v.sets {
 			for pages := (pager{set: set}); !pages.done; {
+				if r.table.timers.stopped.Load() {
+					return
+				}
 				for _, route := range pages.read(r.data.RLocker()) {
-					route.restore(e, set.family, v.owner == nil)
+					route.restore(e, set.family, v.state() == Stale)
 					e.Type = event.SnapshotRoute
 					r.write(e)
 				}

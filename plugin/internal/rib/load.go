@@ -170,9 +170,11 @@ func (l *loader) readRoutes(body []byte) error {
 		if c.Err() != nil {
 			return fmt.Errorf("%w: %w", errMalformed, c.Err())
 		}
-		if !set.hashedKeys && len(key) != set.slots.keyLen {
+		if len(key) < event.PathIDLen || !set.hashedKeys && len(key) != set.slots.keyLen {
 			return errMalformed
 		}
+		hasID, id := pathIDOf(key)
+		set.notePathIDs(hasID || id > 0)
 		entry := set.find(key)
 		set.put(&entry, own, set.values.add(shared), verdict, changedAt)
 	}

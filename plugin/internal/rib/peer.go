@@ -19,9 +19,15 @@ type peer struct {
 	views [len(bmp.RIBNames)]*view
 	PeerFacts
 
-	// behind has the open sessions that have yet to report a Peer Down that another
-	// session of the router has reported.
-	behind []*Feed
+	// holders has the latest session to have sent each view. That outlasts the view, so that no
+	// earlier session brings it back.
+	holders [len(bmp.RIBNames)]*sender
+	// speaker is the latest session to have spoken of the peer. The facts are its word.
+	speaker *sender
+	// reports has one for each session that has spoken of the peer, and has not ended.
+	reports []*report
+	// tables is what the Peer Ups of a Loc-RIB have named.
+	tables []familyTable
 }
 
 // PeerFacts is what we know of a peer apart from its routes. A saved table holds it as JSON.
@@ -57,12 +63,28 @@ func (p *peer) eachView(yield func(*view) bool) {
 
 func (p *peer) hasViews() bool { return p.views != [len(p.views)]*view{} }
 
+func (p *peer) isReported() bool {
+	return slices.ContainsFunc(p.reports, func(known *report) bool { return known.sender.isCurrent() })
+}
+
+// unreportedSince has a meaning only for a peer that is not reported.
+func (r *router) unreportedSince(p *peer) time.Time {
+	if p.speaker == nil || p.speaker.isCurrent() {
+		return r.since
+	}
+	return p.speaker.outdatedAt
+}
+
 // peerOf returns the peer of an event, and adds it if need be. It returns nil if there is
 // no room, and for a wildcard.
-func (r *router) peerOf(e *event.Event) *peer {
-	p := r.peers.get(e.PeerKey)
+func (f *Feed) peerOf(e *event.Event) *peer {
+	r := f.router
 	if e.Peer.Mask.IsValid() {
 		return nil
+	}
+	p := r.peers.get(e.PeerKey)
+	if p == nil && e.PeerKey.Neighbor != 0 {
+		f.removeMergedPeer(e.PeerKey)
 	}
 	if p == nil && r.table.room() > 0 {
 		p = &peer{key: e.PeerKey, PeerFacts: PeerFacts{Peer: e.Peer.Peer, Table: e.Tags.Table, Since: e.ReceivedAt}}
@@ -70,6 +92,27 @@ func (r *router) peerOf(e *event.Event) *peer {
 		r.table.account(p.bytes())
 	}
 	return p
+}
+
+// removeMergedPeer removes what a saved table has under a link-local address alone. That may be a
+// mixture of several peers, and their routes are about to come again under other route IDs.
+func (f *Feed) removeMergedPeer(key bmp.PeerKey) {
+	key.Neighbor = 0
+	merged := f.router.peers.get(key)
+	if merged == nil || merged.key == merged.Peer.Key() {
+		return
+	}
+	for v := range merged.eachView {
+		f.router.detach(v)
+		f.afterMessage.obsolete = append(f.afterMessage.obsolete, v)
+	}
+	f.router.removePeer(merged)
+}
+
+// removePeer takes a peer that has no views.
+func (r *router) removePeer(p *peer) {
+	r.peers.delete(p.key)
+	r.table.account(-p.bytes())
 }
 
 func (p *peer) setDown(down bool, at time.Time) {
@@ -88,66 +131,4 @@ func (r *router) keepDetails(field *json.RawMessage, e *event.Event) {
 		*field = details
 	}
 	r.table.account(len(*field) - before)
-}
-
-func (f *Feed) peerUp(e *event.Event) {
-	if p := f.router.peerOf(e); p != nil {
-		p.Peer = e.Peer.Peer
-		p.Table = e.Tags.Table
-		p.setDown(false, e.ReceivedAt)
-		p.RouterTime = e.Peer.Time
-		p.behind = without(p.behind, f)
-		f.router.keepDetails(&p.LastUp, e)
-	}
-}
-
-func (f *Feed) stats(e *event.Event) {
-	if p := f.router.peerOf(e); p != nil {
-		p.Reported.update(e)
-		f.router.keepDetails(&p.LastStats, e)
-	}
-}
-
-// peerDown takes the peer's views out of the table. Their withdrawals follow the message.
-//
-// A router with two sessions reports a Peer Down on both. If the other session is ahead, the
-// peer may be up again by now, and what that session has sent since must stay.
-func (f *Feed) peerDown(e *event.Event) {
-	r := f.router
-	p := r.peerOf(e)
-	if p == nil {
-		return
-	}
-	isOldNews := slices.Contains(p.behind, f)
-	p.behind = without(p.behind, f)
-	for v := range p.eachView {
-		if !isOldNews {
-			p.expectDownFrom(v.senders, f)
-		}
-		ownedByAnother := v.owner != nil && v.owner != f && !v.owner.suspended
-		if ownedByAnother && (isOldNews || v.wasTakenFrom(f)) {
-			continue
-		}
-		r.detach(v)
-		f.afterMessage.down = append(f.afterMessage.down, v)
-	}
-	if !isOldNews && !p.hasViews() {
-		p.setDown(true, e.ReceivedAt)
-		p.RouterTime = e.Peer.Time
-		p.Reported = ReportedCounts{}
-		r.keepDetails(&p.LastDown, e)
-		r.wakeToForget(e.ReceivedAt)
-	}
-}
-
-func (p *peer) expectDownFrom(feeds []*Feed, except *Feed) {
-	for _, f := range feeds {
-		if f != except && !slices.Contains(p.behind, f) {
-			p.behind = append(p.behind, f)
-		}
-	}
-}
-
-func without(feeds []*Feed, unwanted *Feed) []*Feed {
-	return slices.DeleteFunc(feeds, func(f *Feed) bool { return f == unwanted })
 }

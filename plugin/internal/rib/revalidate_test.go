@@ -94,7 +94,7 @@ func (r *verdictRig) connectPeers(address string, peerOf func(netip.Prefix) bmpt
 	output := &verdictOutput{moving: make(chan struct{})}
 	close(output.moving)
 	r.outputs[router] = output
-	decoder := decode.New(decode.NewConfig(), router, func(decode.Item) {}, r.table.NewFeed(func() {}).Stage)
+	decoder := decode.New(decode.NewConfig(), router, func(decode.Item) {}, r.table.NewFeed().Stage)
 	decoder.Start(time.Now())
 	for _, prefix := range prefixes {
 		nlri := fmt.Sprintf("%02x %x", prefix.Bits(), prefix.Addr().AsSlice()[:(prefix.Bits()+7)/8])

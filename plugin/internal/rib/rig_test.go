@@ -22,6 +22,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/delivery"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 )
@@ -34,17 +35,24 @@ type rig struct {
 	// The consumer fails on one record in failOneIn, if that is not zero.
 	failOneIn int
 	random    *rand.Rand
+	// If queueLen is not zero, a router's output has room for only that many records.
+	queueLen int
 
 	table      *rib.Table
 	file       *rib.File
 	dispatcher *delivery.Dispatcher
+	drain      context.CancelFunc
 	abort      context.CancelFunc
+	aborted    <-chan struct{}
 	consuming  sync.WaitGroup
+	serving    sync.WaitGroup
 	open       []*session
 
 	mu      sync.Mutex
 	records []string // These have not yet been looked at.
 	log     []string
+	// outageEnd is nil unless the consumer is stalled.
+	outageEnd chan struct{}
 }
 
 // inRig runs a test with a table that change has set up.
@@ -96,11 +104,20 @@ func (r *rig) warnings() string {
 
 func (r *rig) start() {
 	closed, abort := context.WithCancel(context.Background())
-	r.abort = abort
-	r.dispatcher = delivery.NewDispatcher(delivery.Config{Ordered: true, Budget: 1 << 20, Draining: closed, Closed: closed})
+	draining, drain := context.WithCancel(closed)
+	r.drain, r.abort, r.aborted = drain, abort, closed.Done()
+	r.dispatcher = delivery.NewDispatcher(delivery.Config{Ordered: true, Budget: 1 << 20, Draining: draining, Closed: closed})
 	r.table = rib.New(r.config.Table, rib.Host{Live: true, Warn: r.Warnf, NewOutput: func(router netip.Addr) rib.Output {
 		queue := r.dispatcher.NewQueue(r)
-		return output{decode.NewWriter(r.config.ForRouter(router), queue.Add), queue}
+		added := 0
+		add := func(item decode.Item) {
+			queue.Add(item)
+			added++
+			if r.queueLen > 0 && added%r.queueLen == 0 {
+				queue.Empty()
+			}
+		}
+		return output{decode.NewWriter(r.config.ForRouter(router), add), queue}
 	}})
 	r.consuming.Go(r.consume)
 	if r.config.Table.File != "" {
@@ -113,7 +130,7 @@ func (r *rig) start() {
 func (r *rig) consume() {
 	for {
 		batch, ack, err := r.dispatcher.Next(context.Background())
-		if err != nil {
+		if err != nil || !r.awaitEndOfOutage() {
 			return
 		}
 		r.mu.Lock()
@@ -130,29 +147,69 @@ func (r *rig) consume() {
 	}
 }
 
-// stop is a clean stop.
-func (r *rig) stop() {
-	r.table.StopTimers()
-	for len(r.open) > 0 {
-		r.open[0].close()
+// stall keeps the consumer from taking records, until [rig.resume].
+func (r *rig) stall() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.outageEnd == nil {
+		r.outageEnd = make(chan struct{})
 	}
-	r.abort()
-	r.consuming.Wait()
+}
+
+func (r *rig) resume() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.outageEnd != nil {
+		close(r.outageEnd)
+		r.outageEnd = nil
+	}
+}
+
+// awaitEndOfOutage reports false if the collector stops first.
+func (r *rig) awaitEndOfOutage() bool {
+	r.mu.Lock()
+	end := r.outageEnd
+	r.mu.Unlock()
+	if end == nil {
+		return true
+	}
+	select {
+	case <-end:
+		return true
+	case <-r.aborted:
+		return false
+	}
+}
+
+// shutdownTimeout is long enough for a consumer that refuses many batches.
+const shutdownTimeout = 2 * time.Minute
+
+// stop is what a signal does. It reports whether nothing was lost.
+func (r *rig) stop() bool {
+	r.drain()
+	defer time.AfterFunc(shutdownTimeout, r.abort).Stop()
+	r.finish()
 	if r.file != nil {
 		r.file.Save(r.dispatcher.LostNothing())
 	}
+	return r.dispatcher.LostNothing()
 }
 
 // crash stops without a further record, and without saving.
 func (r *rig) crash() {
-	if r.file != nil {
-		r.file.MarkInUse()
-	}
 	r.abort()
-	r.table.StopTimers()
-	r.consuming.Wait()
-	r.open = nil
+	r.finish()
 	time.Sleep(time.Minute) // This outlasts any pause of a queue, on the fake clock.
+}
+
+func (r *rig) finish() {
+	for len(r.open) > 0 {
+		r.open[0].hangUp()
+	}
+	r.table.StopTimers()
+	r.serving.Wait()
+	r.abort()
+	r.consuming.Wait()
 }
 
 // settle waits until all records have been delivered, and returns those that are new.
@@ -230,39 +287,79 @@ func (r *rig) states() (states []string) {
 	return states
 }
 
+// peerStates returns the address and the state of each peer.
+func (r *rig) peerStates() (states []string) {
+	for _, peer := range query.Peers(r.table, new(filter.Filter)) {
+		states = append(states, peer.Peer.Address.String()+" "+peer.State)
+	}
+	return states
+}
+
+// session is a router's end of a connection.
 type session struct {
-	rig     *rig
-	decoder *decode.Decoder
-	feed    *rib.Feed
-	queue   *delivery.Queue
+	rig *rig
+	id  string
+	// unread stands for the buffers of both kernels.
+	unread chan []byte
 }
 
 // connect opens a session from 198.51.100.1, and sends an Initiation if it has a name.
 func (r *rig) connect(name string, frames ...[]byte) *session {
-	s := &session{rig: r, queue: r.dispatcher.NewQueue(r)}
-	s.feed = r.table.NewFeed(func() { s.queue.AwaitDelivery(s.queue.Post()) })
-	s.decoder = decode.New(r.config, netip.MustParseAddr("198.51.100.1"), s.queue.Add, s.feed.Stage)
-	s.decoder.Start(time.Now())
-	r.open = append(r.open, s)
+	s := r.dial()
 	if name != "" {
-		s.send(bmptest.Hello(name))
+		s.write(bmptest.Hello(name))
 	}
 	s.send(frames...)
 	return s
 }
 
-func (s *session) send(frames ...[]byte) {
+func (r *rig) dial() *session {
+	const moreThanAnyTestSends = 4096
+	queue := r.dispatcher.NewQueue(r)
+	feed := r.table.NewFeed()
+	feed.OnHandOver(queue.Empty)
+	decoder := decode.New(r.config, netip.MustParseAddr("198.51.100.1"), queue.Add, feed.Stage)
+	s := &session{rig: r, id: decoder.Session().ID, unread: make(chan []byte, moreThanAnyTestSends)}
+	r.open = append(r.open, s)
+	r.serving.Go(func() {
+		decoder.Start(time.Now())
+		for frame := range s.unread {
+			decoder.Frame(frame, time.Now())
+			if !feed.Flush() {
+				queue.Flush()
+			}
+			if len(s.unread) == 0 {
+				feed.Idle()
+			}
+		}
+		decoder.End("the test closed the session", time.Now())
+		queue.Close()
+		feed.Close()
+	})
+	return s
+}
+
+func (s *session) write(frames ...[]byte) {
 	for _, frame := range frames {
-		s.decoder.Frame(frame, time.Now())
+		s.unread <- frame
 	}
-	if !s.feed.Flush() {
-		s.queue.Flush()
+}
+
+// send writes frames, and waits until the collector has done all that it can.
+func (s *session) send(frames ...[]byte) {
+	s.write(frames...)
+	synctest.Wait()
+}
+
+// hangUp ends the session behind what it has written. It may be called again.
+func (s *session) hangUp() {
+	if i := slices.Index(s.rig.open, s); i >= 0 {
+		s.rig.open = slices.Delete(s.rig.open, i, i+1)
+		close(s.unread)
 	}
 }
 
 func (s *session) close() {
-	s.decoder.End("the test closed the session", time.Now())
-	s.queue.Close()
-	s.feed.Close()
-	s.rig.open = slices.DeleteFunc(s.rig.open, func(other *session) bool { return other == s })
+	s.hangUp()
+	synctest.Wait()
 }

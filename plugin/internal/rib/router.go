@@ -21,7 +21,7 @@ type router struct {
 	// stream is held from the first record of a message to the last, and by a timer while
 	// it acts. So the records of all sessions are in the order in which the table changed.
 	// It may be held while the output is stalled.
-	stream sync.Mutex
+	stream fairLock
 	// writer is nil while nothing needs to write.
 	writer *writer
 	// place is where the next record that no router sent belongs.
@@ -34,6 +34,11 @@ type router struct {
 	following bool
 	timers    routerTimers
 
+	// clock stands still while we are behind with one of the router's sessions.
+	clock pausableClock
+	// listing is the router's entry in the table's file. The file's mutex guards it.
+	listing []byte
+
 	// data guards the rest against readers. Whoever changes it also holds stream, so the
 	// holder of stream may read it freely. Nobody waits for an output while holding data.
 	data        sync.RWMutex
@@ -41,9 +46,15 @@ type router struct {
 	description wire.Text
 	sessions    int       // The number that are open.
 	since       time.Time // When the number of sessions last rose from zero or fell to it.
-	suspended   bool      // The last session outlasted its capture.
+	suspended   []suspension
 	endReason   wire.Text // Why the last session ended.
 }
+
+// fairLock is a lock that may be held for long. Those who wait for it get it in turn.
+type fairLock chan struct{}
+
+func (l fairLock) Lock()   { l <- struct{}{} }
+func (l fairLock) Unlock() { <-l }
 
 // place is a position in the records of a session.
 type place struct {
@@ -68,7 +79,7 @@ type writer struct {
 
 func newRouter(t *Table, key routerKey) *router {
 	t.account(routerOverhead)
-	return &router{table: t, key: key}
+	return &router{table: t, key: key, stream: make(fairLock, 1)}
 }
 
 func (r *router) output() *writer {

@@ -47,6 +47,8 @@ type routeSet struct {
 	stale    int  // The number of routes that have flagStale.
 	invalid  int  // The number of routes whose origin is invalid.
 	complete bool // The router has sent End-of-RIB, or the time for that has passed.
+	// refreshing is true between the two markers of an Enhanced Route Refresh.
+	refreshing bool
 	// These say whether the present dump has had routes with and without path IDs.
 	withPathIDs, withoutPathIDs bool
 }
@@ -68,6 +70,16 @@ func newRouteSet(family bgp.Family) *routeSet {
 func (s *routeSet) count() int { return s.slots.count }
 
 func (s *routeSet) bytes() int { return routeSetOverhead + s.slots.bytes + s.values.bytes() }
+
+// mixesPathIDs reports whether the set has had routes with path IDs and a section has none, or the reverse.
+func (s *routeSet) mixesPathIDs(section event.Section) bool {
+	return section.PathIDs && s.withoutPathIDs || !section.PathIDs && s.withPathIDs
+}
+
+func (s *routeSet) notePathIDs(present bool) {
+	s.withPathIDs = s.withPathIDs || present
+	s.withoutPathIDs = s.withoutPathIDs || !present
+}
 
 // fields is the part of a slot behind the key.
 type fields []byte

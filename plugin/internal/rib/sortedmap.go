@@ -29,6 +29,15 @@ func (m *sortedMap[K, V]) len() int { return len(m.byKey) }
 // get returns nil if the map lacks the key.
 func (m *sortedMap[K, V]) get(key K) *V { return m.byKey[key] }
 
+// first returns nil if the map is empty.
+func (m *sortedMap[K, V]) first() *V {
+	if m.len() == 0 {
+		return nil
+	}
+	item, _ := m.inOrder.Min()
+	return item.value
+}
+
 func (m *sortedMap[K, V]) put(key K, value *V) {
 	if m.byKey == nil {
 		isBefore := func(a, b keyed[K, V]) bool { return a.key.Compare(b.key) < 0 }

@@ -28,8 +28,11 @@ type RouterStatus struct {
 // PeerStatus is a peer as it was at one moment.
 type PeerStatus struct {
 	PeerFacts
-	Key   bmp.PeerKey
-	Views []ViewStatus
+	Key bmp.PeerKey
+	// Unreported is true if no session that is still alive has spoken of the peer.
+	Unreported      bool
+	UnreportedSince time.Time
+	Views           []ViewStatus
 }
 
 // ViewStatus is a view as it was at one moment.
@@ -66,7 +69,7 @@ func (r *router) status() *RouterStatus {
 		Address:     r.key.address,
 		Name:        r.key.name,
 		Description: r.description,
-		Connected:   r.sessions > 0 || r.suspended,
+		Connected:   r.sessions > 0 || len(r.suspended) > 0,
 		Since:       r.since,
 		EndReason:   r.endReason,
 		router:      r,
@@ -85,7 +88,7 @@ func (s *RouterStatus) Peers(first bmp.PeerKey) iter.Seq[*PeerStatus] {
 			r.data.RLock()
 			defer r.data.RUnlock()
 			for _, p := range peers {
-				status.fill(p)
+				status.fill(r, p)
 				if !yield(&status) {
 					return false
 				}
@@ -101,9 +104,11 @@ func (s *RouterStatus) Peers(first bmp.PeerKey) iter.Seq[*PeerStatus] {
 }
 
 // fill uses the storage of the views again.
-func (s *PeerStatus) fill(p *peer) {
+func (s *PeerStatus) fill(r *router, p *peer) {
 	s.PeerFacts = p.PeerFacts
 	s.Key = p.key
+	s.Unreported = !p.isReported()
+	s.UnreportedSince = r.unreportedSince(p)
 	s.Views = s.Views[:0]
 	for v := range p.eachView {
 		last := len(s.Views)

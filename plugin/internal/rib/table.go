@@ -72,16 +72,23 @@ type Table struct {
 
 	bytes   atomic.Int64
 	refused atomic.Int64
-	feeds   atomic.Uint64 // It numbers the feeds.
+	// epoch grows whenever a session begins or ends.
+	epoch atomic.Uint64
+	// routersAdded counts each router that has become part of the table.
+	routersAdded atomic.Uint64
+
+	// file is nil unless the table is to be saved.
+	file *File
 
 	// unsure has the routers for which the consumer may hold routes that we have lost.
 	unsure []routerKey
 
-	revalidation revalidation
+	revalidation  revalidation
+	addressClocks addressClocks
 
 	mu      sync.Mutex
 	routers sortedMap[routerKey, router]
-	clock   clock
+	timers  tableTimers
 }
 
 // routerKey is the identity of a router.
@@ -135,9 +142,24 @@ func (t *Table) findOrAdd(key routerKey) *router {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.routers.get(key) == nil {
-		t.routers.put(key, newRouter(t, key))
+		t.add(newRouter(t, key))
 	}
 	return t.routers.get(key)
+}
+
+// add needs the table's mutex.
+func (t *Table) add(r *router) {
+	r.clock.base = t.addressClocks.acquire(r.key.address)
+	t.routers.put(r.key, r)
+	t.routersAdded.Add(1)
+}
+
+func (t *Table) remove(r *router) {
+	t.account(-routerOverhead)
+	t.addressClocks.release(r.key.address)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.routers.delete(r.key)
 }
 
 func (t *Table) routerCount() int {

@@ -189,9 +189,9 @@ func TestAPeerDownThatOneSessionReportsLateKeepsWhatTheOtherSentSince(t *testing
 		ahead, behind := r.connect("r1", announce(pre, one)), r.connect("r1", announce(post, one))
 		r.settle()
 		ahead.send(pre.Down(closed), pre.Up(nil, nil), announce(pre, two))
-		r.expect("10.0.1.0/24 removed peer_down", "10.0.1.0/24 removed peer_down", "10.0.2.0/24 added")
-		behind.send(announce(post, three), post.Down(closed))
-		r.expect("10.0.3.0/24 added", "10.0.3.0/24 removed peer_down")
+		r.expect("10.0.1.0/24 removed peer_down", "10.0.2.0/24 added")
+		behind.send(announce(post, three), post.Down(closed), post.Up(nil, nil))
+		r.expect("10.0.3.0/24 added", "10.0.1.0/24 removed peer_down", "10.0.3.0/24 removed peer_down")
 		assert.False(r.t, r.peers()[0].Down)
 	})
 }

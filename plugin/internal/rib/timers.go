@@ -1,37 +1,62 @@
 package rib
 
 import (
+	"cmp"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
 )
 
-const (
-	// A live table remembers a peer that is down, or a router that is gone, for this long.
-	forgetAfter = 24 * time.Hour
-	// Beyond this many routers, one that is gone and has no routes is forgotten at once.
-	maxRememberedRouters = 10_000
-	// A router's timer acts at most this often, since it looks at all the router's peers.
-	tickGap = 50 * time.Millisecond
-)
+// A router's timer acts at most this often. That matters while its clock stands still just short of a deadline.
+const tickGap = 50 * time.Millisecond
 
-// clock is the table's part in running timers. The table's mutex guards it.
-type clock struct {
-	// For a table that is not live, at is the capture's time, and due is the earliest at
-	// which a router has something to do.
-	at, due time.Time
+// tableTimers is the table's part in running timers. The table's mutex guards it.
+type tableTimers struct {
+	// For a table that is not live, at is the capture's time, and agenda has the routers that
+	// have something to do.
+	at     time.Time
+	agenda sortedMap[dated[routerKey], router]
 
-	stopped bool
+	stopped atomic.Bool
 	running sync.WaitGroup
 }
 
 // routerTimers is a router's part. The router's stream guards it.
 type routerTimers struct {
-	due          time.Time // It is zero if there is nothing to wait for.
-	timer        *time.Timer
-	nextSnapshot time.Time
+	// These are zero if there is nothing to wait for. due is the earliest of all.
+	due, nextSnapshot, nextForgetting time.Time
+
+	timer *time.Timer
+
+	// The rest is by the router's clock. deadlines has the views that have one.
+	deadlines sortedMap[dated[viewKey], view]
 	// lastRefresh is when the router last sent a stale route again. While it makes such
 	// progress, its dump is not given up on.
 	lastRefresh time.Time
+}
+
+// dated is a key that sorts by a time first.
+type dated[K sortable[K]] struct {
+	at  time.Time
+	key K
+}
+
+func (d dated[K]) Compare(other dated[K]) int {
+	if order := d.at.Compare(other.at); order != 0 {
+		return order
+	}
+	return d.key.Compare(other.key)
+}
+
+type viewKey struct {
+	peer bmp.PeerKey
+	rib  bmp.RIB
+}
+
+func (k viewKey) Compare(other viewKey) int {
+	return cmp.Or(k.peer.Compare(other.peer), cmp.Compare(k.rib, other.rib))
 }
 
 // now returns the present, given the time of the message that is being handled.
@@ -42,32 +67,36 @@ func (t *Table) now(messageTime time.Time) time.Time {
 	return messageTime
 }
 
-// Advance moves the clock of a table that is not live, and runs the timers that are due.
+// now is [Table.now] by the router's clock.
+func (r *router) now(messageTime time.Time) time.Time {
+	if r.table.host.Live {
+		return r.clock.now()
+	}
+	return messageTime
+}
+
+// Advance moves the time of a table that is not live, and runs the timers that are due.
 func (t *Table) Advance(to time.Time) {
-	t.clock.at = to
-	for !t.clock.due.IsZero() && !t.clock.due.After(to) {
-		at := t.clock.due
-		t.clock.due = time.Time{}
-		for _, r := range t.sortedRouters() {
-			if r.timers.due.Equal(at) {
-				r.tick(at)
-			}
-			t.clock.due = earliest(t.clock.due, r.timers.due)
-		}
+	t.timers.at = to
+	agenda := &t.timers.agenda
+	for r := agenda.first(); r != nil && !r.timers.due.After(to); r = agenda.first() {
+		agenda.delete(dated[routerKey]{r.timers.due, r.key})
+		r.tick(r.timers.due)
 	}
 }
 
-// StopTimers keeps timers from acting any more, and waits for those that are acting.
+// StopTimers keeps timers from acting any more, and waits for those that are acting. A snapshot
+// that is being written is cut short, and gets no end.
 func (t *Table) StopTimers() {
 	t.mu.Lock()
-	t.clock.stopped = true
+	t.timers.stopped.Store(true)
 	for r := range t.routers.each {
 		if r.timers.timer != nil {
 			r.timers.timer.Stop()
 		}
 	}
 	t.mu.Unlock()
-	t.clock.running.Wait()
+	t.timers.running.Wait()
 }
 
 // earliest returns the earlier of two times, of which a zero one means never.
@@ -80,7 +109,8 @@ func earliest(a, b time.Time) time.Time {
 
 // wakeBy makes sure that the router's timer acts at a time, or before it.
 func (r *router) wakeBy(at time.Time) {
-	if earliest(r.timers.due, at).Equal(r.timers.due) {
+	before := r.timers.due
+	if earliest(before, at).Equal(before) {
 		return
 	}
 	r.timers.due = at
@@ -89,8 +119,9 @@ func (r *router) wakeBy(at time.Time) {
 	defer t.mu.Unlock()
 	switch {
 	case !t.host.Live:
-		t.clock.due = earliest(t.clock.due, at)
-	case t.clock.stopped:
+		t.timers.agenda.delete(dated[routerKey]{before, r.key})
+		t.timers.agenda.put(dated[routerKey]{at, r.key}, r)
+	case t.timers.stopped.Load():
 	case r.timers.timer == nil:
 		r.timers.timer = time.AfterFunc(time.Until(at), r.onTimer)
 	default:
@@ -102,14 +133,28 @@ func (r *router) onTimer() {
 	t := r.table
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if !t.clock.stopped {
-		t.clock.running.Go(func() { r.tick(time.Now()) })
+	if !t.timers.stopped.Load() {
+		t.timers.running.Go(func() { r.tick(time.Now()) })
 	}
 }
 
-func (r *router) setDeadline(v *view, at time.Time) {
-	v.deadline = at
-	r.wakeBy(at)
+// setDeadline has a view's leftovers removed after a wait, which begins with the message that is being handled.
+func (r *router) setDeadline(v *view, messageTime time.Time, wait time.Duration) {
+	r.clearDeadline(v)
+	v.deadline = r.now(messageTime).Add(wait)
+	r.timers.deadlines.put(v.datedKey(), v)
+	r.wakeBy(r.table.now(messageTime).Add(wait))
+}
+
+func (r *router) clearDeadline(v *view) {
+	if !v.deadline.IsZero() {
+		r.timers.deadlines.delete(v.datedKey())
+		v.deadline = time.Time{}
+	}
+}
+
+func (v *view) datedKey() dated[viewKey] {
+	return dated[viewKey]{v.deadline, viewKey{v.peer.key, v.RIB}}
 }
 
 func (r *router) startSnapshots(at time.Time) {
@@ -119,58 +164,48 @@ func (r *router) startSnapshots(at time.Time) {
 	}
 }
 
-// wakeToForget is called when a peer goes down or a session ends.
-func (r *router) wakeToForget(at time.Time) {
-	switch {
-	case !r.table.host.Live:
-	case r.table.routerCount() > maxRememberedRouters:
-		r.wakeBy(at)
-	default:
-		r.wakeBy(at.Add(forgetAfter))
-	}
-}
-
 // tick does what is due.
 func (r *router) tick(now time.Time) {
 	r.stream.Lock()
-	defer r.deliverAndUnlock()
-	if r.forgotten {
+	if r.forgotten || r.table.timers.stopped.Load() {
+		r.stream.Unlock()
 		return
 	}
 	now = r.table.now(now)
 	r.timers.due = time.Time{}
 	r.place.At = r.inOrder(now, r.place.Session.ID)
+	partBefore, writerBefore := r.place.Part, r.writer
 
 	next := r.enforceDeadlines(now)
 	next = earliest(next, r.snapshotIfDue(now))
-	if r.table.host.Live {
-		next = earliest(next, r.forgetIfDue(now))
-	}
+	next = earliest(next, r.forgetIfDue(now))
 	if soonest := now.Add(tickGap); !next.IsZero() && next.Before(soonest) {
 		next = soonest
 	}
 	r.wakeBy(next)
+	if r.place.Part == partBefore && r.writer == writerBefore {
+		r.stream.Unlock() // To wait for others' records would pile up ticks behind a stalled output.
+	} else {
+		r.deliverAndUnlock()
+	}
 }
 
-// enforceDeadlines removes what has been waited for long enough, and returns the next deadline.
-func (r *router) enforceDeadlines(now time.Time) (next time.Time) {
-	var patientUntil time.Time
+// enforceDeadlines removes what has been waited for long enough, and returns when there may be more.
+func (r *router) enforceDeadlines(now time.Time) time.Time {
+	routerNow := r.now(now)
+	var patience time.Duration
 	if r.sessions > 0 {
-		patientUntil = r.timers.lastRefresh.Add(r.table.config.dumpPatience())
+		patience = r.timers.lastRefresh.Add(r.table.config.dumpPatience()).Sub(routerNow)
 	}
-	for _, v := range r.sortedViews() {
-		switch {
-		case v.deadline.IsZero():
-		case v.deadline.After(now):
-			next = earliest(next, v.deadline)
-		case patientUntil.After(now):
-			next = earliest(next, patientUntil)
-		default:
-			r.removeLeftovers(v)
-			r.change(v.stopWaiting)
+	deadlines := &r.timers.deadlines
+	for v := deadlines.first(); v != nil && !r.table.timers.stopped.Load(); v = deadlines.first() {
+		if wait := max(v.deadline.Sub(routerNow), patience); wait > 0 {
+			return now.Add(wait)
 		}
+		r.removeLeftovers(v)
+		r.change(func() { r.stopWaiting(v) })
 	}
-	return next
+	return time.Time{}
 }
 
 // snapshotIfDue returns when the next snapshot is due.
@@ -183,38 +218,8 @@ func (r *router) snapshotIfDue(now time.Time) time.Time {
 		r.writeSnapshot()
 		// A slow output, or a gap in a capture, skips snapshots and does not queue them up.
 		interval := r.table.config.SnapshotInterval
-		late := r.table.now(r.table.clock.at).Sub(due)
+		late := r.table.now(r.table.timers.at).Sub(due)
 		r.timers.nextSnapshot = due.Add(late.Truncate(interval) + interval)
 	}
 	return r.timers.nextSnapshot
-}
-
-// forgetIfDue drops the peers that have long been down, and the router itself if it has long
-// been gone. It returns when there may be more to drop.
-func (r *router) forgetIfDue(now time.Time) (next time.Time) {
-	t := r.table
-	r.data.Lock()
-	defer r.data.Unlock()
-	if r.sessions == 0 && !r.holdsViews() {
-		next = r.since.Add(forgetAfter)
-		r.forgotten = !next.After(now) || t.routerCount() > maxRememberedRouters
-	}
-	for _, p := range r.sortedPeers() {
-		due := p.Since.Add(forgetAfter)
-		switch {
-		case r.forgotten, p.Down && !p.hasViews() && !due.After(now):
-			r.peers.delete(p.key)
-			t.account(-p.bytes())
-		case p.Down && due.After(now):
-			next = earliest(next, due)
-		}
-	}
-	if !r.forgotten {
-		return next
-	}
-	t.account(-routerOverhead)
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.routers.delete(r.key)
-	return time.Time{}
 }

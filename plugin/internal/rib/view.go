@@ -20,14 +20,13 @@ type view struct {
 	sets []*routeSet // They are sorted by family.
 	viewFacts
 
-	// senders has the open sessions that have sent the view, oldest first. The owner is the
-	// last that did, and is nil if the view has outlived its session.
-	senders []*Feed
-	owner   *Feed
-	// deadline is when to give up waiting for a new owner, or for an End-of-RIB. It is zero
-	// if there is nothing to wait for.
+	// deadline is when, by the router's clock, to give up waiting for a new session or for an
+	// End-of-RIB. It is zero if there is nothing to wait for.
 	deadline time.Time
 }
+
+// holder returns the latest session that has sent the view.
+func (v *view) holder() *sender { return v.peer.holders[v.RIB] }
 
 // viewFacts is what the records of a view's routes say beside the routes. A saved table
 // holds it as JSON.
@@ -60,7 +59,7 @@ const (
 	// Syncing means that the router has not finished sending the view.
 	Syncing State = iota
 	Synced
-	// Stale means that the session that sent the view has ended.
+	// Stale means that the session that sent the view has ended, or has been replaced.
 	Stale
 	// Incomplete means that the table lacks some of what the router sent.
 	Incomplete
@@ -73,7 +72,7 @@ func (s State) String() string { return StateNames[s] }
 
 func (v *view) state() State {
 	switch {
-	case v.owner == nil:
+	case !v.holder().isCurrent():
 		return Stale
 	case v.Incomplete:
 		return Incomplete
@@ -132,82 +131,57 @@ func (r *router) addView(p *peer, rib bmp.RIB) *view {
 func (r *router) detach(v *view) {
 	v.peer.views[v.RIB] = nil
 	v.peer.Changes += int64(v.count())
-	v.owner = nil
-	v.senders = nil
+	r.clearDeadline(v)
 	r.table.account(-v.bytes())
 }
 
-// claim makes a session the owner of a view that it has just sent something of.
-func (r *router) claim(v *view, f *Feed, at time.Time) {
-	if v.owner == f {
-		return
-	}
-	// A file that starts in the middle of a session goes on where the file before it ended.
-	continues := v.owner != nil && v.owner.suspended && !f.initiated
-	wasOrphan := v.owner == nil
-	v.owner = f
-	v.senders = slices.DeleteFunc(v.senders, func(sender *Feed) bool { return sender.suspended })
-	if v.isSentBy(f) {
-		if wasOrphan {
-			v.resume()
+// detachFamilies takes some sets out of a view, and returns them as a view that is detached.
+func (r *router) detachFamilies(v *view, families []bgp.Family) *view {
+	gone := &view{peer: v.peer, id: v.id, viewFacts: v.viewFacts}
+	var rest []*routeSet
+	for _, set := range v.sets {
+		if slices.Contains(families, set.family) {
+			gone.sets = append(gone.sets, set)
+			r.table.account(-set.bytes())
+		} else {
+			rest = append(rest, set)
 		}
-		return
 	}
-	v.senders = append(v.senders, f)
-	slices.SortFunc(v.senders, func(a, b *Feed) int { return cmp.Compare(a.number, b.number) })
-	if v.newestSender() == f && !continues && !r.following {
-		v.startOver()
-		r.setDeadline(v, at.Add(r.table.config.dumpPatience()))
-	}
+	v.sets = rest
+	v.peer.Changes += int64(gone.count())
+	return gone
 }
 
-// startOver prepares for a new dump of the view.
-func (v *view) startOver() {
+// startOver prepares for a new dump of a view. What that lacks goes at its End-of-RIB, or after a wait.
+func (r *router) startOver(v *view, at time.Time) {
+	if r.following {
+		return
+	}
 	v.Incomplete = false
 	for _, set := range v.sets {
 		set.complete = false
+		set.refreshing = false
 		set.withPathIDs = false
 		set.withoutPathIDs = false
 		set.setAllStale(true)
 	}
+	if len(v.sets) > 0 {
+		r.setDeadline(v, at, r.table.config.dumpPatience())
+	}
 }
 
-// resume gives a view back to a session that a newer one had taken it from, and that has
-// outlived the newer one. That session never stopped sending, so no dump will come.
-func (v *view) resume() {
-	v.stopWaiting()
+// resume undoes startOver, for a dump that will not come.
+func (r *router) resume(v *view) {
+	r.stopWaiting(v)
 	for _, set := range v.sets {
 		set.setAllStale(false)
 	}
 }
 
 // stopWaiting takes the view's dump to be over.
-func (v *view) stopWaiting() {
-	v.deadline = time.Time{}
+func (r *router) stopWaiting(v *view) {
+	r.clearDeadline(v)
 	for _, set := range v.sets {
 		set.complete = true
-	}
-}
-
-func (v *view) isSentBy(f *Feed) bool { return slices.Contains(v.senders, f) }
-
-func (v *view) newestSender() *Feed { return v.senders[len(v.senders)-1] }
-
-// wasTakenFrom reports whether a session has sent the view, and a newer one has since.
-func (v *view) wasTakenFrom(f *Feed) bool {
-	return v.isSentBy(f) && v.newestSender() != f
-}
-
-// release takes a session that has ended off a view.
-func (r *router) release(v *view, f *Feed, at time.Time) {
-	hasSuccessor := v.wasTakenFrom(f)
-	v.senders = without(v.senders, f)
-	switch {
-	case v.owner != f:
-	case hasSuccessor:
-		v.owner = v.newestSender()
-	default:
-		v.owner = nil
-		r.setDeadline(v, at.Add(r.table.config.StaleAfter))
 	}
 }
