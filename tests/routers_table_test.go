@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/tests/internal/harness"
 )
@@ -21,6 +22,8 @@ import (
 type tableLab struct {
 	*routerLab
 	config string
+	// sink is between the collector and its records.
+	sink *valve
 	// earlier has the records of the collector's earlier runs.
 	earlier []string
 	// shown returns the text of a shownRoute for each route that the router itself shows.
@@ -53,11 +56,12 @@ http: {enabled: false}
 input:
   bmp:
     address: ${BMP_ADDRESS}
+    max_pending_bytes: 1 MiB
     routing_table: {enabled: true, stale_after: 4s, file: %q}
 output:
   stdout: {}
 `, filepath.Join(t.TempDir(), "table")))
-	lab.collector = harness.Run(t, lab.config)
+	lab.collector, lab.sink = runBehindAValve(t, harness.Command(t, nil, "run", lab.config))
 	lab.collector.Address()
 	return lab
 }
@@ -174,12 +178,12 @@ func shownJSON(program string, args ...string) gjson.Result {
 	return gjson.ParseBytes(out)
 }
 
-func TestTheTableEqualsThatOfFRR(t *testing.T) {
-	t.Parallel()
+// startFRR returns a function that runs commands in it.
+func (l *tableLab) startFRR() (run func(commands ...string) gjson.Result) {
+	t := l.t
 	bgpd := testenv.Program(t, "bgpd")
 	vtysh := testenv.Program(t, "vtysh")
-	lab := newTableLab(t)
-	config := testenv.WriteFile(t, "bgpd.conf", "hostname edge1\n"+lab.documented("frr")+`
+	config := testenv.WriteFile(t, "bgpd.conf", "hostname edge1\n"+l.documented("frr")+`
  bgp router-id 192.0.2.254
  no bgp ebgp-requires-policy
  neighbor 127.0.0.1 passive
@@ -189,12 +193,17 @@ exit
 	dir := filepath.Dir(config)
 	harness.Start(t, exec.Command(bgpd, "-M", "bmp", "--no_zebra", "--skip_runas", "--config_file", config,
 		"--pid_file", filepath.Join(dir, "pid"), "--socket", filepath.Join(dir, "zebra"), "--vty_socket", dir, "--vty_port", "0",
-		"--listenon", "127.0.0.1", "--bgp_port", lab.bgpPort))
-	show := func(command string) gjson.Result {
-		return shownJSON(vtysh, "--vty_socket", dir, "--config_dir", dir, "-d", "bgpd", "-c", "show bgp "+command+" json")
+		"--listenon", "127.0.0.1", "--bgp_port", l.bgpPort))
+	run = func(commands ...string) gjson.Result {
+		args := []string{"--vty_socket", dir, "--config_dir", dir, "-d", "bgpd"}
+		for _, command := range commands {
+			args = append(args, "-c", command)
+		}
+		return shownJSON(vtysh, args...)
 	}
-	lab.ownAS = "64496 "
-	lab.shown = func() (lines []string) {
+	show := func(command string) gjson.Result { return run("show bgp " + command + " json") }
+	l.ownAS = "64496 "
+	l.shown = func() (lines []string) {
 		for _, family := range []string{"ipv4 unicast", "ipv6 unicast"} {
 			for prefix, route := range show(family + " neighbors 127.0.0.1 received-routes").Get("receivedRoutes").Map() {
 				lines = append(lines, shownRoute{
@@ -213,8 +222,58 @@ exit
 		}
 		return lines
 	}
+	return run
+}
+
+func TestTheTableEqualsThatOfFRR(t *testing.T) {
+	t.Parallel()
+	lab := newTableLab(t)
+	lab.startFRR()
 	lab.startNeighbour(goBGPFamilies("ipv4-unicast", "ipv6-unicast"))
 	lab.play(2)
+}
+
+func TestTheTableEqualsThatOfFRRAfterAnOutageAndAReconnect(t *testing.T) {
+	t.Parallel()
+	const views = 2
+	lab := newTableLab(t)
+	run := lab.startFRR()
+	lab.collector.Stdout.AwaitText(`"type":"initiation"`)
+	// A neighbour of our own sends enough routes to leave a backlog.
+	neighbour := dialCollector(t, "127.0.0.1:"+lab.bgpPort, bmptest.Open(bmptest.Hex("01 04 00010001  41 04 0000fbf4")), bmptest.BGP(4))
+	send := func(from, to int, update func(nlri string) []byte) {
+		for n := from; n < to; n++ {
+			_, err := neighbour.Write(update(fmt.Sprintf("18 0a%04x", n)))
+			require.NoError(t, err)
+		}
+	}
+	withMED := func(med uint32) func(string) []byte {
+		return func(nlri string) []byte { return bmptest.Announce(nlri, bmptest.Attribute(4, bmptest.U32(med))) }
+	}
+	send(0, 2000, withMED(1))
+	lab.compare("announcements", 2000*views)
+
+	lab.sink.shut()
+	send(0, 6000, withMED(2))
+	lab.awaitRouter("announcements in the outage", 6000*views)
+	run("configure", "router bgp 64496", "no bmp targets collector")
+	send(5000, 5500, withMED(3))
+	send(500, 5000, func(nlri string) []byte { return bmptest.Update(bmptest.Hex(nlri), nil, nil) })
+	send(5500, 6000, func(nlri string) []byte { return bmptest.Update(bmptest.Hex(nlri), nil, nil) })
+	lab.awaitRouter("changes that no session reports", 1000*views)
+	_, target, _ := strings.Cut(lab.documented("frr"), "bmp targets collector\n")
+	run("configure", "router bgp 64496", "bmp targets collector", target)
+	sessions := 0
+	lab.collector.Stderr.Await("the second session", func(line string) bool {
+		sessions += strings.Count(line, ") connected")
+		return sessions == 2
+	})
+
+	lab.sink.open()
+	lab.collector.Stdout.AwaitText(`"type":"session_end"`)
+	lab.compare("the outage", 1000*views)
+	lab.collector.Stop()
+	require.NotContains(t, lab.collector.Stdout.String(), `"cause":"expired"`)
 }
 
 func TestTheTableEqualsThatOfGoBGP(t *testing.T) {
