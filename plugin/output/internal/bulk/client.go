@@ -34,6 +34,8 @@ type client struct {
 	http  *http.Transport
 	// warnOfNoTemplate is called whenever an index turns out to have been made without our template.
 	warnOfNoTemplate func()
+	// warnOfNoSearch is called whenever a deletion has to go without a look at the index.
+	warnOfNoSearch func()
 }
 
 // A clientConfig says how to reach a cluster.
@@ -85,10 +87,12 @@ func newClient(config clientConfig, log *service.Logger) (*client, error) {
 		elastictransport.WithUserAgent("connect-bmp"),
 		elastictransport.WithDisableRetry(),
 	)
-	warn := sync.OnceFunc(func() {
-		log.Warn("The index was made without config/index-template.json. It holds the right routes, but a search by address or by exact text may miss them: see docs/search.md")
-	})
-	return &client{nodes: nodes, http: transport, warnOfNoTemplate: warn}, err
+	warnOnce := func(text string) func() { return sync.OnceFunc(func() { log.Warn(text) }) }
+	return &client{
+		nodes: nodes, http: transport,
+		warnOfNoTemplate: warnOnce("The index was made without config/index-template.json. It holds the right routes, but a search by address or by exact text may miss them: see docs/search.md"),
+		warnOfNoSearch:   warnOnce("The server does not allow _search or _field_caps, so a delete_by_query may miss its router, or arrive late and delete newer routes: see docs/search.md"),
+	}, err
 }
 
 // A signingTransport signs each request once its node has been chosen.

@@ -47,7 +47,7 @@ func (c *client) deleteByQuery(ctx context.Context, index string, body []byte) e
 	case err == nil, answered && r.kind() == "index_not_found_exception":
 		return nil
 	case answered && r.lacksEndpoint():
-		return fmt.Errorf("the server, or a proxy before it, lacks an endpoint that %s needs (_refresh, _field_caps, _search and _delete_by_query), "+
+		return fmt.Errorf("the server, or a proxy before it, lacks an endpoint that %s needs (_refresh and _delete_by_query), "+
 			"as OpenSearch Serverless does; waiting will not help, so use another server or another action: %w", actionDeleteByQuery, err)
 	}
 	return fmt.Errorf("deleting by query: %w", err)
@@ -69,24 +69,36 @@ func (c *client) deleteMatches(ctx context.Context, indexPath string, body []byt
 	if err != nil {
 		return err
 	}
-	if err := c.matchRouterExactly(ctx, indexPath, query); err != nil {
+	if err := c.matchRouterExactly(ctx, indexPath, query); err != nil && !c.goesWithout(err) {
 		return err
 	}
 	// The copies include replicas, so the last numbers may be those of no shard. They have no matches.
 	for shard := range shardCopies {
-		written, err := c.writtenSoFar(ctx, indexPath, shard, query)
-		if err != nil {
+		switch written, err := c.writtenSoFar(ctx, indexPath, shard, query); {
+		case c.goesWithout(err):
+			request["query"] = query
+		case err != nil:
 			return err
-		}
-		if len(written) == 0 {
+		case len(written) == 0:
 			continue
+		default:
+			request["query"] = object{"bool": object{"filter": query, "should": written, "minimum_should_match": 1}}
 		}
-		request["query"] = object{"bool": object{"filter": query, "should": written, "minimum_should_match": 1}}
 		if err := c.deleteInShard(ctx, indexPath, shard, request); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// goesWithout reports whether a request that only makes a deletion safer is not allowed, and warns of that.
+func (c *client) goesWithout(err error) bool {
+	r, answered := errors.AsType[*reply](err)
+	isBarred := answered && (r.status == http.StatusForbidden || r.lacksEndpoint())
+	if isBarred {
+		c.warnOfNoSearch()
+	}
+	return isBarred
 }
 
 // mostIndices is more than an alias or a data stream can sensibly have.

@@ -124,6 +124,27 @@ func TestDeleteByQuerySaysThatAnEndpointIsLacking(t *testing.T) {
 	}
 }
 
+func TestDeleteByQueryGoesOnWhereSearchingIsForbidden(t *testing.T) {
+	deletions := make(chan string, 1)
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		switch r.URL.Path {
+		case "/i/_refresh":
+			_, _ = io.WriteString(w, `{"_shards":{"total":1,"failed":0}}`)
+		case "/i/_delete_by_query":
+			body, _ := io.ReadAll(r.Body)
+			deletions <- string(body)
+			_, _ = io.WriteString(w, `{"deleted":1}`)
+		default:
+			http.Error(w, "forbidden", http.StatusForbidden)
+		}
+	}))
+	t.Cleanup(server.Close)
+	out := build(t, fmt.Sprintf(`{urls: [%q], index: i, action: delete_by_query, id: ""}`, server.URL))
+	const query = `{"query":{"term":{"router.name":"r1"}}}`
+	require.NoError(t, out.client.deleteByQuery(t.Context(), "i", []byte(query)))
+	assert.JSONEq(t, query, <-deletions)
+}
+
 func TestDeleteByQueryNeedsNoIndex(t *testing.T) {
 	server := testenv.Server(t, "BMP_TEST_OPENSEARCH_URL")
 	out := build(t, fmt.Sprintf(`{urls: [%q], index: bulk-test-absent, action: delete_by_query, id: ""}`, server))
