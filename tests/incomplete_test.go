@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"bytes"
 	"net/http"
 	"slices"
 	"strings"
@@ -63,6 +64,8 @@ func TestFilesThatLackSomethingSaySo(t *testing.T) {
 		{"a missing packet", contents{pcapOf(t, slices.Delete(slices.Clone(packets), firstChange+1, firstChange+2))}, withGhost, "lack messages"},
 		{"a missing file of JSON lines", contents{linesOf(records[:withdrawal]), linesOf(records[withdrawal+1:])}, withGhost, "from message 12, "},
 		{"a missing raw archive", contents{linesOf(frames[:withdrawal]), linesOf(frames[withdrawal+1:])}, withGhost, "from message 12, "},
+		{"a connection that was given up", contents{bytes.ReplaceAll(linesOf(records), []byte("end of file"), []byte("too many connections at once"))},
+			routesAtTheEnd, "given up"},
 		{"a missing MRT file", contents{dump, flapping(time.Minute, 5*time.Minute).mrt(), flapping(10*time.Minute, 15*time.Minute).mrt()},
 			routesAfterDump, "a file seems to be missing"},
 		{"an MRT dump that is cut off", contents{dump[:len(dump)-5]}, strings.TrimSuffix(routesAfterDump, ", 203.0.113.0/24 192.0.2.3 13"), "cut off"},

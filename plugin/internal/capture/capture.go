@@ -60,6 +60,9 @@ const (
 	endMemory   = "too much unfinished data at once"
 )
 
+// IsLimit reports whether the reason for an End is that we stopped following a connection which went on.
+func IsLimit(reason string) bool { return reason == endEvicted || reason == endMemory }
+
 const (
 	readSize = 64 << 10
 	// maxLayers is how many layers of compression are undone. Without a limit, a

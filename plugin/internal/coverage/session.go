@@ -178,6 +178,9 @@ func (s *Session) awaitsRoutes(at time.Time) bool {
 func (s *Session) end(reason string) {
 	s.ended = true
 	s.silent = nil
+	if capture.IsLimit(reason) {
+		s.Lose("its connection was given up, since the capture has " + reason)
+	}
 	switch {
 	case reason != capture.EndOfFile:
 		delete(s.tracker.suspended, s.router)
