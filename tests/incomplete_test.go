@@ -68,6 +68,11 @@ func TestFilesThatLackSomethingSaySo(t *testing.T) {
 			routesAtTheEnd, "given up"},
 		{"a missing MRT file", contents{dump, flapping(time.Minute, 5*time.Minute).mrt(), flapping(10*time.Minute, 15*time.Minute).mrt()},
 			routesAfterDump, "a file seems to be missing"},
+		{"MRT files that were joined, days apart", contents{slices.Concat(dump, flapping(50*time.Hour, 50*time.Hour+time.Second).mrt())}, routesAfterDump, "a file seems to be missing"},
+		{"JSON lines of MRT files days apart", contents{linesOf(contents{dump, flapping(50*time.Hour, 50*time.Hour+time.Second).mrt()}.decoded(t))},
+			routesAfterDump, "a file seems to be missing"},
+		{"MRT dumps out of order", contents{storyDump.later(50 * time.Hour).mrt(), dump}, routesAfterDump, "out of order"},
+		{"MRT dumps days apart", contents{dump, storyDump.later(50 * time.Hour).mrt()}, routesAfterDump, ""},
 		{"an MRT dump that is cut off", contents{dump[:len(dump)-5]}, strings.TrimSuffix(routesAfterDump, ", 203.0.113.0/24 192.0.2.3 13"), "cut off"},
 
 		{"a stream in two files", contents{storyDump[1:].stream(), storyChanges.stream()}, routesAtTheEnd, ""},

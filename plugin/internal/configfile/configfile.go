@@ -76,7 +76,7 @@ func read(path string) *yaml.Node {
 		return strings.ReplaceAll(value, "\n", `\n`) // Benthos does the same.
 	})
 	var document yaml.Node
-	if yaml.Unmarshal([]byte(unsetLine.ReplaceAllString(text, "")), &document) != nil {
+	if yaml.Unmarshal([]byte(text), &document) != nil && yaml.Unmarshal([]byte(unsetLine.ReplaceAllString(text, "")), &document) != nil {
 		return nil
 	}
 	root, _ := Tree(&document)

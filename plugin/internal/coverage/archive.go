@@ -12,6 +12,8 @@ const (
 	minBusyTime    = time.Minute
 	minHole        = time.Minute
 	holeFactor     = 10
+	// certainHole is a pause that counts anywhere, however quiet the collector is.
+	certainHole = 24 * time.Hour
 )
 
 // archivePauses measures the time between the records of MRT files.
@@ -23,6 +25,9 @@ type archivePauses struct {
 	busy, longestInside time.Duration
 	// longestBetween is the longest pause between two files since the last dump.
 	longestBetween pause
+	// lastRead is the time of the last record that went into the table, and leap the last step of more than a certainHole.
+	lastRead time.Time
+	leap     pause
 }
 
 type pause struct{ since, till time.Time }
@@ -36,6 +41,9 @@ func (s *Session) ArchiveRecord(at, until time.Time) {
 	p := pause{a.last, at}
 	startsFile := a.breaks != s.tracker.breaks
 	a.breaks = s.tracker.breaks
+	if until.IsZero() || !at.After(until) {
+		a.read(at)
+	}
 	if at.After(a.last) {
 		a.last = at
 	}
@@ -50,7 +58,35 @@ func (s *Session) ArchiveRecord(at, until time.Time) {
 	}
 }
 
-func (a *archivePauses) reason() string {
+// read takes the time of a record that goes into the table, in an MRT file or made from one.
+func (a *archivePauses) read(at time.Time) {
+	if step := (pause{a.lastRead, at}); !step.since.IsZero() && step.length().Abs() > certainHole {
+		a.leap = step
+	}
+	a.lastRead = at
+}
+
+// restart is called at a dump, which makes up for all that is missing before it.
+func (a *archivePauses) restart(at time.Time) {
+	a.read(at)
+	a.longestBetween = pause{}
+	if a.leap.length() > 0 {
+		a.leap = pause{}
+	}
+}
+
+// reason takes the moment at which reading stopped, if the files go on after that.
+func (a *archivePauses) reason(cutAt time.Time) string {
+	leap := a.leap
+	if rest := (pause{a.lastRead, cutAt}); !a.lastRead.IsZero() && rest.length() > certainHole {
+		leap = rest
+	}
+	switch {
+	case leap.length() < 0:
+		return fmt.Sprintf("The MRT records go back from %s to %s, so the files seem to be out of order.", clock(leap.since), clock(leap.till))
+	case leap.length() > 0:
+		return fmt.Sprintf("The MRT records have nothing between %s and %s, so a file seems to be missing.", clock(leap.since), clock(leap.till))
+	}
 	isBusy := a.records >= minBusyRecords && a.busy >= minBusyTime
 	p := a.longestBetween
 	if !isBusy || p.length() <= max(minHole, holeFactor*a.longestInside) {

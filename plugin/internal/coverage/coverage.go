@@ -108,7 +108,7 @@ func (t *Tracker) Gaps(cutAt time.Time) (gaps []Gap) {
 			report(s.router, s.reason(cutAt))
 		}
 	}
-	report(router{}, t.archive.reason())
+	report(router{}, t.archive.reason(cutAt))
 	return gaps
 }
 
@@ -134,13 +134,15 @@ func (s *Session) reason(cutAt time.Time) string {
 	// A router's second session may be quiet until after a snapshot, which has its routes too.
 	wasWatched := restated.session != nil && restated.session != s && restated.session.lastHeard > s.began
 	missesStart := s.start == startMissed && !s.continues && s.began > restated.place && !wasWatched && !s.opening.lacksNoRoutes()
-	consequence := "so they lack every route that has not changed since"
-	if !s.tracker.lacksTimes {
-		consequence += " " + clock(s.beganAt)
+	consequence := "so they lack every route that has not changed since " + clock(s.beganAt)
+	if s.tracker.lacksTimes {
+		consequence = "so they lack every route that does not change in them"
 	}
 	switch loss := s.lastLoss(); {
 	case missesStart && s.isArchive():
 		return fmt.Sprintf("The files have updates, but no dump before them, %s.", consequence)
+	case missesStart && s.numbering.types == 1<<event.Routes:
+		return fmt.Sprintf("Unless a filter dropped its earlier records, the files begin in the middle of a session of %s, %s.", s.router, consequence)
 	case missesStart:
 		return fmt.Sprintf("The files begin in the middle of a session of %s, %s.", s.router, consequence)
 	case s.dumping && s.hasStartRecord && restated.session == s:

@@ -48,7 +48,7 @@ func (s *Session) BeginDump(at time.Time) {
 	s.dumping = true
 	s.dumpedAt = at
 	t.restated[router{}] = restatement{s, t.now}
-	t.archive.longestBetween = pause{}
+	t.archive.restart(at)
 }
 
 // EndDump says that the dump was read to its end.

@@ -72,6 +72,9 @@ func (s *Session) Handle(e *event.Event) {
 	if s.start == startUnknown || e.Type == event.Initiation && e.Seq == 1 {
 		s.start = s.judgeStart(e)
 	}
+	if s.isArchive() && e.HasPeer && !t.lacksTimes {
+		t.archive.read(e.ReceivedAt)
+	}
 	s.opening.follow(e)
 	s.numbering.follow(e, t)
 	s.followDamage(e)

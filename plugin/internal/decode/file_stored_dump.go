@@ -82,11 +82,12 @@ func (h *storedHistory) follow(e *event.Event) (table wholeTable, isFirst bool) 
 func (f *Files) applyStored(e *event.Event) {
 	h := f.historyOf(e)
 	table, isFirst := h.follow(e)
+	endsFileOfDump := h.reading && h.open == dumpTable && e.Type == event.End
 	if isFirst || table != h.open {
 		f.endStoredTable(h, e)
 	}
 	h.open = table
-	if !f.advance(e.ReceivedAt) && !h.reading {
+	if !f.advance(e.ReceivedAt) && !h.reading && !endsFileOfDump {
 		return
 	}
 	h.reading = table != noTable

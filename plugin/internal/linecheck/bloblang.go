@@ -22,10 +22,13 @@ var (
 
 	// readingCall matches the calls that read the message, or that run a mapping which is out of sight.
 	readingCall = regexp.MustCompile(`\b(content|json|bloblang)\(`)
-	// splitContent and wholeContent match the uses of the bytes that suit any number of lines:
-	// to part them, and to pass them on as they are, with the last line ended, or compressed.
-	splitContent = regexp.MustCompile(`\bcontent\(\)\.string\(\)\.split\("\\n"\)`)
+	// wholeContent matches the passing on of the bytes as they are, with the last line ended, or compressed.
 	wholeContent = regexp.MustCompile(`(?m)\broot\s*=\s*content\(\)(\.string\(\))?(\s*\+\s*"\\n")?(\s*$|\.compress\()`)
+	// deletion matches the dropping of a whole message, which may depend on its metadata.
+	deletion = regexp.MustCompile(`(?m)\broot\s*=\s*(deleted\(\)|if [^{}]*\{\s*deleted\(\)\s*\})\s*$`)
+	// namedMetadata matches the reading of one key that is spelled out, and anyMetadata each other reading.
+	namedMetadata = regexp.MustCompile(`@\w|\bmeta(data)?\(""\)`)
+	anyMetadata   = regexp.MustCompile(`@|\bmeta(data)?\(`)
 	// oddKey matches the setting of a key that looks like a keyword or a number.
 	oddKey = regexp.MustCompile(`(?m)^\s*(match|\d+)[\w.]*\s*=\s`)
 	// sampling matches the functions by which a mapping may keep one message in so many.
@@ -34,9 +37,8 @@ var (
 	lambdaParameter = regexp.MustCompile(`(\w+)\s*->`)
 	// harmlessWord matches each use of a word that neither reads nor sets a key of the document.
 	harmlessWord = regexp.MustCompile(strings.Join([]string{
-		`\broot\s*=\s`,                        // The message is replaced as a whole.
 		`\b(let|meta)\s+\w*`,                  // A variable or metadata is set.
-		`[$@.]\w+`,                            // One of those is read, or a member of a value is.
+		`[$.]\w+`,                             // One of those is read, or a member of a value is.
 		`\b\w+[(:]`,                           // A function is called, or an argument is named.
 		`\b(if|else|match|true|false|null)\b`, // These are keywords.
 		`\b(\d+|_)\b`,                         // This is a number, or the last case of a match.
@@ -57,10 +59,14 @@ func interpolations(text string) (queries []string) {
 // in Bloblang, so each word counts that is not known to be something else.
 func readsRecord(bloblang string) bool {
 	code := stringOrComment.ReplaceAllStringFunc(bloblang, withoutWords)
-	code = splitContent.ReplaceAllString(code, `""`)
-	code = wholeContent.ReplaceAllString(code, "root = ")
+	if strings.Contains(code, "content(") && strings.Contains(code, "split("+lineBreak) {
+		return false // It was written for lines.
+	}
 	isSampled := sampling.MatchString(code) && strings.Contains(code, "deleted(")
-	if isSampled || readingCall.MatchString(code) || oddKey.MatchString(code) {
+	code = wholeContent.ReplaceAllString(code, "$3")
+	code = deletion.ReplaceAllString(code, "$1")
+	code = namedMetadata.ReplaceAllString(code, "$$_")
+	if isSampled || anyMetadata.MatchString(code) || readingCall.MatchString(code) || oddKey.MatchString(code) {
 		return true
 	}
 	code = strings.ReplaceAll(code, lineBreak, `""`)

@@ -23,7 +23,8 @@ var harmless = map[string][]string{
 	"buffer": {"memory", "none"},
 	"processor": {
 		"archive", "bloblang", "bmp", "catch", "compress", "decompress", "for_each", "group_by", "group_by_value", "insert_part", "log",
-		"mapping", "mutation", "noop", "parquet_encode", "processors", "sleep", "split", "switch", "try", "unarchive",
+		"mapping", "mutation", "noop", "parquet_encode", "processors", "rate_limit", "retry", "sleep", "split", "switch", "try",
+		"unarchive",
 	},
 	"output": {
 		"aws_s3", "bmp_alerts", "broker", "drop", "drop_on", "fallback", "file", "http_client", "kafka_franz", "reject",

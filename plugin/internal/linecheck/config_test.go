@@ -32,6 +32,8 @@ func TestBloblangThatTakesAMessageForOneRecord(t *testing.T) {
 		`root = if content().string().contains("192.0.2.0/24") { deleted() }`, `root = "".bloblang("root = json()")`,
 		`root = {"line": content().string()}`, `root = "ams " + content() + "\n"`, `root = content().string().re_replace("^", "ams ")`,
 		`root = if counter() % 10 != 0 { deleted() }`, `root.a = "\n"`, `match = true`, `65000.site = 1`,
+		`root = {"router": @bmp_router}`, `root = "a"`, `root = if @bmp_type == "a" { deleted() } else { @bmp_router }`,
+		`root = if metadata("bmp_" + "action") == "announce" { deleted() }`, `meta n = @.keys().length()`, `meta n = metadata().length()`,
 		"let body = content()\nmeta p = $body.parse_json().prefix",
 		`root = if content().length() > 900 { deleted() }`, `meta a = @bmp_action`, `meta a = metadata("bmp_peer_asn")`, "# A comment\nif @bmp_type == \"route\" { root.a = 1 }",
 	} {
@@ -43,6 +45,8 @@ func TestBloblangThatHandlesLines(t *testing.T) {
 	for _, mapping := range []string{
 		`meta site = "this.ams" # and not this`, `meta day = @bmp_received_date.replace_all(old: "-", new: "")`, `meta = deleted()`,
 		`root = content() + "\n"`, `root = content().string().split("\n").map_each(line -> line.trim()).join("\n")`,
+		`root = content().split("\n").filter(this.contains("10.0.0.0/24")).join("\n")`, "let t = content().string()\nroot = $t.\n  split(\"\\n\").length()",
+		`meta a = metadata("bmp_router")`, `root = deleted()`,
 		`root = content().compress("gzip")`, `root = content() # as it is`, `meta n = counter()`,
 		`root = if @bmp_type != "route" { deleted() }`, "let n = 1.5\nmeta n = match @bmp_router_name { \"a\" => $n, _ => 0 }",
 	} {
@@ -80,6 +84,7 @@ func TestAnObstacleIsFoundWhereverItIs(t *testing.T) {
 func TestAConfigThatHandlesLinesHasNoObstacle(t *testing.T) {
 	for _, config := range []string{
 		withProcessor("unarchive: {format: lines}"),
+		withProcessor("rate_limit: {resource: slow}"),
 		withProcessor("resource: pack") + "\nprocessor_resources: [{label: pack, compress: {algorithm: gzip}}]",
 		`output: {file: {path: 'this/${! @bmp_router.or("}") }/that'}}`,
 		"metrics: {mapping: 'root = this.uppercase()', none: {}}",

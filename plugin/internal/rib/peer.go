@@ -28,6 +28,8 @@ type peer struct {
 	reports []*report
 	// tables is what the Peer Ups of a Loc-RIB have named.
 	tables []familyTable
+	// countsEachView is true once a Stats Report without the L flag has counted the peer's routes.
+	countsEachView bool
 }
 
 // PeerFacts is what we know of a peer apart from its routes. A saved table holds it as JSON.

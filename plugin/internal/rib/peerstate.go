@@ -75,7 +75,7 @@ func (f *Feed) stats(e *event.Event) {
 	}
 	f.reportOn(p)
 	if f.speaksFor(p, e) {
-		p.Reported.update(e)
+		p.updateReported(e)
 		f.router.keepDetails(&p.LastStats, e)
 	}
 }

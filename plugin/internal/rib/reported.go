@@ -12,10 +12,10 @@ import (
 type ReportedCounts [len(bmp.RIBNames)]bgp.Optional[uint64]
 
 // countedView returns the view whose routes a type of statistic counts (RFC 7854, 8671 and 9972).
-// hasLocRIBCount says whether the same report has type 8 or 10.
-func countedView(statType uint16, header *bmp.PeerHeader, hasLocRIBCount bool) (_ bmp.RIB, ok bool) {
-	// IOS XR sets the L flag, and counts a neighbour's routes before policy as type 7 and after it as type 8.
-	countsBothSides := header.RIB == bmp.AdjRIBInPost && hasLocRIBCount
+// IOS XR sets the L flag, and counts a neighbour's routes before policy as type 7 and after it as
+// type 8. So that flag is believed only of a router that also counts without it.
+func countedView(statType uint16, header *bmp.PeerHeader, countsEachView bool) (_ bmp.RIB, ok bool) {
+	countsBothSides := header.RIB == bmp.AdjRIBInPost && !countsEachView
 	switch statType {
 	case 7, 9:
 		if countsBothSides {
@@ -63,12 +63,14 @@ func (c reportedCount) beats(other reportedCount) bool {
 	}
 }
 
-// update takes the counts of a Stats Report.
-func (c *ReportedCounts) update(e *event.Event) {
-	hasLocRIBCount := slices.ContainsFunc(e.Details.Stats, func(stat bmp.Stat) bool { return stat.Type == 8 || stat.Type == 10 })
+// updateReported takes the counts of a Stats Report.
+func (p *peer) updateReported(e *event.Event) {
+	countsReceived := slices.ContainsFunc(e.Details.Stats, func(stat bmp.Stat) bool { return stat.Type == 7 || stat.Type == 9 })
+	p.countsEachView = p.countsEachView || countsReceived && e.Peer.RIB == bmp.AdjRIBInPre
+	c := &p.Reported
 	var best [len(c)]reportedCount
 	for _, stat := range e.Details.Stats {
-		rib, ok := countedView(stat.Type, &e.Peer, hasLocRIBCount)
+		rib, ok := countedView(stat.Type, &e.Peer, p.countsEachView)
 		if !ok || stat.Value == nil {
 			continue
 		}

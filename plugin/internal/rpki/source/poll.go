@@ -95,7 +95,7 @@ func (s *Source) useExport(from string, asOf time.Time, validFor time.Duration) 
 	warnings := e.content.warnings()
 	switch end := e.content.end; {
 	case end.hasCome(time.Now()) && !s.takesExpired:
-		return fmt.Errorf("the export has expired: %s", end)
+		return fmt.Errorf("the export has expired: %s. Set ignore_expiry to use it all the same", end)
 	case end.hasCome(time.Now()):
 		warnings = append(warnings, fmt.Sprintf("has expired: %s. Verdicts are those of its time, and may be wrong for later routes", end))
 	case !end.at.IsZero():
