@@ -137,6 +137,7 @@ func TestAtChoosesAmongMRTDumps(t *testing.T) {
 	files := contents{storyDump.mrt(), storyChanges.mrt(), second.mrt()}
 	for name, source := range map[string]contents{
 		"files": files, "one file": {slices.Concat(files...)}, "records": {linesOf(files.decoded(t))}, "marked records": {linesOf(files.decoded(t, "--routing-table"))},
+		"records of each file": {linesOf(files[:1].decoded(t)), linesOf(files[1:2].decoded(t)), linesOf(files[2:].decoded(t))},
 	} {
 		for at, want := range map[string]string{
 			"00:00:00": routesAfterDump,

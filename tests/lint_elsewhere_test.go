@@ -121,6 +121,11 @@ func TestLintOverlooksWhatFollowsFromAnUnsetVariable(t *testing.T) {
 	}
 }
 
+func TestLintOverlooksAnUnsetVariableOnALineOfItsOwn(t *testing.T) {
+	out, err := lintComponent(t, "output:\n  aws_s3:\n    bucket: >-\n      ${BMP_TEST_NOT_SET}\n", skipVariables)
+	assert.NoError(t, err, out)
+}
+
 func TestLintStillRefusesAMistakeBesideAVariableOrAnAbsentFile(t *testing.T) {
 	for config, want := range map[string]string{
 		`output: {aws_s3: {bucket: "${BMP_TEST_NOT_SET}", endpoint: "localhost:9000"}}`: "not an http:// or https:// URL",

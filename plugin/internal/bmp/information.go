@@ -81,6 +81,17 @@ func (m *Message) useInformation(t *TLV) bool {
 	return true
 }
 
+// TableNames returns all the names that a Peer Up or a Peer Down has for tables.
+func (t *Tags) TableNames() []wire.Text {
+	names := []wire.Text{t.Table}
+	for _, tlv := range t.Unknown {
+		if tlv.Type == infoTableName && !tlv.PEN.Present {
+			names = append(names, readName(tlv.Value))
+		}
+	}
+	return names
+}
+
 // decodeTermination decodes RFC 7854, section 4.5.
 func (m *Message) decodeTermination(c wire.Cursor, detector *Detector) error {
 	m.decodeTrailer(c, detector, func(t *TLV) bool {

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
@@ -10,16 +11,15 @@ import (
 
 // storedPeers is what the peer_up records of one session have said.
 type storedPeers struct {
-	// namesakes has the peers that have come up, by the result of [bmp.Peer.Namesakes].
-	namesakes map[bmp.Peer][]bmp.PeerKey
+	// locRIBs has the BGP IDs that Peer Ups gave to the Loc-RIBs of each distinguisher.
+	locRIBs   map[bgp.RD][]netip.Addr
 	relations map[bmp.PeerKey]bgp.Relation
 }
 
 // knows reports whether the peer of an event has had a Peer Up.
 func (s *storedPeers) knows(e *event.Event) bool {
-	if e.Peer.MayBeItsNamesake() {
-		shared, _ := e.Peer.Namesakes()
-		return len(s.namesakes[shared]) > 0
+	if e.Peer.Type == bmp.PeerLocRIB {
+		return len(s.locRIBs[e.Peer.Distinguisher]) > 0
 	}
 	_, known := s.relations[e.PeerKey]
 	return known
@@ -27,7 +27,7 @@ func (s *storedPeers) knows(e *event.Event) bool {
 
 // identify adds to an event what a session would know from the peer's Peer Up.
 func (s *storedPeers) identify(e *event.Event) {
-	s.identifyAmongNamesakes(e)
+	s.identifyLocRIB(e)
 	if e.Type == event.PeerUp {
 		if s.relations == nil {
 			s.relations = map[bmp.PeerKey]bgp.Relation{}
@@ -37,21 +37,21 @@ func (s *storedPeers) identify(e *event.Event) {
 	e.Relation = s.relations[e.PeerKey]
 }
 
-// identifyAmongNamesakes allows, as a session does, for a record whose BGP ID is not that of the Peer Up.
-func (s *storedPeers) identifyAmongNamesakes(e *event.Event) {
-	shared, ok := e.Peer.Namesakes()
-	if !e.HasPeer || !ok {
+// identifyLocRIB allows, as a session does, for routers that give a Loc-RIB one BGP ID in its
+// Peer Up and another in later messages.
+func (s *storedPeers) identifyLocRIB(e *event.Event) {
+	if !e.HasPeer || e.Peer.Type != bmp.PeerLocRIB {
 		return
 	}
-	known := s.namesakes[shared]
+	known := s.locRIBs[e.Peer.Distinguisher]
 	switch {
-	case slices.Contains(known, e.PeerKey):
+	case slices.Contains(known, e.Peer.BGPID):
 	case e.Type == event.PeerUp:
-		if s.namesakes == nil {
-			s.namesakes = map[bmp.Peer][]bmp.PeerKey{}
+		if s.locRIBs == nil {
+			s.locRIBs = map[bgp.RD][]netip.Addr{}
 		}
-		s.namesakes[shared] = append(known, e.PeerKey)
-	case len(known) == 1 && e.Peer.MayBeItsNamesake():
-		e.PeerKey = known[0]
+		s.locRIBs[e.Peer.Distinguisher] = append(known, e.Peer.BGPID)
+	case len(known) == 1:
+		e.PeerKey.Address = known[0]
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -12,6 +13,8 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
 )
@@ -87,4 +90,28 @@ func TestTimersRunOnTheClockOfACapture(t *testing.T) {
 		assert.NotEqual(t, "expired", gjson.GetBytes(item.Body, "cause").Str, "the end of a file removes nothing")
 	}
 	assert.Equal(t, started.Add(10*time.Second), snapshot)
+}
+
+// The release b650065 gave these route IDs to two neighbours at fe80::1, whose routes it merged.
+func TestTheRemovalOfAMergedRouteFindsItsNeighbor(t *testing.T) {
+	line := func(bgpID, rest string) string {
+		return `{"type":"route","session":"a","router":{"address":"198.51.100.1","name":"r1"},"bmp_version":3,"rib":"adj_rib_in_pre","family":"ipv4_unicast",` +
+			`"peer":{"address":"fe80::1","asn":64500,"bgp_id":"` + bgpID + `"},` + rest + "}\n"
+	}
+	const (
+		first  = `"prefix":"10.0.1.0/24","route_id":"0871cf1b12b0a08791dc1dd6f51297b6",`
+		second = `"prefix":"10.0.2.0/24","route_id":"aecd6c59a33f219427c1b24f28425d86",`
+		added  = `"action":"announce","change":"added"`
+	)
+	records := line("0.0.0.11", first+added) + line("0.0.0.12", second+added) +
+		line("0.0.0.12", first+`"action":"withdraw","change":"removed","cause":"stale"`)
+	files := NewFiles(settingsWithTable(nil), t.Errorf)
+	files.TakesRecords, files.TableOnly = true, true
+	require.NoError(t, files.Read(strings.NewReader(records), func(Item) bool { return true }, func() bool { return true }))
+
+	var routes []int
+	for _, peer := range query.Peers(files.Table(), new(filter.Filter)) {
+		routes = append(routes, peer.Routes)
+	}
+	assert.Equal(t, []int{0, 1}, routes)
 }

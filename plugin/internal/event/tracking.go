@@ -17,6 +17,8 @@ type Tracking struct {
 	Marks []Mark
 	// StoredChange is what an earlier table had marked a route with, if it was read from a record.
 	StoredChange Change
+	// OfMergedPeer is true if that table held the route under a link-local address without a BGP ID.
+	OfMergedPeer bool
 	// View identifies the router, the peer and the view of the marked routes.
 	View ViewID
 	// Cause is set if no router sent the event.
@@ -42,6 +44,13 @@ func (e *Event) ComesFromATable() bool {
 func (e *Event) IsImplied() bool {
 	return e.Line != nil && (e.Cause != 0 || e.Type >= SnapshotStart)
 }
+
+// IsFromMRT reports whether the event was read from an MRT file, or from a record that was.
+func (e *Event) IsFromMRT() bool { return e.Version == 0 && !e.Session.Router.IsValid() }
+
+// MaxTwins is how many paths without path IDs a table keeps apart, for one prefix and peer of an
+// MRT dump. Each has a number in the place of the ID in its key, which records do not show.
+const MaxTwins = 64
 
 // Mark is what a route did to the table.
 type Mark struct {
@@ -132,12 +141,15 @@ func (r Route) Change() Change {
 func (r Route) Key() []byte { return r.Event.Marks[r.Index].Before.Key }
 
 // AppendID appends the 32 hex digits that identify a tracked route.
-func (r Route) AppendID(dst []byte) []byte {
+func (r Route) AppendID(dst []byte) []byte { return r.Event.View.AppendRouteID(dst, r.Family, r.Key()) }
+
+// AppendRouteID appends the ID of the view's route that has a [Kept.Key].
+func (v *ViewID) AppendRouteID(dst []byte, family bgp.Family, key []byte) []byte {
 	var storage [64]byte
-	b := append(storage[:0], r.Event.View[:]...)
-	b = binary.BigEndian.AppendUint16(b, r.Family.AFI)
-	b = append(b, r.Family.SAFI)
-	b = append(b, r.Key()...)
+	b := append(storage[:0], v[:]...)
+	b = binary.BigEndian.AppendUint16(b, family.AFI)
+	b = append(b, family.SAFI)
+	b = append(b, key...)
 	sum := sha256.Sum256(b)
 	return hex.AppendEncode(dst, sum[:RouteIDLen/2])
 }

@@ -3,6 +3,7 @@ package mrt
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"strconv"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/bgp"
@@ -55,10 +56,12 @@ func (d *decoder) beginPeerEvent(r *record) bool {
 	}
 	var isShared bool
 	r.peer.BGPID, isShared = d.Peers.idOf(&r.peer)
-	d.setPeer(&r.peer)
-	if isShared {
+	followsItsOpen := r.content == stateChange && r.newState == stateEstablished
+	if isShared && !followsItsOpen {
+		r.peer.BGPID = netip.Addr{}
 		d.event.Warnings.Addf("several peers have this link-local address and AS number, and the record does not say which it is about")
 	}
+	d.setPeer(&r.peer)
 	return true
 }
 
@@ -89,14 +92,15 @@ const (
 func (d *decoder) decodeRefresh(r *record) {
 	body := &r.messageBody
 	afi, subtype, safi := body.Uint16("AFI"), body.Uint8("subtype"), body.Uint8("SAFI")
-	if d.Table == nil || body.Err() != nil {
+	var isShared bool
+	r.peer.BGPID, isShared = d.Peers.idOf(&r.peer)
+	if d.Table == nil || body.Err() != nil || isShared {
 		return
 	}
-	r.peer.BGPID, _ = d.Peers.idOf(&r.peer)
 	family := bgp.Family{AFI: afi, SAFI: safi}
 	switch subtype {
 	case beginningOfRefresh:
-		d.Table.BeginRefresh(r.peer.Key(), r.rib(), family)
+		d.Table.BeginRefresh(r.peer.Key(), r.rib(), family, d.lastTime)
 	case endOfRefresh:
 		d.Table.EndRefresh(r.peer.Key(), r.rib(), family, d.lastTime)
 	}

@@ -2,9 +2,12 @@ package mrt_test
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
@@ -25,9 +28,16 @@ func TestAnEnhancedRouteRefreshRemovesWhatItLacks(t *testing.T) {
 	Match(t, feed(t, files, hourLate.message(refresh(ipv4, 0)), hourLate.message(refresh(ipv4, end))))
 
 	feed(t, files, hourLate.message(refresh(ipv4, begin)), hourLate.message(Announce("10 0a01")))
-	Match(t, feed(t, files, hourLate.message(BGP(4)), dayLate.message(refresh(ipv4, end))),
-		`{"prefix":"10.2.0.0/16","change":"removed","cause":"stale","received_at":"2026-01-02T00:00:00.000000Z"}`)
+	Match(t, feed(t, files, hourLate.message(BGP(4)), (hourLate + 60).message(refresh(ipv4, end))),
+		`{"prefix":"10.2.0.0/16","change":"removed","cause":"stale","received_at":"2026-01-01T01:01:00.000000Z"}`)
 	assert.Equal(t, []string{"10.1.0.0/16", "2001:db8::/32"}, prefixesOf(files.Table()))
+}
+
+func TestARefreshWithoutAnEndIsGivenUpOn(t *testing.T) {
+	files := newFiles(t, withTable())
+	feed(t, files, newYear.dump("10 0a01", "10 0a02"), hourLate.message(refresh("000101", 1)), hourLate.message(Announce("10 0a01")))
+	assert.Equal(t, []rib.State{rib.Syncing}, statesOf(files.Table()))
+	Match(t, feed(t, files, dayLate.message(BGP(4))), staleRemoval("10.2.0.0/16"))
 }
 
 func TestASessionThatRestartsWithoutEndOfRIBLosesItsOldRoutes(t *testing.T) {
@@ -63,15 +73,56 @@ func TestUpdatesReplaceThePathsThatADumpGaveOtherIDs(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			files := decode.NewFiles(withTable(), func(string, ...any) {})
-			feed(t, files, newYear.peerIndex(""), c.dump, c.updates)
-			var meds []uint32
-			for _, route := range receivedRoutes(files.Table()) {
-				if route.Event.Peer.ASN == 64500 {
-					meds = append(meds, route.Event.Update.Attributes.MED.Value)
-				}
-			}
-			assert.Equal(t, c.meds, fmt.Sprint(meds))
+			records := feed(t, files, newYear.peerIndex(""), c.dump, c.updates)
+			assert.Equal(t, c.meds, medsOfFirstPeer(files.Table()))
 			assert.Equal(t, c.state, statesOf(files.Table())[0])
+			assert.Equal(t, c.meds, medsOfFirstPeer(tableOfRecords(t, records)), "from the records")
 		})
 	}
+}
+
+func medsOfFirstPeer(table *rib.Table) string {
+	var meds []uint32
+	for _, route := range receivedRoutes(table) {
+		if route.Event.Peer.ASN == 64500 {
+			meds = append(meds, route.Event.Update.Attributes.MED.Value)
+		}
+	}
+	return fmt.Sprint(meds)
+}
+
+func tableOfRecords(t *testing.T, records []string) *rib.Table {
+	files := newFiles(t, withTable())
+	files.TakesRecords, files.TableOnly = true, true
+	_, err := readAll(files, strings.NewReader(strings.Join(records, "\n")))
+	require.NoError(t, err)
+	return files.Table()
+}
+
+func TestAnUpdateOfALinkLocalPeer(t *testing.T) {
+	const address = "fe800000000000000000000000000001"
+	dump := func(ids ...string) []byte {
+		index := Join(Hex("c00002fe"), U16(0), U16(len(ids)))
+		var entries [][]byte
+		for i, id := range ids {
+			index = append(index, Hex("01"+id+address+"fbf4")...)
+			entries = append(entries, entry(i, Basics))
+		}
+		return Join(newYear.record(13, 1, index), newYear.rib(2, 0, "10 0a01", entries...))
+	}
+	message := func(bgpMessage []byte) []byte {
+		return hourLate.record(16, 4, Hex("0000fbf4 0000fbf0 0000 0002"+address+address), bgpMessage)
+	}
+	withdrawal := message(Update(Hex("10 0a01"), nil, nil))
+
+	files := newFiles(t, withTable())
+	feed(t, files, dump("00000000"), message(Open(nil)), withdrawal)
+	assert.Empty(t, prefixesOf(files.Table()), "the BGP ID comes only with the OPEN")
+
+	apart := slices.Concat(feed(t, newFiles(t, decode.NewConfig()), dump("0a000001")), feed(t, newFiles(t, decode.NewConfig()), withdrawal))
+	assert.Empty(t, prefixesOf(tableOfRecords(t, apart)), "only the records of the dump have the BGP ID")
+
+	files = decode.NewFiles(withTable(), func(string, ...any) {})
+	feed(t, files, dump("0a000001", "0a000002"), withdrawal)
+	assert.Equal(t, []rib.State{rib.Incomplete, rib.Incomplete}, statesOf(files.Table()))
 }

@@ -21,8 +21,10 @@ type peerKey struct {
 type peerFacts struct {
 	// bgpID comes from a PEER_INDEX_TABLE or an OPEN, since the records of BGP4MP have none.
 	bgpID netip.Addr
-	// isShared is true if a PEER_INDEX_TABLE has had several link-local peers with this key.
+	// isShared is true if several link-local peers with this key have been up at once. bgpID is
+	// then that of the last OPEN.
 	isShared bool
+	isDown   bool
 	pathIDs  []observedAddPath
 }
 
@@ -57,20 +59,22 @@ func (p *Peers) findOrAdd(peer *bmp.Peer, limit int) *peerFacts {
 func (p *Peers) forget(peer *bmp.Peer) {
 	if facts := p.known[keyOf(peer)]; facts != nil && peer.IsLinkLocal() {
 		facts.pathIDs = nil
+		facts.isDown = true
 	} else {
 		delete(p.known, keyOf(peer))
 	}
 }
 
+// learnIndex takes the peers of a dump, in place of whichever had their addresses before.
 func (p *Peers) learnIndex(peers []bmp.Peer, limit int) {
 	for i := range peers {
-		p.learnID(&peers[i], limit)
+		if facts := p.known[keyOf(&peers[i])]; facts != nil {
+			facts.isShared = false
+			facts.isDown = true
+		}
 	}
 	for i := range peers {
-		peer := &peers[i]
-		if facts := p.known[keyOf(peer)]; facts != nil && peer.IsLinkLocal() && peer.HasBGPID() {
-			facts.isShared = facts.isShared || facts.bgpID != peer.BGPID
-		}
+		p.learnID(&peers[i], limit)
 	}
 }
 
@@ -80,7 +84,10 @@ func (p *Peers) learnID(peer *bmp.Peer, limit int) {
 		return
 	}
 	if facts := p.findOrAdd(peer, limit); facts != nil {
+		isAnother := facts.bgpID.IsValid() && facts.bgpID != peer.BGPID && !facts.isDown
+		facts.isShared = facts.isShared || isAnother && peer.IsLinkLocal()
 		facts.bgpID = peer.BGPID
+		facts.isDown = false
 	}
 }
 

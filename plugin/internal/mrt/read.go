@@ -41,7 +41,7 @@ type Follower interface {
 	EndDump(whole bool)
 
 	// These are called for the markers of an Enhanced Route Refresh.
-	BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family)
+	BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time)
 	EndRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time)
 }
 

@@ -95,10 +95,15 @@ func (f *Feed) applyRoutes(e *event.Event) {
 	if !f.keepsView(e) {
 		return
 	}
-	v, isOvertaken := f.viewOf(e, e.Update.Announces())
-	if isOvertaken {
-		return
+	if e.OfMergedPeer {
+		f.applyToNamesakes(e)
+	} else if v, isOvertaken := f.viewOf(e, e.Update.Announces()); !isOvertaken {
+		f.markRoutes(v, e)
 	}
+}
+
+// markRoutes takes a view that may be nil.
+func (f *Feed) markRoutes(v *view, e *event.Event) {
 	b := &f.buffers
 	b.keys = b.keys[:0]
 	b.marks = slices.Grow(b.marks[:0], e.Records())[:e.Records()]
@@ -131,7 +136,7 @@ func (f *Feed) applySection(v *view, s event.Section) {
 		f.passSection(s)
 		return
 	}
-	if isFromMRT(s.Event) {
+	if s.Event.IsFromMRT() {
 		f.numberTwin(v, set, s)
 	} else {
 		f.checkPathIDs(v, set, s)

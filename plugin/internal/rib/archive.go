@@ -222,10 +222,15 @@ func (f *ArchiveFeed) sweepPeer(r *router, p *peer) {
 }
 
 // BeginRefresh makes a family of a peer stale, since the peer is about to send it again (RFC 7313).
-func (f *ArchiveFeed) BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family) {
-	f.withSet(peer, rib, family, func(r *router, _ *view, set *routeSet) {
-		set.refreshing = true
-		r.change(func() { set.setAllStale(true) })
+// If the end never comes, the usual wait for a dump stands for it.
+func (f *ArchiveFeed) BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time) {
+	f.withSet(peer, rib, family, func(r *router, v *view, set *routeSet) {
+		r.change(func() {
+			set.refreshing = true
+			set.complete = false
+			set.setAllStale(true)
+			r.setDeadline(v, at, r.table.config.dumpPatience())
+		})
 	})
 }
 
@@ -233,7 +238,7 @@ func (f *ArchiveFeed) BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Fam
 func (f *ArchiveFeed) EndRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time) {
 	f.withSet(peer, rib, family, func(r *router, v *view, set *routeSet) {
 		if set.refreshing {
-			set.refreshing = false
+			r.change(func() { set.refreshing, set.complete = false, true })
 			r.place.At = at
 			r.sweep(v, set)
 		}

@@ -15,11 +15,11 @@ type backlog struct {
 	paused *pausableClock
 	// These are set by the first event.
 	address      netip.Addr
-	addressClock *pausableClock
+	addressClock *addressClock
 
 	// epochAtPause is the table's epoch when the pause began.
 	epochAtPause uint64
-	// caughtUpAt is set, by the router's clock, once another session has begun or ended during a pause.
+	// caughtUpAt is set, by the router's clock, after a pause that has seen a change.
 	caughtUpAt time.Time
 }
 
@@ -38,9 +38,24 @@ func (f *Feed) becomeBusy(address netip.Addr) {
 		b.epochAtPause = f.sender.number // The session has waited since it began.
 		b.address = address
 		b.addressClock = f.table.addressClocks.acquire(address)
+		f.noteChange(f.sender.number)
 	}
-	b.switchTo(b.addressClock)
+	b.switchTo(&b.addressClock.pausableClock)
 }
+
+// noteChange tells the other sessions from the same address that this one has begun or ended.
+func (f *Feed) noteChange(epoch uint64) {
+	clock := f.backlog.addressClock
+	for clock != nil {
+		last := clock.lastChange.Load()
+		if last >= epoch || clock.lastChange.CompareAndSwap(last, epoch) {
+			return
+		}
+	}
+}
+
+// hasSeenChange reports whether a session from the same address has begun or ended during the pause.
+func (b *backlog) hasSeenChange() bool { return b.addressClock.lastChange.Load() > b.epochAtPause }
 
 // switchTo pauses a clock in place of the last. It may be nil.
 func (b *backlog) switchTo(clock *pausableClock) {
@@ -60,7 +75,7 @@ func (f *Feed) Idle() {
 	if b.paused == nil {
 		return
 	}
-	if f.router != nil && f.table.epoch.Load() != b.epochAtPause {
+	if f.router != nil && b.hasSeenChange() {
 		b.caughtUpAt = f.router.clock.now().Add(catchUpTime)
 	}
 	b.switchTo(nil)
@@ -78,5 +93,5 @@ func (f *Feed) endBacklog() {
 // mayBeBehind reports whether the present message may have been sent before a later session began or ended.
 func (f *Feed) mayBeBehind() bool {
 	b := &f.backlog
-	return b.paused != nil && (f.table.epoch.Load() != b.epochAtPause || f.router.clock.now().Before(b.caughtUpAt))
+	return b.paused != nil && (b.hasSeenChange() || f.router.clock.now().Before(b.caughtUpAt))
 }

@@ -3,6 +3,7 @@ package rib
 import (
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -60,9 +61,11 @@ type addressClocks struct {
 type addressClock struct {
 	pausableClock
 	users int
+	// lastChange is the epoch at which a session from the address last began or ended.
+	lastChange atomic.Uint64
 }
 
-func (a *addressClocks) acquire(address netip.Addr) *pausableClock {
+func (a *addressClocks) acquire(address netip.Addr) *addressClock {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.byAddress == nil {
@@ -72,7 +75,7 @@ func (a *addressClocks) acquire(address netip.Addr) *pausableClock {
 		a.byAddress[address] = new(addressClock)
 	}
 	a.byAddress[address].users++
-	return &a.byAddress[address].pausableClock
+	return a.byAddress[address]
 }
 
 func (a *addressClocks) release(address netip.Addr) {

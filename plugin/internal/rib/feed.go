@@ -157,7 +157,8 @@ func (f *Feed) apply(e *event.Event) {
 	r.data.Lock()
 	defer r.data.Unlock()
 	r.following = e.ComesFromATable() || r.following && e.Line != nil
-	if e.Type != event.End && !e.IsImplied() {
+	isBacklog := f.sender.replacedBy != nil && f.mayBeBehind()
+	if e.Type != event.End && !e.IsImplied() && !isBacklog {
 		f.sender.outdatedAt = time.Time{} // It may have been taken to be dead.
 	}
 	switch e.Type {
@@ -232,7 +233,7 @@ func (f *Feed) EndMessage() {
 // leave takes the session off its router, whose stream must be locked.
 func (f *Feed) leave(at time.Time) {
 	r := f.router
-	f.table.epoch.Add(1)
+	f.noteChange(f.table.epoch.Add(1))
 	var leftovers []*view
 	if f.table.config.StaleAfter == 0 && !f.suspended {
 		leftovers = r.viewsSentBy(f.sender)

@@ -1,9 +1,9 @@
 package rib
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"sync"
@@ -26,9 +26,10 @@ type File struct {
 	log         Log
 
 	mu sync.Mutex
-	// routersListed is what the table's count of added routers was when the list was written.
-	routersListed uint64
-	saved         bool // The file has the table, and not the list.
+	// list is nil unless the file has the list.
+	list *routerList
+	// isUnwritable is true if the list could not be written. It is tried again for the next router.
+	isUnwritable bool
 }
 
 // Log takes a file's messages.
@@ -54,13 +55,14 @@ func (t *Table) OpenFile(fingerprint string, log Log) *File {
 	case l.header.Fingerprint != fingerprint:
 		err = errors.New("filter or keep has changed since it was saved")
 	}
-	if errMarking := f.list(l.routers); errMarking != nil {
+	if errMarking := f.writeList(keysOf(l.routers)); errMarking != nil {
 		// A table that we cannot mark as used would be used again, when it is out of date.
 		log.Warnf("Cannot write the routing table's file: %v", errMarking)
 		if err == nil && os.Remove(f.path) != nil {
 			err = errors.New("it can be neither replaced nor removed")
 		}
 	}
+	defer t.takeUnlisted() // Those that it loads are in the list.
 	switch {
 	case err == nil:
 		log.Infof("Loaded %d routes of %d routers from %s", t.adopt(l.routers), len(l.routers), f.path)
@@ -93,6 +95,14 @@ func newSessionOf(key routerKey) event.Identity {
 	identity := event.NewIdentity(key.address)
 	identity.Name = key.name
 	return identity
+}
+
+func keysOf(routers []*router) []routerKey {
+	var keys []routerKey
+	for _, r := range routers {
+		keys = append(keys, r.key)
+	}
+	return keys
 }
 
 // adopt makes loaded routers part of the table, and returns the number of their routes.
@@ -139,29 +149,34 @@ func (t *Table) Start(now time.Time) {
 // it must be called before the table changes. A live table calls it for each router that connects,
 // and routers that connect together share one write.
 func (f *File) MarkInUse() {
-	needed := f.table.routersAdded.Load()
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if !f.saved && f.routersListed >= needed {
+	added := f.table.takeUnlisted()
+	// The list is written anew once it is mostly of routers that have been forgotten.
+	if f.list != nil && f.list.length <= 2*f.table.routerCount()+maxRememberedRouters && f.list.add(f.path, added) == nil {
 		return
 	}
-	f.routersListed = f.table.routersAdded.Load()
-	if err := f.list(f.table.sortedRouters()); err != nil {
+	if f.isUnwritable && len(added) == 0 {
+		return
+	}
+	if err := f.writeList(keysOf(f.table.sortedRouters())); err != nil {
 		f.log.Warnf("Cannot write the routing table's file: %v", err)
 		_ = os.Remove(f.path) // If this fails too, the next start cannot use the file either.
 	}
 }
 
-func (f *File) list(routers []*router) error {
-	f.saved = false
-	return replaceFile(f.path, savedHeader{InUse: true}, func(w *frameWriter) {
-		for _, r := range routers {
-			if r.listing == nil {
-				r.listing, _ = json.Marshal(savedRouter{Address: r.key.address, Name: r.key.name}) // These types cannot fail.
-			}
-			w.frame(frameRouter, r.listing)
-		}
-	})
+func (t *Table) takeUnlisted() []routerKey {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	keys := t.unlisted
+	t.unlisted = nil
+	return keys
+}
+
+func (f *File) writeList(keys []routerKey) (err error) {
+	f.list, err = newRouterList(f.path, keys)
+	f.isUnwritable = err != nil
+	return err
 }
 
 // Save saves the table if all its records were acknowledged. Nothing may be changing it.
@@ -173,10 +188,11 @@ func (f *File) Save(allAcknowledged bool) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if err := replaceFile(f.path, savedHeader{Fingerprint: f.fingerprint}, f.table.save); err != nil {
+	if err := replaceFile(f.path, func(w io.Writer) error { return writeFile(w, savedHeader{Fingerprint: f.fingerprint}, f.table.save) }); err != nil {
 		f.log.Warnf("Could not save the routing table: %v", err)
 		return
 	}
-	f.saved = true
+	f.list = nil
+	f.isUnwritable = false
 	f.log.Infof("Saved the routing table to %s", f.path)
 }

@@ -118,3 +118,29 @@ func TestFormat1Opens(t *testing.T) {
 		r.expect("10.0.1.0/24 unchanged", "10.0.2.0/24 unchanged", "2001:db8::/32 unchanged", "10.0.1.0/24 unchanged", "unchanged")
 	})
 }
+
+func withSavedTable(t *testing.T, name string) func(*decode.Config) {
+	return func(c *decode.Config) {
+		withFile(t)(c)
+		saved, err := os.ReadFile(filepath.Join("testdata", name))
+		require.NoError(t, err)
+		require.NoError(t, os.MkdirAll(filepath.Dir(c.Table.File), 0o700))
+		require.NoError(t, os.WriteFile(c.Table.File, saved, 0o600))
+	}
+}
+
+func TestATornListStillResetsTheRoutersBeforeTheTear(t *testing.T) {
+	inRig(t, withFile(t), func(r *rig) {
+		r.connect("r1", announce(pre, one))
+		r.connect("r2", announce(pre, one))
+		r.settle()
+		r.crash()
+		list, err := os.ReadFile(r.config.Table.File)
+		require.NoError(r.t, err)
+		require.NoError(r.t, os.WriteFile(r.config.Table.File, list[:len(list)-20], 0o600))
+		r.start()
+		records := r.settle()
+		require.Len(r.t, records, 1)
+		assert.Equal(r.t, "table_reset r1", values(records[0], "type", "router.name"))
+	})
+}

@@ -73,6 +73,10 @@ func (r *router) removeLeftovers(v *view) {
 		}
 		return
 	}
+	if holder := v.holder(); holder != nil && holder.isOpen {
+		r.table.host.Warn("Router %s has a later session, and the earlier one is silent. So %s of peer %s, which only that has sent, is removed",
+			r.key.identity(), v.RIB, v.Peer.Address)
+	}
 	cause := event.CauseExpired
 	if r.sessions > 0 {
 		cause = event.CauseStale

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"math"
 	"os"
 	"time"
 
@@ -45,9 +46,17 @@ func (l *loader) readFile(path string) error {
 	}
 	defer file.Close()
 	frames, err := checkedFrames(file)
+	if errors.Is(err, errDamaged) && hasListHeader(file) {
+		// A power cut may tear the end of the list. The routers before that are still to be reset.
+		_ = l.readFrames(io.NewSectionReader(file, int64(preambleLen), math.MaxInt64-int64(preambleLen)))
+	}
 	if err != nil {
 		return err
 	}
+	return l.readFrames(frames)
+}
+
+func (l *loader) readFrames(frames io.Reader) error {
 	in := bufio.NewReaderSize(frames, 256<<10)
 	var head [5]byte
 	var body bytes.Buffer
@@ -116,7 +125,9 @@ func (l *loader) readFrame(kind byte, body []byte) error {
 
 func (l *loader) readRouter(body []byte) error {
 	var saved savedRouter
-	err := json.Unmarshal(body, &saved)
+	if err := json.Unmarshal(body, &saved); err != nil {
+		return err
+	}
 	r := newRouter(l.table, routerKey{saved.Address, saved.Name})
 	r.description = saved.Description
 	r.since = saved.Since
@@ -124,15 +135,14 @@ func (l *loader) readRouter(body []byte) error {
 	r.place = place{event.Identity{ID: saved.Session, Router: saved.Address, Name: saved.Name}, saved.Seq, saved.Part, saved.At}
 	l.routers = append(l.routers, r)
 	l.router = r
-	return err
+	return nil
 }
 
 func (l *loader) readPeer(body []byte) error {
 	var saved savedPeer
 	err := json.Unmarshal(body, &saved)
 	l.peer = &peer{key: saved.Key, PeerFacts: saved.PeerFacts}
-	l.router.peers.put(saved.Key, l.peer)
-	l.table.account(l.peer.bytes())
+	l.router.addPeer(l.peer)
 	return err
 }
 

@@ -16,6 +16,7 @@ const peerOverhead = 500
 // peer is one peer of a router, or one of its Loc-RIBs.
 type peer struct {
 	key   bmp.PeerKey
+	asn   uint32 // It is the one that the peer had when it was added.
 	views [len(bmp.RIBNames)]*view
 	PeerFacts
 
@@ -84,36 +85,30 @@ func (f *Feed) peerOf(e *event.Event) *peer {
 	if e.Peer.Mask.IsValid() {
 		return nil
 	}
-	p := r.peers.get(e.PeerKey)
-	if p == nil && e.PeerKey.Neighbor != 0 {
-		f.removeMergedPeer(e.PeerKey)
+	var p *peer
+	if e.PeerKey.IsLinkLocal() {
+		p = f.linkLocalPeer(e)
+	} else {
+		p = r.peers.get(e.PeerKey)
 	}
 	if p == nil && r.table.room() > 0 {
 		p = &peer{key: e.PeerKey, PeerFacts: PeerFacts{Peer: e.Peer.Peer, Table: e.Tags.Table, Since: e.ReceivedAt}}
-		r.peers.put(p.key, p)
-		r.table.account(p.bytes())
+		r.addPeer(p)
 	}
 	return p
 }
 
-// removeMergedPeer removes what a saved table has under a link-local address alone. That may be a
-// mixture of several peers, and their routes are about to come again under other route IDs.
-func (f *Feed) removeMergedPeer(key bmp.PeerKey) {
-	key.Neighbor = 0
-	merged := f.router.peers.get(key)
-	if merged == nil || merged.key == merged.Peer.Key() {
-		return
-	}
-	for v := range merged.eachView {
-		f.router.detach(v)
-		f.afterMessage.obsolete = append(f.afterMessage.obsolete, v)
-	}
-	f.router.removePeer(merged)
+func (r *router) addPeer(p *peer) {
+	p.asn = p.Peer.ASN
+	r.peers.put(p.key, p)
+	r.namesakes.add(p)
+	r.table.account(p.bytes())
 }
 
 // removePeer takes a peer that has no views.
 func (r *router) removePeer(p *peer) {
 	r.peers.delete(p.key)
+	r.namesakes.remove(p)
 	r.table.account(-p.bytes())
 }
 

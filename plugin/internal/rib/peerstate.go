@@ -50,7 +50,7 @@ func (f *Feed) peerUp(e *event.Event) {
 func (r *report) noteConnection(peerUp *event.Event) (isNew bool) {
 	before, now := r.ports, portsOf(peerUp.Details)
 	if now == (ports{}) || peerUp.Peer.Type == bmp.PeerLocRIB {
-		return peerUp.Details.LocalPort == nil && isFromMRT(peerUp)
+		return peerUp.Details.LocalPort == nil && peerUp.IsFromMRT()
 	}
 	r.ports = now
 	return before != (ports{}) && before != now
@@ -131,26 +131,30 @@ type familyTable struct {
 	isDown bool
 }
 
+// maxFamilyTables is more families than any router has.
+const maxFamilyTables = 64
+
 // noteTable takes a Peer Up. A router may send one for each family of a Loc-RIB (RFC 9069, section 6.1.1).
 func (p *peer) noteTable(e *event.Event) {
 	if e.Peer.Type != bmp.PeerLocRIB || e.Details.SentOpen == nil || e.Tags.Table == "" {
 		return
 	}
 	for _, family := range e.Details.SentOpen.Families {
-		if family.Known() {
-			p.tables = slices.DeleteFunc(p.tables, func(t familyTable) bool { return t.Family == family })
+		p.tables = slices.DeleteFunc(p.tables, func(t familyTable) bool { return t.Family == family })
+		if len(p.tables) < maxFamilyTables {
 			p.tables = append(p.tables, familyTable{FamilyTable: event.FamilyTable{Family: family, Name: e.Tags.Table}})
 		}
 	}
 }
 
-// tableDown handles a Peer Down that names one of a Loc-RIB's tables while another stays up, and
+// tableDown handles a Peer Down that names some of a Loc-RIB's tables while another stays up, and
 // reports whether it was one.
 func (f *Feed) tableDown(p *peer, e *event.Event) bool {
+	names := e.Tags.TableNames()
 	var families []bgp.Family
 	var survivor *familyTable
 	for i, table := range p.tables {
-		if table.Name == e.Tags.Table {
+		if slices.Contains(names, table.Name) {
 			families = append(families, table.Family)
 		} else if !table.isDown {
 			survivor = &p.tables[i]
@@ -164,7 +168,7 @@ func (f *Feed) tableDown(p *peer, e *event.Event) bool {
 	}
 	if f.speaksFor(p, e) {
 		for i, table := range p.tables {
-			p.tables[i].isDown = table.isDown || table.Name == e.Tags.Table
+			p.tables[i].isDown = table.isDown || slices.Contains(names, table.Name)
 		}
 		p.Table = survivor.Name
 		p.Reported = ReportedCounts{}

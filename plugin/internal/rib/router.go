@@ -36,13 +36,12 @@ type router struct {
 
 	// clock stands still while we are behind with one of the router's sessions.
 	clock pausableClock
-	// listing is the router's entry in the table's file. The file's mutex guards it.
-	listing []byte
 
 	// data guards the rest against readers. Whoever changes it also holds stream, so the
 	// holder of stream may read it freely. Nobody waits for an output while holding data.
 	data        sync.RWMutex
 	peers       sortedMap[bmp.PeerKey, peer]
+	namesakes   namesakes
 	description wire.Text
 	sessions    int       // The number that are open.
 	since       time.Time // When the number of sessions last rose from zero or fell to it.
@@ -79,7 +78,7 @@ type writer struct {
 
 func newRouter(t *Table, key routerKey) *router {
 	t.account(routerOverhead)
-	return &router{table: t, key: key, stream: make(fairLock, 1)}
+	return &router{table: t, key: key, stream: make(fairLock, 1), namesakes: namesakes{}}
 }
 
 func (r *router) output() *writer {

@@ -83,7 +83,7 @@ func (w *frameWriter) json(kind byte, value any) {
 
 // replaceFile puts a new file in place of path. Whenever the process or the machine stops,
 // the path has either the old file or the whole new one.
-func replaceFile(path string, header savedHeader, writeFrames func(*frameWriter)) error {
+func replaceFile(path string, write func(io.Writer) error) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
 		return err
 	}
@@ -94,7 +94,7 @@ func replaceFile(path string, header savedHeader, writeFrames func(*frameWriter)
 		return err
 	}
 	defer os.Remove(temporary)
-	err = writeFile(file, header, writeFrames)
+	err = write(file)
 	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return err
 	}

@@ -94,6 +94,9 @@ func (f *Feed) isOvertaken(p *peer, own *report, e *event.Event) bool {
 	}
 	if holder := p.holders[e.Peer.RIB]; f.yieldsTo(holder, e) {
 		f.sender.replacedBy = holder
+		if f.sender.isCurrent() && f.mayBeBehind() {
+			f.router.outdate(f.sender, e.ReceivedAt, f.table.config.dumpPatience())
+		}
 		return true
 	}
 	isOld := own.owesDown || f.sender.replacedBy != nil && f.mayBeBehind()
@@ -120,6 +123,8 @@ func (f *Feed) take(v *view, own *report, e *event.Event) {
 		case f.continues(holder):
 		case own.sent[v.RIB]:
 			r.resume(v) // This session never stopped sending, so no dump will come.
+		case r.following:
+			r.replace(holder, f.sender, e.ReceivedAt)
 		default:
 			r.startOver(v, e.ReceivedAt)
 			r.replace(holder, f.sender, e.ReceivedAt)

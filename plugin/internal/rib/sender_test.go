@@ -81,6 +81,23 @@ func TestAPeerThatDoesNotReturnIsUnknown(t *testing.T) {
 	}
 }
 
+func TestABacklogDoesNotKeepAHalfOpenSessionAlive(t *testing.T) {
+	inRig(t, nil, func(r *rig) {
+		r.queueLen = 1
+		old := r.connect("r1", announce(pre, one), announce(other, two))
+		r.stall()
+		old.send(announce(pre, two))
+		r.connect("r1", announce(pre, one), pre.Routes(endOfRIB))
+		r.resume()
+		r.settle()
+		old.send(announce(pre, three), announce(other, three))
+		time.Sleep(time.Hour)
+		assert.Equal(r.t, []string{"10.0.1.0/24"}, r.prefixes())
+		assert.Equal(r.t, []string{"192.0.2.1 up", "192.0.2.2 unknown"}, r.peerStates())
+		assert.Contains(r.t, r.warnings(), "adj_rib_in_pre of peer 192.0.2.2, which only that has sent, is removed")
+	})
+}
+
 func TestASessionForEachViewKeepsItsOwn(t *testing.T) {
 	inRig(t, nil, func(r *rig) {
 		ahead, behind := r.connect("r1"), r.connect("r1")

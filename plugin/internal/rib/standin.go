@@ -11,9 +11,6 @@ import (
 // matter of each peer. FRR thus leaves out the IDs of some paths, and gives others the ID 0 where
 // they have none. Such a path is a stand-in: it is held until an update names it by its true key.
 
-// isFromMRT also recognises the records that were written from an MRT file.
-func isFromMRT(e *event.Event) bool { return e.Version == 0 && !e.Session.Router.IsValid() }
-
 // twinCounter numbers the paths without IDs that one record of a dump has of one peer.
 type twinCounter struct {
 	// These describe the last entry.
@@ -36,6 +33,9 @@ func (f *Feed) numberTwin(v *view, set *routeSet, s event.Section) {
 		return
 	}
 	c, e := &f.buffers.twins, s.Event
+	if e.ComesFromATable() {
+		return // Its route ID has given the number.
+	}
 	s.Routes[0].PathID = 0
 	key := f.keyOf(s.Route(0))
 	if e.Seq != c.seq || e.Part <= c.part || !bytes.Equal(key, c.key) {
@@ -48,7 +48,8 @@ func (f *Feed) numberTwin(v *view, set *routeSet, s event.Section) {
 		c.byView = map[event.ViewID]twinCount{}
 	}
 	if earlier := c.byView[v.id]; earlier.record == c.records {
-		s.Routes[0].PathID = earlier.paths
+		s.Routes[0].PathID = min(earlier.paths, event.MaxTwins-1)
+		v.Incomplete = v.Incomplete || earlier.paths == event.MaxTwins
 		set.withPathIDs = true
 	}
 	c.byView[v.id] = twinCount{c.records, s.Routes[0].PathID + 1}
@@ -56,11 +57,7 @@ func (f *Feed) numberTwin(v *view, set *routeSet, s event.Section) {
 
 // mayReplaceStandIns reports whether the routes of a section may be held under other keys.
 func (f *Feed) mayReplaceStandIns(set *routeSet, s event.Section) bool {
-	if !set.mixesPathIDs(s) || set.hashedKeys || f.dumping || !isFromMRT(s.Event) {
-		return false
-	}
-	// Another table has spelled out which stand-ins went, except that twins look alike.
-	return !f.router.following || s.Event.StoredChange == event.Removed
+	return set.mixesPathIDs(s) && s.Event.IsFromMRT() && !set.hashedKeys && !f.dumping && !f.router.following
 }
 
 // replaceStandIn removes the stand-in for a route that an update names and the set did not hold.

@@ -74,8 +74,6 @@ type Table struct {
 	refused atomic.Int64
 	// epoch grows whenever a session begins or ends.
 	epoch atomic.Uint64
-	// routersAdded counts each router that has become part of the table.
-	routersAdded atomic.Uint64
 
 	// file is nil unless the table is to be saved.
 	file *File
@@ -89,6 +87,8 @@ type Table struct {
 	mu      sync.Mutex
 	routers sortedMap[routerKey, router]
 	timers  tableTimers
+	// unlisted has the routers that are yet to be added to the file's list.
+	unlisted []routerKey
 }
 
 // routerKey is the identity of a router.
@@ -149,9 +149,11 @@ func (t *Table) findOrAdd(key routerKey) *router {
 
 // add needs the table's mutex.
 func (t *Table) add(r *router) {
-	r.clock.base = t.addressClocks.acquire(r.key.address)
+	r.clock.base = &t.addressClocks.acquire(r.key.address).pausableClock
 	t.routers.put(r.key, r)
-	t.routersAdded.Add(1)
+	if t.file != nil {
+		t.unlisted = append(t.unlisted, r.key)
+	}
 }
 
 func (t *Table) remove(r *router) {

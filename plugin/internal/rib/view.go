@@ -154,16 +154,13 @@ func (r *router) detachFamilies(v *view, families []bgp.Family) *view {
 
 // startOver prepares for a new dump of a view. What that lacks goes at its End-of-RIB, or after a wait.
 func (r *router) startOver(v *view, at time.Time) {
-	if r.following {
-		return
-	}
 	v.Incomplete = false
 	for _, set := range v.sets {
 		set.complete = false
 		set.refreshing = false
 		set.withPathIDs = false
 		set.withoutPathIDs = false
-		set.setAllStale(true)
+		set.setAllStale(!r.following)
 	}
 	if len(v.sets) > 0 {
 		r.setDeadline(v, at, r.table.config.dumpPatience())

@@ -45,7 +45,15 @@ func (s *peerSet) get(identity *bmp.Peer) *peer { return s.getByKey(identity.Key
 // find is get, except that it allows for a header whose BGP ID is not that of the Peer Up.
 func (s *peerSet) find(identity *bmp.Peer) *peer {
 	exact := s.get(identity)
-	if !identity.MayBeItsNamesake() || exact.isUp() {
+	if exact.isUp() {
+		return exact
+	}
+	if identity.IsLinkLocal() && identity.HasBGPID() { // Its Peer Up may have had none.
+		if anonymous := s.get(&bmp.Peer{PeerKey: identity.PeerKey, ASN: identity.ASN}); anonymous.isUp() {
+			return anonymous
+		}
+	}
+	if !identity.MayBeItsNamesake() {
 		return exact
 	}
 	shared, _ := identity.Namesakes()

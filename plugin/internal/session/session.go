@@ -139,7 +139,9 @@ func (s *Session) message(body wire.Cursor, copies int) error {
 	e.Relation = bgp.Relation{}
 	if known != nil {
 		e.Relation = known.relation
-		e.PeerKey = known.Key()
+		if known.Type == bmp.PeerLocRIB {
+			e.PeerKey = known.Key()
+		}
 		e.Tags.Table = cmp.Or(e.Tags.Table, known.table)
 		e.FamilyTables = known.familyTables
 	}

@@ -1,6 +1,7 @@
 package stored
 
 import (
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -32,6 +33,7 @@ type Reader struct {
 	labels      bgp.Labels
 	asns        []uint32
 	route, rare []byte
+	key         []byte
 }
 
 // Read returns the event of a record, which is valid until the next call. Its ReceivedAt is
@@ -54,6 +56,7 @@ func (r *Reader) Read(record []byte) (*event.Event, error) {
 	switch {
 	case e.Type.HasRoutes():
 		r.readRoute()
+		r.recoverIdentity()
 	case e.Type == event.EndOfRIB:
 		e.Family = r.family()
 	default:
@@ -233,10 +236,22 @@ func (r *Reader) peerType(value gjson.Result) bmp.PeerType {
 	return 0
 }
 
+// readUnknownTLVs serves a Peer Down, which may name further tables in them.
+func (r *Reader) readUnknownTLVs() {
+	for _, tlv := range r.members["tlvs"].ForEach {
+		if value, err := hex.DecodeString(tlv.Get("value").Str); err == nil && !tlv.Get("pen").Exists() {
+			r.event.Tags.Unknown = append(r.event.Tags.Unknown, &bmp.TLV{Type: uint16(tlv.Get("type").Uint()), Value: value})
+		}
+	}
+}
+
 func (r *Reader) readDetails() {
 	e := &r.event
 	e.Details = new(bmp.Details)
 	r.fail(json.Unmarshal(e.Line, e.Details))
+	if e.Type == event.PeerDown {
+		r.readUnknownTLVs()
+	}
 	if e.Type != event.Error {
 		return
 	}
