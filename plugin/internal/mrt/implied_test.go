@@ -28,7 +28,7 @@ func TestAnEnhancedRouteRefreshRemovesWhatItLacks(t *testing.T) {
 	Match(t, feed(t, files, hourLate.message(refresh(ipv4, 0)), hourLate.message(refresh(ipv4, end))))
 
 	feed(t, files, hourLate.message(refresh(ipv4, begin)), hourLate.message(Announce("10 0a01")))
-	Match(t, feed(t, files, hourLate.message(BGP(4)), (hourLate + 60).message(refresh(ipv4, end))),
+	Match(t, feed(t, files, hourLate.message(BGP(4)), (hourLate+60).message(refresh(ipv4, end))),
 		`{"prefix":"10.2.0.0/16","change":"removed","cause":"stale","received_at":"2026-01-01T01:01:00.000000Z"}`)
 	assert.Equal(t, []string{"10.1.0.0/16", "2001:db8::/32"}, prefixesOf(files.Table()))
 }
