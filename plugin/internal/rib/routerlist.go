@@ -8,6 +8,7 @@ import (
 	"hash/crc32"
 	"io"
 	"os"
+	"slices"
 )
 
 // routerList is a table's file while the table is in use. It grows in place, so that a new router
@@ -56,11 +57,11 @@ func newRouterList(path string, keys []routerKey) (*routerList, error) {
 
 // extend returns what takes the place of the checksum: start, the frames of some routers, and the new checksum.
 func (l *routerList) extend(start []byte, keys []routerKey) []byte {
-	added := append(start, framesOf(func(w *frameWriter) {
+	added := slices.Concat(start, framesOf(func(w *frameWriter) {
 		for _, key := range keys {
 			w.json(frameRouter, savedRouter{Address: key.address, Name: key.name})
 		}
-	})...)
+	}))
 	l.length += len(keys)
 	l.end += int64(len(added))
 	l.checksum = crc32.Update(l.checksum, checksumTable, added)
