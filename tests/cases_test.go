@@ -27,8 +27,7 @@ func TestCases(t *testing.T) {
 			cmd := exec.Command(testenv.Program(t, "sh"), "command")
 			cmd.Dir = dir
 			cmd.Env = append(os.Environ(), "PATH="+filepath.Dir(harness.Binary(t))+string(os.PathListSeparator)+os.Getenv("PATH"))
-			p := harness.Start(t, cmd)
-			require.Zero(t, p.Wait())
+			p := finish(t, cmd)
 
 			want, err := os.ReadFile(filepath.Join(dir, "want.jsonl"))
 			require.NoError(t, err)

@@ -2,7 +2,6 @@ package tests
 
 import (
 	"bytes"
-	"compress/gzip"
 	"fmt"
 	"os"
 	"os/exec"
@@ -65,12 +64,8 @@ func TestDecodeRefusesMistakes(t *testing.T) {
 }
 
 func TestDecodeACutOffCompressedPipe(t *testing.T) {
-	var compressed bytes.Buffer
-	w := gzip.NewWriter(&compressed)
-	_, _ = w.Write(Join(aRoute, aRoute[:9]))
-	require.NoError(t, w.Close())
 	cmd := harness.Command(t, nil, "decode", "--type", "route,error")
-	cmd.Stdin = &compressed
+	cmd.Stdin = bytes.NewReader(gzipped(t, Join(aRoute, aRoute[:9])))
 	Match(t, succeed(t, cmd), `{"prefix":"203.0.113.0/24"}`, `{"error":"~cut off"}`)
 }
 

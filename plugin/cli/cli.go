@@ -32,7 +32,7 @@ func Run(options ...service.CLIOptFunc) int {
 	if line.command == "run" || line.command == "lint" {
 		line = line.withFlagsFirst()
 	}
-	stop.endsOnlyOnRequest = line.command == "streams" || line.watches()
+	stop.endsOnlyOnRequest = line.takesLaterConfigs()
 	args := line.args()
 	if line.runsOneConfig() && line.watches() {
 		args = drainOnReload(line, stop)

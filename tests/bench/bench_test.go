@@ -42,8 +42,12 @@ func TestEveryScenarioDeliversItsRoutes(t *testing.T) {
 			if r.err != nil {
 				testenv.Missing(t, "%v", r.err)
 			}
+			if strings.HasPrefix(s.name, "growth-") {
+				assert.Positive(t, r.cpu)
+				return
+			}
 			// A program that converts a tiny file may end before its memory is seen.
-			assert.True(t, r.peak > 0 || r.written > 0 || r.cpu > 0)
+			assert.True(t, r.peak > 0 || r.written > 0)
 		})
 	}
 	assert.EqualValues(t, b.routes*(readyMadeSize+1), b.results["ceiling"].written)

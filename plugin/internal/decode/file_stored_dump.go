@@ -56,7 +56,7 @@ func (f *Files) historyOf(e *event.Event) *storedHistory {
 func (h *storedHistory) follow(e *event.Event) (table wholeTable, isFirst bool) {
 	h.hasStart = h.hasStart || e.Type == event.Start
 	h.ended = h.ended || e.Type == event.End
-	h.fromMRT = h.fromMRT && e.Version == 0 && !e.Session.Router.IsValid() && e.Session.Name == "" && e.Type != event.Initiation
+	h.fromMRT = h.fromMRT && e.IsFromMRT() && e.Session.Name == "" && e.Type != event.Initiation
 	// Of the records of MRT, only the entries of a dump have a timestamp.
 	isEntry := h.fromMRT && e.Type == event.Routes && e.Cause == 0 && e.Peer.Time.Seconds != 0
 	pause := e.ReceivedAt.Sub(h.lastAt)

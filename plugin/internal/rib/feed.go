@@ -157,8 +157,7 @@ func (f *Feed) apply(e *event.Event) {
 	r.data.Lock()
 	defer r.data.Unlock()
 	r.following = e.ComesFromATable() || r.following && e.Line != nil
-	isBacklog := f.sender.replacedBy != nil && f.mayBeBehind()
-	if e.Type != event.End && !e.IsImplied() && !isBacklog {
+	if e.Type != event.End && !e.IsImplied() && !f.mayReadBacklog() {
 		f.sender.outdatedAt = time.Time{} // It may have been taken to be dead.
 	}
 	switch e.Type {

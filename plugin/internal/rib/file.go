@@ -3,7 +3,6 @@ package rib
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"sync"
@@ -188,7 +187,7 @@ func (f *File) Save(allAcknowledged bool) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if err := replaceFile(f.path, func(w io.Writer) error { return writeFile(w, savedHeader{Fingerprint: f.fingerprint}, f.table.save) }); err != nil {
+	if err := replaceFile(f.path, f.writeTable); err != nil {
 		f.log.Warnf("Could not save the routing table: %v", err)
 		return
 	}

@@ -49,9 +49,7 @@ func (r *router) forgetIfDue(now time.Time) time.Time {
 		r.table.remove(r)
 		return time.Time{}
 	}
-	if soonest := now.Add(forgetGap); !next.IsZero() && next.Before(soonest) {
-		next = soonest
-	}
+	next = noSoonerThan(now.Add(forgetGap), next)
 	r.timers.nextForgetting = next
 	return next
 }

@@ -105,12 +105,13 @@ func replaceFile(path string, write func(io.Writer) error) error {
 	return nil
 }
 
-func writeFile(file io.Writer, header savedHeader, writeFrames func(*frameWriter)) error {
+// writeTable writes the content of a saved table's file, which ends in a checksum.
+func (f *File) writeTable(file io.Writer) error {
 	checksum := crc32.New(checksumTable)
 	w := &frameWriter{out: bufio.NewWriterSize(io.MultiWriter(file, checksum), 256<<10)}
 	_, _ = w.out.Write(appendPreamble(nil))
-	w.json(frameHeader, header)
-	writeFrames(w)
+	w.json(frameHeader, savedHeader{Fingerprint: f.fingerprint})
+	f.table.save(w)
 	if err := errors.Join(w.err, w.out.Flush()); err != nil {
 		return err
 	}

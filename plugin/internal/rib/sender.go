@@ -78,6 +78,9 @@ func (f *Feed) yieldsTo(other *sender, e *event.Event) bool {
 	return other.isOpen || f.mayBeBehind() || f.router.following && !e.ComesFromATable()
 }
 
+// mayReadBacklog reports whether the session has been replaced, and what we read of it may be older than that.
+func (f *Feed) mayReadBacklog() bool { return f.sender.replacedBy != nil && f.mayBeBehind() }
+
 // speaksFor makes the session the one whose word on a peer's state counts, if it may be.
 func (f *Feed) speaksFor(p *peer, e *event.Event) bool {
 	if f.yieldsTo(p.speaker, e) {
@@ -99,7 +102,7 @@ func (f *Feed) isOvertaken(p *peer, own *report, e *event.Event) bool {
 		}
 		return true
 	}
-	isOld := own.owesDown || f.sender.replacedBy != nil && f.mayBeBehind()
+	isOld := own.owesDown || f.mayReadBacklog()
 	return p.Down && f.yieldsTo(p.speaker, e) && isOld
 }
 

@@ -107,6 +107,14 @@ func earliest(a, b time.Time) time.Time {
 	return a
 }
 
+// noSoonerThan puts off a time that is due too soon. The zero time means never, and stays as it is.
+func noSoonerThan(soonest, due time.Time) time.Time {
+	if !due.IsZero() && due.Before(soonest) {
+		return soonest
+	}
+	return due
+}
+
 // wakeBy makes sure that the router's timer acts at a time, or before it.
 func (r *router) wakeBy(at time.Time) {
 	before := r.timers.due
@@ -179,10 +187,7 @@ func (r *router) tick(now time.Time) {
 	next := r.enforceDeadlines(now)
 	next = earliest(next, r.snapshotIfDue(now))
 	next = earliest(next, r.forgetIfDue(now))
-	if soonest := now.Add(tickGap); !next.IsZero() && next.Before(soonest) {
-		next = soonest
-	}
-	r.wakeBy(next)
+	r.wakeBy(noSoonerThan(now.Add(tickGap), next))
 	if r.place.Part == partBefore && r.writer == writerBefore {
 		r.stream.Unlock() // To wait for others' records would pile up ticks behind a stalled output.
 	} else {
