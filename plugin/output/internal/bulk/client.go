@@ -30,8 +30,9 @@ const maxErrorBytes = 1 << 20
 // A client talks to the nodes of one cluster. It calls only a few endpoints, so it
 // uses Elastic's transport and not the full client, which has 860 packages.
 type client struct {
-	nodes *elastictransport.Client
-	http  *http.Transport
+	nodes    *elastictransport.Client
+	http     *http.Transport
+	versions versionClock
 	// warnOfNoTemplate is called whenever an index turns out to have been made without our template.
 	warnOfNoTemplate func()
 	// warnOfNoSearch is called whenever a deletion has to go without a look at the index.
@@ -140,8 +141,9 @@ func (c *client) ping(ctx context.Context) error {
 // that was applied and the reply to each that was not.
 func (c *client) send(ctx context.Context, items []*item) ([]*reply, error) {
 	var request []byte
+	version := c.versions.next()
 	for _, it := range items {
-		request = append(request, it.lines...)
+		request = it.appendTo(request, version)
 	}
 	body, err := c.do(ctx, http.MethodPost, "/_bulk?filter_path=items.*.status,items.*.error", request)
 	if err != nil {

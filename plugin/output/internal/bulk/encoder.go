@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/tidwall/gjson"
@@ -19,6 +20,8 @@ type item struct {
 	// lines has the action line and, unless the action is delete, the source line.
 	// For delete_by_query it is the body of that request.
 	lines []byte
+	// isVersioned is true if the item is sent with the number of its request. See [versionClock].
+	isVersioned bool
 }
 
 // A document is what an action applies to.
@@ -39,10 +42,21 @@ type actionParameters struct {
 type encoder struct {
 	fields          map[string]*service.InterpolatedString
 	retryOnConflict int
+	// usesVersions is true if the output may both store and delete, as one does that mirrors a table.
+	usesVersions bool
 }
 
-func newEncoder(r *configreader.Reader) encoder {
-	e := encoder{fields: map[string]*service.InterpolatedString{}, retryOnConflict: r.Int(fieldRetryOnConflict)}
+func hasInterpolatedAction(r *configreader.Reader) bool {
+	return strings.Contains(r.Text(fieldAction), "${!")
+}
+
+func newEncoder(r *configreader.Reader, access Access) encoder {
+	e := encoder{
+		fields:          map[string]*service.InterpolatedString{},
+		retryOnConflict: r.Int(fieldRetryOnConflict),
+		// OpenSearch Serverless lacks parts of the API, and is not known to have this one.
+		usesVersions: hasInterpolatedAction(r) && !access.IsServerless,
+	}
 	for _, name := range []string{fieldIndex, fieldAction, fieldID, fieldPipeline, fieldRouting} {
 		e.fields[name] = configreader.Read(r, r.FieldInterpolatedString, name)
 	}
@@ -86,7 +100,10 @@ func (e encoder) encode(batch service.MessageBatch, refuse func(position int, re
 			refuse(position, err)
 			continue
 		}
-		items = append(items, &item{position: position, action: action, document: params.document, lines: lines})
+		items = append(items, &item{
+			position: position, action: action, document: params.document, lines: lines,
+			isVersioned: e.usesVersions && takesVersion(action, params.document),
+		})
 	}
 	return items
 }

@@ -101,7 +101,11 @@ func (d *delivery) attemptBulk(ctx context.Context, items []*item) []*item {
 	}
 	replies, err := d.client.send(ctx, items)
 	if err == nil {
-		return d.settle(items, replies)
+		again := d.settle(items, replies)
+		if dropRefusedVersions(items, replies) {
+			return d.attemptBulk(ctx, again)
+		}
+		return again
 	}
 	r, answered := errors.AsType[*reply](err)
 	if !answered || !r.blamesContent() {

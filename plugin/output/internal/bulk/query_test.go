@@ -36,11 +36,14 @@ func TestDeleteByQueryKeepsItsPlaceAndSeesUnrefreshedDocuments(t *testing.T) {
 	assert.Equal(t, map[string]string{"other": blue, "both": red, "after": red}, ix.sources())
 }
 
-// A recorder passes requests on to the server, and keeps those that delete by query.
-type recorder struct{ paths, bodies []string }
+// A recorder passes requests on to the server, and keeps those to one endpoint.
+type recorder struct {
+	endpoint      string
+	paths, bodies []string
+}
 
 func (r *recorder) RoundTrip(request *http.Request) (*http.Response, error) {
-	if strings.HasSuffix(request.URL.Path, "/_delete_by_query") {
+	if strings.HasSuffix(request.URL.Path, r.endpoint) {
 		body, err := io.ReadAll(request.Body)
 		if err != nil {
 			return nil, err
@@ -55,7 +58,7 @@ func (r *recorder) RoundTrip(request *http.Request) (*http.Response, error) {
 func TestARepeatedDeleteByQuerySparesLaterWritesInEveryShard(t *testing.T) {
 	const red = `{"colour":"red"}`
 	ix := newIndex(t, `{"settings":{"number_of_shards":3}}`, "")
-	var sent recorder
+	sent := recorder{endpoint: "/_delete_by_query"}
 	ix.out.client.http.RegisterProtocol("http", &sent)
 	var batch service.MessageBatch
 	for range 50 { // One shard gets far ahead of the others in numbering its writes.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
@@ -50,12 +49,12 @@ func Register(name string, spec func() *service.ConfigSpec, readAccess AccessRea
 func newOutput(conf *service.ParsedConfig, res *service.Resources, readAccess AccessReader) (service.BatchOutput, service.BatchPolicy, int, error) {
 	r := configreader.New(conf)
 	policy := configreader.Read(r, r.FieldBatchPolicy, fieldBatching)
-	encoder := newEncoder(r)
 	config := readClientConfig(r, readAccess)
+	encoder := newEncoder(r, config.access)
 	if err := r.Err(); err != nil {
 		return nil, policy, 0, err
 	}
-	if config.access.IsServerless && strings.Contains(r.Text(fieldAction), "${!") {
+	if config.access.IsServerless && hasInterpolatedAction(r) {
 		res.Logger().Warnf("The action is interpolated, and %v", errServerless)
 	}
 	client, err := newClient(config, res.Logger())

@@ -29,7 +29,7 @@ func judge(action string, r *reply) verdict {
 		return applied
 	case action == "delete" && r.kind() == "index_not_found_exception":
 		return applied
-	case action == "create" && r.kind() == "version_conflict_engine_exception":
+	case action == "create" && r.isVersionConflict():
 		// The input repeats batches, also in a new process, so no memory of
 		// what was sent could tell our own write from another. The ID decides.
 		return duplicate
@@ -38,6 +38,8 @@ func judge(action string, r *reply) verdict {
 	}
 	return held
 }
+
+func (r *reply) isVersionConflict() bool { return r.kind() == "version_conflict_engine_exception" }
 
 // blamesDocument reports whether an item's error is known to lie in that item.
 func (r *reply) blamesDocument(action string) bool {
