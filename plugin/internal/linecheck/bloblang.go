@@ -2,6 +2,7 @@ package linecheck
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -70,16 +71,48 @@ func readsRecord(bloblang string) bool {
 		return true
 	}
 	code = strings.ReplaceAll(code, lineBreak, `""`)
-	parameters := map[string]bool{}
-	for _, match := range lambdaParameter.FindAllStringSubmatch(code, -1) {
-		parameters[match[1]] = true
+	return word.MatchString(withoutParameters(harmlessWord.ReplaceAllStringFunc(code, onlyParenthesis)))
+}
+
+// onlyParenthesis blanks a word, but for the parenthesis that opens a call.
+func onlyParenthesis(harmless string) string {
+	if strings.HasSuffix(harmless, "(") {
+		return "("
 	}
-	for _, other := range word.FindAllString(harmlessWord.ReplaceAllString(code, " "), -1) {
-		if !parameters[other] {
-			return true
+	return " "
+}
+
+// withoutParameters blanks the parameter of each lambda, as far as that lambda reaches. Elsewhere the
+// same word is a key of the document. The last goes first, since it may hide an outer one of its name.
+func withoutParameters(code string) string {
+	for _, at := range slices.Backward(lambdaParameter.FindAllStringSubmatchIndex(code, -1)) {
+		start, parameter := at[0], code[at[2]:at[3]]
+		end := start + argumentLen(code[start:])
+		lambda := word.ReplaceAllStringFunc(code[start:end], func(w string) string {
+			if w == parameter {
+				return " "
+			}
+			return w
+		})
+		code = code[:start] + lambda + code[end:]
+	}
+	return code
+}
+
+// argumentLen returns the length of the argument that some code without strings starts with.
+func argumentLen(code string) int {
+	depth := 0
+	for i, c := range code {
+		switch {
+		case depth == 0 && strings.ContainsRune(",)]}", c):
+			return i
+		case strings.ContainsRune("([{", c):
+			depth++
+		case strings.ContainsRune(")]}", c):
+			depth--
 		}
 	}
-	return false
+	return len(code)
 }
 
 // withoutWords empties a string, unless it is a line break, and drops a comment.

@@ -34,6 +34,8 @@ func TestBloblangThatTakesAMessageForOneRecord(t *testing.T) {
 		`root = if counter() % 10 != 0 { deleted() }`, `root.a = "\n"`, `match = true`, `65000.site = 1`,
 		`root = {"router": @bmp_router}`, `root = "a"`, `root = if @bmp_type == "a" { deleted() } else { @bmp_router }`,
 		`root = if metadata("bmp_" + "action") == "announce" { deleted() }`, `meta n = @.keys().length()`, `meta n = metadata().length()`,
+		"meta a = [1].map_each(prefix -> prefix + 1)\nmeta p = prefix", `meta p = [prefix].map_each(prefix -> prefix)`,
+		`meta p = [[1].all(peer -> peer.abs() > 0), peer.asn]`, `meta p = [1].map_each(n -> [n].map_each(prefix -> n) + prefix)`,
 		"let body = content()\nmeta p = $body.parse_json().prefix",
 		`root = if content().length() > 900 { deleted() }`, `meta a = @bmp_action`, `meta a = metadata("bmp_peer_asn")`, "# A comment\nif @bmp_type == \"route\" { root.a = 1 }",
 	} {
@@ -47,6 +49,7 @@ func TestBloblangThatHandlesLines(t *testing.T) {
 		`root = content() + "\n"`, `root = content().string().split("\n").map_each(line -> line.trim()).join("\n")`,
 		`root = content().split("\n").filter(this.contains("10.0.0.0/24")).join("\n")`, "let t = content().string()\nroot = $t.\n  split(\"\\n\").length()",
 		`meta a = metadata("bmp_router")`, `root = deleted()`,
+		`meta a = [[1]].map_each(row -> row.map_each(n -> [n, row.index(0), {"a": n}]).all(row -> row != null))`,
 		`root = content().compress("gzip")`, `root = content() # as it is`, `meta n = counter()`,
 		`root = if @bmp_type != "route" { deleted() }`, "let n = 1.5\nmeta n = match @bmp_router_name { \"a\" => $n, _ => 0 }",
 	} {
