@@ -110,21 +110,44 @@ func TestSIGTERMInASnapshotSavesTheTable(t *testing.T) {
 
 // The file is written under another name first. A named pipe there holds up the save until it is read.
 func TestASaveMayOutlastTheShutdownTimeout(t *testing.T) {
-	file := filepath.Join(t.TempDir(), "table")
-	collector := runShippedWithTable(t, nil, "input.bmp.routing_table.file="+file, "shutdown_timeout=1s")
+	const bmp = `bmp: {address: "127.0.0.1:0", routing_table: {enabled: true, file: "${TABLE}"}}`
+	for name, input := range map[string]string{
+		"input":          "input: {" + bmp + "}",
+		"input resource": "input: {resource: routers}\ninput_resources: [{label: routers, " + bmp + "}]",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			file := filepath.Join(t.TempDir(), "table")
+			config := testenv.WriteFile(t, "config.yaml", input+"\nhttp: {enabled: false}\noutput: {stdout: {}}\nshutdown_timeout: 1s")
+			collector := harness.Start(t, harness.Command(t, []string{"TABLE=" + file}, "run", config))
+			dialCollector(t, collector.Address(), aRoute)
+			collector.Stdout.AwaitText(`"route_id"`)
+			require.NoError(t, exec.Command(testenv.Program(t, "mkfifo"), file+".tmp").Run())
+			collector.Signal(syscall.SIGTERM)
+
+			// Benthos would kill the process a second after the timeout, and no event shows that it has not.
+			time.Sleep(3 * time.Second)
+
+			require.NotContains(t, collector.Stderr.String(), "forcefully")
+			saved, err := os.ReadFile(file + ".tmp")
+			require.NoError(t, err)
+			assert.Contains(t, string(saved), `"rib":0`)
+			assert.Zero(t, collector.Wait())
+		})
+	}
+}
+
+func TestAStreamEndsByItselfBesideACollectorThatIsAResource(t *testing.T) {
+	config := testenv.WriteFile(t, "config.yaml", `
+http: {enabled: false}
+input: {read_until: {input: {resource: routers}, check: '@bmp_type == "route"'}}
+input_resources: [{label: routers, bmp: {address: "127.0.0.1:0", filter: {types: [route]}, routing_table: {enabled: true, file: "${TABLE}"}}}]
+output: {stdout: {}}
+shutdown_timeout: 1s`)
+	collector := harness.Start(t, harness.Command(t, []string{"TABLE=" + filepath.Join(t.TempDir(), "table")}, "run", config))
 	dialCollector(t, collector.Address(), aRoute)
-	collector.Stdout.AwaitText(`"route_id"`)
-	require.NoError(t, exec.Command(testenv.Program(t, "mkfifo"), file+".tmp").Run())
-	collector.Signal(syscall.SIGTERM)
-
-	// Benthos would kill the process a second after the timeout, and no event shows that it has not.
-	time.Sleep(3 * time.Second)
-
-	require.NotContains(t, collector.Stderr.String(), "forcefully")
-	saved, err := os.ReadFile(file + ".tmp")
-	require.NoError(t, err)
-	assert.Contains(t, string(saved), `"rib":0`)
-	assert.Zero(t, collector.Wait())
+	collector.Wait()
+	assert.Contains(t, collector.Stdout.String(), `"route_id"`)
 }
 
 func TestARouterIsInTheFileBeforeItsFirstRoute(t *testing.T) {

@@ -40,6 +40,25 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine) error {
 	return errors.Join(checkServerless(root), checkServerlessFiles(streams))
 }
 
+// readsCollectorResource reports whether a config's whole input is a resource of the type bmp. Benthos
+// builds a resource only when it is first read, so the collector cannot say so in time.
+func readsCollectorResource(conf *service.ParsedConfig) bool {
+	type resource struct {
+		Label string
+		BMP   *struct{}
+	}
+	var config struct {
+		Input     struct{ Resource string }
+		Resources []resource `yaml:"input_resources"`
+	}
+	value, _ := conf.FieldAny() // inspectConfig reports its error.
+	root, err := configfile.Tree(value)
+	if err != nil || root.Decode(&config) != nil {
+		return false
+	}
+	return slices.ContainsFunc(config.Resources, func(r resource) bool { return r.BMP != nil && r.Label == config.Input.Resource })
+}
+
 // errConfigUnseen is the obstacle to lines before [inspectConfig] has run, and for a config that it is not shown.
 var errConfigUnseen = errors.New("what reads them cannot be checked for a resource, after a reload, or for a stream from the API")
 

@@ -42,7 +42,7 @@ type stopper struct {
 	phase       atomic.Int32
 	timeout     time.Duration
 	lostRecords bool
-	// endsOnlyOnRequest is true in the modes in which Benthos outlives its streams.
+	// endsOnlyOnRequest is true in the modes in which Benthos outlives its streams, and for a stream that never ends.
 	endsOnlyOnRequest bool
 
 	signals chan os.Signal
@@ -65,6 +65,7 @@ func (s *stopper) onConfig(conf *service.ParsedConfig) (err error) {
 	// A closed standard output becomes an error of the write, and does not kill us.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	go s.watch()
+	s.endsOnlyOnRequest = s.endsOnlyOnRequest || readsCollectorResource(conf)
 	s.timeout, err = conf.FieldDuration("shutdown_timeout")
 	return err
 }
