@@ -43,7 +43,8 @@ func TestEveryScenarioDeliversItsRoutes(t *testing.T) {
 				testenv.Missing(t, "%v", r.err)
 			}
 			if strings.HasPrefix(s.name, "growth-") {
-				assert.Positive(t, r.cpu)
+				// A request may take less than a tick of CPU time, and a command may end before its memory is seen.
+				assert.True(t, r.peak > 0 || r.cpu > 0)
 				return
 			}
 			// A program that converts a tiny file may end before its memory is seen.
