@@ -48,7 +48,7 @@ func Run(options ...service.CLIOptFunc) int {
 		service.CLIOptAddCommand(withFlagsAnywhere(replayCommand())),
 		service.CLIOptAddCommand(completionCommand()),
 		service.CLIOptOnConfigParse(func(conf *service.ParsedConfig) error {
-			return errors.Join(inspectConfig(conf, line), stop.onConfig(conf))
+			return errors.Join(inspectConfig(conf, line, stop), stop.onConfig(conf))
 		}),
 		service.CLIOptOnStreamStart(func(stream *service.RunningStreamSummary) error {
 			if line.takesLaterConfigs() {

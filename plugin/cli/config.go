@@ -17,7 +17,7 @@ import (
 )
 
 // inspectConfig looks at the whole config as it was written, which no component can do.
-func inspectConfig(conf *service.ParsedConfig, line commandLine) error {
+func inspectConfig(conf *service.ParsedConfig, line commandLine, stop *stopper) error {
 	value, err := conf.FieldAny()
 	if err != nil {
 		return err
@@ -29,6 +29,9 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine) error {
 	}
 	if !line.takesLaterConfigs() && isDirect(root) {
 		benthosmsg.AssumeDirectPipeline()
+	}
+	if readsCollectorResource(root) {
+		stop.endsOnlyOnRequest = true
 	}
 	warnOfIdleSettings(root, conf.Resources().Logger())
 
@@ -42,7 +45,7 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine) error {
 
 // readsCollectorResource reports whether a config's whole input is a resource of the type bmp. Benthos
 // builds a resource only when it is first read, so the collector cannot say so in time.
-func readsCollectorResource(conf *service.ParsedConfig) bool {
+func readsCollectorResource(root *yaml.Node) bool {
 	type resource struct {
 		Label string
 		BMP   *struct{}
@@ -51,9 +54,7 @@ func readsCollectorResource(conf *service.ParsedConfig) bool {
 		Input     struct{ Resource string }
 		Resources []resource `yaml:"input_resources"`
 	}
-	value, _ := conf.FieldAny() // inspectConfig reports its error.
-	root, err := configfile.Tree(value)
-	if err != nil || root.Decode(&config) != nil {
+	if root.Decode(&config) != nil {
 		return false
 	}
 	return slices.ContainsFunc(config.Resources, func(r resource) bool { return r.BMP != nil && r.Label == config.Input.Resource })

@@ -65,7 +65,6 @@ func (s *stopper) onConfig(conf *service.ParsedConfig) (err error) {
 	// A closed standard output becomes an error of the write, and does not kill us.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	go s.watch()
-	s.endsOnlyOnRequest = s.endsOnlyOnRequest || readsCollectorResource(conf)
 	s.timeout, err = conf.FieldDuration("shutdown_timeout")
 	return err
 }
