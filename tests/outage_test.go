@@ -110,16 +110,18 @@ func TestSIGTERMInASnapshotSavesTheTable(t *testing.T) {
 
 // The file is written under another name first. A named pipe there holds up the save until it is read.
 func TestASaveMayOutlastTheShutdownTimeout(t *testing.T) {
-	const bmp = `bmp: {address: "127.0.0.1:0", routing_table: {enabled: true, file: "${TABLE}"}}`
-	for name, input := range map[string]string{
-		"input":          "input: {" + bmp + "}",
-		"input resource": "input: {resource: routers}\ninput_resources: [{label: routers, " + bmp + "}]",
+	for name, start := range map[string]func(t *testing.T, file string) *harness.Process{
+		"shipped config": func(t *testing.T, file string) *harness.Process {
+			return runShippedWithTable(t, nil, "input.bmp.routing_table.file="+file, "shutdown_timeout=1s")
+		},
+		"input resource": func(t *testing.T, file string) *harness.Process {
+			return runWithCollectorResource(t, "{resource: routers}", file)
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			file := filepath.Join(t.TempDir(), "table")
-			config := testenv.WriteFile(t, "config.yaml", input+"\nhttp: {enabled: false}\noutput: {stdout: {}}\nshutdown_timeout: 1s")
-			collector := harness.Start(t, harness.Command(t, []string{"TABLE=" + file}, "run", config))
+			collector := start(t, file)
 			dialCollector(t, collector.Address(), aRoute)
 			collector.Stdout.AwaitText(`"route_id"`)
 			require.NoError(t, exec.Command(testenv.Program(t, "mkfifo"), file+".tmp").Run())
@@ -137,14 +139,20 @@ func TestASaveMayOutlastTheShutdownTimeout(t *testing.T) {
 	}
 }
 
-func TestAStreamEndsByItselfBesideACollectorThatIsAResource(t *testing.T) {
+// runWithCollectorResource runs a pipeline whose input may read the resource routers.
+func runWithCollectorResource(t *testing.T, input, tableFile string) *harness.Process {
 	config := testenv.WriteFile(t, "config.yaml", `
 http: {enabled: false}
-input: {read_until: {input: {resource: routers}, check: '@bmp_type == "route"'}}
+input: `+input+`
 input_resources: [{label: routers, bmp: {address: "127.0.0.1:0", filter: {types: [route]}, routing_table: {enabled: true, file: "${TABLE}"}}}]
 output: {stdout: {}}
 shutdown_timeout: 1s`)
-	collector := harness.Start(t, harness.Command(t, []string{"TABLE=" + filepath.Join(t.TempDir(), "table")}, "run", config))
+	return harness.Start(t, harness.Command(t, []string{"TABLE=" + tableFile}, "run", config))
+}
+
+func TestAStreamEndsByItselfBesideACollectorThatIsAResource(t *testing.T) {
+	const input = `{read_until: {input: {resource: routers}, check: '@bmp_type == "route"'}}`
+	collector := runWithCollectorResource(t, input, filepath.Join(t.TempDir(), "table"))
 	dialCollector(t, collector.Address(), aRoute)
 	collector.Wait()
 	assert.Contains(t, collector.Stdout.String(), `"route_id"`)
