@@ -83,7 +83,7 @@ func onlyParenthesis(harmless string) string {
 }
 
 // withoutParameters blanks the parameter of each lambda, as far as that lambda reaches. Elsewhere the
-// same word is a key of the document. The last goes first, since it may hide an outer one of its name.
+// same word is a key of the document. The last goes first, so that the offsets of the others stay valid.
 func withoutParameters(code string) string {
 	for _, at := range slices.Backward(lambdaParameter.FindAllStringSubmatchIndex(code, -1)) {
 		start, parameter := at[0], code[at[2]:at[3]]
