@@ -16,7 +16,7 @@ fmt:
 
 # Rewrites the reference pages and the index template from the code.
 generate:
-	go test ./plugin/internal/reference ./plugin/output/internal/bulk -update
+	go test ./plugin/cli ./plugin/output/internal/bulk -update
 
 bench:
 	go run ./tests/bench -scenarios packed,single

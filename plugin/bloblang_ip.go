@@ -7,7 +7,7 @@ import (
 	"github.com/gaissmai/bart"
 	"github.com/redpanda-data/benthos/v4/public/bloblang"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 )
 
 func ipSpec(description, mapping, input, output string) *bloblang.PluginSpec {

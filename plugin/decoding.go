@@ -11,14 +11,14 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/bmp"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/linecheck"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/session"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
 // The fields that the input, the scanner and the processor share.
@@ -158,7 +158,7 @@ func decodingSettings(r *configreader.Reader, adjust ...func(*decode.RouterConfi
 
 // joinLinesIfSafe returns an adjustment that turns payload: lines off where the pipeline may need one record in a message.
 func joinLinesIfSafe(log *service.Logger) func(*decode.RouterConfig) {
-	mayJoin := sync.OnceValue(func() bool { return linecheck.MayJoin(log) })
+	mayJoin := sync.OnceValue(func() bool { return configcheck.MayJoinLines(log) })
 	return func(config *decode.RouterConfig) { config.Lines = config.Lines && mayJoin() }
 }
 

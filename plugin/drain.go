@@ -3,7 +3,7 @@ package plugin
 import (
 	"context"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/collector"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
 )
 
 // Drain stops every running bmp input in the process without loss. Each stops

@@ -3,8 +3,8 @@ package plugin
 import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/collector"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/startcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
 )
 
 const (
@@ -107,7 +107,7 @@ func tlsField(who string) *service.ConfigField {
 }
 
 func init() {
-	spec := startcheck.Spec(startcheck.Component{
+	spec := configcheck.Spec(configcheck.Component{
 		Kind: "input",
 		Name: "bmp",
 		Spec: inputSpec,

@@ -6,8 +6,8 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 )
 
 const (

@@ -6,9 +6,9 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/alerts"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/startcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/alerts"
 )
 
 const fieldOutput = "output"
@@ -29,7 +29,7 @@ func alertsSpec() *service.ConfigSpec {
 }
 
 func init() {
-	spec := startcheck.Spec(startcheck.Component{
+	spec := configcheck.Spec(configcheck.Component{
 		Kind: "output",
 		Name: "bmp_alerts",
 		Spec: alertsSpec,

@@ -12,12 +12,12 @@ import (
 	"github.com/Jeffail/gabs/v2"
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/benthosmsg"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/ratelog"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/startcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
 const (
@@ -54,7 +54,7 @@ pipeline:
 }
 
 func init() {
-	spec := startcheck.Spec(startcheck.Component{
+	spec := configcheck.Spec(configcheck.Component{
 		Kind: "processor",
 		Name: "bmp",
 		Spec: processorSpec,
@@ -71,7 +71,7 @@ type processor struct {
 	source, target string
 
 	// These are nil unless routes are validated. The source starts with the first message, and not at lint.
-	rpki        *source.Service
+	rpki        *fetch.Service
 	startRPKI   sync.Once
 	releaseRPKI func()
 }
@@ -90,7 +90,7 @@ func newProcessor(conf *service.ParsedConfig, resources *service.Resources) (ser
 		return nil, err
 	}
 	p.rpki = addRPKI(settings, resources)
-	log := ratelog.New(resources.Logger().Warn)
+	log := telemetry.NewLog(resources.Logger().Warn)
 	p.decoder = decode.NewProcessor(settings, maxRouters, func(reason string) { log.Printf("%s", reason) })
 	return p, nil
 }
@@ -111,7 +111,7 @@ func (p *processor) Process(ctx context.Context, msg *service.Message) (service.
 	if err != nil {
 		return nil, err
 	}
-	builder, batch := benthosmsg.Builder{Base: msg}, make(service.MessageBatch, len(items))
+	builder, batch := delivery.Builder{Base: msg}, make(service.MessageBatch, len(items))
 	for i := range items {
 		if p.target != "" {
 			if items[i].Value, err = p.wrap(msg, items[i].Value); err != nil {

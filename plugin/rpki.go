@@ -7,10 +7,10 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
 const (
@@ -33,7 +33,7 @@ func rpkiField() *service.ConfigField {
 		service.NewStringField(fieldFile).Description("A validator's export, as JSON or CSV. It is read again when it changes.").Default(""),
 		service.NewStringField(fieldURL).Description("The same, over HTTP or HTTPS.").Default(""),
 	}
-	for _, list := range source.RoleLists {
+	for _, list := range fetch.RoleLists {
 		fields = append(fields, service.NewStringListField(list.Name).Description(list.Doc).Optional())
 	}
 	fields = append(fields,
@@ -54,22 +54,22 @@ func rpkiField() *service.ConfigField {
 		service.NewBoolField(fieldIgnoreExpiry).
 			Description("Use an export and its entries beyond the times at which they say that they expire, as for routes from the past.").Default(false).Advanced(),
 		service.NewIntField(fieldMaxEntries).
-			Description("The most ROAs and ASPA providers. An update with more is refused.").Default(source.DefaultMaxEntries).Advanced(),
+			Description("The most ROAs and ASPA providers. An update with more is refused.").Default(fetch.DefaultMaxEntries).Advanced(),
 	)
 	return service.NewObjectField(fieldRPKI, fields...).
 		Description("Validate the origins and verify the paths of unicast announcements. Giving one of `rtr`, `file` and `url` turns it on.").Optional()
 }
 
 // readRPKI returns nil unless a source is given.
-func readRPKI(r *configreader.Reader) *source.Config {
-	config := &source.Config{
+func readRPKI(r *configreader.Reader) *fetch.Config {
+	config := &fetch.Config{
 		Caches:       r.List(fieldRPKI, fieldRTR),
 		File:         strings.TrimSpace(r.Text(fieldRPKI, fieldFile)),
 		URL:          strings.TrimSpace(r.Text(fieldRPKI, fieldURL)),
 		CachesUseTLS: r.Bool(fieldRPKI, fieldTLS, fieldEnabled),
 		StartupWait:  r.Duration(fieldRPKI, fieldStartupWait),
 	}
-	for _, list := range source.RoleLists {
+	for _, list := range fetch.RoleLists {
 		r.Check(config.AddRole(list.Role, configreader.Read(r, r.FieldStringList, fieldRPKI, list.Name)), fieldRPKI, list.Name)
 	}
 	if config.Sources() == 0 && len(config.Roles) == 0 {
@@ -103,11 +103,11 @@ func readRPKI(r *configreader.Reader) *source.Config {
 }
 
 // addRPKI gives settings their source of RPKI data. It returns nil if they ask for none.
-func addRPKI(settings *decode.Config, resources *service.Resources) *source.Service {
+func addRPKI(settings *decode.Config, resources *service.Resources) *fetch.Service {
 	if settings.RPKI == nil {
 		return nil
 	}
-	rpki := source.NewService(settings.RPKI, resources)
+	rpki := fetch.NewService(settings.RPKI, resources)
 	settings.Source = rpki.Source
 	return rpki
 }

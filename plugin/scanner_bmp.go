@@ -8,12 +8,13 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/benthosmsg"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/ratelog"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/startcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
 func scannerSpec() *service.ConfigSpec {
@@ -39,7 +40,7 @@ input:
 }
 
 func init() {
-	spec := startcheck.Spec(startcheck.Component{
+	spec := configcheck.Spec(configcheck.Component{
 		Kind: "scanner",
 		Name: "bmp",
 		Spec: scannerSpec,
@@ -58,13 +59,13 @@ func init() {
 // scannerCreator holds what the scanners of one input share.
 type scannerCreator struct {
 	settings *decode.Config
-	warnings *ratelog.Log
+	warnings *telemetry.Log
 	// turn is nil unless batches are ordered. It has an element while a batch is in flight.
 	turn chan struct{}
 	// table is nil unless the routing table is on.
 	table *scannerTable
 	// rpki is nil unless routes are validated.
-	rpki *source.Service
+	rpki *fetch.Service
 }
 
 func newScannerCreator(conf *service.ParsedConfig, resources *service.Resources) (*scannerCreator, error) {
@@ -77,7 +78,7 @@ func newScannerCreator(conf *service.ParsedConfig, resources *service.Resources)
 	if err := r.FirstErr(); err != nil {
 		return nil, err
 	}
-	c := &scannerCreator{settings: settings, warnings: ratelog.New(resources.Logger().Warn)}
+	c := &scannerCreator{settings: settings, warnings: telemetry.NewLog(resources.Logger().Warn)}
 	c.rpki = addRPKI(settings, resources)
 	if ordered {
 		c.turn = make(chan struct{}, 1)
@@ -152,8 +153,8 @@ type scanner struct {
 	closed  <-chan struct{}
 	close   func() error
 
-	builder    benthosmsg.Builder
-	batch      []decode.Item
+	builder    delivery.Builder
+	batch      []render.Item
 	batchBytes int
 }
 
@@ -165,10 +166,10 @@ func (s *scanner) scan(r io.Reader) error {
 }
 
 // add and flush report false once the scanner is closed.
-func (s *scanner) add(item decode.Item) bool {
-	s.batch = decode.Append(s.batch, &item)
+func (s *scanner) add(item render.Item) bool {
+	s.batch = render.Append(s.batch, &item)
 	s.batchBytes += item.EstimatedBytes()
-	return s.batchBytes < benthosmsg.BatchBytes || s.flush()
+	return s.batchBytes < delivery.BatchBytes || s.flush()
 }
 
 func (s *scanner) flush() bool {

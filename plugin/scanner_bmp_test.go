@@ -13,7 +13,7 @@ import (
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
 
 func scanYAML(scanner string, paths ...string) string {

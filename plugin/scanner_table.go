@@ -8,10 +8,11 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/ratelog"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/tablemetrics"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 // scannerTable is the routing table that the scanners of one input feed.
@@ -20,7 +21,7 @@ type scannerTable struct {
 
 	// These are used only by whoever is decoding, or has paused the files.
 	openFile    func() *rib.File // It is nil unless the table is to be saved.
-	metrics     *tablemetrics.Metrics
+	metrics     *input.TableMetrics
 	publishedAt time.Time
 
 	inFlight atomic.Int64
@@ -30,8 +31,8 @@ type scannerTable struct {
 
 func newScannerTable(settings *decode.Config, resources *service.Resources) *scannerTable {
 	t := &scannerTable{
-		files:   decode.NewFiles(settings, ratelog.New(resources.Logger().Warn).Printf),
-		metrics: tablemetrics.New(resources.Metrics()),
+		files:   decode.NewFiles(settings, telemetry.NewLog(resources.Logger().Warn).Printf),
+		metrics: input.NewTableMetrics(resources.Metrics()),
 		settled: make(chan struct{}, 1),
 	}
 	if settings.Table.File != "" {
@@ -51,7 +52,7 @@ func (t *scannerTable) scan(r io.Reader, s *scanner) error {
 		}
 	}
 	t.files.Pause(markInUse)
-	add := func(item decode.Item) bool {
+	add := func(item render.Item) bool {
 		// The routers of a batch must be in the file before the consumer hears of them.
 		if len(s.batch) == 0 || item.ResetsTable() {
 			markInUse()

@@ -13,8 +13,8 @@ import (
 	_ "github.com/redpanda-data/benthos/v4/public/components/pure/extended"
 
 	"github.com/connect-bmp/connect-bmp/plugin/cli"
+	_ "github.com/connect-bmp/connect-bmp/plugin/kafka"
 	_ "github.com/connect-bmp/connect-bmp/plugin/output/elasticsearch"
-	_ "github.com/connect-bmp/connect-bmp/plugin/output/kafka"
 	_ "github.com/connect-bmp/connect-bmp/plugin/output/opensearch"
 	_ "github.com/connect-bmp/connect-bmp/plugin/output/parquet"
 	_ "github.com/connect-bmp/connect-bmp/plugin/output/s3"

@@ -15,16 +15,15 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configfile"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/linecheck"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/shutdown"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/process"
 )
 
 // Run runs the command in os.Args and returns its exit code. Use it in place of
 // [service.RunCLI]. It takes the same options, except that it needs
 // [service.CLIOptOnConfigParse] and [service.CLIOptOnStreamStart] for itself.
 func Run(options ...service.CLIOptFunc) int {
-	tuneGC()
+	process.TuneGC()
 	replaceIdleTracer()
 	rewriteHelp()
 	stop := newStopper()
@@ -38,7 +37,7 @@ func Run(options ...service.CLIOptFunc) int {
 		args = drainOnReload(line, stop)
 	}
 	if line.runsOneConfig() || line.command == "streams" {
-		linecheck.Decide(errConfigUnseen)
+		configcheck.DecideOnLines(errConfigUnseen)
 	}
 	code, err := service.RunCLIToCode(stop, slices.Concat(logToStderr(line), []service.CLIOptFunc{service.CLIOptSetArgs(args...)}, options, []service.CLIOptFunc{
 		service.CLIOptAddCommand(withFlagsAnywhere(decodeCommand())),
@@ -52,16 +51,16 @@ func Run(options ...service.CLIOptFunc) int {
 		}),
 		service.CLIOptOnStreamStart(func(stream *service.RunningStreamSummary) error {
 			if line.takesLaterConfigs() {
-				linecheck.Decide(errConfigUnseen)
+				configcheck.DecideOnLines(errConfigUnseen)
 			}
 			return stop.onStart(stream)
 		}),
 	})...)
 	if line.command == "lint" {
-		err = errors.Join(err, checkServerlessFiles(configfile.ReadAll(line.after)))
+		err = errors.Join(err, checkServerlessFiles(configcheck.ReadAll(line.after)))
 	}
-	shutdown.Abort() // After a clean stop nothing is left for it to do.
-	if err := cmp.Or(err, shutdown.Cause()); err != nil {
+	process.Abort() // After a clean stop nothing is left for it to do.
+	if err := cmp.Or(err, process.Cause()); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		return max(code, 1)
 	}

@@ -10,10 +10,8 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"gopkg.in/yaml.v3"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/benthosmsg"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configfile"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/linecheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 )
 
 // inspectConfig looks at the whole config as it was written, which no component can do.
@@ -22,24 +20,21 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine, stop *stopper) 
 	if err != nil {
 		return err
 	}
-	root, err := configfile.Tree(value)
+	root, err := configcheck.Tree(value)
 	if err != nil {
-		linecheck.Decide(fmt.Errorf("the config cannot be checked: %w", err))
+		configcheck.DecideOnLines(fmt.Errorf("the config cannot be checked: %w", err))
 		return nil // Benthos runs some configs that are not valid YAML, such as one with a repeated key.
-	}
-	if !line.takesLaterConfigs() && isDirect(root) {
-		benthosmsg.AssumeDirectPipeline()
 	}
 	if readsCollectorResource(root) {
 		stop.endsOnlyOnRequest = true
 	}
 	warnOfIdleSettings(root, conf.Resources().Logger())
 
-	var streams []configfile.File
+	var streams []configcheck.File
 	if line.command == "streams" {
-		streams = configfile.ReadAll(line.after)
+		streams = configcheck.ReadAll(line.after)
 	}
-	linecheck.Decide(findObstacleToLines(root, streams))
+	configcheck.DecideOnLines(findObstacleToLines(root, streams))
 	return errors.Join(checkServerless(root), checkServerlessFiles(streams))
 }
 
@@ -63,21 +58,21 @@ func readsCollectorResource(root *yaml.Node) bool {
 // errConfigUnseen is the obstacle to lines before [inspectConfig] has run, and for a config that it is not shown.
 var errConfigUnseen = errors.New("what reads them cannot be checked for a resource, after a reload, or for a stream from the API")
 
-func findObstacleToLines(root *yaml.Node, streams []configfile.File) error {
+func findObstacleToLines(root *yaml.Node, streams []configcheck.File) error {
 	for _, stream := range streams {
 		if stream.Root == nil {
 			return fmt.Errorf("%s cannot be checked", stream.Path)
 		}
-		if err := linecheck.FindObstacle(stream.Root); err != nil {
+		if err := configcheck.FindObstacleToLines(stream.Root); err != nil {
 			return fmt.Errorf("in %s, %w", stream.Path, err)
 		}
 	}
-	return linecheck.FindObstacle(root)
+	return configcheck.FindObstacleToLines(root)
 }
 
 // warnOfIdleSettings warns of settings that were written and have no effect.
 func warnOfIdleSettings(root *yaml.Node, log *service.Logger) {
-	for path, node := range configfile.Nodes(root) {
+	for path, node := range configcheck.Nodes(root) {
 		if !slices.Contains(path, "bmp") {
 			continue
 		}
@@ -98,7 +93,7 @@ func warnOfIdleSettings(root *yaml.Node, log *service.Logger) {
 // emptyLists returns the keys of a filter that were written and have no values. To a component
 // they look like those that were left out.
 func emptyLists(filterNode *yaml.Node) (keys []string) {
-	for key, list := range configfile.Members(filterNode) {
+	for key, list := range configcheck.Members(filterNode) {
 		if list.Kind == yaml.SequenceNode && len(list.Content) == 0 {
 			keys = append(keys, key)
 		}
@@ -111,28 +106,6 @@ func emptyLists(filterNode *yaml.Node) (keys []string) {
 }
 
 func lacksEnabled(table *yaml.Node) bool {
-	settings := maps.Collect(configfile.Members(table))
+	settings := maps.Collect(configcheck.Members(table))
 	return len(settings) > 0 && settings["enabled"] == nil
-}
-
-// isDirect reports whether a config writes bodies straight from its input to standard output
-// or a file of a fixed name. Nothing in such a pipeline can read a message's metadata, or keep its body.
-func isDirect(config *yaml.Node) bool {
-	var pipeline struct {
-		Input, Output struct {
-			BMP, Stdin, Stdout *struct{}
-			File               *struct{ Path string }
-			Processors         []struct{}
-		}
-		Buffer   struct{ None *struct{} }
-		Pipeline struct{ Processors []struct{} }
-	}
-	if config.Decode(&pipeline) != nil {
-		return false
-	}
-	in, out := pipeline.Input, pipeline.Output
-	isPlainInput := in.BMP != nil || in.Stdin != nil || in.File != nil
-	isPlainOutput := out.Stdout != nil || out.File != nil && !strings.Contains(out.File.Path, "${!")
-	processors := len(in.Processors) + len(pipeline.Pipeline.Processors) + len(out.Processors)
-	return isPlainInput && isPlainOutput && pipeline.Buffer.None != nil && processors == 0
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
 // maxCombinations bounds what one object adds to a count by several keys that all have lists.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
 var recordSubject = subject{
@@ -43,6 +43,7 @@ func runDecode(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	settings.Default.Transient = true // No printer keeps what it is given.
 	settings.Default.IncludeRaw = c.Bool("include-raw")
 	settings.Default.Filter, err = readFilterFlags(c, filter.Keys)
 	if err != nil {

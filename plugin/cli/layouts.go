@@ -9,8 +9,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/texttable"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/texttable"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
 // recordLayout is the table that decode prints unless it is given fields.

@@ -13,10 +13,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
 // The output formats. Only routes has the last.
@@ -162,13 +162,12 @@ func readPaths(c *cli.Context, flag string, keys []record.Key) ([]string, record
 }
 
 // add takes an object, and reports whether more are wanted.
-func (o *output) add(item decode.Item) bool {
+func (o *output) add(item render.Item) bool {
 	keep, err := o.where.holds(item)
 	if keep && o.wantsMore() {
 		o.printer.print(item.Body)
 		o.printed++
 	}
-	item.Release() // No printer keeps what it is given.
 	o.err = cmp.Or(o.err, err)
 	return o.wantsMore()
 }

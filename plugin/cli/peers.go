@@ -9,10 +9,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 var (
@@ -67,7 +67,7 @@ func runPeers(c *cli.Context) error {
 		if err != nil {
 			return err
 		}
-		out.add(decode.Item{Body: body})
+		out.add(render.Item{Body: body})
 	}
 	err = out.finish(func() { hint("No peer matched, of %d.", len(query.Peers(table.Table, new(filter.Filter)))) })
 	warnOfGaps(table.gaps.Of(&f))

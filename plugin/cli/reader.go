@@ -9,13 +9,14 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
 const fileHelp = "A FILE is a BMP byte stream, pcap, pcapng, MRT, or our own JSON lines or raw archive, plain or compressed. " +
@@ -49,7 +50,7 @@ func (s *fileReader) warn(format string, args ...any) {
 }
 
 // readAll reads files until idle or emit returns false. A file that fails does not keep it from the others.
-func (s *fileReader) readAll(names []string, emit func(decode.Item) bool, idle func() bool) (failures []error) {
+func (s *fileReader) readAll(names []string, emit func(render.Item) bool, idle func() bool) (failures []error) {
 	for _, name := range names {
 		if err := s.read(name, emit, idle); err != nil {
 			failures = append(failures, err)
@@ -61,7 +62,7 @@ func (s *fileReader) readAll(names []string, emit func(decode.Item) bool, idle f
 	return failures
 }
 
-func (s *fileReader) read(name string, emit func(decode.Item) bool, idle func() bool) error {
+func (s *fileReader) read(name string, emit func(render.Item) bool, idle func() bool) error {
 	file, err := openCapture(name)
 	if err != nil {
 		return err
@@ -96,7 +97,7 @@ type loadedTable struct {
 	failures error
 	gaps     query.Gaps
 	// rpki is nil unless routes were validated.
-	rpki *source.Source
+	rpki *fetch.Source
 }
 
 // loadTable reads the files of a command into a table that holds the routes which keep chooses.
@@ -118,7 +119,7 @@ func loadTable(c *cli.Context, keep filter.Filter, progress *progress, observer 
 		}
 	}
 	names := fileNames(c)
-	failures := s.readAll(names, func(decode.Item) bool { return true }, func() bool { return true })
+	failures := s.readAll(names, func(render.Item) bool { return true }, func() bool { return true })
 	if len(failures) == len(names) {
 		return loadedTable{}, errors.Join(failures...)
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/collector"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
 )
 
 // Benthos has no hook before it stops a pipeline for a new config. But once that

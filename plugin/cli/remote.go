@@ -17,14 +17,14 @@ import (
 	"github.com/tidwall/gjson"
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/stored"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 func serverFlags() []cli.Flag {
@@ -273,10 +273,10 @@ func withFlagsForParameters(err error) error {
 
 // printRemoteRoutes applies the filter again, for the lists that the server did not get.
 func printRemoteRoutes(body io.Reader, q *query.Query, out *output) error {
-	var reader stored.Reader
-	writer := decode.NewWriter(&decode.RouterConfig{Filter: q.Filter}, func(item decode.Item) { out.add(item) })
+	var reader archive.Reader
+	writer := render.NewWriter(&render.Config{Filter: q.Filter, Transient: true}, func(item render.Item) { out.add(item) })
 	lines := bufio.NewScanner(body)
-	lines.Buffer(nil, stored.MaxLineBytes)
+	lines.Buffer(nil, archive.MaxLineBytes)
 	for count := 1; out.wantsMore() && lines.Scan(); count++ {
 		if userinput.IsTooDeep(lines.Bytes()) || !gjson.ValidBytes(lines.Bytes()) {
 			return cmp.Or(lines.Err(), errors.New("a line is not JSON"))
@@ -315,7 +315,7 @@ func askServerForPeers(c *cli.Context, f *filter.Filter, out *output) error {
 		if err != nil {
 			return err
 		}
-		if !out.add(decode.Item{Body: peer}) {
+		if !out.add(render.Item{Body: peer}) {
 			break
 		}
 	}

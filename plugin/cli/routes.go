@@ -9,12 +9,12 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 var routeSubject = subject{
@@ -102,7 +102,7 @@ const routesBetweenFlushes = 1 << 16
 
 func printRoutes(q *query.Query, table *rib.Table, out *output) {
 	wantsMore := true
-	writer := decode.NewWriter(new(decode.RouterConfig), func(item decode.Item) { wantsMore = out.add(item) })
+	writer := render.NewWriter(&render.Config{Transient: true}, func(item render.Item) { wantsMore = out.add(item) })
 	for answer := q.Ask(table); wantsMore && answer.Next(context.Background()); {
 		e := answer.Route().Event
 		writer.Handle(e)

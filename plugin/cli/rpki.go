@@ -9,9 +9,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
 func rpkiFlags() []cli.Flag {
@@ -21,7 +21,7 @@ func rpkiFlags() []cli.Flag {
 		&cli.StringSliceFlag{Name: "rtr", Category: category, Usage: "Or against the first of these RTR caches that answers, as `HOST:PORT`"},
 		&cli.BoolFlag{Name: "rpki-ignore-expiry", Category: category, Usage: "Use the export's expired entries too, as for routes from the past"},
 	}
-	for _, list := range source.RoleLists {
+	for _, list := range fetch.RoleLists {
 		flags = append(flags, &cli.StringSliceFlag{Name: list.Flag, Category: category, Usage: list.Doc})
 	}
 	return flags
@@ -41,7 +41,7 @@ var hostAndPort = regexp.MustCompile(`^[^/]+:[0-9]+$`)
 
 // loadRPKI gives settings the data that the flags ask for, if any. It stays as it is for the whole run.
 func loadRPKI(c *cli.Context, settings *decode.Config) error {
-	config := &source.Config{Refresh: source.DefaultRefresh, ExpireAfter: source.DefaultExpireAfter, MaxEntries: source.DefaultMaxEntries}
+	config := &fetch.Config{Refresh: fetch.DefaultRefresh, ExpireAfter: fetch.DefaultExpireAfter, MaxEntries: fetch.DefaultMaxEntries}
 	config.IgnoreExpiry = c.Bool("rpki-ignore-expiry")
 	var err error
 	if config.Caches, err = userinput.Lists(c.StringSlice("rtr")); err != nil {
@@ -52,7 +52,7 @@ func loadRPKI(c *cli.Context, settings *decode.Config) error {
 	} else {
 		config.File = export
 	}
-	for _, list := range source.RoleLists {
+	for _, list := range fetch.RoleLists {
 		if err := config.AddRole(list.Role, c.StringSlice(list.Flag)); err != nil {
 			return fmt.Errorf("--%s: %w", list.Flag, err)
 		}
@@ -65,7 +65,7 @@ func loadRPKI(c *cli.Context, settings *decode.Config) error {
 	}
 	var log warnings
 	settings.RPKI = config
-	settings.Source = source.New(config, &log)
+	settings.Source = fetch.New(config, &log)
 	if err := settings.Source.LoadOnce(); err != nil {
 		if errors.Is(err, fs.ErrNotExist) && hostAndPort.MatchString(config.File) {
 			return fmt.Errorf("there is no file %[1]s; for an RTR cache, use --rtr %[1]s", config.File)

@@ -11,11 +11,11 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/activity"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/ratelog"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 )
 
 // Secrets come from the environment, since anyone on the machine can see a command line.
@@ -96,7 +96,7 @@ func runServe(c *cli.Context) error {
 	warnOfGaps(table.gaps)
 	stop := make(chan os.Signal, 1)
 	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
-	warnings := ratelog.New(func(line string) { hint("%s", line) })
+	warnings := telemetry.NewLog(func(line string) { hint("%s", line) })
 	server := glass.NewServer(config, glass.Subject{Table: table.Table, Activity: monitor, Time: table.time, Gaps: table.gaps, RPKI: table.rpki}, warnings.Printf)
 	defer server.Close()
 	hint("The looking glass is at %s", server.Start(listener))

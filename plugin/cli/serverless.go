@@ -7,8 +7,8 @@ import (
 
 	"gopkg.in/yaml.v3"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configfile"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 )
 
 // checkServerless refuses a config whose Bloblang asks OpenSearch Serverless to delete by query.
@@ -16,7 +16,7 @@ import (
 func checkServerless(config *yaml.Node) error {
 	var output string
 	var choosesDeletion bool
-	for path, node := range configfile.Nodes(config) {
+	for path, node := range configcheck.Nodes(config) {
 		if path[len(path)-1] == "opensearch" && isServerlessWithInterpolatedAction(node) {
 			output = strings.Join(path, ".")
 		}
@@ -44,7 +44,7 @@ func isServerlessWithInterpolatedAction(node *yaml.Node) bool {
 }
 
 // checkServerlessFiles is [checkServerless] for each of some files.
-func checkServerlessFiles(files []configfile.File) error {
+func checkServerlessFiles(files []configcheck.File) error {
 	var errs []error
 	for _, file := range files {
 		if err := checkServerless(file.Root); err != nil {

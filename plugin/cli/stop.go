@@ -12,8 +12,8 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/collector"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/shutdown"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/process"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
 )
 
 // The phases of a run.
@@ -72,7 +72,7 @@ func (s *stopper) onConfig(conf *service.ParsedConfig) (err error) {
 func (s *stopper) watch() {
 	select {
 	case <-s.signals:
-	case <-shutdown.Failed():
+	case <-process.Failed():
 	}
 	close(s.requested)
 	// A further signal means now. A terminal that closes may send SIGHUP twice.
@@ -121,14 +121,14 @@ func (s *stopper) drain() {
 	defer cancel()
 	go func() {
 		select {
-		case <-shutdown.Failed():
+		case <-process.Failed():
 			time.AfterFunc(patienceAfterFailure, cancel)
 		case <-ctx.Done():
 		}
 	}()
 	if err := plugin.Drain(ctx); err != nil {
 		s.lostRecords = s.lostRecords || errors.Is(err, collector.ErrLoss)
-		shutdown.Abort()
+		process.Abort()
 		s.cancel() // The output has had its time.
 	}
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/tidwall/gjson"
 	"golang.org/x/term"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/texttable"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/texttable"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
 // layout says how to show one kind of object as a table.

@@ -7,15 +7,15 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/bloblang"
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/benthosmsg"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
 // condition is the --where flag. A nil condition holds for every record.
 type condition struct {
 	query   *bloblang.Executor
-	builder benthosmsg.Builder
+	builder delivery.Builder
 
 	answered bool  // for some record
 	lastErr  error // for another
@@ -36,7 +36,7 @@ func newCondition(source string, keys []record.Key) (*condition, error) {
 }
 
 // holds is false where the query fails, as this.med > 10 does without a MED.
-func (c *condition) holds(item decode.Item) (bool, error) {
+func (c *condition) holds(item render.Item) (bool, error) {
 	if c == nil {
 		return true, nil
 	}

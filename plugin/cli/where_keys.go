@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
 // Bloblang reads a key that is not there as null, so a typing error would just match nothing.
@@ -56,8 +56,8 @@ func explainUnknownPath(names []string, keys []record.Key) {
 }
 
 func explainUnknownMetadata(name string) {
-	known := []string{decode.KeyRouteID}
-	new(decode.Metadata).Each(func(key, _ string) { known = append(known, key) })
+	known := []string{render.KeyRouteID}
+	new(render.Metadata).Each(func(key, _ string) { known = append(known, key) })
 	if !slices.Contains(known, name) {
 		hint("--where: no metadata key %q; use %s", name, strings.Join(known, ", "))
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/shutdown"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/process"
 )
 
 const (
@@ -91,7 +91,7 @@ func newExporter(conf *service.ParsedConfig, log *service.Logger) (*exporter, er
 		return nil, err
 	}
 	// The final values matter most when a stop has timed out.
-	e.withdrawFromAbort = shutdown.OnAbort(func() {
+	e.withdrawFromAbort = process.OnAbort(func() {
 		if err := e.Close(context.Background()); err != nil {
 			log.Error(err.Error())
 		}

@@ -9,8 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/metrichelp"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/metriclabels"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 )
 
 type familyID struct{ kind, name, labels string }
@@ -24,7 +23,7 @@ func (e *exporter) family(kind, name string, labels []string, build func(help st
 	id := familyID{kind, name, fmt.Sprintf("%q", labels)}
 	vec, known := e.families[id]
 	if !known {
-		help, ours := metrichelp.Of(name)
+		help, ours := telemetry.HelpOf(name)
 		if !ours {
 			help = "Benthos " + kind + " " + name + "."
 		}
@@ -61,7 +60,7 @@ type series struct {
 
 // removeIfAsked reports whether a value was a request to remove the series.
 func (s series) removeIfAsked(value float64) bool {
-	isAsked := metriclabels.AcceptRemoval(value)
+	isAsked := telemetry.AcceptRemoval(value)
 	if isAsked {
 		s.vec.DeleteLabelValues(s.values...)
 	}

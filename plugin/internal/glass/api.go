@@ -11,10 +11,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 const apiPrefix = "/api/v1/"

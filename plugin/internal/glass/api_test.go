@@ -16,7 +16,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 )
 
 func TestOnlyReadingIsAllowed(t *testing.T) {

@@ -9,9 +9,9 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/activity"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 // heartbeat keeps proxies from closing a quiet stream, and shows when a client has gone.

@@ -3,8 +3,8 @@ package glass
 import (
 	"net/http"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 // gapNote is the part of an answer that says what the table is known to lack.

@@ -3,7 +3,7 @@ package glass
 import (
 	"cmp"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
 // The types here are the part of OpenAPI 3.0 that we use.

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/activity"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 type statusAnswer struct {

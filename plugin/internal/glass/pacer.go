@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
 )
 
 const (

@@ -13,9 +13,10 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/activity"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 var aRoute = bmptest.Neighbor.Routes(bmptest.Announce("18 cb0071"))
@@ -53,7 +54,7 @@ func startRig(t *testing.T, frames ...[]byte) *rig {
 func (r *rig) feed(frames ...[]byte) {
 	r.t.Helper()
 	stream := bytes.NewReader(bmptest.Join(frames...))
-	require.NoError(r.t, r.files.Read(stream, func(decode.Item) bool { return true }, func() bool { return true }))
+	require.NoError(r.t, r.files.Read(stream, func(render.Item) bool { return true }, func() bool { return true }))
 }
 
 // reply is a response whose body is yet to be read. It is closed when the test ends.

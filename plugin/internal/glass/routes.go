@@ -12,10 +12,10 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/event"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 // pageEnd is what follows the routes of a page.

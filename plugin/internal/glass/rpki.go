@@ -5,9 +5,9 @@ import (
 	"net/http"
 	"net/netip"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
 
 type rpkiStatus struct {

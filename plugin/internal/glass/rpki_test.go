@@ -9,7 +9,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
 type testLog struct{ *testing.T }
@@ -19,10 +19,10 @@ func (l testLog) Warnf(format string, args ...any) { l.Logf(format, args...) }
 
 // addSampleRPKI gives the rig a source that has not yet loaded its data.
 func (r *rig) addSampleRPKI() {
-	config := &source.Config{
-		File: testenv.Path(r.t, "examples", "rpki.json"), Refresh: source.DefaultRefresh, ExpireAfter: source.DefaultExpireAfter, MaxEntries: source.DefaultMaxEntries,
+	config := &fetch.Config{
+		File: testenv.Path(r.t, "examples", "rpki.json"), Refresh: fetch.DefaultRefresh, ExpireAfter: fetch.DefaultExpireAfter, MaxEntries: fetch.DefaultMaxEntries,
 	}
-	r.subject.RPKI = source.New(config, testLog{r.t})
+	r.subject.RPKI = fetch.New(config, testLog{r.t})
 	r.t.Cleanup(r.subject.RPKI.Close)
 }
 

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 // search is what the text in the search box was taken for.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 func TestPastedText(t *testing.T) {

@@ -16,10 +16,10 @@ import (
 
 	"golang.org/x/net/netutil"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/activity"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/query"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rib"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/rpki/source"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
 // The limits on clients. docs/looking-glass.md and the status endpoint state them.
@@ -55,7 +55,7 @@ type Subject struct {
 	// Gaps is what those files are known to lack.
 	Gaps query.Gaps
 	// RPKI is nil unless routes are validated.
-	RPKI *source.Source
+	RPKI *fetch.Source
 }
 
 func (s *Subject) isLive() bool { return s.Behind != nil }

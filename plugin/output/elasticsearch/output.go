@@ -5,7 +5,7 @@ package elasticsearch
 import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/output/internal/bulk"
 )
 

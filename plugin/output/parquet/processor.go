@@ -14,9 +14,9 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/startcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
 const (
@@ -94,7 +94,7 @@ pipeline:
 }
 
 func init() {
-	spec := startcheck.Spec(startcheck.Component{
+	spec := configcheck.Spec(configcheck.Component{
 		Kind: "processor",
 		Name: "parquet_encode",
 		Spec: processorSpec,

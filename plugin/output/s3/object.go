@@ -14,8 +14,8 @@ import (
 	_ "github.com/redpanda-data/benthos/v4/public/components/pure" // The default path needs its function counter().
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/ratelog"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 )
 
 const (
@@ -119,7 +119,7 @@ type objectTemplate struct {
 	properties []*service.InterpolatedString // There is one for each entry of the variable properties, in its order.
 	tags       map[string]*service.InterpolatedString
 	metadata   *service.MetadataExcludeFilter
-	warnings   *ratelog.Log
+	warnings   *telemetry.Log
 	needsMD5   bool // The client adds no checksum of its own.
 }
 
@@ -135,7 +135,7 @@ func newObjectTemplate(r *configreader.Reader) (*objectTemplate, error) {
 		},
 		tags:     configreader.Read(r, r.FieldInterpolatedStringMap, fieldTags),
 		metadata: configreader.Read(r, r.FieldMetadataExcludeFilter, fieldMetadata),
-		warnings: ratelog.New(r.Resources().Logger().Warn),
+		warnings: telemetry.NewLog(r.Resources().Logger().Warn),
 	}
 	for _, p := range properties {
 		t.properties = append(t.properties, configreader.Read(r, r.FieldInterpolatedString, p.name))

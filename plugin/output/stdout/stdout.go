@@ -17,8 +17,8 @@ import (
 
 	_ "github.com/redpanda-data/benthos/v4/public/components/io" // The original has to register first.
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/shutdown"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/process"
 )
 
 const fieldCodec = "codec"
@@ -118,7 +118,7 @@ func (o *output) flush() error {
 	case err == nil:
 		return nil
 	case errors.Is(err, syscall.EPIPE): // No reader can come back.
-		shutdown.Fail(errors.New("standard output was closed"))
+		process.Fail(errors.New("standard output was closed"))
 		return err
 	default:
 		o.log.Errorf("Holding records back until standard output takes them again: %v", err)

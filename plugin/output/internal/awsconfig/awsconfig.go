@@ -18,7 +18,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/redpanda-data/benthos/v4/public/utils/netutil"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/tidwall/gjson"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 )
 
 // An item is one message as a part of a bulk request.

@@ -10,7 +10,7 @@ import (
 	"github.com/cenkalti/backoff/v4"
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/ratelog"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 )
 
 const (
@@ -25,8 +25,8 @@ const (
 type output struct {
 	encoder      encoder
 	client       *client
-	holdLog      *ratelog.Log
-	duplicateLog *ratelog.Log
+	holdLog      *telemetry.Log
+	duplicateLog *telemetry.Log
 }
 
 func (o *output) Connect(ctx context.Context) error { return o.client.ping(ctx) }

@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 )
 
 func noAccess(*configreader.Reader) Access { return Access{} }

@@ -7,9 +7,9 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/ratelog"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/startcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 )
 
 // Access holds the ways to authenticate that only one of the servers has. Each
@@ -30,7 +30,7 @@ type AccessReader func(*configreader.Reader) Access
 
 // Register registers an output whose spec extends [Spec].
 func Register(name string, spec func() *service.ConfigSpec, readAccess AccessReader) {
-	checked := startcheck.Spec(startcheck.Component{
+	checked := configcheck.Spec(configcheck.Component{
 		Kind: "output",
 		Name: name,
 		Spec: spec,
@@ -64,7 +64,7 @@ func newOutput(conf *service.ParsedConfig, res *service.Resources, readAccess Ac
 	return &output{
 		encoder:      encoder,
 		client:       client,
-		holdLog:      ratelog.New(res.Logger().Error),
-		duplicateLog: ratelog.New(res.Logger().Info),
+		holdLog:      telemetry.NewLog(res.Logger().Error),
+		duplicateLog: telemetry.NewLog(res.Logger().Info),
 	}, policy, config.maxInFlight, nil
 }

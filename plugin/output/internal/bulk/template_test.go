@@ -16,7 +16,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
 var update = flag.Bool("update", false, "rewrite the templates in config")

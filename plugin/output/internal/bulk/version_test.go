@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 )
 
 func TestALateBulkRequestUndoesNothing(t *testing.T) {

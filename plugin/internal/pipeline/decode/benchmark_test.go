@@ -1,0 +1,95 @@
+package decode
+
+import (
+	"bytes"
+	"fmt"
+	"runtime"
+	"slices"
+	"testing"
+	"time"
+
+	gobmp "github.com/osrg/gobgp/v4/pkg/packet/bmp"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/connect-bmp/connect-bmp/internal/tablegen"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
+)
+
+const benchmarkRoutes = 200_000
+
+func tableFrames(t tablegen.Table) (frames [][]byte) {
+	for frame := range t.Messages() {
+		frames = append(frames, slices.Clone(frame))
+	}
+	return frames
+}
+
+// BenchmarkDecode sets our parser, without and with writing JSON, beside GoBGP's
+// on the same bytes. They take turns, so that a busy machine slows all alike.
+func BenchmarkDecode(b *testing.B) {
+	for _, packed := range []bool{true, false} {
+		b.Run(fmt.Sprintf("packed=%t", packed), func(b *testing.B) {
+			frames := tableFrames(tablegen.Table{Routes: benchmarkRoutes, Packed: packed})
+			pass := func(decode func(frame []byte)) float64 {
+				runtime.GC() // Nobody pays for another's garbage.
+				start := time.Now()
+				for _, frame := range frames {
+					decode(frame)
+				}
+				return float64(time.Since(start)) / benchmarkRoutes
+			}
+			parser := session.New(testRouter, NewConfig().Default.Parsing, event.HandlerFunc(func(*event.Event) {}))
+			decoder := New(NewConfig(), testRouter, func(render.Item) {})
+
+			var parse, json, theirs float64
+			for b.Loop() {
+				parse += pass(func(frame []byte) { parser.Frame(frame, testTime) })
+				json += pass(func(frame []byte) { decoder.Frame(frame, testTime) })
+				theirs += pass(func(frame []byte) {
+					if _, err := gobmp.ParseBMPMessage(frame); err != nil {
+						b.Fatal(err)
+					}
+				})
+			}
+			b.ReportMetric(parse/float64(b.N), "parse-ns/route")
+			b.ReportMetric(json/float64(b.N), "json-ns/route")
+			b.ReportMetric(theirs/float64(b.N), "gobgp-ns/route")
+			b.ReportMetric(theirs/parse, "gobgp/parse")
+		})
+	}
+}
+
+// BenchmarkRecords decodes a full table into JSON, without and with the routing table.
+func BenchmarkRecords(b *testing.B) {
+	const routes = 1_200_000
+	for _, packed := range []bool{true, false} {
+		stream := tablegen.Table{Routes: routes, Packed: packed}.Bytes()
+		for _, settings := range []*Config{NewConfig(), settingsWithTable(nil)} {
+			b.Run(fmt.Sprintf("packed=%t/table=%t", packed, settings.Table != nil), func(b *testing.B) {
+				for b.Loop() {
+					err := NewFiles(settings, b.Logf).Read(bytes.NewReader(stream), func(render.Item) bool { return true }, func() bool { return true })
+					require.NoError(b, err)
+				}
+				b.ReportMetric(float64(b.Elapsed())/float64(b.N)/routes, "ns/route")
+			})
+		}
+	}
+}
+
+func TestUnicastDoesNotAllocatePerRoute(t *testing.T) {
+	const routes = 10_000
+	for _, dialect := range []tablegen.Dialect{tablegen.V3, tablegen.Draft19, tablegen.Draft20} {
+		frames, emitted := tableFrames(tablegen.Table{Routes: routes, Dialect: dialect}), 0
+		d := New(NewConfig(), testRouter, func(render.Item) { emitted++ })
+		allocations := testing.AllocsPerRun(1, func() {
+			for _, frame := range frames {
+				d.Frame(frame, testTime)
+			}
+		})
+		require.Greater(t, emitted, 2*routes)
+		assert.Less(t, allocations, float64(routes/50)) // Blocks of records, and the Peer Up.
+	}
+}

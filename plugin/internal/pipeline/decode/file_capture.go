@@ -1,0 +1,60 @@
+package decode
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/capture"
+)
+
+// openStreams has, by router, the TCP connections that outlasted their packet captures.
+type openStreams map[netip.Addr][]openStream
+
+type openStream struct {
+	name wire.Text
+	// next is the TCP sequence number of the first message that the capture did not have whole.
+	next uint32
+}
+
+// maxOpenStreams bounds the memory for one router, whose connections may never be heard of again.
+const maxOpenStreams = 16
+
+func (o openStreams) add(router netip.Addr, stream openStream) {
+	streams := o[router]
+	o[router] = append(streams[max(len(streams)-maxOpenStreams+1, 0):], stream)
+}
+
+// take finds the connection that a capture goes on with, and says how many of its bytes lie between the captures.
+func (o openStreams) take(start capture.Event) (name wire.Text, missing int, found bool) {
+	for i, stream := range slices.Backward(o[start.Router]) {
+		if distance, isNear := start.BytesAfter(stream.next); isNear {
+			o[start.Router] = slices.Delete(o[start.Router], i, i+1)
+			return stream.name, max(distance, 0), true
+		}
+	}
+	return "", 0, false
+}
+
+// placeInStream works out, from its first frame, where in its TCP connection a packet capture begins. Only
+// an Initiation has the router's name, so the rest of a connection takes that from the capture before.
+func (f *Files) placeInStream(c *connection, frame []byte) {
+	if f.table == nil || !c.start.Router.IsValid() || bmp.TypeOf(frame) == bmp.TypeInitiation {
+		return
+	}
+	if c.start.FromSYN {
+		c.coverage.SeeStart()
+		return
+	}
+	name, missing, found := f.openStreams.take(c.start)
+	if !found {
+		c.coverage.MissStart()
+		return
+	}
+	c.Session().Name = name
+	if missing > 0 {
+		c.coverage.Lose(fmt.Sprintf("%d bytes of its connection lie between two captures", missing))
+	}
+}

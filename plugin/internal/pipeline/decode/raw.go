@@ -1,0 +1,101 @@
+package decode
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/netip"
+	"strconv"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
+)
+
+// Users store raw frames with this metadata, so every later release must read
+// it. Additions need nothing more; any other change needs a new rawFormat.
+const (
+	rawFormat = 1
+
+	eventStart  = "session_start"
+	eventEnd    = "session_end"
+	eventDamage = "damage"
+)
+
+type storedState struct {
+	Format int `json:"format"`
+	*session.Snapshot
+}
+
+// rawState is a decoder's state in the raw format.
+type rawState struct {
+	snapshot *session.Snapshot
+	encoded  string // snapshot
+}
+
+// stepRaw decodes a frame in full even though it emits it untouched: only so
+// does the session learn what later frames depend on.
+func (d *Decoder) stepRaw(what render.RawMetadata, step func()) {
+	r := &d.raw
+	if snapshot := d.session.Trace(step, r.snapshot); snapshot != r.snapshot {
+		encoded, _ := json.Marshal(storedState{rawFormat, snapshot}) // None of its types can fail.
+		r.snapshot, r.encoded = snapshot, string(encoded)
+	}
+	d.writer.EmitFrame(r.encoded, what.Event, what.Reason)
+}
+
+// restore puts the decoder where the one that emitted a raw message stood just
+// before it, and returns the message's arrival time.
+func (d *Decoder) restore(settings *Config, metadata func(key string) string) (time.Time, error) {
+	seq, errSeq := strconv.ParseUint(metadata(render.KeySeq), 10, 63)
+	at, errAt := time.Parse(time.RFC3339Nano, metadata(render.KeyReceivedAt))
+	router, errRouter := routerOf(metadata)
+	id := metadata(render.KeySession)
+	if err := errors.Join(named(render.KeySeq, errSeq), named(render.KeyReceivedAt, errAt), errRouter, checkID(id)); err != nil {
+		return at, err
+	}
+	r, config := &d.raw, settings.ForRouter(router)
+	if r.encoded != metadata(render.KeyState) || config != d.config {
+		snapshot, err := loadState(metadata(render.KeyState), config.Parsing)
+		if err != nil {
+			return at, named(render.KeyState, err)
+		}
+		d.config = config
+		d.writer.Configure(&config.Config)
+		r.snapshot, r.encoded = snapshot, metadata(render.KeyState)
+	}
+	d.session.Restore(d.raw.snapshot, id, router, seq)
+	return at, nil
+}
+
+func loadState(encoded string, own session.Parsing) (*session.Snapshot, error) {
+	state := storedState{Snapshot: new(session.Snapshot)}
+	if err := json.Unmarshal([]byte(encoded), &state); err != nil {
+		return nil, err
+	}
+	if state.Format != rawFormat {
+		return nil, fmt.Errorf("its format is %d, and this release reads %d", state.Format, rawFormat)
+	}
+	return state.Snapshot, state.Load(own)
+}
+
+func routerOf(metadata func(key string) string) (netip.Addr, error) {
+	if metadata(render.KeyRouter) == "" {
+		return netip.Addr{}, nil
+	}
+	router, err := netip.ParseAddr(metadata(render.KeyRouter))
+	return router.Unmap().WithZone(""), named(render.KeyRouter, err)
+}
+
+// checkID matters because the encoder writes an ID without escaping it.
+func checkID(id string) error {
+	_, err := strconv.ParseUint(id, 16, 64)
+	return named(render.KeySession, err)
+}
+
+func named(key string, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("metadata %s: %w", key, err)
+}

@@ -1,0 +1,184 @@
+// Package event is the typed form of what a router says. A session makes events,
+// stages may judge, keep or add to them, and a writer turns them into records.
+//
+// Nothing after the session needs the frame: a route can be packed into bytes, and
+// restored as an event of its own at any later time.
+package event
+
+import (
+	"cmp"
+	"crypto/rand"
+	"encoding/hex"
+	"net/netip"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp/longtail"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+)
+
+// Type is the type of an event, and of the records that it becomes.
+type Type uint8
+
+// The types, in the order that a session tends to show them.
+const (
+	Start Type = iota
+	Initiation
+	PeerUp
+	Routes
+	EndOfRIB
+	Stats
+	RouteMirror
+	PeerDown
+	Termination
+	End
+	Unknown
+	Error
+
+	// Only a routing table makes events of these types.
+	SnapshotStart
+	SnapshotRoute
+	SnapshotEnd
+	TableReset
+)
+
+// TypeNames is indexed by [Type].
+var TypeNames = [...]string{
+	"session_start", "initiation", "peer_up", "route", "end_of_rib", "stats",
+	"route_mirror", "peer_down", "termination", "session_end", "unknown", "error",
+	"snapshot_start", "snapshot_route", "snapshot_end", "table_reset",
+}
+
+func (t Type) String() string { return TypeNames[t] }
+
+// HasRoutes reports whether events of the type become a record for each route.
+func (t Type) HasRoutes() bool { return t == Routes || t == SnapshotRoute }
+
+// Identity says whose session it is.
+type Identity struct {
+	ID     string
+	Router netip.Addr // not known for a byte stream
+	Name   wire.Text  // sysName
+}
+
+// NewIdentity returns the identity of a new session, with a random ID.
+func NewIdentity(router netip.Addr) Identity {
+	var id [8]byte
+	_, _ = rand.Read(id[:]) // It never fails.
+	return Identity{ID: hex.EncodeToString(id[:]), Router: router}
+}
+
+// String names the router for a message to the user.
+func (i *Identity) String() string {
+	switch {
+	case !i.Router.IsValid():
+		return cmp.Or(i.Name.Printable(), "without a name")
+	case i.Name == "":
+		return i.Router.String()
+	default:
+		return i.Name.Printable() + " at " + i.Router.String()
+	}
+}
+
+// Event is what one message says about one peer, or about the session. A Routes
+// event becomes a record for each route of its Update; any other, one record.
+// An Event and all that it points to are valid only until its handler returns.
+type Event struct {
+	Type       Type
+	Session    *Identity
+	Seq        uint64 // the message's number in the session
+	Part       int    // the number of the event's first record in the message
+	ReceivedAt time.Time
+	Frame      []byte
+	// Verbatim is set in place of Frame by a source that has the event's record already.
+	Verbatim Verbatim
+
+	bmp.Message
+
+	// PeerKey tells the peer from the router's others. See [bmp.Peer.Key].
+	PeerKey bmp.PeerKey
+	// Relation is what the peer's Peer Up said, if there was one.
+	Relation bgp.Relation
+
+	Update      bgp.Update // Routes
+	Family      bgp.Family // EndOfRIB
+	Err         error      // Error
+	SequenceGap bool       // messages were lost before this one
+
+	// Rare is what a Routes event has beyond the common attributes and families.
+	Rare longtail.Update
+
+	// FamilyTables has the names that the peer's Peer Ups gave to its tables. They
+	// count only where Tags has no name.
+	FamilyTables []FamilyTable
+
+	// Verdicts is empty, or has what the RPKI says of each route.
+	Verdicts []Verdict
+
+	Upstream Upstream
+	Tracking
+}
+
+// Verbatim is a record that is to go out as it came in, with any keys that we do not know.
+type Verbatim struct {
+	Record []byte
+	// HasVerdict is true if the record has the keys of the event's verdict.
+	HasVerdict bool
+}
+
+// FamilyTable is the name of the table that holds one family's routes. It is stored
+// with raw frames, so its JSON names must not change.
+type FamilyTable struct {
+	Family bgp.Family `json:"family"`
+	Name   wire.Text  `json:"name"`
+}
+
+// Handler takes the events of one session, in order.
+type Handler interface {
+	Handle(*Event)
+}
+
+// HandlerFunc makes a [Handler] of a function.
+type HandlerFunc func(*Event)
+
+// Handle calls f.
+func (f HandlerFunc) Handle(e *Event) { f(e) }
+
+// MessageEnder is a [Handler] that needs to know when a message has given its last event.
+type MessageEnder interface {
+	EndMessage()
+}
+
+// Stage puts a step between a session and next. The step may read or mark each
+// event before it passes it on, and may pass on events of its own.
+type Stage func(next Handler) Handler
+
+// TableOf returns the name of the table for a route of a family that has these tags.
+func (e *Event) TableOf(tags *bmp.Tags, family bgp.Family) wire.Text {
+	if tags.Table != "" {
+		return tags.Table
+	}
+	for _, table := range e.FamilyTables {
+		if table.Family == family {
+			return table.Name
+		}
+	}
+	return ""
+}
+
+// WarningCount returns the number of warnings on the message and on its single routes.
+func (e *Event) WarningCount() int {
+	if e.Type.HasRoutes() {
+		return len(e.Warnings) + e.Rare.WarningCount()
+	}
+	return len(e.Warnings)
+}
+
+// Records returns the number of records that the event becomes.
+func (e *Event) Records() int {
+	if e.Type.HasRoutes() {
+		return e.Update.RouteCount()
+	}
+	return 1
+}

@@ -1,0 +1,67 @@
+package render
+
+import (
+	"strconv"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+)
+
+// Users store raw frames with this metadata, so every later release must read it.
+const (
+	KeySeq        = "bmp_seq"
+	KeyReceivedAt = "bmp_received_at"
+	KeyState      = "bmp_state"
+	KeyEvent      = "bmp_event"
+	KeyReason     = "bmp_reason"
+
+	timeLayout = "2006-01-02T15:04:05.000000Z"
+)
+
+// RawMetadata is what a raw frame needs, beside its [Metadata], to be decoded
+// anywhere and out of order.
+type RawMetadata struct {
+	Seq        string
+	ReceivedAt string
+	State      string // the state of the session, as JSON
+	Event      string // set if the body is not a frame
+	Reason     string // for the end of the session, or for damage
+}
+
+// Each calls set for every key, with an empty value if the key does not apply.
+func (m *RawMetadata) Each(set func(key, value string)) {
+	set(KeySeq, m.Seq)
+	set(KeyReceivedAt, m.ReceivedAt)
+	set(KeyState, m.State)
+	set(KeyEvent, m.Event)
+	set(KeyReason, m.Reason)
+}
+
+func (w *Writer) keepFrame(e *event.Event) {
+	if w.frame != nil {
+		return
+	}
+	f := factsOf(e)
+	if e.Type == event.Routes {
+		f.table = e.TableOf(&e.Tags, e.Update.Sections[0].Family)
+	}
+	if e.Version != 0 && bmp.TypeOf(e.Frame) == bmp.TypeMultiPeer {
+		f = facts{identity: f.identity, kind: f.kind, version: f.version, dialect: f.dialect, hour: f.hour}
+	}
+	w.frame = &Item{
+		Body:     w.bodies.keep(append(w.bodies.next(), e.Frame...)),
+		Metadata: w.metadata.intern(&f),
+		Raw:      &RawMetadata{Seq: strconv.FormatUint(e.Seq, 10), ReceivedAt: e.ReceivedAt.UTC().Format(timeLayout)},
+	}
+}
+
+// EmitFrame ends a message in the raw format. It emits the frame if any of its records passed the filter.
+func (w *Writer) EmitFrame(state, event, reason string) {
+	if item := w.frame; item != nil {
+		w.frame = nil
+		item.Raw.State = state
+		item.Raw.Event = event
+		item.Raw.Reason = reason
+		w.emit(*item)
+	}
+}

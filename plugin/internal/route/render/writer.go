@@ -1,0 +1,180 @@
+// Package render is the end of the chain. It applies the filter to events, and turns what passes
+// into items: the bodies and the metadata of messages.
+package render
+
+import (
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+)
+
+// Config says which records to write, and in what form.
+type Config struct {
+	Raw        bool // Frames take the place of records.
+	Structured bool // Records are Go values, not JSON.
+	Lines      bool // Records are JSON that [Item.Join] can put together.
+	IncludeRaw bool
+	Filter     filter.Filter
+	Fields     record.Fields
+	// Transient says that a body is not needed once it has been emitted, so that its memory can be used again.
+	Transient bool
+}
+
+// Writer is the last handler of events. It applies the filter, and emits an item
+// for each record that passes. It is not safe for concurrent use.
+type Writer struct {
+	config *Config
+	emit   func(Item)
+
+	encoder    record.Encoder
+	structurer record.Structurer
+	metadata   metadataCache
+	bodies     arena
+	unselected []byte // A record before fields has been applied to it.
+
+	// These are used only for routes that a routing table has marked.
+	scratch        *event.Event
+	routeIDs       idArena
+	snapshotRoutes int // The number written since the last snapshot began.
+
+	// In the raw format, frame is the current frame once a record of it has passed the filter.
+	frame *Item
+}
+
+// NewWriter returns a writer. emit may block, and so holds back a message that
+// expands to more than memory allows.
+func NewWriter(config *Config, emit func(Item)) *Writer {
+	w := &Writer{emit: emit}
+	w.Configure(config)
+	return w
+}
+
+// Configure changes the config for the events to come.
+func (w *Writer) Configure(config *Config) {
+	w.config = config
+	w.encoder.IncludeRaw, w.structurer.IncludeRaw = config.IncludeRaw, config.IncludeRaw
+	w.structurer.Choose(config.Fields)
+}
+
+// Handle implements [event.Handler].
+func (w *Writer) Handle(e *event.Event) {
+	if e.Type == event.SnapshotEnd {
+		e.Count = w.snapshotRoutes
+		w.snapshotRoutes = 0
+	}
+	switch {
+	case !w.config.Filter.Event(e):
+	case len(e.Marks) > 0:
+		for section := range e.Sections {
+			w.writeMarkedSection(section)
+		}
+	case e.Type.HasRoutes():
+		for section := range e.Sections {
+			if w.config.Filter.Section(section) {
+				w.writeSection(section)
+			}
+		}
+	case w.config.Raw:
+		w.keepFrame(e)
+	case e.Verbatim.Record != nil:
+		w.emitJSON(append(w.buffer(), e.Verbatim.Record...), w.metadata.ofEvent(e), "")
+	case w.config.Structured:
+		w.emit(Item{Value: w.structurer.Event(e), Metadata: w.metadata.ofEvent(e)})
+	default:
+		w.emitJSON(w.encoder.AppendEvent(w.buffer(), e), w.metadata.ofEvent(e), "")
+	}
+}
+
+func (w *Writer) writeSection(section event.Section) {
+	var shared *Metadata
+	for i := range section.Routes {
+		route := section.Route(i)
+		if !w.config.Filter.Route(route) {
+			continue
+		}
+		if w.config.Raw {
+			w.keepFrame(section.Event)
+			return
+		}
+		// Only once a route has passed is it worth writing what the routes share.
+		if shared == nil {
+			w.beginSection(section)
+			shared = w.metadata.ofRoutes(section, section.Table(), section.Event.Upstream.Change)
+		}
+		metadata := shared
+		if table := route.Table(); table != shared.table {
+			metadata = w.metadata.ofRoutes(section, table, event.Untracked)
+		}
+		w.writeRoute(route, "", metadata)
+	}
+}
+
+func (w *Writer) writeMarkedSection(section event.Section) {
+	if w.scratch == nil {
+		w.scratch = new(event.Event)
+	}
+	// It is nil unless the encoder is prepared for the section.
+	var metadata *Metadata
+	for i := range section.Routes {
+		route, passes := w.config.Filter.Judge(section.Route(i), w.scratch)
+		if !passes {
+			continue
+		}
+		replaced := route.Event != section.Event
+		if metadata == nil || replaced {
+			w.beginSection(route.Section)
+		}
+		table, change := route.Table(), route.Change()
+		if metadata == nil || replaced || metadata.table != table || metadata.change != change {
+			metadata = w.metadata.ofRoutes(route.Section, table, change)
+		}
+		w.writeRoute(route, w.routeIDs.of(route), metadata)
+		if replaced {
+			metadata = nil
+		}
+		if route.Event.Type == event.SnapshotRoute {
+			w.snapshotRoutes++
+		}
+	}
+}
+
+func (w *Writer) beginSection(section event.Section) {
+	if w.config.Structured {
+		w.structurer.BeginSection(section)
+	} else {
+		w.encoder.BeginSection(section)
+	}
+}
+
+func (w *Writer) writeRoute(route event.Route, id string, metadata *Metadata) {
+	if w.config.Structured {
+		w.emit(Item{Value: w.structurer.Route(route, id), Metadata: metadata, RouteID: id})
+	} else {
+		w.emitJSON(w.encoder.AppendRoute(w.buffer(), route, id), metadata, id)
+	}
+}
+
+// buffer returns where to append the next record: its final place, unless keys
+// have yet to be chosen from it.
+func (w *Writer) buffer() []byte {
+	if w.config.Fields != nil {
+		return w.unselected[:0]
+	}
+	return w.bodies.next()
+}
+
+// emitJSON takes a record that was appended to what buffer returned.
+func (w *Writer) emitJSON(json []byte, metadata *Metadata, routeID string) {
+	if w.config.Fields != nil {
+		w.unselected = json
+		json = w.config.Fields.Append(w.bodies.next(), json)
+	}
+	switch {
+	case w.config.Transient:
+		w.emit(Item{Body: json, Metadata: metadata, RouteID: routeID})
+	case w.config.Lines:
+		w.emit(Item{Body: w.bodies.keepLine(json), Metadata: w.metadata.ofLines(metadata), lines: 1})
+	default:
+		w.emit(Item{Body: w.bodies.keep(json), Metadata: metadata, RouteID: routeID})
+	}
+}

@@ -1,0 +1,193 @@
+package coverage
+
+import (
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/capture"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+)
+
+// Session watches one session, which may go on over many files.
+type Session struct {
+	tracker *Tracker
+	router  router
+	isBMP   bool
+
+	began, lastHeard place
+	beganAt          time.Time
+	ended            bool
+
+	start          startState
+	hasStartRecord bool
+	// continues is true if the session is the rest of one that an earlier file had.
+	continues bool
+	// up has the peers that have had a Peer Up, for as long as the start is unknown.
+	up map[bmp.PeerKey]bool
+	// silent has the time of each Peer Up that no route and no End-of-RIB has followed.
+	silent   map[bmp.PeerKey]time.Time
+	hasPeers bool
+
+	opening   opening
+	numbering numbering
+	// damage is not yet a loss, since files often end in the middle of a message.
+	damage, loss loss
+
+	snapshot snapshot
+	dumping  bool
+	dumpedAt time.Time
+}
+
+// startState says whether the files have the beginning of a session.
+type startState uint8
+
+const (
+	// startUnknown is also how a stream without an Initiation ends, if each peer began with its Peer Up.
+	startUnknown startState = iota
+	startSeen
+	startMissed
+)
+
+// SeeStart says that a capture has the opening of the session's connection.
+func (s *Session) SeeStart() { s.start = startSeen }
+
+// MissStart says that a capture begins after the opening of the session's connection.
+func (s *Session) MissStart() { s.start = startMissed }
+
+// Handle implements [event.Handler].
+func (s *Session) Handle(e *event.Event) {
+	t := s.tracker
+	t.now++
+	s.router = router{e.Session.Router, e.Session.Name}
+	s.isBMP = s.isBMP || e.Version != 0 || e.Type == event.Initiation
+	if s.began == 0 {
+		s.began = t.now
+		s.beganAt = e.ReceivedAt
+		s.opening = openingBefore(e)
+	}
+	if e.Type != event.End && !e.Upstream.Implied {
+		s.lastHeard = t.now
+	}
+	if s.start == startUnknown || e.Type == event.Initiation && e.Seq == 1 {
+		s.start = s.judgeStart(e)
+	}
+	if s.isArchive() && e.HasPeer && !t.lacksTimes {
+		t.archive.read(e.ReceivedAt)
+	}
+	s.opening.follow(e)
+	s.numbering.follow(e, t)
+	s.followDamage(e)
+	s.followSnapshot(e)
+	s.followPeers(e)
+	if e.Type == event.End {
+		s.end(string(e.Details.Reason))
+	}
+}
+
+// isArchive reports whether the session is an MRT file, or was made from one.
+func (s *Session) isArchive() bool { return !s.isBMP && s.router == router{} }
+
+// firstRouteSeq is the number of the first message that can have routes, after an Initiation and a Peer Up.
+const firstRouteSeq = 3
+
+// judgeStart says what an event shows of the session's start. A filter may have dropped any type of record.
+func (s *Session) judgeStart(e *event.Event) startState {
+	isEarly := 0 < e.Seq && e.Seq <= firstRouteSeq && e.Part <= 1
+	switch {
+	case e.Type == event.Start, e.Type == event.TableReset && e.Seq == 0 && e.Session.Name == "":
+		s.hasStartRecord = true
+		return startUnknown
+	case e.Type == event.TableReset, e.Type == event.Routes && e.Upstream.Change == event.Held:
+		// A table is written out from here on, by a pipeline or by the routes command.
+		return startSeen
+	case e.Type == event.Initiation && e.Seq <= 1:
+		return startSeen
+	case !s.hasStartRecord && !isEarly:
+		return startMissed
+	case !e.HasPeer && e.Type != event.Initiation:
+		return startUnknown
+	case e.Type != event.Initiation && s.takeOver():
+		return s.judgeRest(e)
+	case e.Type == event.Initiation, e.Session.Name != "":
+		return startSeen
+	default:
+		return s.judgeRest(e)
+	}
+}
+
+// judgeRest takes an event about a peer, in a session that has had no Initiation.
+func (s *Session) judgeRest(e *event.Event) startState {
+	switch {
+	case s.start != startUnknown:
+		return s.start
+	case e.Type == event.PeerUp:
+		if s.up == nil {
+			s.up = map[bmp.PeerKey]bool{}
+		}
+		s.up[e.PeerKey] = true
+		return startUnknown
+	case s.up[e.PeerKey], e.Type == event.PeerDown && len(s.up) > 0:
+		return startUnknown
+	default:
+		return startMissed
+	}
+}
+
+// takeOver goes on where the router's last session outlasted its file, if it did.
+func (s *Session) takeOver() bool {
+	earlier := s.tracker.suspended[s.router]
+	if earlier == nil || s.hasPeers {
+		return false
+	}
+	delete(s.tracker.suspended, s.router)
+	s.continues = earlier.start != startUnknown
+	s.start = earlier.start
+	s.up = earlier.up
+	if earlier.damage.place != 0 {
+		s.damage = earlier.damage
+	}
+	return true
+}
+
+func (s *Session) followPeers(e *event.Event) {
+	s.hasPeers = s.hasPeers || e.HasPeer
+	switch e.Type {
+	case event.PeerUp:
+		if s.silent == nil {
+			s.silent = map[bmp.PeerKey]time.Time{}
+		}
+		s.silent[e.PeerKey] = e.ReceivedAt
+	case event.Routes, event.EndOfRIB, event.PeerDown:
+		delete(s.silent, e.PeerKey)
+	default:
+	}
+}
+
+// awaitsRoutes reports whether a dump may have been about to begin. A table knows only of those that have begun.
+func (s *Session) awaitsRoutes(at time.Time) bool {
+	if s.ended || !s.isBMP {
+		return false
+	}
+	isRecent := func(t time.Time) bool { return at.Sub(t) < rib.DefaultStaleAfter }
+	for _, upAt := range s.silent {
+		if isRecent(upAt) {
+			return true
+		}
+	}
+	return !s.hasPeers && isRecent(s.beganAt)
+}
+
+func (s *Session) end(reason string) {
+	s.ended = true
+	s.silent = nil
+	if capture.IsLimit(reason) {
+		s.Lose("its connection was given up, since the capture has " + reason)
+	}
+	switch {
+	case reason != capture.EndOfFile:
+		delete(s.tracker.suspended, s.router)
+	case s.hasPeers || s.start != startUnknown:
+		s.tracker.suspended[s.router] = s
+	}
+}

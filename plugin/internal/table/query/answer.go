@@ -1,0 +1,290 @@
+package query
+
+import (
+	"bytes"
+	"cmp"
+	"container/heap"
+	"context"
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+)
+
+// Answer is the routes that a query chooses, sorted by family, by prefix, and then by router,
+// peer, view and path ID. It reads the table as it goes, and holds no copy of it.
+type Answer struct {
+	query      *Query
+	candidates []rib.Range
+	// waiting has the sources of the families that are yet to begin, in order.
+	waiting []*source
+	// merging has those of the present family. The first has the present route.
+	merging sourceHeap
+
+	event    event.Event
+	route    event.Route
+	count    int // The routes that were chosen.
+	looked   int
+	cursor   []byte
+	failures failureCache
+	err      error
+}
+
+// source is one family of one view.
+type source struct {
+	*rib.Reader
+	twin   *rib.Reader
+	cursor *rib.Cursor
+	// name sorts the sources of one family, and stands for this one in a cursor.
+	name []byte
+	// table is the name of its first route's table. Only an MRT dump needs it.
+	table wire.Text
+}
+
+// Ask returns the answer to a query, which must not change meanwhile.
+func (q *Query) Ask(table *rib.Table) *Answer { return q.askOf(q.sources(table)) }
+
+func (q *Query) askOf(sources []*source) *Answer {
+	return &Answer{query: q, candidates: q.candidates(), waiting: sources, cursor: slices.Clone(q.After)}
+}
+
+// HasViews reports whether the table has any view that the query could find routes in.
+func (q *Query) HasViews(table *rib.Table) bool {
+	for reader := range table.Readers(q.views()) {
+		if q.Policy == AnyPolicy || q.Policy.twinOf(reader) != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// views selects by the filter alone.
+func (q *Query) views() rib.Selection {
+	return rib.Selection{
+		Router: q.Filter.Router,
+		Set: func(peer *bmp.Peer, view bmp.RIB, family bgp.Family) bool {
+			return q.Filter.View(peer, view) && q.Filter.Family(family)
+		},
+	}
+}
+
+// sources leaves out those in which the lookup plainly finds nothing.
+func (q *Query) sources(table *rib.Table) (sources []*source) {
+	selection := q.views()
+	if candidates := q.candidates(); candidates != nil {
+		selection.Prefixes = func(family bgp.Family) []rib.Range {
+			if !family.Holds(q.Lookup) {
+				return nil
+			}
+			return candidates
+		}
+	}
+	for reader := range table.Readers(selection) {
+		s := &source{Reader: reader, name: nameOf(reader)}
+		if q.Policy != AnyPolicy {
+			s.twin = q.Policy.twinOf(reader)
+		}
+		if q.Policy == AnyPolicy || s.twin != nil {
+			sources = append(sources, s)
+		}
+	}
+	slices.SortStableFunc(sources, func(a, b *source) int {
+		return cmp.Or(cmp.Compare(a.Family.AFI, b.Family.AFI), cmp.Compare(a.Family.SAFI, b.Family.SAFI))
+	})
+	return sources
+}
+
+// nameOf returns bytes of which none is the start of another reader's.
+func nameOf(reader *rib.Reader) []byte {
+	name := bgp.PackAddr(nil, reader.Router.Router)
+	name = wire.AppendCounted(name, reader.Router.Name)
+	name = append(name, byte(reader.PeerKey.Type))
+	name = append(name, reader.PeerKey.Distinguisher[:]...)
+	name = bgp.PackAddr(name, reader.PeerKey.Address)
+	name = binary.BigEndian.AppendUint32(name, reader.PeerKey.Neighbor)
+	return append(name, byte(reader.RIB))
+}
+
+const familyLen = 3
+
+func appendFamily(dst []byte, family bgp.Family) []byte {
+	return append(binary.BigEndian.AppendUint16(dst, family.AFI), family.SAFI)
+}
+
+// split returns the position of the source's present route in two parts. The first says
+// which prefix it is, and the second which path.
+func (s *source) split() (nlri, path []byte) {
+	position := s.cursor.Position()
+	return position[:len(position)-event.PathIDLen], position[len(position)-event.PathIDLen:]
+}
+
+// appendCursor appends bytes that sort as the answer does.
+func (s *source) appendCursor(dst []byte) []byte {
+	nlri, path := s.split()
+	dst = appendFamily(dst, s.Family)
+	dst = append(dst, nlri...)
+	dst = append(dst, s.name...)
+	return append(dst, path...)
+}
+
+// Next moves to the next route, and reports whether there is one. It gives up when ctx ends.
+func (a *Answer) Next(ctx context.Context) bool {
+	for a.mayGoOn(ctx) && a.advance(ctx) {
+		s := a.merging[0]
+		a.cursor = s.appendCursor(a.cursor[:0])
+		if bytes.Compare(a.cursor, a.query.After) <= 0 {
+			a.cursor = append(a.cursor[:0], a.query.After...)
+		} else if a.chooses(s) {
+			a.count++
+			a.event.Part = a.count
+			return true
+		}
+	}
+	return false
+}
+
+func (a *Answer) mayGoOn(ctx context.Context) bool {
+	const routesBetweenChecks = 1024
+	a.looked++
+	if a.looked%routesBetweenChecks == 0 {
+		if a.query.Rest != nil {
+			a.query.Rest()
+		}
+		a.err = ctx.Err()
+	}
+	return a.err == nil
+}
+
+// MayHaveMore reports false if it finds, within a moment, that no route is left. It may move on.
+func (a *Answer) MayHaveMore(ctx context.Context) bool {
+	const moment = 20 * time.Millisecond
+	ctx, cancel := context.WithTimeout(ctx, moment)
+	defer cancel()
+	return a.Next(ctx) || a.err != nil
+}
+
+// Route returns the present route. It is valid until the answer moves on.
+func (a *Answer) Route() event.Route { return a.route }
+
+// Cursor returns what [Query.After] needs to go on behind the last route that was looked at.
+func (a *Answer) Cursor() []byte { return slices.Clone(a.cursor) }
+
+// Err returns the context's error if the answer was given up.
+func (a *Answer) Err() error { return a.err }
+
+// advance moves to the next route of any source.
+func (a *Answer) advance(ctx context.Context) bool {
+	switch {
+	case len(a.merging) == 0:
+	case a.merging[0].cursor.Next():
+		heap.Fix(&a.merging, 0)
+	default:
+		heap.Pop(&a.merging)
+	}
+	for len(a.merging) == 0 && len(a.waiting) > 0 && a.err == nil {
+		a.beginFamily(ctx)
+	}
+	return len(a.merging) > 0 && a.err == nil
+}
+
+func (a *Answer) beginFamily(ctx context.Context) {
+	family := a.waiting[0].Family
+	count := slices.IndexFunc(a.waiting, func(s *source) bool { return s.Family != family })
+	if count < 0 {
+		count = len(a.waiting)
+	}
+	sources := a.waiting[:count]
+	a.waiting = a.waiting[count:]
+
+	after := a.query.After
+	order := bytes.Compare(appendFamily(nil, family), after[:min(len(after), familyLen)])
+	if order < 0 {
+		return
+	}
+	for _, s := range sources {
+		a.err = ctx.Err()
+		if a.err != nil {
+			return
+		}
+		ranges := a.ranges(s.Reader)
+		if order == 0 {
+			skipTo(ranges, after[familyLen:][:min(len(after)-familyLen, s.PositionLen()-event.PathIDLen)])
+		}
+		s.cursor = s.Open(ranges, count)
+		if s.cursor.Next() {
+			a.merging = append(a.merging, s)
+		}
+	}
+	heap.Init(&a.merging)
+}
+
+func skipTo(ranges []rib.Range, position []byte) {
+	for i := range ranges {
+		if bytes.Compare(ranges[i].From, position) < 0 {
+			ranges[i].From = position
+		}
+	}
+}
+
+func (a *Answer) chooses(s *source) bool {
+	f, kept := &a.query.Filter, s.cursor.Kept()
+	if !f.Verdict(kept.Verdict) || f.TestsState() && a.failures.has(kept.Shared) {
+		return false
+	}
+	route := s.cursor.Route(&a.event)
+	if f.TestsState() && !f.State(route) {
+		a.failures.add(kept.Shared)
+		return false
+	}
+	_, passes := f.Judge(route, nil)
+	a.route = route
+	return passes && f.Event(&a.event) && (s.twin == nil || a.query.Policy.chooses(kept, s.twin))
+}
+
+// failureCache remembers recent attributes that failed the filter, so that most routes which
+// share them need not be unpacked. It knows them by their address.
+type failureCache map[*byte]struct{}
+
+func (c failureCache) has(shared []byte) bool {
+	_, failed := c[&shared[0]]
+	return failed
+}
+
+func (c *failureCache) add(shared []byte) {
+	const size = 1 << 14
+	if *c == nil {
+		*c = failureCache{}
+	}
+	if len(*c) == size {
+		clear(*c)
+	}
+	(*c)[&shared[0]] = struct{}{}
+}
+
+// sourceHeap implements [heap.Interface].
+type sourceHeap []*source
+
+func (h sourceHeap) Len() int      { return len(h) }
+func (h sourceHeap) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
+
+func (h sourceHeap) Less(i, j int) bool {
+	a, _ := h[i].split()
+	b, _ := h[j].split()
+	if order := bytes.Compare(a, b); order != 0 {
+		return order < 0
+	}
+	return bytes.Compare(h[i].name, h[j].name) < 0
+}
+
+func (h *sourceHeap) Push(s any) { *h = append(*h, s.(*source)) }
+
+func (h *sourceHeap) Pop() any {
+	last := (*h)[len(*h)-1]
+	*h = (*h)[:len(*h)-1]
+	return last
+}

@@ -1,0 +1,282 @@
+package query
+
+import (
+	"cmp"
+	"encoding/json"
+	"iter"
+	"math"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+)
+
+// The types here are what the peers command and the API write, so their JSON names must not change.
+
+// RouterName is the identity of a router, as records have it.
+type RouterName struct {
+	Address netip.Addr `json:"address,omitzero" doc:"The far end of the connection"`
+	Name    wire.Text  `json:"name,omitempty" doc:"sysName"`
+}
+
+// Router sums up a router.
+type Router struct {
+	Router      RouterName `json:"router"`
+	Description wire.Text  `json:"description,omitempty" doc:"sysDescr"`
+	State       string     `json:"state" doc:"connected or disconnected"`
+	Since       Time       `json:"since" doc:"When that began"`
+	Reason      wire.Text  `json:"reason,omitempty" doc:"Why the last session ended, if the router is disconnected"`
+	PeersUp     int        `json:"peers_up"`
+	PeersDown   int        `json:"peers_down"`
+	Routes      int        `json:"routes" doc:"In all views"`
+}
+
+// PeerName is the identity of a peer, as records have it.
+type PeerName struct {
+	Type          string     `json:"type" doc:"global, rd, local, loc_rib"`
+	Address       netip.Addr `json:"address"`
+	ASN           uint32     `json:"asn"`
+	BGPID         netip.Addr `json:"bgp_id,omitzero"`
+	Distinguisher bgp.RD     `json:"distinguisher,omitzero"`
+}
+
+// The states of a [Peer].
+const (
+	PeerUp   = "up"
+	PeerDown = "down"
+	// PeerUnknown is a peer that was up when its router's session ended, and has not been reported since.
+	PeerUnknown = "unknown"
+)
+
+// PeerStates lists them.
+var PeerStates = []string{PeerUp, PeerDown, PeerUnknown}
+
+// PeerKeyNames has the filter keys that [Peers] heeds.
+var PeerKeyNames = []string{"routers", "router_names", "peers", "peer_asns", "tables", "distinguishers"}
+
+// ParseStates reads a list of [PeerStates].
+func ParseStates(entries []string) ([]string, error) {
+	states, err := userinput.Lists(entries)
+	for i, name := range states {
+		chosen, err := userinput.Choose(name, PeerStates)
+		if err != nil {
+			return nil, err
+		}
+		states[i] = PeerStates[chosen]
+	}
+	return states, err
+}
+
+// Peer sums up a peer.
+type Peer struct {
+	Router    RouterName `json:"router"`
+	Peer      PeerName   `json:"peer"`
+	Table     wire.Text  `json:"table,omitempty" doc:"The VRF or table"`
+	State     string     `json:"state" doc:"up, down, or unknown if the router is disconnected or no longer reports the peer"`
+	Since     Time       `json:"since" doc:"When we heard of that"`
+	Timestamp Time       `json:"timestamp,omitzero" doc:"The router's own time in its Peer Up or Peer Down"`
+	Reason    wire.Text  `json:"reason,omitempty" doc:"Why the peer is down, or its state unknown"`
+	Routes    int        `json:"routes" doc:"In all views"`
+	Changes   int64      `json:"changes" doc:"Routes that were changed, removed, or added after their dump"`
+	Views     []View     `json:"views"`
+
+	LastUp    json.RawMessage `json:"peer_up,omitempty" doc:"The details of the last peer_up record"`
+	LastDown  json.RawMessage `json:"peer_down,omitempty" doc:"The details of the last peer_down record"`
+	LastStats json.RawMessage `json:"stats,omitempty" doc:"The statistics of the last stats record"`
+}
+
+// View sums up one view of a peer.
+type View struct {
+	RIB            string         `json:"rib"`
+	State          string         `json:"state" doc:"syncing, synced, stale or incomplete"`
+	Routes         int            `json:"routes"`
+	ReportedRoutes *uint64        `json:"reported_routes,omitempty" doc:"The router's own count, if its statistics have one"`
+	RPKIInvalid    int            `json:"rpki_invalid,omitempty" doc:"The routes whose rpki_status is invalid"`
+	Families       []FamilyRoutes `json:"families"`
+}
+
+// FamilyRoutes is the number of routes that a view has of one family.
+type FamilyRoutes struct {
+	Family bgp.Family `json:"family"`
+	Routes int        `json:"routes"`
+}
+
+// Time is written as in records.
+type Time struct{ time.Time }
+
+// MarshalText implements [encoding.TextMarshaler].
+func (t Time) MarshalText() ([]byte, error) {
+	return t.UTC().AppendFormat(nil, "2006-01-02T15:04:05.000000Z"), nil
+}
+
+// MarshalJSON implements [json.Marshaler], in place of the method of [time.Time].
+func (t Time) MarshalJSON() ([]byte, error) {
+	text, _ := t.MarshalText()
+	return json.Marshal(string(text))
+}
+
+// Routers returns the routers that pass a filter.
+func Routers(table *rib.Table, f *filter.Filter) []Router {
+	routers := []Router{}
+	for status := range table.Routers(event.Identity{}, f.Router) {
+		router := Router{Router: RouterName{status.Address, status.Name}, Description: status.Description, State: "connected", Since: Time{status.Since}}
+		if !status.Connected {
+			router.State = "disconnected"
+			router.Reason = status.EndReason
+		}
+		for peer := range status.Peers(bmp.PeerKey{}) {
+			for _, view := range peer.Views {
+				router.Routes += view.Routes
+			}
+			switch stateOf(status, peer) {
+			case PeerUp:
+				router.PeersUp++
+			case PeerDown:
+				router.PeersDown++
+			}
+		}
+		routers = append(routers, router)
+	}
+	return routers
+}
+
+// PeerPosition is a place in the list of all peers. The zero value is its start.
+type PeerPosition struct {
+	Router     netip.Addr
+	RouterName []byte // It is not text, so that JSON keeps every byte.
+	Peer       bmp.PeerKey
+}
+
+// peersFrom yields the peers that pass a filter, from a position on. The rules of [rib.RouterStatus.Peers] hold.
+func peersFrom(table *rib.Table, f *filter.Filter, from PeerPosition) iter.Seq2[*rib.RouterStatus, *rib.PeerStatus] {
+	return func(yield func(*rib.RouterStatus, *rib.PeerStatus) bool) {
+		first := event.Identity{Router: from.Router, Name: wire.Text(from.RouterName)}
+		for router := range table.Routers(first, f.Router) {
+			var firstPeer bmp.PeerKey
+			if router.Address == first.Router && router.Name == first.Name {
+				firstPeer = from.Peer
+			}
+			for peer := range router.Peers(firstPeer) {
+				if f.Peer(&peer.Peer, peer.Table) && !yield(router, peer) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Peers returns the peers that pass a filter and, if any states are given, are in one of them.
+func Peers(table *rib.Table, f *filter.Filter, states ...string) []Peer {
+	peers, _ := PageOfPeers(table, f, states, PeerPosition{}, math.MaxInt)
+	return peers
+}
+
+// PageOfPeers is [Peers] for up to limit of them, from a position on. next is nil if there are no more.
+func PageOfPeers(table *rib.Table, f *filter.Filter, states []string, from PeerPosition, limit int) (peers []Peer, next *PeerPosition) {
+	peers = []Peer{}
+	for router, peer := range peersFrom(table, f, from) {
+		if len(states) > 0 && !slices.Contains(states, stateOf(router, peer)) {
+			continue
+		}
+		if len(peers) == limit {
+			return peers, &PeerPosition{router.Address, []byte(router.Name), peer.Key}
+		}
+		peers = append(peers, peerOf(router, peer))
+	}
+	return peers, nil
+}
+
+// MostChanged returns up to limit of the peers that have changes, those with the most first.
+func MostChanged(table *rib.Table, limit int) []Peer {
+	peers := []Peer{}
+	// A peer needs more changes than this to be among the first.
+	var toBeat int64
+	keepFirst := func() {
+		slices.SortStableFunc(peers, func(a, b Peer) int { return cmp.Compare(b.Changes, a.Changes) })
+		if len(peers) >= limit {
+			peers = peers[:limit]
+			toBeat = peers[limit-1].Changes
+		}
+	}
+	for router, peer := range peersFrom(table, new(filter.Filter), PeerPosition{}) {
+		if peer.Changes > toBeat {
+			peers = append(peers, peerOf(router, peer))
+		}
+		if len(peers) == 2*limit {
+			keepFirst()
+		}
+	}
+	keepFirst()
+	return peers
+}
+
+func stateOf(router *rib.RouterStatus, peer *rib.PeerStatus) string {
+	switch {
+	case peer.Down:
+		return PeerDown
+	case !router.Connected || peer.Unreported:
+		return PeerUnknown
+	default:
+		return PeerUp
+	}
+}
+
+func peerOf(router *rib.RouterStatus, status *rib.PeerStatus) Peer {
+	p := Peer{
+		Router: RouterName{router.Address, router.Name},
+		Peer:   NameOf(&status.Peer),
+		Table:  status.Table, State: stateOf(router, status), Since: Time{status.Since}, Changes: status.Changes, Views: []View{},
+		LastUp: status.LastUp, LastDown: status.LastDown,
+		LastStats: json.RawMessage(gjson.GetBytes(status.LastStats, "stats").Raw),
+	}
+	if at := status.RouterTime; at != (bmp.Timestamp{}) {
+		p.Timestamp = Time{time.Unix(int64(at.Seconds), int64(at.Micros)*1000)}
+	}
+	switch {
+	case p.State == PeerDown:
+		p.Reason = reasonOf(status.LastDown)
+	case p.State == PeerUnknown && router.Connected:
+		p.Since = Time{status.UnreportedSince}
+		p.Reason = "the router no longer reports it"
+	case p.State == PeerUnknown:
+		p.Since = Time{router.Since}
+		p.Reason = "the BMP session ended: " + router.EndReason
+	}
+	for _, view := range status.Views {
+		v := View{RIB: view.RIB.String(), State: view.State.String(), Routes: view.Routes, Families: []FamilyRoutes{}}
+		v.RPKIInvalid = view.RPKIInvalid
+		v.ReportedRoutes = status.Reported[view.RIB].Pointer()
+		for _, family := range view.Families {
+			v.Families = append(v.Families, FamilyRoutes(family))
+		}
+		p.Routes += v.Routes
+		p.Views = append(p.Views, v)
+	}
+	return p
+}
+
+// NameOf returns a peer's identity as records have it.
+func NameOf(peer *bmp.Peer) PeerName {
+	return PeerName{peer.Type.String(), peer.Address, peer.ASN, peer.BGPID, peer.Distinguisher}
+}
+
+// reasonOf puts the details of a Peer Down into one line.
+func reasonOf(details []byte) wire.Text {
+	notification := gjson.GetBytes(details, "notification")
+	parts := []string{
+		gjson.GetBytes(details, "reason").Str,
+		cmp.Or(notification.Get("subcode_name").Str, notification.Get("code_name").Str),
+		notification.Get("message").Str,
+	}
+	return wire.Text(strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), ": "))
+}

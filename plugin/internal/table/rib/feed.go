@@ -1,0 +1,283 @@
+package rib
+
+import (
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+)
+
+// Feed applies the events of one session to the table. It is not safe for concurrent use.
+//
+// Until the session has said which router it is, its events go to the session's own output.
+// From then on they go to the router's, which all sessions of that router share.
+type Feed struct {
+	table  *Table
+	sender *sender
+
+	// These serve while router is nil.
+	ownOutput event.Handler
+	ownPlace  place
+	handOver  func()
+
+	router    *router
+	locked    bool // The feed holds the router's stream.
+	initiated bool // The session has sent an Initiation.
+	suspended bool
+	// inArchive is true for a file of an [Archive], and dumping while that is in a dump.
+	inArchive, dumping bool
+	// visiting is true while the feed applies a record that another table wrote after the session had ended.
+	visiting bool
+
+	afterMessage deferredWork
+	backlog      backlog
+	buffers      applyBuffers
+	// warned has the warnings that each session gives only once.
+	warned struct{ ofLaterSession, ofStandIns bool }
+}
+
+// deferredWork is what adds records of its own. It waits until the message has given its
+// last record, so that those keep their numbers.
+type deferredWork struct {
+	reset     bool
+	down      []*view
+	obsolete  []*view
+	completed []viewSet
+	replaced  []replacedRoute
+	refreshed bool
+	ended     bool
+}
+
+type viewSet struct {
+	view *view
+	set  *routeSet
+}
+
+type replacedRoute struct {
+	viewSet
+	route event.Kept
+}
+
+// NewFeed returns the feed for a new session. Feeds must be made in the order in which their
+// sessions began. One that has had an event must be closed.
+func (t *Table) NewFeed() *Feed {
+	return &Feed{table: t, sender: &sender{number: t.epoch.Add(1), isOpen: true}, handOver: func() {}}
+}
+
+// OnHandOver has a function called once, before the feed stops using the session's own output.
+// If order matters, that must wait until the output is empty.
+func (f *Feed) OnHandOver(handOver func()) { f.handOver = handOver }
+
+// Stage is an [event.Stage]. It must be the last.
+func (f *Feed) Stage(next event.Handler) event.Handler {
+	f.ownOutput = next
+	return f
+}
+
+// Handle implements [event.Handler].
+func (f *Feed) Handle(e *event.Event) {
+	f.becomeBusy(e.Session.Router)
+	if !f.locked && !f.lockRouter(e) {
+		f.ownOutput.Handle(e)
+		f.ownPlace.follow(e)
+		return
+	}
+	r := f.router
+	e.ReceivedAt = r.inOrder(e.ReceivedAt, e.Session.ID)
+	if validator := f.table.host.Validator; validator != nil && e.Type.HasRoutes() {
+		validator.Validate(e)
+	}
+	f.apply(e)
+	r.place.follow(e)
+	r.pass(e)
+	e.Marks = nil
+}
+
+// lockRouter locks the stream of the event's router. It reports false if that is not yet known.
+func (f *Feed) lockRouter(e *event.Event) bool {
+	key := routerKey{e.Session.Router, e.Session.Name}
+	switch {
+	case f.router != nil && f.router.key == key:
+		f.router.stream.Lock()
+		f.locked = true
+	case f.router != nil:
+		// A router that has changed its name is another router.
+		f.router.stream.Lock()
+		f.router.change(func() { f.router.endReason = "the router changed its name" })
+		f.leave(e.ReceivedAt)
+		f.router.deliverAndUnlock()
+		f.sender = &sender{number: f.sender.number, isOpen: true}
+		f.buffers.lastView = nil
+		f.join(key, e)
+	case e.Type == event.Initiation || e.HasPeer || e.Upstream.Tracked:
+		f.handOver()
+		f.join(key, e)
+	}
+	return f.locked
+}
+
+// join adds the session to a router, and leaves the router's stream locked.
+func (f *Feed) join(key routerKey, e *event.Event) {
+	r := f.table.lockRouter(key)
+	f.router = r
+	f.locked = true
+	if f.table.host.Live {
+		f.backlog.switchTo(&r.clock)
+		if file := f.table.file; file != nil {
+			file.MarkInUse() // After a crash, a router that the consumer has heard of must be reset.
+		}
+	}
+	// A new feed can find the router's last record in its own session only if that session is over.
+	if e.Upstream.Implied && r.place.Part > 0 && r.place.Session == *e.Session {
+		f.visiting = true
+		return
+	}
+	needsReset := r.sessions == 0 && !r.wasReset && !r.holdsViews()
+	r.change(func() {
+		r.sessions++
+		if r.sessions == 1 {
+			r.since = e.ReceivedAt
+		}
+	})
+	r.startSnapshots(e.ReceivedAt)
+	switch {
+	case !needsReset:
+	case e.Type == event.Initiation:
+		f.afterMessage.reset = true
+	default:
+		// This message may have routes, so the reset goes behind the one before it.
+		f.ownPlace.At = r.inOrder(f.ownPlace.At, e.Session.ID)
+		r.place = f.ownPlace
+		r.writeMarker(event.TableReset)
+	}
+	r.wasReset = false
+}
+
+func (f *Feed) apply(e *event.Event) {
+	r := f.router
+	r.data.Lock()
+	defer r.data.Unlock()
+	r.following = e.Upstream.Tracked || r.following && e.Upstream.Present
+	if e.Type != event.End && !e.Upstream.Implied && !f.mayReadBacklog() {
+		f.sender.outdatedAt = time.Time{} // It may have been taken to be dead.
+	}
+	switch e.Type {
+	case event.Routes, event.SnapshotRoute:
+		f.applyRoutes(e)
+	case event.TableReset:
+		for p := range r.peers.each {
+			for v := range p.eachView {
+				r.detach(v)
+			}
+			p.reports = nil
+		}
+	case event.EndOfRIB:
+		f.endOfRIB(e)
+	case event.Error:
+		f.undecodable(e)
+	case event.PeerUp:
+		f.peerUp(e)
+	case event.PeerDown:
+		f.peerDown(e)
+	case event.Stats:
+		f.stats(e)
+	case event.Initiation:
+		f.initiated = true
+		r.description = e.Details.SysDescr
+		r.outdateSuspended(e.ReceivedAt)
+	case event.End:
+		r.endReason = e.Details.Reason
+		f.afterMessage.ended = true
+	default:
+	}
+}
+
+// EndMessage implements [event.MessageEnder].
+func (f *Feed) EndMessage() {
+	if !f.locked {
+		return
+	}
+	r, work := f.router, f.afterMessage
+	f.afterMessage = deferredWork{}
+	f.locked = false
+	defer r.stream.Unlock()
+
+	if f.visiting {
+		f.visiting = false
+		f.router = nil
+	}
+	if work.reset {
+		r.writeMarker(event.TableReset)
+	}
+	for _, v := range work.down {
+		r.withdrawAll(v, event.CausePeerDown)
+	}
+	for _, v := range work.obsolete {
+		r.withdrawAll(v, event.CauseStale)
+	}
+	for _, replaced := range work.replaced {
+		r.writeRemovals(replaced.view, replaced.set, []heldRoute{{Kept: replaced.route}}, event.CauseStale)
+	}
+	for _, completed := range work.completed {
+		r.sweep(completed.view, completed.set)
+	}
+	if work.refreshed {
+		r.timers.lastRefresh = r.now(r.place.At)
+	}
+	if work.ended {
+		f.leave(r.place.At)
+		r.output().Post()
+	}
+}
+
+// leave takes the session off its router, whose stream must be locked.
+func (f *Feed) leave(at time.Time) {
+	r := f.router
+	f.noteChange(f.table.epoch.Add(1))
+	var leftovers []*view
+	if f.table.config.StaleAfter == 0 && !f.suspended {
+		leftovers = r.viewsSentBy(f.sender)
+	}
+	r.change(func() {
+		r.sessions--
+		f.sender.isOpen = false
+		if f.suspended {
+			r.suspend(f.sender, at)
+			return
+		}
+		if r.sessions == 0 {
+			r.since = at
+		}
+		r.outdate(f.sender, at, f.table.config.StaleAfter)
+		r.outdateSuspended(at)
+	})
+	for _, v := range leftovers {
+		r.removeLeftovers(v)
+	}
+}
+
+// Suspend says that the session's end is only the end of a capture, which removes nothing.
+func (f *Feed) Suspend() { f.suspended = true }
+
+// Flush sends the records so far, and blocks until there is room for more. It reports false
+// if the session's own output has them.
+func (f *Feed) Flush() bool {
+	r := f.router
+	if r == nil {
+		return false
+	}
+	r.stream.Lock()
+	defer r.stream.Unlock()
+	r.output().Flush()
+	return true
+}
+
+// Close waits until the records of a session that has ended are delivered.
+func (f *Feed) Close() {
+	defer f.endBacklog()
+	f.buffers = applyBuffers{}
+	f.ownOutput = nil
+	if f.router != nil {
+		f.router.stream.Lock()
+		f.router.deliverAndUnlock()
+	}
+}

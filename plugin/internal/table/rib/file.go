@@ -1,0 +1,197 @@
+package rib
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+)
+
+// File is where a table is saved.
+//
+// A saved table says what the consumer holds, so it may be used only once. While the table
+// is in use, the file has a list of the routers in its place. After a crash that list tells
+// whose routes the consumer must drop, even if they never connect again.
+//
+// A File is safe for concurrent use.
+type File struct {
+	table       *Table
+	path        string
+	fingerprint string
+	log         Log
+
+	mu sync.Mutex
+	// list is nil unless the file has the list.
+	list *routerList
+	// isUnwritable is true if the list could not be written. It is tried again for the next router.
+	isUnwritable bool
+}
+
+// Log takes a file's messages.
+type Log interface {
+	Infof(format string, args ...any)
+	Warnf(format string, args ...any)
+}
+
+// OpenFile fills an empty table from the file in its config. fingerprint stands for the
+// settings that decide which routes the consumer gets. If the file cannot be used, OpenFile
+// logs why and the table stays empty. Either way, [Table.Start] must follow.
+func (t *Table) OpenFile(fingerprint string, log Log) *File {
+	f := &File{table: t, path: t.config.File, fingerprint: fingerprint, log: log}
+	t.file = f
+	l := &loader{table: t}
+	err := l.readFile(f.path)
+	switch {
+	case errors.Is(err, errNotATable):
+		f.setAside()
+	case err != nil:
+	case l.header.InUse:
+		err = errors.New("the last run crashed, or stopped before all its records were acknowledged")
+	case l.header.Fingerprint != fingerprint:
+		err = errors.New("filter or keep has changed since it was saved")
+	}
+	if errMarking := f.writeList(keysOf(l.routers)); errMarking != nil {
+		// A table that we cannot mark as used would be used again, when it is out of date.
+		log.Warnf("Cannot write the routing table's file: %v", errMarking)
+		if err == nil && os.Remove(f.path) != nil {
+			err = errors.New("it can be neither replaced nor removed")
+		}
+	}
+	defer t.takeUnlisted() // Those that it loads are in the list.
+	switch {
+	case err == nil:
+		log.Infof("Loaded %d routes of %d routers from %s", t.adopt(l.routers), len(l.routers), f.path)
+		return f
+	case errors.Is(err, fs.ErrNotExist):
+		log.Infof("The routing table starts empty: there is no %s yet", f.path)
+	default:
+		log.Warnf("The routing table starts empty, and each router gets a table_reset. Cannot use %s: %v", f.path, err)
+	}
+	t.account(int(-t.Bytes()))
+	for _, r := range l.routers {
+		t.findOrAdd(r.key).place = place{Session: newSessionOf(r.key), Part: 1}
+		t.unsure = append(t.unsure, r.key)
+	}
+	return f
+}
+
+// setAside renames a file that is not ours, since a mistyped path must not destroy it.
+func (f *File) setAside() {
+	if info, err := os.Stat(f.path); err != nil || info.Size() == 0 {
+		return
+	}
+	aside := fmt.Sprintf("%s.%d.unknown", f.path, time.Now().Unix())
+	if os.Rename(f.path, aside) == nil {
+		f.log.Warnf("Moved %s to %s", f.path, aside)
+	}
+}
+
+func newSessionOf(key routerKey) event.Identity {
+	identity := event.NewIdentity(key.address)
+	identity.Name = key.name
+	return identity
+}
+
+func keysOf(routers []*router) []routerKey {
+	var keys []routerKey
+	for _, r := range routers {
+		keys = append(keys, r.key)
+	}
+	return keys
+}
+
+// adopt makes loaded routers part of the table, and returns the number of their routes.
+func (t *Table) adopt(routers []*router) (routes int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, r := range routers {
+		t.add(r)
+		for _, v := range r.sortedViews() {
+			routes += v.count()
+		}
+	}
+	return routes
+}
+
+// Start acts on what was loaded from a file, before any session begins. Loaded routes are stale
+// from now on, and the routers whose routes were lost get a table_reset. It does not block.
+func (t *Table) Start(now time.Time) {
+	for _, r := range t.sortedRouters() {
+		r.stream.Lock()
+		for _, v := range r.sortedViews() {
+			r.setDeadline(v, now, t.config.StaleAfter)
+		}
+		r.startSnapshots(now)
+		r.wakeToForget(now)
+		r.stream.Unlock()
+	}
+	for _, key := range t.unsure {
+		r := t.lockRouter(key)
+		r.place.At = now
+		r.change(func() { r.since = now })
+		r.writeMarker(event.TableReset)
+		r.wasReset = true
+		if t.host.Live {
+			t.timers.running.Go(r.deliverAndUnlock)
+		} else {
+			r.deliverAndUnlock()
+		}
+	}
+	t.unsure = nil
+}
+
+// MarkInUse puts the list of routers in the file, or brings it up to date. After [File.Save]
+// it must be called before the table changes. A live table calls it for each router that connects,
+// and routers that connect together share one write.
+func (f *File) MarkInUse() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	added := f.table.takeUnlisted()
+	// The list is written anew once it is mostly of routers that have been forgotten.
+	if f.list != nil && f.list.length <= 2*f.table.routerCount()+maxRememberedRouters && f.list.add(f.path, added) == nil {
+		return
+	}
+	if f.isUnwritable && len(added) == 0 {
+		return
+	}
+	if err := f.writeList(keysOf(f.table.sortedRouters())); err != nil {
+		f.log.Warnf("Cannot write the routing table's file: %v", err)
+		_ = os.Remove(f.path) // If this fails too, the next start cannot use the file either.
+	}
+}
+
+func (t *Table) takeUnlisted() []routerKey {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	keys := t.unlisted
+	t.unlisted = nil
+	return keys
+}
+
+func (f *File) writeList(keys []routerKey) (err error) {
+	f.list, err = newRouterList(f.path, keys)
+	f.isUnwritable = err != nil
+	return err
+}
+
+// Save saves the table if all its records were acknowledged. Nothing may be changing it.
+func (f *File) Save(allAcknowledged bool) {
+	if !allAcknowledged {
+		f.MarkInUse()
+		f.log.Warnf("Not saving the routing table, because not all of its records were acknowledged")
+		return
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := replaceFile(f.path, f.writeTable); err != nil {
+		f.log.Warnf("Could not save the routing table: %v", err)
+		return
+	}
+	f.list = nil
+	f.isUnwritable = false
+	f.log.Infof("Saved the routing table to %s", f.path)
+}

@@ -1,0 +1,88 @@
+package rib
+
+import (
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"net/netip"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+)
+
+// Users keep saved tables, so every later release must read this format. A new JSON key
+// needs nothing more. Any other change needs a new format number.
+//
+// A file is the magic text, the format number in two bytes, frames, and a CRC-32C of all
+// that in four bytes. A frame is a byte for its kind, its length in four bytes, and its body.
+// Numbers of fixed width are big-endian.
+const (
+	magic       = "connect-bmp routing table\n"
+	fileFormat  = 1
+	checksumLen = 4
+)
+
+var checksumTable = crc32.MakeTable(crc32.Castagnoli)
+
+// The kinds of frame. The header comes first. Each of the others belongs to the last frame
+// of the kind above it. All bodies are JSON, except that of frameRoutes.
+const (
+	frameHeader = 'H'
+	frameRouter = 'R'
+	framePeer   = 'P'
+	frameView   = 'V'
+	frameFamily = 'F'
+	// frameRoutes has for each route its key after its length, the time of its last change
+	// in Unix seconds, its RPKI verdict, and its own and its shared bytes. Those two are each a 0 and the bytes
+	// after their length, or else the number that the same bytes had among the family's
+	// values, from 1. All these numbers are varints.
+	frameRoutes = 'r'
+)
+
+type savedHeader struct {
+	// InUse is true while a process holds the table. The file then lists only the routers.
+	InUse bool `json:"in_use"`
+	// Fingerprint stands for the settings that decided which routes the consumer got.
+	Fingerprint string `json:"fingerprint"`
+}
+
+type savedRouter struct {
+	Address     netip.Addr `json:"address"`
+	Name        wire.Text  `json:"name"`
+	Description wire.Text  `json:"description"`
+	Since       time.Time  `json:"since"`
+	EndReason   wire.Text  `json:"end_reason"`
+	// The rest is the router's place.
+	Session string    `json:"session"`
+	Seq     uint64    `json:"seq"`
+	Part    int       `json:"part"`
+	At      time.Time `json:"at"`
+}
+
+type savedPeer struct {
+	Key bmp.PeerKey `json:"key"`
+	PeerFacts
+}
+
+type savedFamily struct {
+	Family bgp.Family `json:"family"`
+}
+
+func appendPreamble(dst []byte) []byte {
+	return binary.BigEndian.AppendUint16(append(dst, magic...), fileFormat)
+}
+
+// preambleLen is the length of the magic text and the format number.
+const preambleLen = len(magic) + 2
+
+func checkPreamble(b []byte) error {
+	if len(b) < preambleLen || string(b[:len(magic)]) != magic {
+		return errNotATable
+	}
+	if format := binary.BigEndian.Uint16(b[len(magic):]); format != fileFormat {
+		return fmt.Errorf("its format is %d, and this release reads %d", format, fileFormat)
+	}
+	return nil
+}

@@ -1,0 +1,115 @@
+package rib
+
+import (
+	"slices"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+)
+
+// The methods here write the records that no router sent. They need the router's stream.
+
+// write numbers an event, and writes it.
+func (r *router) write(e *event.Event) {
+	e.Session = &r.place.Session
+	e.Seq = r.place.Seq
+	e.Part = r.place.Part
+	e.ReceivedAt = r.place.At
+	r.place.Part++
+	r.pass(e)
+}
+
+// writeMarker writes a record that is about the router as a whole.
+func (r *router) writeMarker(kind event.Type) { r.write(&event.Event{Type: kind}) }
+
+func (r *router) writeRemovals(v *view, set *routeSet, routes []heldRoute, cause event.Cause) {
+	e := &r.output().implied
+	v.describe(e)
+	e.View = v.id
+	e.ShowPrevious = r.table.config.Previous
+	for _, route := range routes {
+		e.RestoreRemoval(set.family, route.Kept, cause)
+		r.write(e)
+	}
+}
+
+// withdrawAll writes a withdrawal for each route of a view that has been detached.
+func (r *router) withdrawAll(v *view, cause event.Cause) {
+	for _, set := range v.sets {
+		for pages := (pager{set: set}); !pages.done; {
+			r.writeRemovals(v, set, pages.read(r.data.RLocker()), cause)
+		}
+	}
+	// A feed may remember the view, which must not keep the routes in memory.
+	r.change(func() { v.sets = nil })
+}
+
+// sweep removes the routes of a set that were not sent again.
+func (r *router) sweep(v *view, set *routeSet) {
+	for pages := (pager{set: set}); set.stale > 0 && !pages.done; {
+		page := pages.read(r.data.RLocker())
+		stale := slices.DeleteFunc(page, func(route heldRoute) bool { return !route.stale })
+		r.change(func() {
+			bytesBefore := set.bytes()
+			for _, route := range stale {
+				entry := set.find(route.Key)
+				set.remove(&entry)
+			}
+			set.compact()
+			r.table.account(set.bytes() - bytesBefore)
+			v.peer.Changes += int64(len(stale))
+		})
+		r.writeRemovals(v, set, stale, event.CauseStale)
+	}
+}
+
+// removeLeftovers removes what a view has from sessions that are over.
+func (r *router) removeLeftovers(v *view) {
+	if r.following {
+		return
+	}
+	if v.holder().isCurrent() {
+		for _, set := range v.sets {
+			r.sweep(v, set)
+		}
+		return
+	}
+	if holder := v.holder(); holder != nil && holder.isOpen {
+		r.table.host.Warn("Router %s has a later session, and the earlier one is silent. So %s of peer %s, which only that has sent, is removed",
+			r.key.identity(), v.RIB, v.Peer.Address)
+	}
+	cause := event.CauseExpired
+	if r.sessions > 0 {
+		cause = event.CauseStale
+	}
+	r.change(func() {
+		r.detach(v)
+		for _, known := range v.peer.reports {
+			known.missed[v.RIB] = known.sent[v.RIB] // Its session may turn out to be alive.
+		}
+	})
+	r.withdrawAll(v, cause)
+	r.wakeToForget(r.place.At)
+}
+
+// writeSnapshot writes every route of the router, unless timers are stopped meanwhile.
+func (r *router) writeSnapshot() {
+	r.writeMarker(event.SnapshotStart)
+	e := &r.output().implied
+	for _, v := range r.sortedViews() {
+		v.describe(e)
+		e.View = v.id
+		for _, set := range v.sets {
+			for pages := (pager{set: set}); !pages.done; {
+				if r.table.timers.stopped.Load() {
+					return
+				}
+				for _, route := range pages.read(r.data.RLocker()) {
+					route.restore(e, set.family, v.state() == Stale)
+					e.Type = event.SnapshotRoute
+					r.write(e)
+				}
+			}
+		}
+	}
+	r.writeMarker(event.SnapshotEnd)
+}

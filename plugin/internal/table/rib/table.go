@@ -1,0 +1,178 @@
+// Package rib is the routing table. It holds what each peer of each router has announced
+// and not withdrawn, marks each route of the stream with what it changed, and adds the
+// records that no router sends, such as the withdrawals that a Peer Down implies.
+//
+// A [Table] has routers, a router has peers, a peer has views, and a view has a set of
+// routes for each family. Each session changes them through a [Feed].
+// docs/architecture.md explains the locks.
+package rib
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+)
+
+// The defaults of a [Config].
+const (
+	DefaultStaleAfter = 5 * time.Minute
+	// DefaultMaxBytes holds about a hundred million routes of the Internet's table.
+	DefaultMaxBytes = 4 << 30
+)
+
+// Config is the settings of a table. The field routing_table documents them.
+type Config struct {
+	Keep             filter.Filter
+	Previous         bool
+	StaleAfter       time.Duration
+	SnapshotInterval time.Duration
+	MaxBytes         int64
+	File             string
+}
+
+// dumpPatience returns how long to wait for an End-of-RIB.
+func (c *Config) dumpPatience() time.Duration { return cmp.Or(c.StaleAfter, DefaultStaleAfter) }
+
+// Output takes the events of one router. Only one goroutine at a time calls it.
+type Output interface {
+	event.Handler
+	// Flush sends what has been written, and blocks until there is room for more.
+	Flush()
+	// Post sends what has been written. Any goroutine may call the function that it
+	// returns, which waits until all of that is delivered.
+	Post() (awaitDelivery func())
+	Close()
+}
+
+// Host is what a table needs from the component that it is part of.
+type Host struct {
+	// Live says that timers run on the real clock. Otherwise [Table.Advance] drives them.
+	Live      bool
+	NewOutput func(router netip.Addr) Output
+	Warn      func(format string, args ...any)
+	// Validator, if it is set, gives routes their verdicts. The table calls it in place of a stage,
+	// so that no verdict from old data can follow [Table.Revalidate].
+	Validator event.Validator
+	// Observer, if it is set, sees each event before the output does. The goroutines of several
+	// routers call it at once, and it must not block.
+	Observer event.Handler
+}
+
+// Table is the routes of all routers. It is safe for concurrent use.
+type Table struct {
+	config *Config
+	host   Host
+
+	bytes   atomic.Int64
+	refused atomic.Int64
+	// epoch grows whenever a session begins or ends.
+	epoch atomic.Uint64
+
+	// file is nil unless the table is to be saved.
+	file *File
+
+	// unsure has the routers for which the consumer may hold routes that we have lost.
+	unsure []routerKey
+
+	revalidation  revalidation
+	addressClocks addressClocks
+
+	mu      sync.Mutex
+	routers sortedMap[routerKey, router]
+	timers  tableTimers
+	// unlisted has the routers that are yet to be added to the file's list.
+	unlisted []routerKey
+}
+
+// routerKey is the identity of a router.
+type routerKey struct {
+	address netip.Addr
+	name    wire.Text
+}
+
+// Compare orders routers by address, and then by name.
+func (k routerKey) Compare(other routerKey) int {
+	return cmp.Or(k.address.Compare(other.address), cmp.Compare(k.name, other.name))
+}
+
+func (k routerKey) identity() *event.Identity {
+	return &event.Identity{Router: k.address, Name: k.name}
+}
+
+// New returns an empty table.
+func New(config *Config, host Host) *Table {
+	return &Table{config: config, host: host}
+}
+
+// Bytes returns about how much memory the table holds.
+func (t *Table) Bytes() int64 { return t.bytes.Load() }
+
+// Refused returns how many announcements the table had no room for.
+func (t *Table) Refused() int64 { return t.refused.Load() }
+
+func (t *Table) account(bytes int) {
+	if bytes != 0 {
+		t.bytes.Add(int64(bytes))
+	}
+}
+
+// room returns how many more bytes the table may hold.
+func (t *Table) room() int64 { return t.config.MaxBytes - t.Bytes() }
+
+// lockRouter returns a router, which may be new, with its stream locked.
+func (t *Table) lockRouter(key routerKey) *router {
+	for {
+		r := t.findOrAdd(key)
+		r.stream.Lock()
+		if !r.forgotten {
+			return r
+		}
+		r.stream.Unlock()
+	}
+}
+
+func (t *Table) findOrAdd(key routerKey) *router {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.routers.get(key) == nil {
+		t.add(newRouter(t, key))
+	}
+	return t.routers.get(key)
+}
+
+// add needs the table's mutex.
+func (t *Table) add(r *router) {
+	r.clock.base = &t.addressClocks.acquire(r.key.address).pausableClock
+	t.routers.put(r.key, r)
+	if t.file != nil {
+		t.unlisted = append(t.unlisted, r.key)
+	}
+}
+
+func (t *Table) remove(r *router) {
+	t.account(-routerOverhead)
+	t.addressClocks.release(r.key.address)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.routers.delete(r.key)
+}
+
+func (t *Table) routerCount() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.routers.len()
+}
+
+// sortedRouters returns the routers by address, and then by name.
+func (t *Table) sortedRouters() []*router {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.Collect(t.routers.each)
+}
