@@ -3,7 +3,7 @@
 //
 // Each connection adds its records to a [Queue]. The [Dispatcher] hands Benthos a
 // batch from one queue after another. When Benthos stops taking batches, the queues
-// fill and their Add blocks. docs/architecture.md explains each control.
+// fill and their Add blocks. docs/internals/architecture.md explains each control.
 package delivery
 
 import (

@@ -4,7 +4,7 @@
 //
 // A [Table] has routers, a router has peers, a peer has views, and a view has a set of
 // routes for each family. Each session changes them through a [Feed].
-// docs/architecture.md explains the locks.
+// docs/internals/architecture.md explains the locks.
 package rib
 
 import (
