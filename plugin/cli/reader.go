@@ -148,14 +148,11 @@ func loadTable(c *cli.Context, keep filter.Filter, progress *progress, observer 
 func (s *fileReader) gaps() (gaps query.Gaps) {
 	lacking, cutDumpers := s.Gaps()
 	for _, gap := range lacking {
-		router := &query.RouterName{Address: gap.Router.Router, Name: gap.Router.Name}
-		gaps = append(gaps, query.Gap{Router: router, Reason: gap.Reason})
+		gaps = append(gaps, query.Gap{Router: &gap.Router, Reason: gap.Reason})
 	}
 	peers := query.Peers(s.Table(), new(filter.Filter))
 	gaps = append(gaps, query.ViewGaps(peers, rib.Incomplete)...)
-	peers = slices.DeleteFunc(peers, func(peer query.Peer) bool {
-		return !cutDumpers[event.Identity{Router: peer.Router.Address, Name: peer.Router.Name}]
-	})
+	peers = slices.DeleteFunc(peers, func(peer query.Peer) bool { return !cutDumpers[peer.Router] })
 	return append(gaps, query.ViewGaps(peers, rib.Syncing)...)
 }
 

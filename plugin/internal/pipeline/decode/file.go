@@ -115,7 +115,7 @@ func (f *Files) follow(step capture.Event, connections map[int]*connection) {
 		c.Damage(step.Data, step.Err, at)
 	case step.Kind == capture.End:
 		if f.table != nil && step.Router.IsValid() && step.Reason == capture.EndOfFile {
-			f.openStreams.add(step.Router, openStream{c.Session().Name, step.TCPSeq})
+			f.openStreams.add(step.Router, openStream{c.Session().Router.Name, step.TCPSeq})
 		}
 		c.end(step.Reason, at)
 		delete(connections, step.Conn)
@@ -140,7 +140,7 @@ func (f *Files) Span() (first, last time.Time) { return f.first, f.last }
 
 // Gaps says what the files are known to lack. cutDumpers has the routers whose dump Until may have cut
 // short. Many routers send no End-of-RIB, so at the end of the files its absence says nothing.
-func (f *Files) Gaps() (gaps []coverage.Gap, cutDumpers map[event.Identity]bool) {
+func (f *Files) Gaps() (gaps []coverage.Gap, cutDumpers map[event.Router]bool) {
 	if f.Until.IsZero() || !f.last.After(f.Until) {
 		return f.coverage.Gaps(time.Time{}), nil
 	}
@@ -265,7 +265,7 @@ func (f *Files) newOutput(router netip.Addr) rib.Output {
 	if f.TableOnly {
 		return fileOutput{event.HandlerFunc(func(e *event.Event) {
 			if e.Type == event.Error {
-				f.warn("router %s, message %d: %v", e.Session, e.Seq, e.Err)
+				f.warn("router %s, message %d: %v", e.Session.Router, e.Seq, e.Err)
 			}
 		})}
 	}

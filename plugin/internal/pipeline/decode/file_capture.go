@@ -53,7 +53,7 @@ func (f *Files) placeInStream(c *connection, frame []byte) {
 		c.coverage.MissStart()
 		return
 	}
-	c.Session().Name = name
+	c.Session().Router.Name = name
 	if missing > 0 {
 		c.coverage.Lose(fmt.Sprintf("%d bytes of its connection lie between two captures", missing))
 	}

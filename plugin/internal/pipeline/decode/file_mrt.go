@@ -16,7 +16,7 @@ import (
 // mrtState is what one MRT file leaves for the next.
 type mrtState struct {
 	peers   mrt.Peers
-	archive rib.Archive
+	archive rib.MRTSeries
 }
 
 var errRawMRT = errors.New("the file is MRT, which has no BMP messages for format: raw to pass on; use format: records")
@@ -63,7 +63,7 @@ type dumpClock struct {
 
 func (c *dumpClock) advance(to time.Time) bool {
 	c.now = to
-	c.coverage.ArchiveRecord(to, c.files.Until)
+	c.coverage.MRTRecord(to, c.files.Until)
 	return c.files.advance(to) || c.dumping
 }
 

@@ -11,7 +11,6 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
@@ -27,7 +26,7 @@ type storedSessions struct {
 	frames  map[string]*connection // By session ID.
 	// ended has what the last session of each router knew when it ended. A routing table goes on
 	// writing records for that session's peers.
-	ended map[storedRouter]storedPeers
+	ended map[event.Router]storedPeers
 	// histories is kept only if nothing but the table is wanted.
 	histories map[storedSessionKey]*storedHistory
 
@@ -46,12 +45,7 @@ type storedSession struct {
 	seq   uint64
 	peers storedPeers
 	// archive is in front of feed once the session has had an MRT dump.
-	archive *rib.ArchiveFeed
-}
-
-type storedRouter struct {
-	address netip.Addr
-	name    wire.Text
+	archive *rib.MRTFeed
 }
 
 // maxLineWarnings is how many of a file's bad lines are reported one by one.
@@ -68,7 +62,7 @@ func (f *Files) readStored(in *bufio.Reader) (recognised bool, _ error) {
 			writer:  render.NewWriter(&f.config.Default.Config, f.emit),
 			records: map[storedSessionKey]*storedSession{},
 			frames:  map[string]*connection{},
-			ended:   map[storedRouter]storedPeers{},
+			ended:   map[event.Router]storedPeers{},
 
 			histories: map[storedSessionKey]*storedHistory{},
 		}
@@ -130,7 +124,7 @@ func (f *Files) readObject(object []byte) error {
 }
 
 func (f *Files) storedSessionOf(e *event.Event) *storedSession {
-	key := storedSessionKey{e.Session.ID, e.Session.Router}
+	key := storedSessionKey{e.Session.ID, e.Session.Router.Address}
 	s := f.stored.records[key]
 	if s == nil {
 		stages, feed := f.newStages()
@@ -142,7 +136,7 @@ func (f *Files) storedSessionOf(e *event.Event) *storedSession {
 
 func (f *Files) handleStored(e *event.Event) {
 	s := f.storedSessionOf(e)
-	router := storedRouter{e.Session.Router, e.Session.Name}
+	router := e.Session.Router
 	if e.Upstream.Implied && !s.peers.knows(e) {
 		earlier := f.stored.ended[router]
 		earlier.identify(e)
@@ -171,7 +165,7 @@ func (f *Files) handleStored(e *event.Event) {
 			s.feed.Close()
 		}
 		f.stored.ended[router] = s.peers
-		delete(f.stored.records, storedSessionKey{e.Session.ID, e.Session.Router})
+		delete(f.stored.records, storedSessionKey{e.Session.ID, e.Session.Router.Address})
 	}
 }
 

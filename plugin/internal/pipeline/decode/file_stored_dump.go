@@ -42,7 +42,7 @@ const (
 )
 
 func (f *Files) historyOf(e *event.Event) *storedHistory {
-	key := storedSessionKey{e.Session.ID, e.Session.Router}
+	key := storedSessionKey{e.Session.ID, e.Session.Router.Address}
 	h := f.stored.histories[key]
 	// Records may have been written without session, and then only this tells one from the next.
 	if h == nil || e.Type == event.Start && (h.ended || key.id == "") {
@@ -56,7 +56,7 @@ func (f *Files) historyOf(e *event.Event) *storedHistory {
 func (h *storedHistory) follow(e *event.Event) (table wholeTable, isFirst bool) {
 	h.hasStart = h.hasStart || e.Type == event.Start
 	h.ended = h.ended || e.Type == event.End
-	h.fromMRT = h.fromMRT && e.IsFromMRT() && e.Session.Name == "" && e.Type != event.Initiation
+	h.fromMRT = h.fromMRT && e.IsFromMRT() && e.Session.Router.Name == "" && e.Type != event.Initiation
 	// Of the records of MRT, only the entries of a dump have a timestamp.
 	isEntry := h.fromMRT && e.Type == event.Routes && e.Cause == 0 && e.Peer.Time.Seconds != 0
 	pause := e.ReceivedAt.Sub(h.lastAt)

@@ -47,7 +47,7 @@ func TestAKeptRouteGivesItsRecordWithoutTheFrame(t *testing.T) {
 				if route.Withdraw || !route.Identifiable() {
 					continue
 				}
-				kept := event.Kept{Key: route.AppendKey(nil), Own: route.AppendOwn(nil), Shared: route.AppendShared(nil, route.Tags())}
+				kept := event.PackedRoute{Key: route.AppendKey(nil), Own: route.AppendOwn(nil), Shared: route.AppendShared(nil, route.Tags())}
 				later := event.Event{Session: e.Session, Seq: e.Seq, Part: route.Part(), ReceivedAt: e.ReceivedAt}
 				later.Version, later.Peer = e.Version, e.Peer
 				restored := later.Restore(route.Family, kept)

@@ -119,7 +119,7 @@ func (m *TableMetrics) Publish(table *rib.Table) {
 }
 
 func (m *TableMetrics) measure(table *rib.Table) {
-	for router := range table.Routers(event.Identity{}, nil) {
+	for router := range table.Routers(event.Router{}, nil) {
 		name := router.Name.Printable()
 		for peer := range router.Peers(bmp.PeerKey{}) {
 			for _, status := range peer.Views {

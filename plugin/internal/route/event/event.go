@@ -6,10 +6,6 @@
 package event
 
 import (
-	"cmp"
-	"crypto/rand"
-	"encoding/hex"
-	"net/netip"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
@@ -54,32 +50,6 @@ func (t Type) String() string { return TypeNames[t] }
 
 // HasRoutes reports whether events of the type become a record for each route.
 func (t Type) HasRoutes() bool { return t == Routes || t == SnapshotRoute }
-
-// Identity says whose session it is.
-type Identity struct {
-	ID     string
-	Router netip.Addr // not known for a byte stream
-	Name   wire.Text  // sysName
-}
-
-// NewIdentity returns the identity of a new session, with a random ID.
-func NewIdentity(router netip.Addr) Identity {
-	var id [8]byte
-	_, _ = rand.Read(id[:]) // It never fails.
-	return Identity{ID: hex.EncodeToString(id[:]), Router: router}
-}
-
-// String names the router for a message to the user.
-func (i *Identity) String() string {
-	switch {
-	case !i.Router.IsValid():
-		return cmp.Or(i.Name.Printable(), "without a name")
-	case i.Name == "":
-		return i.Router.String()
-	default:
-		return i.Name.Printable() + " at " + i.Router.String()
-	}
-}
 
 // Event is what one message says about one peer, or about the session. A Routes
 // event becomes a record for each route of its Update; any other, one record.

@@ -45,7 +45,7 @@ type Upstream struct {
 }
 
 // IsFromMRT reports whether the event began in an MRT file.
-func (e *Event) IsFromMRT() bool { return e.Version == 0 && !e.Session.Router.IsValid() }
+func (e *Event) IsFromMRT() bool { return e.Version == 0 && !e.Session.Router.Address.IsValid() }
 
 // MaxTwins is how many paths without path IDs a table keeps apart, for one prefix and peer of an
 // MRT dump. Each has a number in the place of the ID in its key, which records do not show.
@@ -57,7 +57,7 @@ type Mark struct {
 	// IsChurn is true if a router changed or withdrew the route, or added it after its dump.
 	IsChurn bool
 	// Before is the route as the table held it. If it held none, only the key is set.
-	Before Kept
+	Before PackedRoute
 }
 
 // Change says how a route differs from what the table held.
@@ -113,9 +113,9 @@ func (c Cause) String() string { return CauseNames[c-1] }
 // store the route IDs that are made from it, so the way to make both must not change.
 type ViewID [16]byte
 
-// NewViewID returns the ID of a view of a peer. The session's own ID plays no part.
-func NewViewID(router *Identity, peer bmp.PeerKey, rib bmp.RIB) ViewID {
-	b := bgp.PackAddr(nil, router.Router)
+// NewViewID returns the ID of a view of a peer.
+func NewViewID(router Router, peer bmp.PeerKey, rib bmp.RIB) ViewID {
+	b := bgp.PackAddr(nil, router.Address)
 	b = wire.AppendCounted(b, router.Name)
 	b = append(b, byte(peer.Type))
 	b = append(b, peer.Distinguisher[:]...)
@@ -136,13 +136,13 @@ func (r Route) Change() Change {
 	return r.Event.Marks[r.Index].Change
 }
 
-// Key returns [Kept.Key] of a tracked route.
+// Key returns [PackedRoute.Key] of a tracked route.
 func (r Route) Key() []byte { return r.Event.Marks[r.Index].Before.Key }
 
 // AppendID appends the 32 hex digits that identify a tracked route.
 func (r Route) AppendID(dst []byte) []byte { return r.Event.View.AppendRouteID(dst, r.Family, r.Key()) }
 
-// AppendRouteID appends the ID of the view's route that has a [Kept.Key].
+// AppendRouteID appends the ID of the view's route that has a [PackedRoute.Key].
 func (v *ViewID) AppendRouteID(dst []byte, family bgp.Family, key []byte) []byte {
 	var storage [64]byte
 	b := append(storage[:0], v[:]...)

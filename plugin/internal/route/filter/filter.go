@@ -65,7 +65,7 @@ func (f *Filter) Verdict(v event.Verdict) bool {
 // Event reports whether to keep an event's record or, for an event that has routes,
 // whether to look at its sections.
 func (f *Filter) Event(e *event.Event) bool {
-	if !f.hasType(e.Type) || !f.Router(e.Session) {
+	if !f.hasType(e.Type) || !f.Router(e.Session.Router) {
 		return false
 	}
 	switch e.Type {
@@ -93,8 +93,8 @@ func (f *Filter) hasAction(s event.Section) bool {
 }
 
 // Router reports whether a router passes the keys that test routers.
-func (f *Filter) Router(router *event.Identity) bool {
-	isListed := f.routers.allows(router.Router)
+func (f *Filter) Router(router event.Router) bool {
+	isListed := f.routers.allows(router.Address)
 	if f.routersByName != nil {
 		isListed = f.routersByName.has(router.Name) || f.routers.isSet() && isListed
 	}

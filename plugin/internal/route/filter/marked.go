@@ -34,7 +34,7 @@ func (f *Filter) TestsState() bool {
 	return f.peerASNs.isSet() || f.tables != nil || f.testsAttributes()
 }
 
-// State reports whether a route passes the keys that test what [event.Kept.Shared] holds.
+// State reports whether a route passes the keys that test what [event.PackedRoute.Shared] holds.
 func (f *Filter) State(route event.Route) bool {
 	return f.sectionState(route.Section) && f.routeState(route)
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
@@ -64,7 +63,7 @@ type decoder struct {
 // Read decodes a file as one session, of a router that has no address and no name. Damage
 // gives an error event, and so does a failure of r.
 func Read(r io.Reader, host Host) {
-	d := &decoder{Host: host, identity: event.NewIdentity(netip.Addr{})}
+	d := &decoder{Host: host, identity: event.NewIdentity(event.Router{})}
 	d.event.Session = &d.identity
 
 	f := &framer{in: window{r: r}}

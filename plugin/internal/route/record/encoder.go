@@ -118,7 +118,7 @@ func (enc *Encoder) prepare(e *event.Event) {
 	if key := (arrivalKey{e.ReceivedAt, *e.Session, e.Version}); enc.arrival == nil || key != enc.arrivalOf {
 		enc.arrivalOf = key
 		enc.arrival = enc.arrivalClock.append(enc.arrival[:0], `,"received_at":`, e.ReceivedAt)
-		enc.arrival = appendRouter(enc.arrival, e.Session)
+		enc.arrival = appendRouter(enc.arrival, e.Session.Router)
 		if e.Version != 0 {
 			enc.arrival = appendUint(enc.arrival, `,"bmp_version":`, e.Version)
 		}
@@ -145,10 +145,10 @@ func appendPeerOf(dst []byte, e *event.Event) []byte {
 	return dst
 }
 
-func appendRouter(dst []byte, session *event.Identity) []byte {
+func appendRouter(dst []byte, identity event.Router) []byte {
 	dst, router := openGroup(dst, `,"router":`)
-	dst = appendAddr(dst, `,"address":`, session.Router)
-	dst = appendText(dst, `,"name":`, session.Name)
+	dst = appendAddr(dst, `,"address":`, identity.Address)
+	dst = appendText(dst, `,"name":`, identity.Name)
 	return router.closeObject(dst)
 }
 

@@ -73,7 +73,7 @@ var sectionKeys = []sectionKey{
 		return b.arrival.get(cacheKey{time: at}, func() any { return b.timeValue(at) })
 	}},
 	{"router", false, func(b *Structurer, s event.Section) any {
-		return b.router.get(cacheKey{session: *s.Event.Session}, func() any { return memberValue(appendRouter(nil, s.Event.Session)) })
+		return b.router.get(cacheKey{session: *s.Event.Session}, func() any { return memberValue(appendRouter(nil, s.Event.Session.Router)) })
 	}},
 	{"bmp_version", false, func(_ *Structurer, s event.Section) any { return valueIf(s.Event.Version != 0, int64(s.Event.Version)) }},
 	{"timestamp", false, func(b *Structurer, s event.Section) any {

@@ -54,8 +54,8 @@ func (m *Metadata) Each(set func(key, value string)) {
 
 	set("bmp_type", m.kind.String())
 	set(KeySession, m.identity.ID)
-	set(KeyRouter, when(m.identity.Router.IsValid(), m.identity.Router.String()))
-	set("bmp_router_name", m.identity.Name.Printable())
+	set(KeyRouter, when(m.identity.Router.Address.IsValid(), m.identity.Router.Address.String()))
+	set("bmp_router_name", m.identity.Router.Name.Printable())
 	set("bmp_version", when(m.version != 0, strconv.Itoa(int(m.version))))
 	set("bmp_dialect", m.dialect)
 	set("bmp_received_date", hour.Format(time.DateOnly))

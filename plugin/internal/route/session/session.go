@@ -28,7 +28,7 @@ type Session struct {
 
 // New returns a session with a new ID that passes its events to next.
 func New(router netip.Addr, parsing Parsing, next event.Handler) *Session {
-	s := &Session{Identity: event.NewIdentity(router), parsing: parsing, next: next}
+	s := &Session{Identity: event.NewIdentity(event.Router{Address: router}), parsing: parsing, next: next}
 	s.detector.Numbering = parsing.numbering
 	s.event.Session = &s.Identity
 	return s
@@ -152,7 +152,7 @@ func (s *Session) message(body wire.Cursor, copies int) error {
 		kind, err = s.readRoutes(known)
 	case event.Initiation:
 		if e.Details.SysName != "" {
-			s.Name = e.Details.SysName
+			s.Router.Name = e.Details.SysName
 		}
 	case event.PeerUp:
 		err = s.peerUp(known, ownTable)

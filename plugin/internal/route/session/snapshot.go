@@ -54,7 +54,7 @@ type storedAddPath struct {
 // the state that it started from. If that is just what previous holds, it
 // returns previous, so that the caller need not encode it again.
 func (s *Session) Trace(step func(), previous *Snapshot) *Snapshot {
-	before := Snapshot{Name: s.Name, Parsing: s.parsing, Dialects: s.detector.Candidates(), Sequence: s.sequence, PeerCount: s.peers.count}
+	before := Snapshot{Name: s.Router.Name, Parsing: s.parsing, Dialects: s.detector.Candidates(), Sequence: s.sequence, PeerCount: s.peers.count}
 	t := &s.peers
 	if t.traced == nil || len(t.traced) > 1 {
 		t.traced = map[bmp.PeerKey]bool{}
@@ -134,7 +134,7 @@ func (stored *storedPeer) load() (*peer, error) {
 
 // Restore puts the session in a loaded snapshot's state, just before message seq.
 func (s *Session) Restore(snapshot *Snapshot, id string, router netip.Addr, seq uint64) {
-	s.Identity = event.Identity{ID: id, Router: router, Name: snapshot.Name}
+	s.Identity = event.Identity{ID: id, Router: event.Router{Address: router, Name: snapshot.Name}}
 	s.parsing, s.sequence, s.event.Seq = snapshot.Parsing, snapshot.Sequence, seq-1
 	s.detector.Numbering = s.parsing.numbering
 	s.detector.Resume(snapshot.Dialects)

@@ -26,7 +26,7 @@ func (r *Reader) recoverIdentity() {
 		if e.PeerKey.IsLinkLocal() && (e.Cause == event.CauseStale || e.Cause == event.CauseExpired) {
 			merged := e.PeerKey
 			merged.Neighbor = 0
-			e.Upstream.OfMergedPeer = merged != e.PeerKey && hasID(event.NewViewID(e.Session, merged, e.Peer.RIB))
+			e.Upstream.OfMergedPeer = merged != e.PeerKey && hasID(event.NewViewID(e.Session.Router, merged, e.Peer.RIB))
 		}
 	}
 }
@@ -34,7 +34,7 @@ func (r *Reader) recoverIdentity() {
 // findTwin gives a path without a path ID the number under which a table held it.
 func findTwin(route event.Route, hasID func(event.ViewID) bool) {
 	e := route.Event
-	view := event.NewViewID(e.Session, e.PeerKey, e.Peer.RIB)
+	view := event.NewViewID(e.Session.Router, e.PeerKey, e.Peer.RIB)
 	for number := range uint32(event.MaxTwins) {
 		route.NLRI.PathID = number
 		if hasID(view) {

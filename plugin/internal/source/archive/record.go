@@ -199,9 +199,9 @@ func (r *Reader) readPlace() {
 		}
 	}
 	router := r.members["router"]
-	r.session.Router = r.addr(router.Get("address"), "router.address")
-	if name := router.Get("name").Str; name != string(r.session.Name) {
-		r.session.Name = wire.NewText([]byte(name))
+	r.session.Router.Address = r.addr(router.Get("address"), "router.address")
+	if name := router.Get("name").Str; name != string(r.session.Router.Name) {
+		r.session.Router.Name = wire.NewText([]byte(name))
 	}
 	e.Session = &r.session
 	e.Seq = r.number(r.members["seq"], "seq", math.MaxInt64)

@@ -7,16 +7,14 @@ package coverage
 
 import (
 	"fmt"
-	"net/netip"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
 // Gap is one reason why the table of a router is not to be trusted.
 type Gap struct {
-	Router event.Identity
+	Router event.Router
 	// Reason is a whole sentence.
 	Reason string
 }
@@ -29,10 +27,10 @@ type Tracker struct {
 	// breaks counts the points at which records may be missing, such as the start of a file.
 	breaks int
 	// suspended has each router's last session, if that outlasted its file.
-	suspended map[router]*Session
+	suspended map[event.Router]*Session
 	// restated has the last snapshot, dump or table_reset of each router.
-	restated map[router]restatement
-	archive  archivePauses
+	restated map[event.Router]restatement
+	mrt      mrtPauses
 	// lacksTimes is true if some events have only the time at which they were read.
 	lacksTimes bool
 }
@@ -40,20 +38,12 @@ type Tracker struct {
 // place counts events across all sessions, from 1. Unlike the times in files, it never runs backwards.
 type place uint64
 
-type router struct {
-	address netip.Addr
-	name    wire.Text
-}
-
-func (r router) identity() event.Identity { return event.Identity{Router: r.address, Name: r.name} }
-
-// String names the router in the middle of a sentence.
-func (r router) String() string {
-	if r == (router{}) {
+// describe names a router in the middle of a sentence.
+func describe(router event.Router) string {
+	if router == (event.Router{}) {
 		return "the unnamed router"
 	}
-	identity := r.identity()
-	return "router " + identity.String()
+	return "router " + router.String()
 }
 
 // restatement is where a session began to give its router's whole table.
@@ -64,7 +54,7 @@ type restatement struct {
 
 // NewTracker returns a tracker that has seen nothing.
 func NewTracker() *Tracker {
-	return &Tracker{suspended: map[router]*Session{}, restated: map[router]restatement{}}
+	return &Tracker{suspended: map[event.Router]*Session{}, restated: map[event.Router]restatement{}}
 }
 
 // NewSession returns the handler for the events of one session.
@@ -82,11 +72,11 @@ func (t *Tracker) LackTimes() { t.lacksTimes = true }
 
 // Dumpers returns the routers that the files have from the start of a BMP session. Only for those does
 // a view with no End-of-RIB suggest a dump that is not over.
-func (t *Tracker) Dumpers() map[event.Identity]bool {
-	dumpers := map[event.Identity]bool{}
+func (t *Tracker) Dumpers() map[event.Router]bool {
+	dumpers := map[event.Router]bool{}
 	for _, s := range t.sessions {
 		if s.isBMP && s.start != startMissed {
-			dumpers[s.router.identity()] = true
+			dumpers[s.router] = true
 		}
 	}
 	return dumpers
@@ -96,11 +86,11 @@ func (t *Tracker) Dumpers() map[event.Identity]bool {
 // on after it, cutAt is that moment. Otherwise it is zero.
 func (t *Tracker) Gaps(cutAt time.Time) (gaps []Gap) {
 	reconnected := t.lastConnections()
-	reported := map[router]bool{}
-	report := func(r router, reason string) {
+	reported := map[event.Router]bool{}
+	report := func(r event.Router, reason string) {
 		if reason != "" && !reported[r] {
 			reported[r] = true
-			gaps = append(gaps, Gap{r.identity(), reason})
+			gaps = append(gaps, Gap{r, reason})
 		}
 	}
 	for _, s := range t.sessions {
@@ -108,21 +98,21 @@ func (t *Tracker) Gaps(cutAt time.Time) (gaps []Gap) {
 			report(s.router, s.reason(cutAt))
 		}
 	}
-	report(router{}, t.archive.reason(cutAt))
+	report(event.Router{}, t.mrt.reason(cutAt))
 	return gaps
 }
 
 // lastConnections returns where the last session of each router began, of those whose start was seen.
-func (t *Tracker) lastConnections() map[router]place {
-	last := map[router]place{}
+func (t *Tracker) lastConnections() map[event.Router]place {
+	last := map[event.Router]place{}
 	for _, s := range t.sessions {
 		if s.start != startSeen || s.continues {
 			continue
 		}
 		last[s.router] = s.began
 		// A capture that starts in mid-stream knows a router only by its address.
-		if s.router.address.IsValid() {
-			last[router{address: s.router.address}] = s.began
+		if s.router.Address.IsValid() {
+			last[event.Router{Address: s.router.Address}] = s.began
 		}
 	}
 	return last
@@ -139,18 +129,18 @@ func (s *Session) reason(cutAt time.Time) string {
 		consequence = "so they lack every route that does not change in them"
 	}
 	switch loss := s.lastLoss(); {
-	case missesStart && s.isArchive():
+	case missesStart && s.isMRT():
 		return fmt.Sprintf("The files have updates, but no dump before them, %s.", consequence)
 	case missesStart && s.numbering.types == 1<<event.Routes:
-		return fmt.Sprintf("Unless a filter dropped its earlier records, the files begin in the middle of a session of %s, %s.", s.router, consequence)
+		return fmt.Sprintf("Unless a filter dropped its earlier records, the files begin in the middle of a session of %s, %s.", describe(s.router), consequence)
 	case missesStart:
-		return fmt.Sprintf("The files begin in the middle of a session of %s, %s.", s.router, consequence)
+		return fmt.Sprintf("The files begin in the middle of a session of %s, %s.", describe(s.router), consequence)
 	case s.dumping && s.hasStartRecord && restated.session == s:
 		return fmt.Sprintf("The dump of %s is cut off.", clock(s.dumpedAt))
 	case loss.place > restated.place:
-		return fmt.Sprintf("The files lack messages of %s: %s. So routes may be missing or out of date.", s.router, loss.what)
+		return fmt.Sprintf("The files lack messages of %s: %s. So routes may be missing or out of date.", describe(s.router), loss.what)
 	case !cutAt.IsZero() && s.awaitsRoutes(cutAt):
-		return fmt.Sprintf("At %s, %s had only just connected or reported a peer, and may have had routes left to send.", clock(cutAt), s.router)
+		return fmt.Sprintf("At %s, %s had only just connected or reported a peer, and may have had routes left to send.", clock(cutAt), describe(s.router))
 	default:
 		return ""
 	}

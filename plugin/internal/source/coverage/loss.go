@@ -33,7 +33,7 @@ func (s *Session) lastLoss() loss {
 		last = loss{hole.place, hole.String()}
 	}
 	// A route collector goes on after the end of its file.
-	if s.isArchive() && s.damage.place > last.place {
+	if s.isMRT() && s.damage.place > last.place {
 		last = s.damage
 	}
 	return last

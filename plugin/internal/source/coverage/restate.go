@@ -45,8 +45,8 @@ func (s *Session) BeginDump(at time.Time) {
 	s.start = startSeen
 	s.dumping = true
 	s.dumpedAt = at
-	t.restated[router{}] = restatement{s, t.now}
-	t.archive.restart(at)
+	t.restated[event.Router{}] = restatement{s, t.now}
+	t.mrt.restart(at)
 }
 
 // EndDump says that the dump was read to its end.

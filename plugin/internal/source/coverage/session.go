@@ -12,7 +12,7 @@ import (
 // Session watches one session, which may go on over many files.
 type Session struct {
 	tracker *Tracker
-	router  router
+	router  event.Router
 	isBMP   bool
 
 	began, lastHeard place
@@ -59,7 +59,7 @@ func (s *Session) MissStart() { s.start = startMissed }
 func (s *Session) Handle(e *event.Event) {
 	t := s.tracker
 	t.now++
-	s.router = router{e.Session.Router, e.Session.Name}
+	s.router = e.Session.Router
 	s.isBMP = s.isBMP || e.Version != 0 || e.Type == event.Initiation
 	if s.began == 0 {
 		s.began = t.now
@@ -72,8 +72,8 @@ func (s *Session) Handle(e *event.Event) {
 	if s.start == startUnknown || e.Type == event.Initiation && e.Seq == 1 {
 		s.start = s.judgeStart(e)
 	}
-	if s.isArchive() && e.HasPeer && !t.lacksTimes {
-		t.archive.read(e.ReceivedAt)
+	if s.isMRT() && e.HasPeer && !t.lacksTimes {
+		t.mrt.read(e.ReceivedAt)
 	}
 	s.opening.follow(e)
 	s.numbering.follow(e, t)
@@ -85,8 +85,8 @@ func (s *Session) Handle(e *event.Event) {
 	}
 }
 
-// isArchive reports whether the session is an MRT file, or was made from one.
-func (s *Session) isArchive() bool { return !s.isBMP && s.router == router{} }
+// isMRT reports whether the session is an MRT file, or was made from one.
+func (s *Session) isMRT() bool { return !s.isBMP && s.router == event.Router{} }
 
 // firstRouteSeq is the number of the first message that can have routes, after an Initiation and a Peer Up.
 const firstRouteSeq = 3
@@ -95,7 +95,7 @@ const firstRouteSeq = 3
 func (s *Session) judgeStart(e *event.Event) startState {
 	isEarly := 0 < e.Seq && e.Seq <= firstRouteSeq && e.Part <= 1
 	switch {
-	case e.Type == event.Start, e.Type == event.TableReset && e.Seq == 0 && e.Session.Name == "":
+	case e.Type == event.Start, e.Type == event.TableReset && e.Seq == 0 && e.Session.Router.Name == "":
 		s.hasStartRecord = true
 		return startUnknown
 	case e.Type == event.TableReset, e.Type == event.Routes && e.Upstream.Change == event.Held:
@@ -109,7 +109,7 @@ func (s *Session) judgeStart(e *event.Event) startState {
 		return startUnknown
 	case e.Type != event.Initiation && s.takeOver():
 		return s.judgeRest(e)
-	case e.Type == event.Initiation, e.Session.Name != "":
+	case e.Type == event.Initiation, e.Session.Router.Name != "":
 		return startSeen
 	default:
 		return s.judgeRest(e)

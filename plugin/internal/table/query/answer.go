@@ -101,7 +101,7 @@ func (q *Query) sources(table *rib.Table) (sources []*source) {
 
 // nameOf returns bytes of which none is the start of another reader's.
 func nameOf(reader *rib.Reader) []byte {
-	name := bgp.PackAddr(nil, reader.Router.Router)
+	name := bgp.PackAddr(nil, reader.Router.Address)
 	name = wire.AppendCounted(name, reader.Router.Name)
 	name = append(name, byte(reader.PeerKey.Type))
 	name = append(name, reader.PeerKey.Distinguisher[:]...)
@@ -232,7 +232,7 @@ func skipTo(ranges []rib.Range, position []byte) {
 }
 
 func (a *Answer) chooses(s *source) bool {
-	f, kept := &a.query.Filter, s.cursor.Kept()
+	f, kept := &a.query.Filter, s.cursor.Packed()
 	if !f.Verdict(kept.Verdict) || f.TestsState() && a.failures.has(kept.Shared) {
 		return false
 	}

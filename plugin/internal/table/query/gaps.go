@@ -11,8 +11,8 @@ import (
 
 // Gap is a reason why an answer may lack routes, or have some that are gone.
 type Gap struct {
-	Router *RouterName `json:"router,omitempty" doc:"Absent if any router may be affected"`
-	Reason string      `json:"reason" doc:"A sentence for people"`
+	Router *event.Router `json:"router,omitempty" doc:"Absent if any router may be affected"`
+	Reason string        `json:"reason" doc:"A sentence for people"`
 }
 
 // Gaps is all that is known to be missing from a table.
@@ -21,12 +21,8 @@ type Gaps []Gap
 // Of returns the gaps that concern the routers which pass a filter.
 func (gaps Gaps) Of(f *filter.Filter) Gaps {
 	return slices.DeleteFunc(slices.Clone(gaps), func(gap Gap) bool {
-		return gap.Router != nil && !f.Router(gap.Router.identity())
+		return gap.Router != nil && !f.Router(*gap.Router)
 	})
-}
-
-func (r RouterName) identity() *event.Identity {
-	return &event.Identity{Router: r.Address, Name: r.Name}
 }
 
 // ViewGaps returns a gap for each router that has a view in a state, which is [rib.Syncing] or [rib.Incomplete].
@@ -42,8 +38,8 @@ func ViewGaps(peers []Peer, state rib.State) (gaps Gaps) {
 			continue
 		}
 		where := "peer " + peer.Peer.Address.String()
-		if peer.Router != (RouterName{}) {
-			where += " of router " + peer.Router.identity().String()
+		if peer.Router != (event.Router{}) {
+			where += " of router " + peer.Router.String()
 		}
 		reason := fmt.Sprintf("A view is %s, such as %s of %s: %s.", state, peer.Views[i].RIB, where, meaning)
 		gaps = append(gaps, Gap{&peer.Router, reason})

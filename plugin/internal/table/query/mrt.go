@@ -45,8 +45,8 @@ func (e *MixedError) Advice(spell func(filter.Key) string) string {
 
 // addressOrName is for routers that a file may not give an address for.
 func addressOrName(s *source) string {
-	if s.Router.Router.IsValid() {
-		return s.Router.Router.String()
+	if s.Router.Address.IsValid() {
+		return s.Router.Address.String()
 	}
 	return s.Router.Name.Printable()
 }

@@ -23,22 +23,16 @@ import (
 
 // The types here are what the peers command and the API write, so their JSON names must not change.
 
-// RouterName is the identity of a router, as records have it.
-type RouterName struct {
-	Address netip.Addr `json:"address,omitzero" doc:"The far end of the connection"`
-	Name    wire.Text  `json:"name,omitempty" doc:"sysName"`
-}
-
 // Router sums up a router.
 type Router struct {
-	Router      RouterName `json:"router"`
-	Description wire.Text  `json:"description,omitempty" doc:"sysDescr"`
-	State       string     `json:"state" doc:"connected or disconnected"`
-	Since       Time       `json:"since" doc:"When that began"`
-	Reason      wire.Text  `json:"reason,omitempty" doc:"Why the last session ended, if the router is disconnected"`
-	PeersUp     int        `json:"peers_up"`
-	PeersDown   int        `json:"peers_down"`
-	Routes      int        `json:"routes" doc:"In all views"`
+	Router      event.Router `json:"router"`
+	Description wire.Text    `json:"description,omitempty" doc:"sysDescr"`
+	State       string       `json:"state" doc:"connected or disconnected"`
+	Since       Time         `json:"since" doc:"When that began"`
+	Reason      wire.Text    `json:"reason,omitempty" doc:"Why the last session ended, if the router is disconnected"`
+	PeersUp     int          `json:"peers_up"`
+	PeersDown   int          `json:"peers_down"`
+	Routes      int          `json:"routes" doc:"In all views"`
 }
 
 // PeerName is the identity of a peer, as records have it.
@@ -79,16 +73,16 @@ func ParseStates(entries []string) ([]string, error) {
 
 // Peer sums up a peer.
 type Peer struct {
-	Router    RouterName `json:"router"`
-	Peer      PeerName   `json:"peer"`
-	Table     wire.Text  `json:"table,omitempty" doc:"The VRF or table"`
-	State     string     `json:"state" doc:"up, down, or unknown if the router is disconnected or no longer reports the peer"`
-	Since     Time       `json:"since" doc:"When we heard of that"`
-	Timestamp Time       `json:"timestamp,omitzero" doc:"The router's own time in its Peer Up or Peer Down"`
-	Reason    wire.Text  `json:"reason,omitempty" doc:"Why the peer is down, or its state unknown"`
-	Routes    int        `json:"routes" doc:"In all views"`
-	Changes   int64      `json:"changes" doc:"Routes that were changed, removed, or added after their dump"`
-	Views     []View     `json:"views"`
+	Router    event.Router `json:"router"`
+	Peer      PeerName     `json:"peer"`
+	Table     wire.Text    `json:"table,omitempty" doc:"The VRF or table"`
+	State     string       `json:"state" doc:"up, down, or unknown if the router is disconnected or no longer reports the peer"`
+	Since     Time         `json:"since" doc:"When we heard of that"`
+	Timestamp Time         `json:"timestamp,omitzero" doc:"The router's own time in its Peer Up or Peer Down"`
+	Reason    wire.Text    `json:"reason,omitempty" doc:"Why the peer is down, or its state unknown"`
+	Routes    int          `json:"routes" doc:"In all views"`
+	Changes   int64        `json:"changes" doc:"Routes that were changed, removed, or added after their dump"`
+	Views     []View       `json:"views"`
 
 	LastUp    json.RawMessage `json:"peer_up,omitempty" doc:"The details of the last peer_up record"`
 	LastDown  json.RawMessage `json:"peer_down,omitempty" doc:"The details of the last peer_down record"`
@@ -128,8 +122,8 @@ func (t Time) MarshalJSON() ([]byte, error) {
 // Routers returns the routers that pass a filter.
 func Routers(table *rib.Table, f *filter.Filter) []Router {
 	routers := []Router{}
-	for status := range table.Routers(event.Identity{}, f.Router) {
-		router := Router{Router: RouterName{status.Address, status.Name}, Description: status.Description, State: "connected", Since: Time{status.Since}}
+	for status := range table.Routers(event.Router{}, f.Router) {
+		router := Router{Router: status.Router, Description: status.Description, State: "connected", Since: Time{status.Since}}
 		if !status.Connected {
 			router.State = "disconnected"
 			router.Reason = status.EndReason
@@ -160,10 +154,10 @@ type PeerPosition struct {
 // peersFrom yields the peers that pass a filter, from a position on. The rules of [rib.RouterStatus.Peers] hold.
 func peersFrom(table *rib.Table, f *filter.Filter, from PeerPosition) iter.Seq2[*rib.RouterStatus, *rib.PeerStatus] {
 	return func(yield func(*rib.RouterStatus, *rib.PeerStatus) bool) {
-		first := event.Identity{Router: from.Router, Name: wire.Text(from.RouterName)}
+		first := event.Router{Address: from.Router, Name: wire.Text(from.RouterName)}
 		for router := range table.Routers(first, f.Router) {
 			var firstPeer bmp.PeerKey
-			if router.Address == first.Router && router.Name == first.Name {
+			if router.Router == first {
 				firstPeer = from.Peer
 			}
 			for peer := range router.Peers(firstPeer) {
@@ -233,7 +227,7 @@ func stateOf(router *rib.RouterStatus, peer *rib.PeerStatus) string {
 
 func peerOf(router *rib.RouterStatus, status *rib.PeerStatus) Peer {
 	p := Peer{
-		Router: RouterName{router.Address, router.Name},
+		Router: router.Router,
 		Peer:   NameOf(&status.Peer),
 		Table:  status.Table, State: stateOf(router, status), Since: Time{status.Since}, Changes: status.Changes, Views: []View{},
 		LastUp: status.LastUp, LastDown: status.LastDown,

@@ -30,7 +30,7 @@ func (p Policy) twinOf(reader *rib.Reader) *rib.Reader {
 }
 
 // chooses reports whether the policy did to a route what the query asks for.
-func (p Policy) chooses(route event.Kept, twins *rib.Reader) bool {
+func (p Policy) chooses(route event.PackedRoute, twins *rib.Reader) bool {
 	hasTwin := false
 	for twin := range twins.Paths(route.Key) {
 		if !mayBeTwins(route.Key, twin.Key, twins.RIB) {

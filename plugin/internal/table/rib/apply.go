@@ -49,7 +49,7 @@ func (f *Feed) findView(e *event.Event, provesUp bool) (_ *view, isOvertaken boo
 		return nil, false
 	}
 	// Only in files that start in the middle of a session does a table's own record stand in for the router's.
-	if e.Upstream.Implied && (v != nil || f.visiting || e.Stale) {
+	if e.Upstream.Implied && (v != nil || f.isAfterSession || e.Stale) {
 		if v == nil {
 			v = f.router.addView(p, e.Peer.RIB)
 			p.holders[v.RIB] = nil
@@ -76,7 +76,7 @@ func (f *Feed) setOf(v *view, family bgp.Family, e *event.Event) *routeSet {
 	set := v.findSet(family)
 	if set == nil {
 		set = f.router.addSet(v, family)
-		set.complete = f.inArchive
+		set.complete = f.inMRTSeries
 		if !set.complete && v.deadline.IsZero() {
 			f.router.setDeadline(v, e.ReceivedAt, f.table.config.dumpPatience())
 		}
@@ -87,7 +87,7 @@ func (f *Feed) setOf(v *view, family bgp.Family, e *event.Event) *routeSet {
 // keepsView reports whether the table is to hold routes of the event's view.
 func (f *Feed) keepsView(e *event.Event) bool {
 	keep := &f.table.config.Keep
-	return !e.Peer.Mask.IsValid() && keep.Router(e.Session) && keep.View(&e.Peer.Peer, e.Peer.RIB)
+	return !e.Peer.Mask.IsValid() && keep.Router(e.Session.Router) && keep.View(&e.Peer.Peer, e.Peer.RIB)
 }
 
 // applyRoutes applies the routes of an event, and marks each with what it changed.
@@ -111,7 +111,7 @@ func (f *Feed) markRoutes(v *view, e *event.Event) {
 	e.Marks = b.marks
 	e.ShowPrevious = f.table.config.Previous
 	if v == nil {
-		e.View = event.NewViewID(e.Session, e.PeerKey, e.Peer.RIB)
+		e.View = event.NewViewID(e.Session.Router, e.PeerKey, e.Peer.RIB)
 	} else {
 		e.View = v.id
 	}
@@ -173,7 +173,7 @@ func (f *Feed) checkPathIDs(v *view, set *routeSet, s event.Section) {
 	if set.mixesPathIDs(s) && !v.Incomplete {
 		v.Incomplete = true
 		f.table.host.Warn("Router %s sends %s routes of peer %s both with and without path IDs, so %s may hold routes that are gone",
-			f.router.key.identity(), s.Family, v.Peer.Address, v.RIB)
+			f.router.key, s.Family, v.Peer.Address, v.RIB)
 	}
 }
 
@@ -183,7 +183,7 @@ func (f *Feed) passSection(s event.Section) {
 		switch route := s.Route(i); {
 		case !route.Identifiable() || !f.keeps(route):
 		case s.Withdraw:
-			f.buffers.marks[route.Index] = event.Mark{Change: event.Absent, Before: event.Kept{Key: f.keyOf(route)}}
+			f.buffers.marks[route.Index] = event.Mark{Change: event.Absent, Before: event.PackedRoute{Key: f.keyOf(route)}}
 		default:
 			f.refuse(nil)
 		}
@@ -288,7 +288,7 @@ func (f *Feed) refuse(v *view) {
 	if v != nil && !v.Incomplete {
 		v.Incomplete = true
 		f.table.host.Warn("The routing table has reached max_bytes (%d), so %s of peer %s of router %s is incomplete. New routes pass unmarked",
-			f.table.config.MaxBytes, v.RIB, v.Peer.Address, f.router.key.identity())
+			f.table.config.MaxBytes, v.RIB, v.Peer.Address, f.router.key)
 	} else if isFirst {
 		f.table.host.Warn("The routing table has reached max_bytes (%d). New routes pass unmarked", f.table.config.MaxBytes)
 	}

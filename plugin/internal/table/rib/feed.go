@@ -23,10 +23,10 @@ type Feed struct {
 	locked    bool // The feed holds the router's stream.
 	initiated bool // The session has sent an Initiation.
 	suspended bool
-	// inArchive is true for a file of an [Archive], and dumping while that is in a dump.
-	inArchive, dumping bool
-	// visiting is true while the feed applies a record that another table wrote after the session had ended.
-	visiting bool
+	// inMRTSeries is true for a file of an [MRTSeries], and dumping while that is in a dump.
+	inMRTSeries, dumping bool
+	// isAfterSession is true while the feed applies a record that another table wrote after the session had ended.
+	isAfterSession bool
 
 	afterMessage deferredWork
 	backlog      backlog
@@ -54,7 +54,7 @@ type viewSet struct {
 
 type replacedRoute struct {
 	viewSet
-	route event.Kept
+	route event.PackedRoute
 }
 
 // NewFeed returns the feed for a new session. Feeds must be made in the order in which their
@@ -75,7 +75,7 @@ func (f *Feed) Stage(next event.Handler) event.Handler {
 
 // Handle implements [event.Handler].
 func (f *Feed) Handle(e *event.Event) {
-	f.becomeBusy(e.Session.Router)
+	f.becomeBusy(e.Session.Router.Address)
 	if !f.locked && !f.lockRouter(e) {
 		f.ownOutput.Handle(e)
 		f.ownPlace.follow(e)
@@ -94,7 +94,7 @@ func (f *Feed) Handle(e *event.Event) {
 
 // lockRouter locks the stream of the event's router. It reports false if that is not yet known.
 func (f *Feed) lockRouter(e *event.Event) bool {
-	key := routerKey{e.Session.Router, e.Session.Name}
+	key := e.Session.Router
 	switch {
 	case f.router != nil && f.router.key == key:
 		f.router.stream.Lock()
@@ -116,7 +116,7 @@ func (f *Feed) lockRouter(e *event.Event) bool {
 }
 
 // join adds the session to a router, and leaves the router's stream locked.
-func (f *Feed) join(key routerKey, e *event.Event) {
+func (f *Feed) join(key event.Router, e *event.Event) {
 	r := f.table.lockRouter(key)
 	f.router = r
 	f.locked = true
@@ -128,7 +128,7 @@ func (f *Feed) join(key routerKey, e *event.Event) {
 	}
 	// A new feed can find the router's last record in its own session only if that session is over.
 	if e.Upstream.Implied && r.place.Part > 0 && r.place.Session == *e.Session {
-		f.visiting = true
+		f.isAfterSession = true
 		return
 	}
 	needsReset := r.sessions == 0 && !r.wasReset && !r.holdsViews()
@@ -156,7 +156,7 @@ func (f *Feed) apply(e *event.Event) {
 	r := f.router
 	r.data.Lock()
 	defer r.data.Unlock()
-	r.following = e.Upstream.Tracked || r.following && e.Upstream.Present
+	r.mirrorsUpstream = e.Upstream.Tracked || r.mirrorsUpstream && e.Upstream.Present
 	if e.Type != event.End && !e.Upstream.Implied && !f.mayReadBacklog() {
 		f.sender.outdatedAt = time.Time{} // It may have been taken to be dead.
 	}
@@ -201,8 +201,8 @@ func (f *Feed) EndMessage() {
 	f.locked = false
 	defer r.stream.Unlock()
 
-	if f.visiting {
-		f.visiting = false
+	if f.isAfterSession {
+		f.isAfterSession = false
 		f.router = nil
 	}
 	if work.reset {
@@ -215,7 +215,7 @@ func (f *Feed) EndMessage() {
 		r.withdrawAll(v, event.CauseStale)
 	}
 	for _, replaced := range work.replaced {
-		r.writeRemovals(replaced.view, replaced.set, []heldRoute{{Kept: replaced.route}}, event.CauseStale)
+		r.writeRemovals(replaced.view, replaced.set, []heldRoute{{PackedRoute: replaced.route}}, event.CauseStale)
 	}
 	for _, completed := range work.completed {
 		r.sweep(completed.view, completed.set)

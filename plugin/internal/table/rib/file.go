@@ -73,7 +73,7 @@ func (t *Table) OpenFile(fingerprint string, log Log) *File {
 	}
 	t.account(int(-t.Bytes()))
 	for _, r := range l.routers {
-		t.findOrAdd(r.key).place = place{Session: newSessionOf(r.key), Part: 1}
+		t.findOrAdd(r.key).place = place{Session: event.NewIdentity(r.key), Part: 1}
 		t.unsure = append(t.unsure, r.key)
 	}
 	return f
@@ -90,14 +90,8 @@ func (f *File) setAside() {
 	}
 }
 
-func newSessionOf(key routerKey) event.Identity {
-	identity := event.NewIdentity(key.address)
-	identity.Name = key.name
-	return identity
-}
-
-func keysOf(routers []*router) []routerKey {
-	var keys []routerKey
+func keysOf(routers []*router) []event.Router {
+	var keys []event.Router
 	for _, r := range routers {
 		keys = append(keys, r.key)
 	}
@@ -164,7 +158,7 @@ func (f *File) MarkInUse() {
 	}
 }
 
-func (t *Table) takeUnlisted() []routerKey {
+func (t *Table) takeUnlisted() []event.Router {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	keys := t.unlisted
@@ -172,7 +166,7 @@ func (t *Table) takeUnlisted() []routerKey {
 	return keys
 }
 
-func (f *File) writeList(keys []routerKey) (err error) {
+func (f *File) writeList(keys []event.Router) (err error) {
 	f.list, err = newRouterList(f.path, keys)
 	f.isUnwritable = err != nil
 	return err

@@ -27,7 +27,7 @@ func (r *router) writeRemovals(v *view, set *routeSet, routes []heldRoute, cause
 	e.View = v.id
 	e.ShowPrevious = r.table.config.Previous
 	for _, route := range routes {
-		e.RestoreRemoval(set.family, route.Kept, cause)
+		e.RestoreRemoval(set.family, route.PackedRoute, cause)
 		r.write(e)
 	}
 }
@@ -64,7 +64,7 @@ func (r *router) sweep(v *view, set *routeSet) {
 
 // removeLeftovers removes what a view has from sessions that are over.
 func (r *router) removeLeftovers(v *view) {
-	if r.following {
+	if r.mirrorsUpstream {
 		return
 	}
 	if v.holder().isCurrent() {
@@ -75,7 +75,7 @@ func (r *router) removeLeftovers(v *view) {
 	}
 	if holder := v.holder(); holder != nil && holder.isOpen {
 		r.table.host.Warn("Router %s has a later session, and the earlier one is silent. So %s of peer %s, which only that has sent, is removed",
-			r.key.identity(), v.RIB, v.Peer.Address)
+			r.key, v.RIB, v.Peer.Address)
 	}
 	cause := event.CauseExpired
 	if r.sessions > 0 {

@@ -128,11 +128,11 @@ func (l *loader) readRouter(body []byte) error {
 	if err := json.Unmarshal(body, &saved); err != nil {
 		return err
 	}
-	r := newRouter(l.table, routerKey{saved.Address, saved.Name})
+	r := newRouter(l.table, event.Router{Address: saved.Address, Name: saved.Name})
 	r.description = saved.Description
 	r.since = saved.Since
 	r.endReason = saved.EndReason
-	r.place = place{event.Identity{ID: saved.Session, Router: saved.Address, Name: saved.Name}, saved.Seq, saved.Part, saved.At}
+	r.place = place{event.Identity{ID: saved.Session, Router: r.key}, saved.Seq, saved.Part, saved.At}
 	l.routers = append(l.routers, r)
 	l.router = r
 	return nil

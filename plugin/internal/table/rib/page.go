@@ -15,7 +15,7 @@ const pageLen = 256
 
 // heldRoute is a route that has been read out of a set.
 type heldRoute struct {
-	event.Kept
+	event.PackedRoute
 	slotKey   []byte
 	changedAt time.Time
 	stale     bool
@@ -23,10 +23,10 @@ type heldRoute struct {
 
 // restore makes e the announcement of the route.
 func (h *heldRoute) restore(e *event.Event, family bgp.Family, viewIsStale bool) event.Route {
-	e.Marks = append(e.Marks[:0], event.Mark{Change: event.Held, Before: h.Kept})
+	e.Marks = append(e.Marks[:0], event.Mark{Change: event.Held, Before: h.PackedRoute})
 	e.ChangedAt = h.changedAt
 	e.Stale = h.stale || viewIsStale
-	return e.Restore(family, h.Kept)
+	return e.Restore(family, h.PackedRoute)
 }
 
 // pager reads a set in order, a page at a time. The set may change between pages.

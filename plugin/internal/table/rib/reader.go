@@ -13,7 +13,7 @@ import (
 // a time, so it holds up no router however slow its user is, and no output holds it up. A route
 // that changes meanwhile is read either before or after its change.
 type Reader struct {
-	Router  event.Identity
+	event.Identity
 	PeerKey bmp.PeerKey
 	Family  bgp.Family
 	State   State
@@ -27,7 +27,7 @@ type Reader struct {
 // Selection chooses readers. A nil field chooses all. The functions must not use the table, since
 // they may be called under its locks.
 type Selection struct {
-	Router func(*event.Identity) bool
+	Router func(event.Router) bool
 	Set    func(*bmp.Peer, bmp.RIB, bgp.Family) bool
 	// Prefixes returns the ranges that are of interest under each RD of a family. A set that has
 	// no route in them may be left out.
@@ -45,7 +45,7 @@ func (s *Selection) has(v *view, set *routeSet) bool {
 // not selected costs a few comparisons.
 func (t *Table) Readers(s Selection) iter.Seq[*Reader] {
 	return func(yield func(*Reader) bool) {
-		for r := range t.routersFrom(routerKey{}, s.Router) {
+		for r := range t.routersFrom(event.Router{}, s.Router) {
 			for reader := range r.readers(&s) {
 				if !yield(reader) {
 					return
@@ -56,13 +56,11 @@ func (t *Table) Readers(s Selection) iter.Seq[*Reader] {
 }
 
 // routersFrom yields in order, from one key on, the routers that pass. All pass a nil function.
-func (t *Table) routersFrom(first routerKey, passes func(*event.Identity) bool) iter.Seq[*router] {
+func (t *Table) routersFrom(first event.Router, passes func(event.Router) bool) iter.Seq[*router] {
 	return func(yield func(*router) bool) {
-		var identity event.Identity
 		for routers := range t.routers.pages(first, &t.mu) {
 			for _, r := range routers {
-				identity = *r.key.identity()
-				if (passes == nil || passes(&identity)) && !yield(r) {
+				if (passes == nil || passes(r.key)) && !yield(r) {
 					return
 				}
 			}
@@ -99,8 +97,8 @@ func (r *router) readersOf(peers []*peer, s *Selection) (readers []*Reader) {
 
 func (r *router) newReader(v *view, set *routeSet) *Reader {
 	return &Reader{
-		Router:  event.Identity{ID: v.Session, Router: r.key.address, Name: r.key.name},
-		PeerKey: v.peer.key, Family: set.family, State: v.state(), viewFacts: v.viewFacts,
+		Identity: event.Identity{ID: v.Session, Router: r.key},
+		PeerKey:  v.peer.key, Family: set.family, State: v.state(), viewFacts: v.viewFacts,
 		id: v.id, router: r, set: set,
 	}
 }
@@ -171,15 +169,15 @@ func (c *Cursor) beginRange() bool {
 // Position returns the position of the present route. It is valid until the cursor moves.
 func (c *Cursor) Position() []byte { return c.page[0].slotKey }
 
-// Kept returns the present route as it is stored. Routes that have the same attributes mostly
+// Packed returns the present route as it is stored. Routes that have the same attributes mostly
 // have the same slice as Shared, which never changes.
-func (c *Cursor) Kept() event.Kept { return c.page[0].Kept }
+func (c *Cursor) Packed() event.PackedRoute { return c.page[0].PackedRoute }
 
 // Route makes e the announcement of the present route. It is valid until the cursor moves.
 func (c *Cursor) Route(e *event.Event) event.Route {
 	r, held := c.reader, &c.page[0]
 	r.describe(e)
-	e.Session = &r.Router
+	e.Session = &r.Identity
 	e.PeerKey = r.PeerKey
 	e.View = r.id
 	e.ReceivedAt = held.changedAt
@@ -222,15 +220,15 @@ func (r *Reader) rds(yield func([]byte) bool) {
 }
 
 // Paths yields the routes that have a key but for its path ID.
-func (r *Reader) Paths(key []byte) iter.Seq[event.Kept] {
+func (r *Reader) Paths(key []byte) iter.Seq[event.PackedRoute] {
 	nlri := key[:len(key)-event.PathIDLen]
 	start := nlri
 	if r.set.hashedKeys {
 		start = nlri[:min(len(nlri), keyStartLen)]
 	}
-	return func(yield func(event.Kept) bool) {
+	return func(yield func(event.PackedRoute) bool) {
 		for c := r.Open([]Range{{start, start}}, 1); c.Next(); {
-			kept := c.Kept()
+			kept := c.Packed()
 			if bytes.Equal(kept.Key[:len(kept.Key)-event.PathIDLen], nlri) && !yield(kept) {
 				return
 			}

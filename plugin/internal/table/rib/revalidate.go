@@ -169,7 +169,7 @@ func (r *router) outdated(change *affected) iter.Seq2[*Reader, []Range] {
 
 func (r *router) nextOutdated(c *Cursor, e *event.Event) (routes []Range) {
 	for len(routes) < pageLen && c.Next() {
-		if r.judge(c, e) != c.Kept().Verdict {
+		if r.judge(c, e) != c.Packed().Verdict {
 			position := bytes.Clone(c.Position())
 			routes = append(routes, Range{position, position})
 		}
@@ -196,11 +196,11 @@ func (r *router) renewVerdicts(earlier *Reader, routes []Range) {
 	var e event.Event
 	for c := reader.Open(routes, 1); c.Next(); {
 		verdict := r.judge(c, &e)
-		if verdict == c.Kept().Verdict {
+		if verdict == c.Packed().Verdict {
 			continue
 		}
 		r.change(func() {
-			entry := reader.set.find(c.Kept().Key)
+			entry := reader.set.find(c.Packed().Key)
 			reader.set.setVerdict(entry.slot[reader.set.slots.keyLen:], verdict)
 		})
 		e.Marks[0].Change = event.Changed

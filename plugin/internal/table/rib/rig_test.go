@@ -263,7 +263,7 @@ func (r *rig) held() (records []string) {
 }
 
 func (r *rig) routers() []*rib.RouterStatus {
-	return slices.Collect(r.table.Routers(event.Identity{}, nil))
+	return slices.Collect(r.table.Routers(event.Router{}, nil))
 }
 
 // peers returns the peers of all routers.

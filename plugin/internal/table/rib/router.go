@@ -16,7 +16,7 @@ const routerOverhead = 1000
 // router is the state of one router, and the one stream of its records.
 type router struct {
 	table *Table
-	key   routerKey
+	key   event.Router
 
 	// stream is held from the first record of a message to the last, and by a timer while
 	// it acts. So the records of all sessions are in the order in which the table changed.
@@ -29,10 +29,10 @@ type router struct {
 	// wasReset is true if the last thing that the consumer heard was a table_reset.
 	wasReset  bool
 	forgotten bool
-	// following is true if the router's events are the records of another table. Those spell
+	// mirrorsUpstream is true if the router's events are the records of another table. Those spell
 	// out every removal, and may leave out what is unchanged, so no route becomes stale.
-	following bool
-	timers    routerTimers
+	mirrorsUpstream bool
+	timers          routerTimers
 
 	// clock stands still while we are behind with one of the router's sessions.
 	clock pausableClock
@@ -76,14 +76,14 @@ type writer struct {
 	posts int
 }
 
-func newRouter(t *Table, key routerKey) *router {
+func newRouter(t *Table, key event.Router) *router {
 	t.account(routerOverhead)
 	return &router{table: t, key: key, stream: make(fairLock, 1), namesakes: namesakes{}}
 }
 
 func (r *router) output() *writer {
 	if r.writer == nil {
-		r.writer = &writer{Output: r.table.host.NewOutput(r.key.address)}
+		r.writer = &writer{Output: r.table.host.NewOutput(r.key.Address)}
 	}
 	return r.writer
 }

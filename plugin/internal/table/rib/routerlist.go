@@ -9,6 +9,8 @@ import (
 	"io"
 	"os"
 	"slices"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
 // routerList is a table's file while the table is in use. It grows in place, so that a new router
@@ -42,7 +44,7 @@ func framesOf(write func(*frameWriter)) []byte {
 }
 
 // newRouterList replaces a file with a list.
-func newRouterList(path string, keys []routerKey) (*routerList, error) {
+func newRouterList(path string, keys []event.Router) (*routerList, error) {
 	list := new(routerList)
 	content := list.extend(listStart(), keys)
 	err := replaceFile(path, func(w io.Writer) error {
@@ -56,10 +58,10 @@ func newRouterList(path string, keys []routerKey) (*routerList, error) {
 }
 
 // extend returns what takes the place of the checksum: start, the frames of some routers, and the new checksum.
-func (l *routerList) extend(start []byte, keys []routerKey) []byte {
+func (l *routerList) extend(start []byte, keys []event.Router) []byte {
 	added := slices.Concat(start, framesOf(func(w *frameWriter) {
 		for _, key := range keys {
-			w.json(frameRouter, savedRouter{Address: key.address, Name: key.name})
+			w.json(frameRouter, savedRouter{Address: key.Address, Name: key.Name})
 		}
 	}))
 	l.length += len(keys)
@@ -69,7 +71,7 @@ func (l *routerList) extend(start []byte, keys []routerKey) []byte {
 }
 
 // add takes one write, which a killed process does not leave half done. After an error the list must be written anew.
-func (l *routerList) add(path string, keys []routerKey) error {
+func (l *routerList) add(path string, keys []event.Router) error {
 	if len(keys) == 0 {
 		return nil
 	}

@@ -13,10 +13,10 @@ import (
 
 // A slot holds a route's key, and behind it these fields.
 const (
-	sharedAt    = 0 // The reference to [event.Kept.Shared].
+	sharedAt    = 0 // The reference to [event.PackedRoute.Shared].
 	changedAtAt = 4 // When the route was added or last changed, in Unix seconds.
 	flagsAt     = 8
-	ownAt       = 9 // The reference to [event.Kept.Own]. Plain prefixes have no such field.
+	ownAt       = 9 // The reference to [event.PackedRoute.Own]. Plain prefixes have no such field.
 	fieldsLen   = 13
 )
 
@@ -139,9 +139,9 @@ func (s *routeSet) find(key []byte) entry {
 }
 
 // kept returns the route in a slot. Its key may point into the slot.
-func (s *routeSet) kept(slot []byte) event.Kept {
+func (s *routeSet) kept(slot []byte) event.PackedRoute {
 	f := fields(slot[s.slots.keyLen:])
-	kept := event.Kept{Key: slot[:s.slots.keyLen], Own: s.values.value(f.own()), Shared: s.values.value(f.shared()), Verdict: f.verdict()}
+	kept := event.PackedRoute{Key: slot[:s.slots.keyLen], Own: s.values.value(f.own()), Shared: s.values.value(f.shared()), Verdict: f.verdict()}
 	if s.hashedKeys {
 		c := wire.NewCursor(kept.Own)
 		kept.Key = c.Counted("key")
@@ -151,8 +151,8 @@ func (s *routeSet) kept(slot []byte) event.Kept {
 }
 
 // held returns the route of an entry. If there is none, only the key is set.
-func (s *routeSet) held(e *entry) event.Kept {
-	var kept event.Kept
+func (s *routeSet) held(e *entry) event.PackedRoute {
+	var kept event.PackedRoute
 	if e.slot != nil {
 		kept = s.kept(e.slot)
 	}

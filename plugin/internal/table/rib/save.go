@@ -17,7 +17,7 @@ import (
 func (t *Table) save(w *frameWriter) {
 	for _, r := range t.sortedRouters() {
 		w.json(frameRouter, savedRouter{
-			Address: r.key.address, Name: r.key.name, Description: r.description, Since: r.since, EndReason: r.endReason,
+			Address: r.key.Address, Name: r.key.Name, Description: r.description, Since: r.since, EndReason: r.endReason,
 			Session: r.place.Session.ID, Seq: r.place.Seq, Part: r.place.Part, At: r.place.At,
 		})
 		for _, p := range r.sortedPeers() {

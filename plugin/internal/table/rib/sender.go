@@ -75,7 +75,7 @@ func (f *Feed) yieldsTo(other *sender, e *event.Event) bool {
 	if !other.isLaterThan(f.sender) {
 		return false
 	}
-	return other.isOpen || f.mayBeBehind() || f.router.following && !e.Upstream.Tracked
+	return other.isOpen || f.mayBeBehind() || f.router.mirrorsUpstream && !e.Upstream.Tracked
 }
 
 // mayReadBacklog reports whether the session has been replaced, and what we read of it may be older than that.
@@ -110,10 +110,10 @@ func (f *Feed) isOvertaken(p *peer, own *report, e *event.Event) bool {
 func (f *Feed) passOver(own *report, e *event.Event) {
 	own.sent[e.Peer.RIB] = true
 	own.missed[e.Peer.RIB] = true
-	if !f.warned.ofLaterSession && !f.router.following {
+	if !f.warned.ofLaterSession && !f.router.mirrorsUpstream {
 		f.warned.ofLaterSession = true
 		f.table.host.Warn("Router %s has a later session than %s, whose routes pass unmarked for the views that the later one has sent",
-			f.router.key.identity(), e.Session.ID)
+			f.router.key, e.Session.ID)
 	}
 }
 
@@ -126,7 +126,7 @@ func (f *Feed) take(v *view, own *report, e *event.Event) {
 		case f.continues(holder):
 		case own.sent[v.RIB]:
 			r.resume(v) // This session never stopped sending, so no dump will come.
-		case r.following:
+		case r.mirrorsUpstream:
 			r.replace(holder, f.sender, e.ReceivedAt)
 		default:
 			r.startOver(v, e.ReceivedAt)
@@ -134,11 +134,11 @@ func (f *Feed) take(v *view, own *report, e *event.Event) {
 		}
 	}
 	own.sent[v.RIB] = true
-	if own.missed[v.RIB] && !r.following {
+	if own.missed[v.RIB] && !r.mirrorsUpstream {
 		own.missed[v.RIB] = false
 		v.Incomplete = true
 		f.table.host.Warn("Session %s of router %s has outlived a later one, so %s of peer %s is incomplete until its next dump",
-			e.Session.ID, r.key.identity(), v.RIB, e.Peer.Address)
+			e.Session.ID, r.key, v.RIB, e.Peer.Address)
 	}
 }
 

@@ -57,7 +57,7 @@ func (f *Feed) numberTwin(v *view, set *routeSet, s event.Section) {
 
 // mayReplaceStandIns reports whether the routes of a section may be held under other keys.
 func (f *Feed) mayReplaceStandIns(set *routeSet, s event.Section) bool {
-	return set.mixesPathIDs(s) && s.Event.IsFromMRT() && !set.hashedKeys && !f.dumping && !f.router.following
+	return set.mixesPathIDs(s) && s.Event.IsFromMRT() && !set.hashedKeys && !f.dumping && !f.router.mirrorsUpstream
 }
 
 // replaceStandIn removes the stand-in for a route that an update names and the set did not hold.
@@ -89,7 +89,7 @@ func (f *Feed) replaceStandIn(v *view, set *routeSet, key, attributes []byte) {
 }
 
 // standInsFor returns the other paths of a key's prefix that may be the same path.
-func (s *routeSet) standInsFor(key []byte) (standIns []event.Kept) {
+func (s *routeSet) standInsFor(key []byte) (standIns []event.PackedRoute) {
 	hasID, id := pathIDOf(key)
 	if !hasID && id > 0 {
 		return nil // It is a twin, and so comes from a dump.

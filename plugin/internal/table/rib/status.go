@@ -2,7 +2,6 @@ package rib
 
 import (
 	"iter"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -14,8 +13,7 @@ import (
 
 // RouterStatus is a router as it was at one moment.
 type RouterStatus struct {
-	Address     netip.Addr
-	Name        wire.Text
+	event.Router
 	Description wire.Text
 	// Connected is true if the router has a session, or had one when its capture ended.
 	Connected bool
@@ -52,9 +50,9 @@ type FamilyCount struct {
 
 // Routers yields in order, from one on, the routers that pass. The zero identity is the first, and
 // all pass a nil function. Neither it nor [RouterStatus.Peers] ever waits for an output.
-func (t *Table) Routers(first event.Identity, passes func(*event.Identity) bool) iter.Seq[*RouterStatus] {
+func (t *Table) Routers(first event.Router, passes func(event.Router) bool) iter.Seq[*RouterStatus] {
 	return func(yield func(*RouterStatus) bool) {
-		for r := range t.routersFrom(routerKey{first.Router, first.Name}, passes) {
+		for r := range t.routersFrom(first, passes) {
 			if !yield(r.status()) {
 				return
 			}
@@ -66,8 +64,7 @@ func (r *router) status() *RouterStatus {
 	r.data.RLock()
 	defer r.data.RUnlock()
 	return &RouterStatus{
-		Address:     r.key.address,
-		Name:        r.key.name,
+		Router:      r.key,
 		Description: r.description,
 		Connected:   r.sessions > 0 || len(r.suspended) > 0,
 		Since:       r.since,

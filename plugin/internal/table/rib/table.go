@@ -15,7 +15,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 )
@@ -79,31 +78,16 @@ type Table struct {
 	file *File
 
 	// unsure has the routers for which the consumer may hold routes that we have lost.
-	unsure []routerKey
+	unsure []event.Router
 
 	revalidation  revalidation
 	addressClocks addressClocks
 
 	mu      sync.Mutex
-	routers sortedMap[routerKey, router]
+	routers sortedMap[event.Router, router]
 	timers  tableTimers
 	// unlisted has the routers that are yet to be added to the file's list.
-	unlisted []routerKey
-}
-
-// routerKey is the identity of a router.
-type routerKey struct {
-	address netip.Addr
-	name    wire.Text
-}
-
-// Compare orders routers by address, and then by name.
-func (k routerKey) Compare(other routerKey) int {
-	return cmp.Or(k.address.Compare(other.address), cmp.Compare(k.name, other.name))
-}
-
-func (k routerKey) identity() *event.Identity {
-	return &event.Identity{Router: k.address, Name: k.name}
+	unlisted []event.Router
 }
 
 // New returns an empty table.
@@ -127,7 +111,7 @@ func (t *Table) account(bytes int) {
 func (t *Table) room() int64 { return t.config.MaxBytes - t.Bytes() }
 
 // lockRouter returns a router, which may be new, with its stream locked.
-func (t *Table) lockRouter(key routerKey) *router {
+func (t *Table) lockRouter(key event.Router) *router {
 	for {
 		r := t.findOrAdd(key)
 		r.stream.Lock()
@@ -138,7 +122,7 @@ func (t *Table) lockRouter(key routerKey) *router {
 	}
 }
 
-func (t *Table) findOrAdd(key routerKey) *router {
+func (t *Table) findOrAdd(key event.Router) *router {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.routers.get(key) == nil {
@@ -149,7 +133,7 @@ func (t *Table) findOrAdd(key routerKey) *router {
 
 // add needs the table's mutex.
 func (t *Table) add(r *router) {
-	r.clock.base = &t.addressClocks.acquire(r.key.address).pausableClock
+	r.clock.base = &t.addressClocks.acquire(r.key.Address).pausableClock
 	t.routers.put(r.key, r)
 	if t.file != nil {
 		t.unlisted = append(t.unlisted, r.key)
@@ -158,7 +142,7 @@ func (t *Table) add(r *router) {
 
 func (t *Table) remove(r *router) {
 	t.account(-routerOverhead)
-	t.addressClocks.release(r.key.address)
+	t.addressClocks.release(r.key.Address)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.routers.delete(r.key)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
 // A router's timer acts at most this often. That matters while its clock stands still just short of a deadline.
@@ -17,7 +18,7 @@ type tableTimers struct {
 	// For a table that is not live, at is the capture's time, and agenda has the routers that
 	// have something to do.
 	at     time.Time
-	agenda sortedMap[dated[routerKey], router]
+	agenda sortedMap[dated[event.Router], router]
 
 	stopped atomic.Bool
 	running sync.WaitGroup
@@ -80,7 +81,7 @@ func (t *Table) Advance(to time.Time) {
 	t.timers.at = to
 	agenda := &t.timers.agenda
 	for r := agenda.first(); r != nil && !r.timers.due.After(to); r = agenda.first() {
-		agenda.delete(dated[routerKey]{r.timers.due, r.key})
+		agenda.delete(dated[event.Router]{r.timers.due, r.key})
 		r.tick(r.timers.due)
 	}
 }
@@ -127,8 +128,8 @@ func (r *router) wakeBy(at time.Time) {
 	defer t.mu.Unlock()
 	switch {
 	case !t.host.Live:
-		t.timers.agenda.delete(dated[routerKey]{before, r.key})
-		t.timers.agenda.put(dated[routerKey]{at, r.key}, r)
+		t.timers.agenda.delete(dated[event.Router]{before, r.key})
+		t.timers.agenda.put(dated[event.Router]{at, r.key}, r)
 	case t.timers.stopped.Load():
 	case r.timers.timer == nil:
 		r.timers.timer = time.AfterFunc(time.Until(at), r.onTimer)

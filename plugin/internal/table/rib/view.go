@@ -120,7 +120,7 @@ func (r *router) addSet(v *view, family bgp.Family) *routeSet {
 }
 
 func (r *router) addView(p *peer, rib bmp.RIB) *view {
-	v := &view{peer: p, id: event.NewViewID(r.key.identity(), p.key, rib)}
+	v := &view{peer: p, id: event.NewViewID(r.key, p.key, rib)}
 	v.RIB = rib
 	p.views[rib] = v
 	r.table.account(viewOverhead)
@@ -160,7 +160,7 @@ func (r *router) startOver(v *view, at time.Time) {
 		set.refreshing = false
 		set.withPathIDs = false
 		set.withoutPathIDs = false
-		set.setAllStale(!r.following)
+		set.setAllStale(!r.mirrorsUpstream)
 	}
 	if len(v.sets) > 0 {
 		r.setDeadline(v, at, r.table.config.dumpPatience())

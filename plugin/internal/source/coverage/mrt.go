@@ -16,8 +16,8 @@ const (
 	certainHole = 24 * time.Hour
 )
 
-// archivePauses measures the time between the records of MRT files.
-type archivePauses struct {
+// mrtPauses measures the time between the records of MRT files.
+type mrtPauses struct {
 	last   time.Time // It is the latest so far.
 	breaks int
 	// These are about the updates inside files.
@@ -34,10 +34,10 @@ type pause struct{ since, till time.Time }
 
 func (p pause) length() time.Duration { return p.till.Sub(p.since) }
 
-// ArchiveRecord takes the time of each record of an MRT file, including those that give no event
+// MRTRecord takes the time of each record of an MRT file, including those that give no event
 // and those after until. A zero until leaves out nothing.
-func (s *Session) ArchiveRecord(at, until time.Time) {
-	a := &s.tracker.archive
+func (s *Session) MRTRecord(at, until time.Time) {
+	a := &s.tracker.mrt
 	p := pause{a.last, at}
 	startsFile := a.breaks != s.tracker.breaks
 	a.breaks = s.tracker.breaks
@@ -59,7 +59,7 @@ func (s *Session) ArchiveRecord(at, until time.Time) {
 }
 
 // read takes the time of a record that goes into the table, in an MRT file or made from one.
-func (a *archivePauses) read(at time.Time) {
+func (a *mrtPauses) read(at time.Time) {
 	if step := (pause{a.lastRead, at}); !step.since.IsZero() && step.length().Abs() > certainHole {
 		a.leap = step
 	}
@@ -67,7 +67,7 @@ func (a *archivePauses) read(at time.Time) {
 }
 
 // restart is called at a dump, which makes up for all that is missing before it.
-func (a *archivePauses) restart(at time.Time) {
+func (a *mrtPauses) restart(at time.Time) {
 	a.read(at)
 	a.longestBetween = pause{}
 	if a.leap.length() > 0 {
@@ -76,7 +76,7 @@ func (a *archivePauses) restart(at time.Time) {
 }
 
 // reason takes the moment at which reading stopped, if the files go on after that.
-func (a *archivePauses) reason(cutAt time.Time) string {
+func (a *mrtPauses) reason(cutAt time.Time) string {
 	leap := a.leap
 	if rest := (pause{a.lastRead, cutAt}); !a.lastRead.IsZero() && rest.length() > certainHole {
 		leap = rest

@@ -10,12 +10,12 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
 
-// Kept is a route as bytes that do not point into any frame. Saved tables hold
+// PackedRoute is a route as bytes that do not point into any frame. Saved tables hold
 // them, and route IDs are made from the key, so their layouts must not change.
 //
 // It leaves out what describes a message and not its route: the router's
 // timestamps, the sequence number, extended flags and undecoded TLVs.
-type Kept struct {
+type PackedRoute struct {
 	// Key identifies the route within its peer's view and family. For a prefix it is
 	// the RD if there is one, the whole address and the length, so keys sort as
 	// prefixes do. Every key ends with a byte that says whether there is a path ID,
@@ -58,7 +58,7 @@ func (r Route) Identifiable() bool {
 	return !r.Opaque && addressLen == 0
 }
 
-// AppendKey appends [Kept.Key] for a route that is identifiable.
+// AppendKey appends [PackedRoute.Key] for a route that is identifiable.
 func (r Route) AppendKey(dst []byte) []byte {
 	if r.NLRI.HasPrefix() {
 		if r.NLRI.RD.Present {
@@ -87,7 +87,7 @@ func (r Route) appendRareKey(dst []byte) []byte {
 	return append(dst, r.NLRI.NLRI...)
 }
 
-// AppendOwn appends [Kept.Own].
+// AppendOwn appends [PackedRoute.Own].
 func (r Route) AppendOwn(dst []byte) []byte {
 	if r.Event.hasStoredJSON() && len(r.NLRI.Labels)+len(r.NLRI.NLRI)+len(r.Event.Rare.Stored.Value.Route) > 0 {
 		dst = wire.AppendCounted(dst, r.NLRI.Labels)
@@ -101,23 +101,23 @@ func (r Route) AppendOwn(dst []byte) []byte {
 }
 
 // hasStoredJSON reports whether the route comes from a record, and has parts that only JSON
-// holds. Any other route from a record is kept just as one from a router is.
+// holds. Any other route from a record is packed just as one from a router is.
 func (e *Event) hasStoredJSON() bool {
 	stored := &e.Rare.Stored
 	return stored.Present && len(stored.Value.Route)+len(stored.Value.Attributes) > 0
 }
 
-// These bits say which of the rarer parts of [Kept.Shared] are present.
+// These bits say which of the rarer parts of [PackedRoute.Shared] are present.
 const (
 	hasLinkLocal = 1 << iota
 	hasTable
 	hasPathStatus
 	hasPathReason
-	// With this bit, [Kept.Own] also has JSON, behind the labels.
+	// With this bit, [PackedRoute.Own] also has JSON, behind the labels.
 	hasStoredJSON
 )
 
-// AppendShared appends [Kept.Shared] for an announcement that has the given tags.
+// AppendShared appends [PackedRoute.Shared] for an announcement that has the given tags.
 func (s Section) AppendShared(dst []byte, tags *bmp.Tags) []byte {
 	// The warnings come first, so that [SameAttributes] can skip them.
 	dst = binary.AppendUvarint(dst, uint64(len(s.Event.Warnings)))
@@ -152,18 +152,18 @@ func (s Section) AppendShared(dst []byte, tags *bmp.Tags) []byte {
 	return s.Attributes().AppendPacked(dst)
 }
 
-// SameAttributes reports whether two values of [Kept.Shared] differ in no more than warnings.
+// SameAttributes reports whether two values of [PackedRoute.Shared] differ in no more than warnings.
 func SameAttributes(a, b []byte) bool { return bytes.Equal(skipWarnings(a), skipWarnings(b)) }
 
-// SamePath reports whether two values of [Kept.Shared] have the same next hop and attributes.
+// SamePath reports whether two values of [PackedRoute.Shared] have the same next hop and attributes.
 // Unlike [SameAttributes], it overlooks what TLVs say, which differs between views.
 func SamePath(a, b []byte) bool {
 	if SameAttributes(a, b) {
 		return true
 	}
 	var first, second Event
-	sectionA, attributesA := first.restoreAllButAttributes(bgp.Family{}, Kept{Shared: a}, false)
-	sectionB, attributesB := second.restoreAllButAttributes(bgp.Family{}, Kept{Shared: b}, false)
+	sectionA, attributesA := first.restoreAllButAttributes(bgp.Family{}, PackedRoute{Shared: a}, false)
+	sectionB, attributesB := second.restoreAllButAttributes(bgp.Family{}, PackedRoute{Shared: b}, false)
 	// Some routers leave out the next hop after policy.
 	sameNextHop := sectionA.NextHop == sectionB.NextHop || !sectionA.NextHop.IsValid() || !sectionB.NextHop.IsValid()
 	return sameNextHop && bytes.Equal(attributesA.Rest(), attributesB.Rest())
@@ -177,31 +177,31 @@ func skipWarnings(shared []byte) []byte {
 	return c.Rest()
 }
 
-// Restore makes e a Routes event that announces a kept route, and returns the route.
+// Restore makes e a Routes event that announces a packed route, and returns the route.
 // The caller sets the session, the times and the peer, except for its AS number.
-// The event points into kept's bytes.
-func (e *Event) Restore(family bgp.Family, kept Kept) Route {
-	section, attributes := e.restoreAllButAttributes(family, kept, false)
+// The event points into packed's bytes.
+func (e *Event) Restore(family bgp.Family, packed PackedRoute) Route {
+	section, attributes := e.restoreAllButAttributes(family, packed, false)
 	e.Update.Attributes.Unpack(&attributes)
-	e.Verdicts = append(e.Verdicts[:0], kept.Verdict)
+	e.Verdicts = append(e.Verdicts[:0], packed.Verdict)
 	return e.finishRestoring(section)
 }
 
 // RestoreRemoval is like [Event.Restore], but makes the withdrawal that removes the route.
-func (e *Event) RestoreRemoval(family bgp.Family, kept Kept, cause Cause) Route {
-	section, _ := e.restoreAllButAttributes(family, kept, true)
+func (e *Event) RestoreRemoval(family bgp.Family, packed PackedRoute, cause Cause) Route {
+	section, _ := e.restoreAllButAttributes(family, packed, true)
 	section.Routes[0].Labels = nil
 	e.Tags = bmp.Tags{Table: e.Tags.Table}
 	e.Warnings = e.Warnings[:0]
 	e.Verdicts = e.Verdicts[:0]
 	e.Cause = cause
-	e.Marks = append(e.Marks[:0], Mark{Change: Removed, Before: kept})
+	e.Marks = append(e.Marks[:0], Mark{Change: Removed, Before: packed})
 	return e.finishRestoring(section)
 }
 
 // restoreAllButAttributes returns the route's section, and a cursor at its packed attributes.
-func (e *Event) restoreAllButAttributes(family bgp.Family, kept Kept, withdraw bool) (*bgp.Section, wire.Cursor) {
-	nlri, hasPathID := restoreNLRI(family, kept)
+func (e *Event) restoreAllButAttributes(family bgp.Family, packed PackedRoute, withdraw bool) (*bgp.Section, wire.Cursor) {
+	nlri, hasPathID := restoreNLRI(family, packed)
 	lastTable := e.Tags.Table
 	e.Type = Routes
 	e.HasPeer = true
@@ -210,7 +210,7 @@ func (e *Event) restoreAllButAttributes(family bgp.Family, kept Kept, withdraw b
 	section := e.Update.SetRoute(family, nlri, withdraw)
 	section.PathIDs = hasPathID
 
-	c := wire.NewCursor(kept.Shared)
+	c := wire.NewCursor(packed.Shared)
 	for range c.Count("warnings") {
 		e.Warnings = append(e.Warnings, string(c.Counted("warning")))
 	}
@@ -237,21 +237,21 @@ func (e *Event) restoreAllButAttributes(family bgp.Family, kept Kept, withdraw b
 	if e.Rare.Stored.Present {
 		e.Rare.Stored.Value.Attributes = c.Counted("attributes in JSON")
 	}
-	e.restoreOwn(&section.Routes[0], kept.Own)
+	e.restoreOwn(&section.Routes[0], packed.Own)
 	return section, c
 }
 
 func (e *Event) finishRestoring(section *bgp.Section) Route {
 	if e.Rare.Stored.Present {
-		_ = e.Rare.DecodeStored(&e.Update, e.Rare.Stored.Value) // It was decoded before it was kept.
+		_ = e.Rare.DecodeStored(&e.Update, e.Rare.Stored.Value) // It was decoded before it was packed.
 	} else {
 		e.Rare.Decode(&e.Update, &e.Warnings)
 	}
 	return Section{section, e, 0}.Route(0)
 }
 
-func restoreNLRI(family bgp.Family, kept Kept) (nlri bgp.Route, hasPathID bool) {
-	key := wire.NewCursor(kept.Key)
+func restoreNLRI(family bgp.Family, packed PackedRoute) (nlri bgp.Route, hasPathID bool) {
+	key := wire.NewCursor(packed.Key)
 	if addressLen, hasRD := family.PrefixLayout(); addressLen > 0 {
 		if hasRD {
 			nlri.RD.Present = true

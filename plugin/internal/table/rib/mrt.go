@@ -9,25 +9,25 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
-// Archive is a series of files from a route collector, which are the table of the router that has
+// MRTSeries is a series of files from a route collector, which are the table of the router that has
 // no address and no name. The collector's sessions outlast its files, so a file is no reconnect
 // and nothing is waited for. Routes go when they are withdrawn, when their peer goes down, or when
 // a later dump, BGP session or route refresh lacks them.
 //
 // The zero value is ready to use. It is not safe for concurrent use.
-type Archive struct {
+type MRTSeries struct {
 	// sender stands for all files, and owner is the feed that used it last.
 	sender sender
-	owner  *ArchiveFeed
+	owner  *MRTFeed
 	// dumpNames has the name of the last dump that had routes of each family.
 	dumpNames map[bgp.Family]string
 }
 
-// ArchiveFeed applies the events of one file of an [Archive].
-type ArchiveFeed struct {
-	archive *Archive
-	feed    *Feed
-	number  uint64 // That of the feed's own session.
+// MRTFeed applies the events of one file of an [MRTSeries].
+type MRTFeed struct {
+	series *MRTSeries
+	feed   *Feed
+	number uint64 // That of the feed's own session.
 
 	dumpName string
 	// dumped has the families of which the present dump has had routes.
@@ -36,20 +36,20 @@ type ArchiveFeed struct {
 
 // Continue makes a new feed go on where the last file ended. It must be called before the table's
 // clock is advanced to the time of the file, or routes from a saved table may expire.
-func (a *Archive) Continue(feed *Feed) *ArchiveFeed {
+func (s *MRTSeries) Continue(feed *Feed) *MRTFeed {
 	feed.Suspend()
-	f := &ArchiveFeed{archive: a, feed: feed, number: feed.sender.number}
-	feed.sender = &a.sender
-	feed.inArchive = true
+	f := &MRTFeed{series: s, feed: feed, number: feed.sender.number}
+	feed.sender = &s.sender
+	feed.inMRTSeries = true
 	f.adoptViews()
 	return f
 }
 
 // withRouter runs a function with the router's stream locked, unless there is no such router yet.
-func (f *ArchiveFeed) withRouter(do func(*router)) {
+func (f *MRTFeed) withRouter(do func(*router)) {
 	t := f.feed.table
 	t.mu.Lock()
-	r := t.routers.get(routerKey{})
+	r := t.routers.get(event.Router{})
 	t.mu.Unlock()
 	if r == nil {
 		return
@@ -62,7 +62,7 @@ func (f *ArchiveFeed) withRouter(do func(*router)) {
 }
 
 // changeViews runs a function on each of the router's views, with the router's data locked.
-func (f *ArchiveFeed) changeViews(change func(*router, *view)) {
+func (f *MRTFeed) changeViews(change func(*router, *view)) {
 	f.withRouter(func(r *router) {
 		r.change(func() {
 			for _, v := range r.sortedViews() {
@@ -72,10 +72,10 @@ func (f *ArchiveFeed) changeViews(change func(*router, *view)) {
 	})
 }
 
-// adoptViews makes the archive the holder of every view, without the new dump that would otherwise be expected.
-func (f *ArchiveFeed) adoptViews() {
-	own := &f.archive.sender
-	f.archive.owner = f
+// adoptViews makes the series the holder of every view, without the new dump that would otherwise be expected.
+func (f *MRTFeed) adoptViews() {
+	own := &f.series.sender
+	f.series.owner = f
 	open := func() { *own = sender{number: f.number, isOpen: true} }
 	hasRouter := false
 	f.withRouter(func(r *router) {
@@ -92,8 +92,8 @@ func (f *ArchiveFeed) adoptViews() {
 	}
 }
 
-func (f *ArchiveFeed) adoptPeer(r *router, p *peer) {
-	own := &f.archive.sender
+func (f *MRTFeed) adoptPeer(r *router, p *peer) {
+	own := &f.series.sender
 	if p.speaker != own {
 		p.speaker = own
 		p.reports = []*report{{sender: own}}
@@ -112,14 +112,14 @@ func (f *ArchiveFeed) adoptPeer(r *router, p *peer) {
 }
 
 // Stage is an [event.Stage] that takes the place of [Feed.Stage].
-func (f *ArchiveFeed) Stage(next event.Handler) event.Handler {
+func (f *MRTFeed) Stage(next event.Handler) event.Handler {
 	f.feed.Stage(next)
 	return f
 }
 
 // Handle implements [event.Handler].
-func (f *ArchiveFeed) Handle(e *event.Event) {
-	if f.archive.owner != f {
+func (f *MRTFeed) Handle(e *event.Event) {
+	if f.series.owner != f {
 		f.adoptViews()
 	}
 	if f.feed.dumping && e.Type == event.Routes {
@@ -132,21 +132,21 @@ func (f *ArchiveFeed) Handle(e *event.Event) {
 }
 
 // join does not wait for an event about a peer, since even a dump without any has removals to write.
-func (f *ArchiveFeed) join(start *event.Event) {
+func (f *MRTFeed) join(start *event.Event) {
 	f.feed.handOver()
-	f.feed.join(routerKey{}, start)
+	f.feed.join(event.Router{}, start)
 	if r := f.feed.router; r.place.Session.ID != start.Session.ID {
 		r.place = f.feed.ownPlace
 	}
 }
 
 // EndMessage implements [event.MessageEnder].
-func (f *ArchiveFeed) EndMessage() { f.feed.EndMessage() }
+func (f *MRTFeed) EndMessage() { f.feed.EndMessage() }
 
 // BeginDump makes the routes stale that a dump is about to replace. Those are all, except that
 // BIRD dumps its IPv4 and IPv6 tables one after the other, under their names. So a family that
 // came from a dump of another name is replaced only once this dump has a route of it.
-func (f *ArchiveFeed) BeginDump(name string) {
+func (f *MRTFeed) BeginDump(name string) {
 	f.feed.dumping = true
 	f.dumpName = name
 	f.dumped = f.dumped[:0]
@@ -165,12 +165,12 @@ func (f *ArchiveFeed) BeginDump(name string) {
 }
 
 // spares reports whether a family came from a dump whose name is not that of the present one.
-func (f *ArchiveFeed) spares(family bgp.Family) bool {
-	earlier := f.archive.dumpNames[family]
+func (f *MRTFeed) spares(family bgp.Family) bool {
+	earlier := f.series.dumpNames[family]
 	return earlier != "" && f.dumpName != "" && earlier != f.dumpName
 }
 
-func (f *ArchiveFeed) noteDumped(family bgp.Family) {
+func (f *MRTFeed) noteDumped(family bgp.Family) {
 	if slices.Contains(f.dumped, family) {
 		return
 	}
@@ -182,15 +182,15 @@ func (f *ArchiveFeed) noteDumped(family bgp.Family) {
 			}
 		})
 	}
-	if f.archive.dumpNames == nil {
-		f.archive.dumpNames = map[bgp.Family]string{}
+	if f.series.dumpNames == nil {
+		f.series.dumpNames = map[bgp.Family]string{}
 	}
-	f.archive.dumpNames[family] = f.dumpName
+	f.series.dumpNames[family] = f.dumpName
 }
 
 // EndDump removes the routes that a whole dump lacked. After a part of a dump they stay
 // stale, and the views are incomplete.
-func (f *ArchiveFeed) EndDump(whole bool) {
+func (f *MRTFeed) EndDump(whole bool) {
 	f.feed.dumping = false
 	if !whole {
 		f.changeViews(func(_ *router, v *view) { v.Incomplete = true })
@@ -205,7 +205,7 @@ func (f *ArchiveFeed) EndDump(whole bool) {
 }
 
 // sweepPeer removes what a dump lacked of a peer. If that was all, the peer is no longer reported.
-func (f *ArchiveFeed) sweepPeer(r *router, p *peer) {
+func (f *MRTFeed) sweepPeer(r *router, p *peer) {
 	before, after := 0, 0
 	for v := range p.eachView {
 		before += v.count()
@@ -223,7 +223,7 @@ func (f *ArchiveFeed) sweepPeer(r *router, p *peer) {
 
 // BeginRefresh makes a family of a peer stale, since the peer is about to send it again (RFC 7313).
 // If the end never comes, the usual wait for a dump stands for it.
-func (f *ArchiveFeed) BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time) {
+func (f *MRTFeed) BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time) {
 	f.withSet(peer, rib, family, func(r *router, v *view, set *routeSet) {
 		r.change(func() {
 			set.refreshing = true
@@ -235,7 +235,7 @@ func (f *ArchiveFeed) BeginRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Fam
 }
 
 // EndRefresh removes what has not been sent again. It does nothing unless a refresh has begun.
-func (f *ArchiveFeed) EndRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time) {
+func (f *MRTFeed) EndRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Family, at time.Time) {
 	f.withSet(peer, rib, family, func(r *router, v *view, set *routeSet) {
 		if set.refreshing {
 			r.change(func() { set.refreshing, set.complete = false, true })
@@ -246,7 +246,7 @@ func (f *ArchiveFeed) EndRefresh(peer bmp.PeerKey, rib bmp.RIB, family bgp.Famil
 }
 
 // withSet runs a function with the router's stream locked, unless there is no such set.
-func (f *ArchiveFeed) withSet(key bmp.PeerKey, rib bmp.RIB, family bgp.Family, do func(*router, *view, *routeSet)) {
+func (f *MRTFeed) withSet(key bmp.PeerKey, rib bmp.RIB, family bgp.Family, do func(*router, *view, *routeSet)) {
 	f.withRouter(func(r *router) {
 		if p := r.peers.get(key); p != nil && p.views[rib] != nil {
 			if set := p.views[rib].findSet(family); set != nil {

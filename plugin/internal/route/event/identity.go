@@ -1,0 +1,47 @@
+package event
+
+import (
+	"cmp"
+	"crypto/rand"
+	"encoding/hex"
+	"net/netip"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+)
+
+// Router is the identity of a router. The address is not known for a byte stream, and the
+// routes of MRT files belong to the router that has neither. The API writes these JSON names.
+type Router struct {
+	Address netip.Addr `json:"address,omitzero" doc:"The far end of the connection"`
+	Name    wire.Text  `json:"name,omitempty" doc:"sysName"`
+}
+
+// Compare orders routers by address, and then by name.
+func (r Router) Compare(other Router) int {
+	return cmp.Or(r.Address.Compare(other.Address), cmp.Compare(r.Name, other.Name))
+}
+
+// String names the router for a message to the user.
+func (r Router) String() string {
+	switch {
+	case !r.Address.IsValid():
+		return cmp.Or(r.Name.Printable(), "without a name")
+	case r.Name == "":
+		return r.Address.String()
+	default:
+		return r.Name.Printable() + " at " + r.Address.String()
+	}
+}
+
+// Identity tells a session from all others, and says whose it is.
+type Identity struct {
+	ID     string
+	Router Router
+}
+
+// NewIdentity returns the identity of a new session, with a random ID.
+func NewIdentity(router Router) Identity {
+	var id [8]byte
+	_, _ = rand.Read(id[:]) // It never fails.
+	return Identity{ID: hex.EncodeToString(id[:]), Router: router}
+}
