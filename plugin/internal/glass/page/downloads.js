@@ -6,7 +6,11 @@ import {errorNotice, muted, notice} from './widgets.js';
 
 const formats = {csv: 'CSV', jsonl: 'JSON lines', mrt: 'MRT'};
 
-// checkDownload throws if the API refuses a download. It hangs up before it reads any routes.
+/**
+ * checkDownload throws if the API refuses a download. It hangs up before it reads any routes.
+ * @param {API.Params} params
+ * @param {AbortSignal} signal
+ */
 async function checkDownload(params, signal) {
 	const hangUp = new AbortController();
 	const limit = params.format === 'mrt' ? undefined : 1;
@@ -14,6 +18,7 @@ async function checkDownload(params, signal) {
 	hangUp.abort();
 }
 
+/** @param {Failure} error */
 function refusal(error) {
 	if (error.parameter !== 'format') {
 		return errorNotice(error);
@@ -21,8 +26,14 @@ function refusal(error) {
 	return notice('warn', 'Narrow the selection with the filters to download it as MRT.', error.message.replace(/^format: an/, 'An'));
 }
 
-// downloadButtons reports in the element messages. The browser itself streams the file to disk.
+/**
+ * downloadButtons reports in the element messages. The browser itself streams the file to disk.
+ * @param {API.Params} params
+ * @param {Element} messages
+ * @param {AbortSignal} signal
+ */
 export function downloadButtons(params, messages, signal) {
+	/** @param {string} format */
 	async function download(format) {
 		fill(messages, notice('info', 'Preparing the download…'));
 		try {
@@ -30,9 +41,10 @@ export function downloadButtons(params, messages, signal) {
 			html('a', {href: apiURL('routes', {...params, format}), download: `routes.${format}`}).click();
 			fill(messages);
 		} catch (error) {
-			fill(messages, refusal(error));
+			fill(messages, refusal(/** @type {Failure} */ (error)));
 		}
 	}
+	/** @param {[string, string]} choice */
 	const button = ([format, label]) => html('button', {id: `download-${format}`, onclick: () => download(format)}, label);
 	return html('div', {class: 'actions', role: 'group', 'aria-label': 'Download'}, muted('Download'), Object.entries(formats).map(button));
 }

@@ -8,21 +8,30 @@ const silenceMilliseconds = 40_000;
 const firstRetryMilliseconds = 1000;
 const longestRetryMilliseconds = 15_000;
 
+/** @param {Response} response */
 async function* eventsOf(response) {
-	const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+	const body = /** @type {ReadableStream<BufferSource>} */ (response.body);
+	const reader = body.pipeThrough(new TextDecoderStream()).getReader();
 	let unfinished = '';
 	for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
 		const blocks = (unfinished + chunk.value).split('\n\n');
-		unfinished = blocks.pop();
+		unfinished = blocks.pop() ?? '';
 		for (const block of blocks) {
 			const lines = block.split('\n');
+			/** @param {string} prefix */
 			const field = prefix => lines.find(line => line.startsWith(prefix))?.slice(prefix.length);
 			yield {name: field('event: '), data: field('data: ')};
 		}
 	}
 }
 
-// followOnce returns the state in which one connection has ended, and why.
+/**
+ * followOnce returns the state in which one connection has ended, and why.
+ * @param {API.Params} params
+ * @param {StreamListener} listener
+ * @param {AbortSignal} signal
+ * @returns {Promise<{state: StreamState, reason: string}>}
+ */
 async function followOnce(params, {onRecord, onState}, signal) {
 	const silence = new AbortController();
 	const startWatchdog = () => setTimeout(() => silence.abort(), silenceMilliseconds);
@@ -34,7 +43,9 @@ async function followOnce(params, {onRecord, onState}, signal) {
 			clearTimeout(watchdog);
 			watchdog = startWatchdog();
 			if (name) {
-				return {state: name === 'end' ? 'ended' : 'dropped', reason: parseJSON(data).reason};
+				/** @type {{reason: string}} */
+				const {reason} = parseJSON(data ?? '');
+				return {state: name === 'end' ? 'ended' : 'dropped', reason};
 			}
 			if (data) {
 				onRecord(withRouter(parseJSON(data)));
@@ -42,14 +53,20 @@ async function followOnce(params, {onRecord, onState}, signal) {
 		}
 		return {state: 'disconnected', reason: 'The collector closed the connection.'};
 	} catch (error) {
-		return {state: error.status === 400 ? 'refused' : 'disconnected', reason: error.status ? error.message : 'The connection was lost.'};
+		const {status, message} = /** @type {Failure} */ (error);
+		return {state: status === 400 ? 'refused' : 'disconnected', reason: status ? message : 'The connection was lost.'};
 	} finally {
 		clearTimeout(watchdog);
 	}
 }
 
-// followEvents reconnects until the signal aborts, or the state is ended or refused.
-// The other states that onState hears of are following, dropped and disconnected.
+/**
+ * followEvents reconnects until the signal aborts, or the state is ended or refused.
+ * The other states that onState hears of are following, dropped and disconnected.
+ * @param {API.Params} params
+ * @param {StreamListener} listener
+ * @param {AbortSignal} signal
+ */
 export async function followEvents(params, listener, signal) {
 	let retryMilliseconds = firstRetryMilliseconds;
 	while (!signal.aborted) {

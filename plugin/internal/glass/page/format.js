@@ -18,18 +18,26 @@ export const viewDescriptions = {
 
 const numberFormat = new Intl.NumberFormat('en');
 
+/** @param {API.Counter} value */
 export function number(value) {
 	return numberFormat.format(value);
 }
 
+/**
+ * @param {number} count
+ * @param {string} noun
+ * @param {string} plural
+ */
 export function counted(count, noun, plural = `${noun}s`) {
 	return `${number(count)} ${count === 1 ? noun : plural}`;
 }
 
+/** @param {string} name */
 export function words(name) {
 	return name.replaceAll('_', ' ');
 }
 
+/** @param {number} seconds */
 export function duration(seconds) {
 	const whole = Math.max(Math.floor(seconds), 0);
 	const minutes = Math.floor(whole / 60);
@@ -43,15 +51,21 @@ export function duration(seconds) {
 	return minutes > 0 ? `${minutes}m ${whole % 60}s` : `${whole}s`;
 }
 
+/** @param {API.Time | number} time */
 export function timeOfDay(time) {
 	return new Date(time).toISOString().slice(11, 19);
 }
 
+/** @param {API.Time | number} time */
 export function dateAndTime(time) {
 	return `${new Date(time).toISOString().slice(0, 10)} ${timeOfDay(time)} UTC`;
 }
 
-// plain puts any value of a record on one line.
+/**
+ * plain puts any value of a record on one line.
+ * @param {unknown} value
+ * @returns {string}
+ */
 export function plain(value) {
 	if (Array.isArray(value)) {
 		return value.map(plain).join(typeof value[0] === 'object' ? '; ' : ' ');

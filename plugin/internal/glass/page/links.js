@@ -3,35 +3,55 @@
 
 import {queryString} from './api.js';
 
+/**
+ * @param {string} view
+ * @param {API.Params} params
+ */
 export function href(view, params = {}) {
 	return `#/${view}${queryString(params)}`;
 }
 
+/** @returns {Place} */
 export function currentPlace() {
-	const [, view, query] = location.hash.match(/^#?\/?([^?]*)\??(.*)$/);
+	const [, view = '', query = ''] = location.hash.match(/^#?\/?([^?]*)\??(.*)$/) ?? [];
 	const given = new URLSearchParams(query);
 	const entries = [...given.keys()].map(key => [key, given.getAll(key).join(',')]);
 	return {view, params: Object.fromEntries(entries.filter(([, value]) => value !== ''))};
 }
 
+/**
+ * @param {URLParams} params
+ * @param {string[]} keys
+ */
 export function without(params, keys) {
 	return Object.fromEntries(Object.entries(params).filter(([key]) => !keys.includes(key)));
 }
 
+/**
+ * @param {URLParams} params
+ * @param {string[]} keys
+ */
 export function only(params, keys) {
 	return Object.fromEntries(Object.entries(params).filter(([key]) => keys.includes(key)));
 }
 
-// filterableName returns undefined for a name that the API would take for a list or a file, or would trim.
+/**
+ * filterableName returns undefined for a name that the API would take for a list or a file, or would trim.
+ * @param {string} [name]
+ */
 export function filterableName(name) {
 	return /^@|[,\p{C}\ufffd]|^\s|\s$/u.test(name ?? '') ? undefined : name;
 }
 
+/** @param {API.RouterName} router */
 export function routerFilter(router) {
 	return {routers: router.address, router_names: filterableName(router.name)};
 }
 
-// peerFilter takes a record or an entry of the list of peers.
+/**
+ * peerFilter takes a record or an entry of the list of peers.
+ * @param {PeerReference} item
+ */
 export function peerFilter({router, peer, table}) {
 	return {
 		...routerFilter(router),
@@ -42,12 +62,18 @@ export function peerFilter({router, peer, table}) {
 	};
 }
 
-// hasLinkLocalAddress is true of a peer whose address others may have too, on other links.
+/**
+ * hasLinkLocalAddress is true of a peer whose address others may have too, on other links.
+ * @param {PeerReference['peer']} peer
+ */
 export function hasLinkLocalAddress(peer) {
 	return /^fe[89ab][\da-f]:/.test(peer.address);
 }
 
-// peerHref is different for each peer, so it also serves as a peer's identity.
+/**
+ * peerHref is different for each peer, so it also serves as a peer's identity.
+ * @param {PeerReference} item
+ */
 export function peerHref({router, peer}) {
 	return href('peer', {
 		router: router.address,

@@ -1,6 +1,6 @@
 // This module shows the view that the URL names, and runs the search box.
 
-import {fill, html, printable} from './dom.js';
+import {byID, fill, html, printable} from './dom.js';
 import {searchKeys} from './filters.js';
 import {currentPlace, href, without} from './links.js';
 import {followStatus, status} from './status.js';
@@ -10,6 +10,9 @@ import {showPeer} from './view-peer.js';
 import {showRoutes} from './view-routes.js';
 import {link, notice} from './widgets.js';
 
+/** @typedef {{title: string, show: (root: HTMLElement, place: Place, signal: AbortSignal) => void | Promise<void>}} View */
+
+/** @type {Map<string, View>} */
 const views = new Map([
 	['', {title: 'Overview', show: showOverview}],
 	['routes', {title: 'Routes', show: showRoutes}],
@@ -17,31 +20,40 @@ const views = new Map([
 	['live', {title: 'Live', show: showLive}],
 ]);
 
+/** @type {View} */
 const missingView = {
 	title: 'Not found',
 	show: root => fill(root, notice('warn', 'There is no such page.', link(href(''), 'Go to the overview'), '.')),
 };
 
-const main = document.querySelector('main');
-const searchBox = document.getElementById('search');
+const main = /** @type {HTMLElement} */ (document.querySelector('main'));
+const searchBox = /** @type {HTMLInputElement} */ (byID('search'));
 
-// leaving ends the requests and timers of the view that is shown.
+/**
+ * leaving ends the requests and timers of the view that is shown.
+ * @type {AbortController | undefined}
+ */
 let leaving;
 
-// queryOf returns the search and the filters of a view that has them.
+/**
+ * queryOf returns the search and the filters of a view that has them.
+ * @param {Place} place
+ */
 function queryOf({view, params}) {
 	return view === 'routes' || view === 'live' ? params : {};
 }
 
+/** @param {Place} place */
 function showNavigation(place) {
 	const query = queryOf(place);
+	/** @type {[id: string, view: string, params: URLParams][]} */
 	const tabs = [
 		['nav-overview', '', {}],
 		['nav-routes', 'routes', without(query, ['changes', 'types', 'actions'])],
 		['nav-live', 'live', without(query, ['rejected', 'modified', 'limit'])],
 	];
 	for (const [id, view, params] of tabs) {
-		const tab = document.getElementById(id);
+		const tab = /** @type {HTMLAnchorElement} */ (byID(id));
 		tab.href = href(view, params);
 		tab.ariaCurrent = view === place.view ? 'page' : null;
 	}
@@ -57,7 +69,7 @@ async function showPlace() {
 	const {signal} = leaving;
 	const place = currentPlace();
 	const view = views.get(place.view) ?? missingView;
-	const focusedID = main.contains(document.activeElement) ? document.activeElement.id : undefined;
+	const focusedID = main.contains(document.activeElement) ? document.activeElement?.id : undefined;
 	const scrolledTo = history.state?.scrollY;
 	document.title = printable([place.params.q ?? place.params.peer, view.title, 'connect-bmp'].filter(Boolean).join(' · '));
 	showNavigation(place);
@@ -80,7 +92,10 @@ async function showPlace() {
 	}
 }
 
-// go loads a view again if it is the one that is shown.
+/**
+ * go loads a view again if it is the one that is shown.
+ * @param {string} target
+ */
 function go(target) {
 	if (target === location.hash) {
 		showPlace();
@@ -89,6 +104,7 @@ function go(target) {
 	}
 }
 
+/** @param {Event} event */
 function search(event) {
 	event.preventDefault();
 	const place = currentPlace();
@@ -97,17 +113,22 @@ function search(event) {
 	go(href(view, {q: searchBox.value.trim(), ...filters}));
 }
 
+/** @param {KeyboardEvent} event */
 function focusSearchOnSlash(event) {
-	if (event.key === '/' && !event.ctrlKey && !event.metaKey && !event.target.matches('input')) {
+	if (event.key === '/' && !event.ctrlKey && !event.metaKey && !(event.target instanceof HTMLInputElement)) {
 		event.preventDefault();
 		searchBox.focus();
 		searchBox.select();
 	}
 }
 
-// followLink notes how far the view is scrolled, for when the reader comes back to it.
+/**
+ * followLink notes how far the view is scrolled, for when the reader comes back to it.
+ * @param {MouseEvent} event
+ */
 function followLink(event) {
-	const target = event.target.closest('a')?.getAttribute('href');
+	const clicked = /** @type {Element} */ (event.target);
+	const target = clicked.closest('a')?.getAttribute('href');
 	if (target?.startsWith('#') && !event.ctrlKey && !event.metaKey && !event.shiftKey && !event.altKey) {
 		event.preventDefault();
 		history.replaceState({scrollY}, '');
@@ -116,7 +137,7 @@ function followLink(event) {
 }
 
 history.scrollRestoration = 'manual';
-document.getElementById('search-form').addEventListener('submit', search);
+byID('search-form').addEventListener('submit', search);
 document.addEventListener('keydown', focusSearchOnSlash);
 document.addEventListener('click', followLink);
 window.addEventListener('hashchange', showPlace);

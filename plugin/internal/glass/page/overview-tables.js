@@ -8,14 +8,19 @@ import {destination} from './route-parts.js';
 import {age} from './status.js';
 import {link, muted, name} from './widgets.js';
 
+/** @param {API.Router | API.Peer} item */
 function stateCell({state, since, reason}) {
 	return [stateBadge(state), ' ', muted('for ', age(since)), reason && html('small', {class: 'reason'}, html('bdi', {}, reason))];
 }
 
+/**
+ * @param {API.Peer} peer
+ * @param {API.View} view
+ */
 function viewSummary(peer, view) {
 	const differs = view.reported_routes !== view.routes;
-	const reported = view.reported_routes !== undefined &&
-		html('span', {class: differs ? 'differs' : 'muted', title: 'The router’s own count, from its last statistics'}, `of ${number(view.reported_routes)}`);
+	const attributes = {class: differs ? 'differs' : 'muted', title: 'The router’s own count, from its last statistics'};
+	const reported = view.reported_routes !== undefined && html('span', attributes, `of ${number(view.reported_routes)}`);
 	return html('span', {class: 'view'}, separated([
 		html('span', {class: 'muted', title: viewDescriptions[view.rib]}, viewNames[view.rib]),
 		routeCountLink(peer, view),
@@ -25,19 +30,32 @@ function viewSummary(peer, view) {
 	]));
 }
 
+/** @param {API.Router} router */
 function routerCell({router, description}) {
 	const details = separated([routerAddress(router), description && name(description)], ' · ');
 	return [link(href('', {find: routerName(router)}), name(routerName(router))), html('small', {}, details)];
 }
 
+/** @param {API.Router} router */
+function peersDownCell({peers_down: count}) {
+	return html('span', {class: count > 0 && 'alarming'}, number(count));
+}
+
+/** @param {API.Router} router */
+function routesCell({router, routes}) {
+	return link(href('routes', routerFilter(router)), number(routes));
+}
+
+/** @type {Column<API.Router>[]} */
 export const routerColumns = [
 	{title: 'Router', cell: routerCell},
 	{title: 'BMP session', class: 'wide', cell: stateCell},
 	{title: 'Peers up', class: 'number', isLabelled: true, cell: router => number(router.peers_up)},
-	{title: 'Peers down', class: 'number', isLabelled: true, cell: router => html('span', {class: router.peers_down > 0 && 'alarming'}, number(router.peers_down))},
-	{title: 'Routes', class: 'number', isLabelled: true, cell: router => link(href('routes', routerFilter(router.router)), number(router.routes))},
+	{title: 'Peers down', class: 'number', isLabelled: true, cell: peersDownCell},
+	{title: 'Routes', class: 'number', isLabelled: true, cell: routesCell},
 ];
 
+/** @type {Column<API.Peer>[]} */
 export const peerColumns = [
 	{title: 'Peer', class: 'peer', cell: peerSummary},
 	{title: 'Router', cell: peer => name(routerName(peer.router))},
@@ -46,12 +64,14 @@ export const peerColumns = [
 	{title: 'Changes', class: 'number', isLabelled: true, cell: peer => number(peer.changes)},
 ];
 
+/** @type {Column<API.FlappingPrefix>[]} */
 export const flappingPrefixColumns = [
 	{title: 'Prefix', cell: entry => separated([destination(entry), entry.table && muted(name(entry.table))])},
 	{title: 'Changes', class: 'number', cell: entry => number(entry.changes)},
 	{title: 'Last', class: 'number', cell: entry => age(entry.last)},
 ];
 
+/** @type {Column<API.Peer>[]} */
 export const flappingPeerColumns = [
 	{title: 'Peer', cell: peer => [peerLink(peer), muted(' · ', separated([name(routerName(peer.router)), vrfName(peer)], ' · '))]},
 	{title: 'Changes', class: 'number', cell: peer => number(peer.changes)},

@@ -6,16 +6,25 @@ import {counted} from './format.js';
 import {status} from './status.js';
 import {errorNotice, muted} from './widgets.js';
 
-// routePager returns the foot of a list, and a function that loads the next page.
-// onPage gets each answer of the API, and all routes so far. countOf says how many of them the list shows.
+/**
+ * routePager returns the foot of a list, and a function that loads the next page.
+ * onPage gets each answer of the API, and all routes so far. countOf says how many of them the list shows.
+ * @param {API.Params} params
+ * @param {AbortSignal} signal
+ * @param {(page: API.RoutePage, routes: API.Route[]) => void} onPage
+ * @param {(routes: API.Route[]) => number} countOf
+ */
 export function routePager(params, signal, onPage, countOf = routes => routes.length) {
 	const progress = html('div', {role: 'status'}, muted('Searching…'));
 	const button = html('button', {hidden: true, onclick: load});
 	const element = html('div', {class: 'panel-foot'}, progress, button);
+	/** @type {API.Route[]} */
 	const routes = [];
+	/** @type {string | undefined} */
 	let cursor;
 	let isLoading = false;
 
+	/** @param {API.RoutePage} page */
 	function describe(page) {
 		const found = counted(countOf(routes), 'route');
 		if (page.partial) {
@@ -40,9 +49,10 @@ export function routePager(params, signal, onPage, countOf = routes => routes.le
 			element.hidden = !cursor && routes.length === 0;
 			onPage(page, routes);
 		} catch (error) {
-			fill(progress, errorNotice(error));
+			const failure = /** @type {Failure} */ (error);
+			fill(progress, errorNotice(failure));
 			fill(button, 'Try again');
-			button.hidden = error.status === 400;
+			button.hidden = failure.status === 400;
 		}
 		isLoading = false;
 	}

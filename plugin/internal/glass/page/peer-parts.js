@@ -5,7 +5,10 @@ import {number} from './format.js';
 import {hasLinkLocalAddress, href, peerFilter, peerHref} from './links.js';
 import {badge, link, mono, muted, name} from './widgets.js';
 
-// states has the worst state first.
+/**
+ * states has the worst state first.
+ * @type {Record<string, {tone: Tone, meaning?: string}>}
+ */
 export const states = {
 	disconnected: {tone: 'bad', meaning: 'The router has no BMP session with the collector.'},
 	down: {tone: 'bad', meaning: 'The BGP session is down.'},
@@ -18,37 +21,52 @@ export const states = {
 	synced: {tone: 'good'},
 };
 
+/** @param {string} state */
 export function stateBadge(state) {
 	return badge(state, states[state]?.tone, states[state]?.meaning);
 }
 
 const statesWorstFirst = Object.keys(states);
 
-// stateRank is lowest for the worst state.
+/**
+ * stateRank is lowest for the worst state.
+ * @param {string} state
+ */
 export function stateRank(state) {
 	return statesWorstFirst.indexOf(state);
 }
 
-// worstState returns the worst among the state of a peer and those of its views.
+/**
+ * worstState returns the worst among the state of a peer and those of its views.
+ * @param {API.Peer} peer
+ */
 export function worstState(peer) {
 	const ranks = [peer, ...peer.views].map(part => stateRank(part.state));
 	return statesWorstFirst[Math.min(...ranks)];
 }
 
+/** @param {API.RouterName} router */
 export function routerName(router) {
 	return router.name || router.address || 'unnamed router';
 }
 
-// routerAddress is for a place beside routerName, so it does not repeat that.
+/**
+ * routerAddress is for a place beside routerName, so it does not repeat that.
+ * @param {API.RouterName} router
+ */
 export function routerAddress(router) {
 	return router.name && router.address && mono(router.address);
 }
 
+/** @param {API.PeerName} peer */
 export function peerName(peer) {
 	return peer.type === 'loc_rib' ? 'Loc-RIB' : peer.address;
 }
 
-// peerDistinction returns what tells a peer from others with its address, if there can be any.
+/**
+ * peerDistinction returns what tells a peer from others with its address, if there can be any.
+ * @param {API.PeerName} peer
+ */
 export function peerDistinction(peer) {
 	if (!hasLinkLocalAddress(peer)) {
 		return undefined;
@@ -56,30 +74,50 @@ export function peerDistinction(peer) {
 	return peer.bgp_id && peer.bgp_id !== '0.0.0.0' ? `ID\u00a0${peer.bgp_id}` : `AS${peer.asn}`;
 }
 
-// peerLink takes a record or an entry of the list of peers.
+/**
+ * peerLink takes a record or an entry of the list of peers.
+ * @param {API.OfPeer} item
+ */
 export function peerLink(item) {
 	return link(peerHref(item), mono(separated([peerName(item.peer), peerDistinction(item.peer)])));
 }
 
+/** @param {API.OfPeer} item */
 export function vrfName(item) {
 	const vrf = item.table ?? item.peer.distinguisher;
 	return vrf && name(vrf);
 }
 
+/** @param {API.OfPeer} item */
 export function peerSummary(item) {
 	return [peerLink(item), muted(' · ', separated([`AS${item.peer.asn}`, vrfName(item)], ' · '))];
 }
 
-// source names the peer of a record, above its router and VRF.
+/**
+ * source names the peer of a record, above its router and VRF.
+ * @param {API.LiveRecord} record
+ */
 export function source(record) {
 	const router = name(routerName(record.router));
-	return record.peer ? [peerLink(record), html('small', {}, separated([router, vrfName(record)], ' · '))] : router;
+	if (!record.peer) {
+		return router;
+	}
+	const item = {router: record.router, peer: record.peer, table: record.table};
+	return [peerLink(item), html('small', {}, separated([router, vrfName(item)], ' · '))];
 }
 
+/**
+ * @param {API.Peer} peer
+ * @param {API.View} view
+ */
 export function routeCountLink(peer, view) {
 	return link(href('routes', {...peerFilter(peer), ribs: view.rib}), number(view.routes));
 }
 
+/**
+ * @param {API.Peer} peer
+ * @param {API.View} view
+ */
 export function invalidRoutesLink(peer, view) {
 	if (!view.rpki_invalid) {
 		return undefined;

@@ -9,6 +9,7 @@ const minSteps = 30;
 const height = 100;
 const secondsInDay = 86_400;
 
+/** @param {API.Rate} rate */
 export function ratePlot({start, step_seconds: stepSeconds, announcements, withdrawals}) {
 	const totals = announcements.map((count, step) => count + withdrawals[step]);
 	const peak = Math.max(0, ...totals);
@@ -17,11 +18,16 @@ export function ratePlot({start, step_seconds: stepSeconds, announcements, withd
 	}
 	const steps = Math.max(totals.length, minSteps);
 	const padding = steps - totals.length;
+	/** @param {number} step */
 	const timeOf = step => Date.parse(start) + step * stepSeconds * 1000;
 	const label = steps * stepSeconds > secondsInDay ? dateAndTime : timeOfDay;
-	// The smallest count stays visible beside a table dump.
+	/**
+	 * The smallest count stays visible beside a table dump.
+	 * @param {number} count
+	 */
 	const barHeight = count => count && Math.max(count / peak * (height - 2), 2);
 
+	/** @param {number} step */
 	function bar(step) {
 		const x = padding + step + 0.1;
 		const lower = barHeight(withdrawals[step]);
@@ -32,6 +38,7 @@ export function ratePlot({start, step_seconds: stepSeconds, announcements, withd
 			svg('rect', {class: 'withdrawn', x, width: 0.8, y: height - lower, height: lower}));
 	}
 
+	/** @param {number[]} counts */
 	const sum = counts => counts.reduce((total, count) => total + count, 0);
 	const peakText = `peak ${counted(Number((peak / stepSeconds).toPrecision(3)), 'route')}/s`;
 	const description = `Updates in steps of ${duration(stepSeconds)}, ${peakText}`;

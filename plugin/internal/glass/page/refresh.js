@@ -7,8 +7,13 @@ import {errorNotice} from './widgets.js';
 
 const refreshMilliseconds = 4000;
 
-// keepFresh calls load now, and again and again if the table is live.
-// After a failure the view keeps what it has, and the element errors says what went wrong.
+/**
+ * keepFresh calls load now, and again and again if the table is live.
+ * After a failure the view keeps what it has, and the element errors says what went wrong.
+ * @param {() => Promise<void>} load
+ * @param {Element} errors
+ * @param {AbortSignal} signal
+ */
 export async function keepFresh(load, errors, signal) {
 	let hasFailed = false;
 	async function refresh() {
@@ -17,9 +22,10 @@ export async function keepFresh(load, errors, signal) {
 			hasFailed = false;
 			fill(errors);
 		} catch (error) {
+			const failure = /** @type {Failure} */ (error);
 			hasFailed = true;
 			// An unreachable collector has an alert of its own.
-			fill(errors, error.status !== 0 && errorNotice(error));
+			fill(errors, failure.status !== 0 && errorNotice(failure));
 		}
 	}
 	await refresh();

@@ -5,13 +5,17 @@ import {fill, html} from './dom.js';
 import {rpkiBadge, searchLink} from './route-parts.js';
 import {badge, empty, errorNotice, mono, table} from './widgets.js';
 
+/**
+ * @param {API.ROA} roa
+ * @param {API.Route} route
+ */
 function verdict(roa, route) {
 	if (roa.asn === 0) {
 		return badge('allows no origin', 'bad');
 	}
-	const length = Number(route.prefix.split('/')[1]);
+	const length = Number(route.prefix?.split('/')[1]);
 	// A path that is empty, or ends inside a confederation, has the router's own AS, which the record does not give.
-	const hasOwnOrigin = route.origin_asn === undefined && route.as_path_segments?.at(-1).type !== 'set';
+	const hasOwnOrigin = route.origin_asn === undefined && route.as_path_segments?.at(-1)?.type !== 'set';
 	if (!hasOwnOrigin && roa.asn !== route.origin_asn) {
 		return badge('other origin');
 	}
@@ -21,6 +25,10 @@ function verdict(roa, route) {
 	return hasOwnOrigin ? badge('matches if this is the router’s AS') : badge('matches', 'good');
 }
 
+/**
+ * @param {API.ROA[]} roas
+ * @param {API.Route} route
+ */
 function roaTable(roas, route) {
 	if (roas.length === 0) {
 		return empty('No ROA covers this prefix.');
@@ -33,6 +41,10 @@ function roaTable(roas, route) {
 	], roas);
 }
 
+/**
+ * @param {API.Route} route
+ * @param {AbortSignal} signal
+ */
 export function coveringROAs(route, signal) {
 	const content = html('div', {}, empty('Loading the ROAs…'));
 	get('roas', {lookup: route.prefix}, signal)

@@ -15,16 +15,27 @@ const omittedKeys = [
 	'changed_at', 'path_status_code', 'path_status_reason_code', 'rpki_status', 'rpki_reason',
 ];
 
+/**
+ * @param {string} key
+ * @param {unknown} value
+ */
 function valueOf(key, value) {
-	if (key.endsWith('communities')) {
+	if (key.endsWith('communities') && Array.isArray(value)) {
+		/** @param {string} community */
 		const isSearchable = community => key !== 'ext_communities' || /^(rt|soo):/.test(community);
 		return separated(value.map(community => isSearchable(community) ? searchLink(community) : mono(community)));
 	}
 	return mono(plain(value));
 }
 
+/**
+ * @param {API.Route} route
+ * @param {AbortSignal} signal
+ */
 export function routeDetails(route, signal) {
-	const attributes = Object.entries(route).filter(([key]) => !omittedKeys.includes(key));
+	const shown = Object.entries(route).filter(([key]) => !omittedKeys.includes(key));
+	/** @type {[string, Child][]} */
+	const attributes = shown.map(([key, value]) => [keyLabel(key), valueOf(key, value)]);
 	const hasVerdict = Boolean(status.rpki && route.rpki_status && route.prefix);
 	return [
 		facts([
@@ -32,7 +43,7 @@ export function routeDetails(route, signal) {
 			['peer', peerSummary(route)],
 			['view', viewDescriptions[route.rib]],
 			['last changed', route.changed_at && dateAndTime(route.changed_at)],
-			...attributes.map(([key, value]) => [keyLabel(key), valueOf(key, value)]),
+			...attributes,
 		]),
 		hasVerdict && coveringROAs(route, signal),
 	];

@@ -5,31 +5,43 @@ import {plain, words} from './format.js';
 import {href} from './links.js';
 import {badge, link, mono, muted} from './widgets.js';
 
-// A route without a prefix has one of these keys.
+/**
+ * A route without a prefix has one of these keys.
+ * @type {API.NLRIKey[]}
+ */
 export const nlriKeys = ['evpn', 'flowspec', 'link_state', 'sr_policy', 'vpls', 'rtc', 'mvpn', 'nlri'];
 
 // These fields repeat others, or are no part of a route's identity.
 const minorNLRIFields = ['key', 'route_type', 'type', 'labels', 'label_fields', 'vnis', 'tlvs'];
 
+/** @param {API.Destination} route */
 function nlriOf(route) {
-	return route[nlriKeys.find(key => key in route)];
+	const found = nlriKeys.find(key => key in route);
+	return found && route[found];
 }
 
+/** @param {API.NLRI} [nlri] */
 function nlriText(nlri) {
 	if (typeof nlri !== 'object') {
 		return nlri;
 	}
-	const isZeroESI = (key, value) => key === 'esi' && /^[0:]+$/.test(value);
+	/** @type {(key: string, value: unknown) => boolean} */
+	const isZeroESI = (key, value) => key === 'esi' && /^[0:]+$/.test(plain(value));
 	const fields = Object.entries(nlri).filter(([key, value]) => !minorNLRIFields.includes(key) && !isZeroESI(key, value));
-	return fields.map(([key, value]) => key.endsWith('_name') ? words(value) : `${words(key)} ${plain(value)}`).join(' · ');
+	return fields.map(([key, value]) => key.endsWith('_name') ? words(plain(value)) : `${words(key)} ${plain(value)}`).join(' · ');
 }
 
-// destinationKey is the same for all paths to one destination.
+/**
+ * destinationKey is the same for all paths to one destination.
+ * @param {API.Destination} route
+ */
 export function destinationKey(route) {
 	const nlri = nlriOf(route);
-	return JSON.stringify([route.family, route.rd, route.prefix, nlri?.key ?? nlri]);
+	const identity = typeof nlri === 'object' ? nlri.key ?? nlri : nlri;
+	return JSON.stringify([route.family, route.rd, route.prefix, identity]);
 }
 
+/** @param {API.Destination} route */
 export function destination(route) {
 	const family = !/^ipv[46]_unicast$/.test(route.family) && badge(words(route.family));
 	if (!route.prefix) {
@@ -39,20 +51,30 @@ export function destination(route) {
 	return separated([prefix, route.rd && muted(`RD ${route.rd}`), family]);
 }
 
+/**
+ * @param {string} text
+ * @param {Child} label
+ */
 export function searchLink(text, label = text) {
 	return html('a', {class: 'mono', href: href('routes', {q: text})}, label);
 }
 
+/** @param {API.Attributes} route */
 export function segmentsOf(route) {
 	return route.as_path_segments ?? [{type: 'sequence', asns: route.as_path ?? []}];
 }
 
-// collapsePrepends returns each AS number with how often it occurs in a row.
+/**
+ * collapsePrepends returns each AS number with how often it occurs in a row.
+ * @param {number[]} asns
+ */
 export function collapsePrepends(asns) {
+	/** @type {{asn: number, count: number}[]} */
 	const runs = [];
 	for (const asn of asns) {
-		if (runs.at(-1)?.asn === asn) {
-			runs.at(-1).count++;
+		const last = runs.at(-1);
+		if (last?.asn === asn) {
+			last.count++;
 		} else {
 			runs.push({asn, count: 1});
 		}
@@ -60,13 +82,16 @@ export function collapsePrepends(asns) {
 	return runs;
 }
 
+/** @type {Record<string, string | undefined>} */
 const segmentBrackets = {set: '{}', confed_sequence: '()', confed_set: '[]'};
 
+/** @param {{asn: number, count: number}} run */
 function hop({asn, count}) {
 	const prepends = count > 1 && html('span', {class: 'muted', title: `${count} times in a row`}, `×${count}`);
 	return html('span', {class: 'hop'}, searchLink(`AS${asn}`, asn), prepends);
 }
 
+/** @param {API.Attributes} route */
 export function asPath(route) {
 	if (!route.as_path?.length) {
 		return muted('empty path');
@@ -78,15 +103,19 @@ export function asPath(route) {
 	return mono(separated(segments));
 }
 
+/** @type {Record<string, Tone | undefined>} */
 const pathStatusTones = {
 	best: 'good', primary: 'good', backup: 'info', best_external: 'info',
 	invalid: 'bad', invalid_rov: 'bad', stale: 'warn', suppressed: 'warn', filtered_inbound: 'warn', filtered_outbound: 'warn',
 };
 
+/** @type {Record<string, Tone | undefined>} */
 const verdictTones = {valid: 'good', invalid: 'bad'};
 
+/** @type {Record<string, string | undefined>} */
 const rpkiReasons = {asn: 'wrong origin', length: 'too specific'};
 
+/** @param {API.Attributes} route */
 export function rpkiBadge(route) {
 	if (!route.rpki_status) {
 		return undefined;
@@ -95,6 +124,7 @@ export function rpkiBadge(route) {
 	return badge(`RPKI ${words(route.rpki_status)}${reason}`, verdictTones[route.rpki_status]);
 }
 
+/** @param {API.Attributes} route */
 export function statusBadges(route) {
 	const reason = route.path_status_reason && words(route.path_status_reason);
 	const marks = (route.path_status ?? []).map(mark => badge(words(mark), pathStatusTones[mark], reason));

@@ -8,19 +8,25 @@ import {asPath, destination, destinationKey, statusBadges} from './route-parts.j
 import {age} from './status.js';
 import {table, tableRow} from './widgets.js';
 
+/** @param {API.Route} route */
 function viewCell(route) {
 	const pathID = route.path_id !== undefined && html('small', {}, `path ${route.path_id}`);
 	return [html('span', {title: viewDescriptions[route.rib]}, viewNames[route.rib]), pathID];
 }
 
+/** @param {API.Route} route */
 function pathCell(route) {
 	const attributes = [['via', route.next_hop], ['pref', route.local_pref], ['MED', route.med]];
 	const known = attributes.filter(([, value]) => value !== undefined);
 	return [asPath(route), html('small', {}, known.map(pair => pair.join('\u00a0')).join(' · '))];
 }
 
-// routeTable returns an empty table, and a function that adds routes to it.
+/**
+ * routeTable returns an empty table, and a function that adds routes to it.
+ * @param {AbortSignal} signal
+ */
 export function routeTable(signal) {
+	/** @type {Column<API.Route>[]} */
 	const columns = [
 		{title: html('span', {class: 'unseen'}, 'Details'), class: 'toggle', cell: detailsButton},
 		{title: 'Peer', cell: source},
@@ -30,23 +36,27 @@ export function routeTable(signal) {
 		{title: 'Age', class: 'number', cell: route => age(route.changed_at)},
 	];
 	const element = table(columns, [], 'wrapping routes');
+	/** @type {string | undefined} */
 	let lastDestination;
 
+	/** @param {API.Route} route */
 	function detailsButton(route) {
 		const button = html('button', {'aria-expanded': 'false', 'aria-label': 'Details', onclick: toggle});
+		/** @type {HTMLTableRowElement | undefined} */
 		let details;
 		function toggle() {
 			details ??= html('tr', {class: 'details'}, html('td', {colspan: columns.length}, routeDetails(route, signal)));
 			if (details.isConnected) {
 				details.remove();
 			} else {
-				button.closest('tr').after(details);
+				button.closest('tr')?.after(details);
 			}
-			button.setAttribute('aria-expanded', details.isConnected);
+			button.setAttribute('aria-expanded', String(details.isConnected));
 		}
 		return button;
 	}
 
+	/** @param {API.Route[]} routes */
 	function add(routes) {
 		for (const route of routes) {
 			const key = destinationKey(route);

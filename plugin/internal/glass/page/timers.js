@@ -1,5 +1,10 @@
 // This module waits and repeats until a signal ends it.
 
+/**
+ * @param {number} milliseconds
+ * @param {AbortSignal} [signal]
+ * @returns {Promise<void>}
+ */
 export function delay(milliseconds, signal) {
 	return new Promise(resolve => {
 		const timer = setTimeout(finish, milliseconds);
@@ -12,7 +17,12 @@ export function delay(milliseconds, signal) {
 	});
 }
 
-// repeat waits after each run, so runs never pile up on a slow server. It rests while the page is hidden.
+/**
+ * repeat waits after each run, so runs never pile up on a slow server. It rests while the page is hidden.
+ * @param {number} milliseconds
+ * @param {() => unknown} task
+ * @param {AbortSignal} [signal]
+ */
 export async function repeat(milliseconds, task, signal) {
 	await delay(milliseconds, signal);
 	while (!signal?.aborted) {

@@ -16,22 +16,38 @@ const firstPeers = 50;
 const rowsPerStep = 200;
 const flappingRows = 5;
 
-// troubleFirst puts the latest trouble at the top of each state, and leaves healthy items in the API's order.
+/**
+ * troubleFirst puts the latest trouble at the top of each state, and leaves healthy items in the API's order.
+ * @template {{since: API.Time}} Item
+ * @param {Item[]} items
+ * @param {(item: Item) => string} stateOf
+ */
 function troubleFirst(items, stateOf) {
 	const ranked = items.map(item => ({item, rank: stateRank(stateOf(item))}));
+	/** @param {{item: Item, rank: number}} entry */
 	const recency = ({item, rank}) => rank < stateRank('up') ? Date.parse(item.since) : 0;
 	ranked.sort((a, b) => a.rank - b.rank || recency(b) - recency(a));
 	return ranked.map(({item}) => item);
 }
 
-// shortList shows the first rows of what may be thousands, and more on request.
+/**
+ * shortList shows the first rows of what may be thousands, and more on request.
+ * @template Item
+ * @param {Column<Item>[]} columns
+ * @param {number} firstRows
+ */
 function shortList(columns, firstRows) {
 	const rows = html('div');
 	const count = muted();
 	const foot = html('div', {class: 'panel-foot', hidden: true}, count, html('button', {onclick: showMore}, 'Show more'));
 	let limit = firstRows;
+	/** @type {Item[]} */
 	let items = [];
 
+	/**
+	 * @param {Item[]} newItems
+	 * @param {string} [whyEmpty]
+	 */
 	function show(newItems, whyEmpty) {
 		items = newItems;
 		patch(rows, items.length > 0 ? table(columns, items.slice(0, limit)) : empty(whyEmpty));
@@ -47,6 +63,10 @@ function shortList(columns, firstRows) {
 	return {elements: [rows, foot], show};
 }
 
+/**
+ * @param {API.Router[]} routers
+ * @param {API.Peer[]} peers
+ */
 function summary(routers, peers) {
 	const peerStates = peers.map(worstState);
 	const disconnected = routers.filter(router => router.state === 'disconnected').length;
@@ -57,17 +77,20 @@ function summary(routers, peers) {
 		return count > 0 && html('a', attributes, `${counted(count, 'peer')} ${state}`);
 	});
 	const invalid = peers.flatMap(peer => peer.views).reduce((sum, view) => sum + (view.rpki_invalid ?? 0), 0);
+	const invalidHref = href('routes', {rpki_statuses: 'invalid'});
 	return [
 		html('h1', {}, 'Overview'),
 		disconnected > 0 && badge(`${counted(disconnected, 'router')} disconnected`, 'bad'),
 		trouble,
 		peers.length > 0 && !trouble.some(Boolean) && badge('all peers up', 'good'),
-		invalid > 0 && html('a', {class: 'badge bad', href: href('routes', {rpki_statuses: 'invalid'})}, `${counted(invalid, 'route')} RPKI invalid`),
+		invalid > 0 && html('a', {class: 'badge bad', href: invalidHref}, `${counted(invalid, 'route')} RPKI invalid`),
 		muted(`${counted(routers.length, 'router')} · ${counted(peers.length, 'peer')} · ${counted(routes, 'route')}`),
 	];
 }
 
+/** @param {API.Churn} churn */
 function activity(churn) {
+	/** @type {<Item>(columns: Column<Item>[], items: Item[] | null) => Child} */
 	const flapping = (columns, items) => items?.length ? table(columns, items, 'compact') : empty('Nothing has changed.');
 	const since = churn.since && muted(`since ${timeOfDay(churn.since)}`);
 	return [
@@ -77,11 +100,17 @@ function activity(churn) {
 	];
 }
 
+/** @param {API.Peer} peer */
 function searchableText({router, peer, table: vrf, state, views}) {
-	const parts = [routerName(router), router.address, peerName(peer), peerDistinction(peer), `AS${peer.asn}`, peer.distinguisher, vrf, state, ...views.map(view => view.state)];
-	return parts.join(' ').toLowerCase();
+	const names = [routerName(router), router.address, peerName(peer), peerDistinction(peer), `AS${peer.asn}`, peer.distinguisher, vrf];
+	return [...names, state, ...views.map(view => view.state)].join(' ').toLowerCase();
 }
 
+/**
+ * @param {HTMLElement} root
+ * @param {Place} place
+ * @param {AbortSignal} signal
+ */
 export async function showOverview(root, {params}, signal) {
 	const heading = html('div', {class: 'heading'}, html('h1', {}, 'Overview'), muted('Loading…'));
 	const errors = html('div');
@@ -89,13 +118,19 @@ export async function showOverview(root, {params}, signal) {
 	const routerList = shortList(routerColumns, firstRouters);
 	const peerList = shortList(peerColumns, firstPeers);
 	const finder = html('input', {
-		id: 'find', type: 'search', 'aria-label': 'Filter the peers', placeholder: 'Filter by peer, AS, router, VRF or state', oninput: find,
+		id: 'find',
+		type: 'search',
+		'aria-label': 'Filter the peers',
+		placeholder: 'Filter by peer, AS, router, VRF or state',
+		oninput: find,
 	});
 	finder.value = params.find ?? '';
+	/** @type {API.Peer[]} */
 	let peers = [];
 
 	function showPeers() {
 		const terms = finder.value.toLowerCase().split(/\s+/);
+		/** @param {string} text */
 		const hasAllTerms = text => terms.every(term => text.includes(term));
 		const found = peers.filter(peer => hasAllTerms(searchableText(peer)));
 		peerList.show(found, peers.length > 0 ? 'No peer matches the filter.' : 'No router has reported a peer.');
@@ -113,6 +148,7 @@ export async function showOverview(root, {params}, signal) {
 			get('churn', {limit: flappingRows}, signal),
 		]);
 		peers = troubleFirst(allPeers, worstState);
+		/** @param {API.Router} router */
 		const routerState = router => router.state === 'connected' && router.peers_down > 0 ? 'down' : router.state;
 		patch(heading, summary(routers, peers));
 		patch(charts, activity(churn));

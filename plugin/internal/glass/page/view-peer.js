@@ -2,7 +2,7 @@
 
 import {get} from './api.js';
 import {fill, html, patch, separated} from './dom.js';
-import {hasLinkLocalAddress, href, peerFilter, peerHref, without} from './links.js';
+import {hasLinkLocalAddress, href, peerFilter, peerHref} from './links.js';
 import {capabilitiesPanel, lastDownPanel, sessionPanel, statisticsPanel, viewsPanel} from './peer-panels.js';
 import {peerDistinction, peerLink, peerName, routerName, stateBadge, states} from './peer-parts.js';
 import {policyBasis, policyPanels} from './peer-policy.js';
@@ -10,7 +10,11 @@ import {keepFresh} from './refresh.js';
 import {status} from './status.js';
 import {link, mono, muted, name, notice} from './widgets.js';
 
-// findPeers returns the peer that a URL names or, for want of it, those that differ only in BGP ID or AS.
+/**
+ * findPeers returns the peer that a URL names or, for want of it, those that differ only in BGP ID or AS.
+ * @param {URLParams} params
+ * @param {AbortSignal} signal
+ */
 async function findPeers(params, signal) {
 	const wanted = {
 		router: {address: params.router, name: params.name},
@@ -18,10 +22,12 @@ async function findPeers(params, signal) {
 	};
 	const {peers} = await get('peers', peerFilter(wanted), signal);
 	const exact = peers.find(peer => peerHref(peer) === peerHref(wanted));
-	const vagueHref = ({router, peer}) => peerHref({router, peer: without(peer, ['bgp_id', 'asn'])});
+	/** @param {PeerReference} item */
+	const vagueHref = ({router, peer}) => peerHref({router, peer: {...peer, bgp_id: undefined, asn: undefined}});
 	return {exact, namesakes: peers.filter(peer => vagueHref(peer) === vagueHref(wanted))};
 }
 
+/** @param {API.Peer[]} namesakes */
 function noPeer(namesakes) {
 	if (namesakes.length === 0) {
 		return notice('warn', 'The table has no such peer.', link(href(''), 'See all peers'), '.');
@@ -29,6 +35,7 @@ function noPeer(namesakes) {
 	return notice('info', 'Which of these peers do you mean?', separated(namesakes.map(peerLink), ', '));
 }
 
+/** @param {API.Peer} peer */
 function peerSections(peer) {
 	const state = states[peer.state];
 	return [
@@ -46,10 +53,16 @@ function peerSections(peer) {
 	];
 }
 
+/**
+ * @param {HTMLElement} root
+ * @param {Place} place
+ * @param {AbortSignal} signal
+ */
 export async function showPeer(root, {params}, signal) {
 	const errors = html('div');
 	const sections = html('div', {}, muted('Loading…'));
 	const policy = html('div', {id: 'policy'});
+	/** @type {string | undefined} */
 	let shownBasis;
 
 	async function load() {

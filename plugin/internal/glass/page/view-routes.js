@@ -15,21 +15,31 @@ import {empty, link, muted, notice, panel, panelHead} from './widgets.js';
 
 const peerKeys = ['routers', 'router_names', 'peers', 'peer_asns', 'tables', 'distinguishers'];
 
+/** @type {Menu} */
 const policyMenu = {
 	label: 'Policy',
 	keys: ['rejected', 'modified'],
 	options: [['Rejected', {rejected: 'true'}], ['Changed', {modified: 'true'}]],
 };
 
-// caveats says which of the views that were searched cannot be trusted to be whole.
+/**
+ * caveats says which of the views that were searched cannot be trusted to be whole.
+ * @param {API.Peer[]} peers
+ * @param {URLParams} params
+ */
 function caveats(peers, params) {
-	const views = peers.flatMap(peer => peer.views).filter(view => !params.ribs || params.ribs.includes(view.rib.replace('adj_rib_', '')));
+	const allViews = peers.flatMap(peer => peer.views);
+	const views = allViews.filter(view => !params.ribs || params.ribs.includes(view.rib.replace('adj_rib_', '')));
 	return ['incomplete', 'stale', 'syncing'].map(state => {
 		const count = views.filter(view => view.state === state).length;
 		return count > 0 && notice(states[state].tone, `${counted(count, 'view is', 'views are')} ${state}.`, states[state].meaning);
 	});
 }
 
+/**
+ * @param {URLParams} params
+ * @param {API.RoutePage} page
+ */
 function noRoutes(params, {search, incomplete}) {
 	const doubt = incomplete && ['There may have been one all the same. ', html('bdi', {}, incomplete[0].reason), ' '];
 	if (!params.q && !isNarrowed(params)) {
@@ -42,6 +52,11 @@ function noRoutes(params, {search, incomplete}) {
 		isNarrowed(params) && [link(href('routes', only(params, searchKeys)), 'Clear the filters'), '.']);
 }
 
+/**
+ * @param {HTMLElement} root
+ * @param {Place} place
+ * @param {AbortSignal} signal
+ */
 export async function showRoutes(root, place, signal) {
 	const {params} = place;
 	const heading = html('div', {class: 'heading'}, html('h1', {}, params.q ? 'Search' : 'Routes'));
@@ -81,6 +96,8 @@ export async function showRoutes(root, place, signal) {
 		const searched = Object.keys(narrowing).length > 0 ? await getPeers(narrowing, signal) : peers;
 		fill(warnings, caveats(searched, params));
 	}
-	const warnOfPeers = error => fill(warnings, error.status !== 400 && notice('warn', 'The state of the peers is not known.', error.message));
+	/** @param {Failure} error */
+	const warnOfPeers = error =>
+		fill(warnings, error.status !== 400 && notice('warn', 'The state of the peers is not known.', error.message));
 	await Promise.all([pager.load(), loadPeers().catch(warnOfPeers)]);
 }

@@ -2,63 +2,106 @@
 
 import {html} from './dom.js';
 
-// A tone is good, warn, bad or info. Without one, a badge is grey.
+/**
+ * Without a tone, a badge is grey.
+ * @param {string} text
+ * @param {Tone | ''} tone
+ * @param {string} [title]
+ */
 export function badge(text, tone = '', title = undefined) {
 	return html('span', {class: `badge ${tone}`, title}, text);
 }
 
+/**
+ * @param {Tone} tone
+ * @param {string} headline
+ * @param {...Child} explanation
+ */
 export function notice(tone, headline, ...explanation) {
 	return html('p', {class: `notice ${tone}`}, html('strong', {}, headline), ' ', explanation);
 }
 
+/** @param {Failure} error */
 export function errorNotice(error) {
 	const headline = error.status === 400 ? 'The collector cannot use this request.' : 'This could not be loaded.';
 	const message = error.parameter === 'q' ? error.message.replace(/^q: /, '') : error.message;
 	return html('div', {role: 'alert'}, notice('bad', headline, message));
 }
 
+/** @param {...Child} explanation */
 export function empty(...explanation) {
 	return html('p', {class: 'empty'}, explanation);
 }
 
+/** @param {...Child} children */
 export function muted(...children) {
 	return html('span', {class: 'muted'}, children);
 }
 
+/** @param {...Child} children */
 export function mono(...children) {
 	return html('span', {class: 'mono'}, children);
 }
 
+/**
+ * @param {string} href
+ * @param {...Child} children
+ */
 export function link(href, ...children) {
 	return html('a', {href}, children);
 }
 
-// name shows text that a router chose, which cannot widen its place or turn its neighbours around.
+/**
+ * name shows text that a router chose, which cannot widen its place or turn its neighbours around.
+ * @param {string} text
+ */
 export function name(text) {
 	return html('bdi', {class: 'name', title: text}, text);
 }
 
+/**
+ * @param {string} title
+ * @param {...Child} extras
+ */
 export function panelHead(title, ...extras) {
 	return html('div', {class: 'panel-head'}, html('h2', {}, title), extras);
 }
 
+/**
+ * @param {string} title
+ * @param {...Child} content
+ */
 export function panel(title, ...content) {
 	return html('section', {class: 'panel'}, panelHead(title), content);
 }
 
-// facts takes pairs of a label and a value, and leaves out those without a value.
+/**
+ * facts leaves out the pairs that have no value.
+ * @param {[label: string, value: Child][]} pairs
+ */
 export function facts(pairs) {
 	const known = pairs.filter(([, value]) => value !== undefined && value !== false);
 	return html('dl', {class: 'facts'}, known.map(([label, value]) => [html('dt', {}, label), html('dd', {}, value)]));
 }
 
-// A column has a title, a function that gives an item's cell, and perhaps a class.
-// On a phone there are no headings, so the cells of a column that isLabelled repeat its title.
+/**
+ * @template Item
+ * @param {Column<Item>[]} columns
+ * @param {Item} item
+ */
 export function tableRow(columns, item) {
-	const cell = column => html('td', {class: column.class, 'data-label': column.isLabelled && column.title}, column.cell(item));
-	return html('tr', {}, columns.map(cell));
+	return html('tr', {}, columns.map(column => {
+		const label = column.isLabelled && String(column.title);
+		return html('td', {class: column.class, 'data-label': label}, column.cell(item));
+	}));
 }
 
+/**
+ * @template Item
+ * @param {Column<Item>[]} columns
+ * @param {Item[]} items
+ * @param {string} className
+ */
 export function table(columns, items, className = 'wrapping') {
 	const headings = columns.map(column => html('th', {scope: 'col', class: column.class}, column.title));
 	const body = html('tbody', {}, items.map(item => tableRow(columns, item)));
