@@ -1,5 +1,5 @@
 // Package testenv finds what some tests need from outside the repository:
-// programs, servers and third-party captures.
+// programs, servers and third-party captures. Under -short, a test that asks for one is skipped.
 package testenv
 
 import (
@@ -19,9 +19,18 @@ func Missing(tb testing.TB, format string, args ...any) {
 	tb.Skipf(format, args...)
 }
 
+// SkipIfShort skips a test under -short, even under CI=true. The reason completes "this test".
+func SkipIfShort(tb testing.TB, reason string) {
+	tb.Helper()
+	if testing.Short() {
+		tb.Skipf("left out by -short: this test %s", reason)
+	}
+}
+
 // Program returns the path of a program on PATH.
 func Program(tb testing.TB, name string) string {
 	tb.Helper()
+	SkipIfShort(tb, "runs "+name)
 	path, err := exec.LookPath(name)
 	if err != nil {
 		Missing(tb, "%s is not on PATH", name)
@@ -32,6 +41,7 @@ func Program(tb testing.TB, name string) string {
 // Server returns the URL that an environment variable gives for a server.
 func Server(tb testing.TB, variable string) string {
 	tb.Helper()
+	SkipIfShort(tb, "needs the server at "+variable)
 	url := os.Getenv(variable)
 	if url == "" {
 		Missing(tb, "%s is not set", variable)
@@ -70,6 +80,7 @@ func Captures(tb testing.TB) string {
 // repository, so without that variable the test is skipped, even under CI=true.
 func Data(tb testing.TB, name string) string {
 	tb.Helper()
+	SkipIfShort(tb, "reads third-party data")
 	data := os.Getenv(dataVariable)
 	if data == "" {
 		tb.Skipf("this test needs third-party data, and %s is not set", dataVariable)

@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"sync"
 	"testing"
+
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 var (
@@ -40,6 +42,7 @@ func Build(dir string) (string, error) {
 // Binary returns the path of the binary, which is built once for all tests.
 func Binary(tb testing.TB) string {
 	tb.Helper()
+	testenv.SkipIfShort(tb, "builds the binary")
 	path, err := build()
 	if err != nil {
 		tb.Fatal(err)
