@@ -8,6 +8,7 @@ linters:
     - errorlint
     - gocritic
     - intrange
+    - lll
     - misspell
     - modernize
     - unconvert
@@ -15,6 +16,9 @@ linters:
     - usetesting
     - wastedassign
   settings:
+    lll:
+      line-length: 140
+      tab-width: 4
     staticcheck:
       # It holds the vocabulary in which tests spell out bytes.
       dot-import-whitelist: [github.com/connect-bmp/connect-bmp/internal/bmptest]

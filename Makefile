@@ -1,6 +1,6 @@
 # The usual tasks. CONTRIBUTING.md says what each one needs.
 
-.PHONY: build test lint fmt generate bench ci
+.PHONY: build test test-short fuzz lint lint-page fmt generate bench ci
 
 build:
 	go build -o connect-bmp ./cmd/connect-bmp
@@ -8,8 +8,19 @@ build:
 test:
 	go test -timeout 20m ./...
 
+# Leaves out the tests that are slow, or need the binary, another program, a server or third-party data.
+test-short:
+	go test -short ./...
+
+fuzz:
+	.ci/fuzz
+
 lint:
 	golangci-lint run ./...
+
+# Checks the looking glass's JavaScript. No other task but ci needs Node.
+lint-page:
+	.ci/page/check
 
 fmt:
 	golangci-lint fmt ./...
