@@ -9,7 +9,6 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
@@ -111,17 +110,15 @@ func valuesOf(command, flag string) []string {
 		return s.formats
 	case "fields", "count-by":
 		return pathsOf(s.keys())
-	case "match":
-		return query.MatchNames
-	case "state":
-		return query.PeerStates
 	case "dialect":
 		return append([]string{"auto"}, bmp.DialectNames()...)
 	case "add-path":
 		return []string{"auto", "always", "never"}
 	}
-	if i := slices.IndexFunc(filter.Keys, func(key filter.Key) bool { return key.Flag == flag }); i >= 0 {
-		return filter.Keys[i].Words()
+	for _, p := range (query.AboutRecords | query.AboutRoutes | query.AboutPeers).Parameters() {
+		if p.Flag == flag {
+			return p.Words
+		}
 	}
 	return nil
 }

@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 var recordSubject = subject{
@@ -27,7 +27,7 @@ func decodeCommand() *cli.Command {
 		Usage:       "Print the records in files",
 		ArgsUsage:   "[FILE...]",
 		Description: fileHelp,
-		Flags: slices.Concat(recordSubject.flags(), filterFlags(filter.Keys), decodingFlags(), []cli.Flag{
+		Flags: slices.Concat(recordSubject.flags(), queryFlags(query.AboutRecords), decodingFlags(), []cli.Flag{
 			&cli.BoolFlag{Name: "include-raw", Category: decodingCategory, Usage: "Add the frame to each record", DisableDefaultText: true},
 			&cli.BoolFlag{
 				Name: "routing-table", Category: decodingCategory, DisableDefaultText: true,
@@ -45,10 +45,11 @@ func runDecode(c *cli.Context) error {
 	}
 	settings.Default.Transient = true // No printer keeps what it is given.
 	settings.Default.IncludeRaw = c.Bool("include-raw")
-	settings.Default.Filter, err = readFilterFlags(c, filter.Keys)
+	q, err := readQuery(c, query.AboutRecords)
 	if err != nil {
 		return err
 	}
+	settings.Default.Filter = q.Filter
 	if c.Bool("routing-table") || settings.Default.Filter.TestsChanges() {
 		settings.Table = tableConfig()
 		settings.Table.Previous = true

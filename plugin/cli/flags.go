@@ -12,14 +12,10 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
-const (
-	filterCategory   = "Filters (all must match, each by any of its values; @FILE reads values from a file)"
-	decodingCategory = "Decoding"
-)
+const decodingCategory = "Decoding"
 
 func decodingFlags() []cli.Flag {
 	return append(rpkiFlags(),
@@ -55,25 +51,6 @@ func readDecodingFlags(c *cli.Context) (*decode.Config, error) {
 		return nil, err
 	}
 	return settings, loadRPKI(c, settings)
-}
-
-// flagAliases has other names that operators use for a filter's flag.
-var flagAliases = map[string][]string{"table": {"vrf"}}
-
-func filterFlags(keys []filter.Key) (flags []cli.Flag) {
-	for _, key := range keys {
-		flags = append(flags, &cli.StringSliceFlag{Name: key.Flag, Aliases: flagAliases[key.Flag], Usage: key.Doc, Category: filterCategory})
-	}
-	return flags
-}
-
-func readFilterFlags(c *cli.Context, keys []filter.Key) (f filter.Filter, _ error) {
-	for _, key := range keys {
-		if err := key.Add(&f, c.StringSlice(key.Flag)...); err != nil {
-			return f, fmt.Errorf("--%s: %w", key.Flag, err)
-		}
-	}
-	return f, nil
 }
 
 // explainBareAddress is for when nothing has matched. flag is the one that the user may have meant.

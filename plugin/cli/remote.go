@@ -106,7 +106,8 @@ func (r *remote) get(path string, parameters url.Values) (io.ReadCloser, error) 
 		Error string `json:"error"`
 	}
 	_ = json.NewDecoder(io.LimitReader(response.Body, 1<<20)).Decode(&refusal) // Another server may have answered.
-	return nil, fmt.Errorf("%s: %s: %s", r.base, response.Status, wire.Text(cmp.Or(refusal.Error, "is that a looking glass?")).Printable())
+	reason := wire.Text(cmp.Or(refusal.Error, "is that a looking glass?"))
+	return nil, fmt.Errorf("%s: %s: %s", r.base, response.Status, reason.Printable())
 }
 
 func getJSON[T any](r *remote, path string, parameters url.Values) (answer T, _ error) {
@@ -153,7 +154,7 @@ func (status *remoteStatus) warn(c *cli.Context, f *filter.Filter) {
 // warnOfUnfinishedViews asks a collector whether the views that were searched are whole. That takes
 // the state of all their peers, so it is only for an answer that would otherwise say nothing.
 func (r *remote) warnOfUnfinishedViews(c *cli.Context) {
-	parameters, _, _ := filterParameters(c, peerKeys) // The search has used them already.
+	parameters, _, _ := requestParameters(c, query.AboutPeers) // The search has used them already.
 	parameters.Set("details", "false")
 	var peers []query.Peer
 	for peer, err := range remotePeers[query.Peer](r, parameters) {
@@ -192,20 +193,26 @@ func remotePeers[T query.Peer | json.RawMessage](r *remote, parameters url.Value
 	}
 }
 
-// filterParameters returns the filter flags as parameters. It leaves out lists that are too long
-// for a URL, and then reports false.
-func filterParameters(c *cli.Context, keys []filter.Key) (parameters url.Values, isWhole bool, _ error) {
+// requestParameters returns the flags of a topic as parameters, with the values of any @FILE in
+// place. It leaves out lists that are too long for a URL, and then reports false.
+func requestParameters(c *cli.Context, topic query.Topic) (parameters url.Values, isWhole bool, _ error) {
+	given := queryValues(c, topic)
 	parameters, isWhole = url.Values{}, true
-	for _, key := range keys {
-		values, err := key.Expand(c.StringSlice(key.Flag)...)
+	for _, p := range topic.Parameters() {
+		values := given[p.Name]
+		if p.Kind != query.FilterKey {
+			parameters[p.Name] = values
+			continue
+		}
+		values, err := filter.KeyNamed(p.Name).Expand(values...)
 		if err != nil {
 			return nil, false, err
 		}
 		if len(values) > 0 {
-			parameters.Set(key.Name, strings.Join(values, ","))
+			parameters.Set(p.Name, strings.Join(values, ","))
 		}
 		if len(parameters.Encode()) > glass.MaxQueryBytes {
-			parameters.Del(key.Name)
+			parameters.Del(p.Name)
 			isWhole = false
 		}
 	}
@@ -219,14 +226,9 @@ func askServerForRoutes(c *cli.Context, q *query.Query, out *output) error {
 	if err != nil {
 		return err
 	}
-	parameters, isWhole, err := filterParameters(c, query.RouteKeys)
+	parameters, isWhole, err := requestParameters(c, query.AboutRoutes)
 	if err != nil {
 		return err
-	}
-	for _, name := range []string{"lookup", "match", "rejected", "modified"} {
-		if c.IsSet(name) {
-			parameters.Set(name, c.String(name))
-		}
 	}
 	parameters.Set("format", "jsonl")
 	if out.format == formatMRT {
@@ -265,7 +267,7 @@ func askServerForRoutes(c *cli.Context, q *query.Query, out *output) error {
 // withFlagsForParameters rewords advice from the server, which names parameters.
 func withFlagsForParameters(err error) error {
 	text := err.Error()
-	for _, key := range query.RouteKeys {
+	for _, key := range filter.Keys {
 		text = strings.ReplaceAll(text, " "+key.Name+"=", " --"+key.Flag+" ")
 	}
 	return errors.New(text)
@@ -298,14 +300,13 @@ func askServerForPeers(c *cli.Context, f *filter.Filter, out *output) error {
 	if err != nil {
 		return err
 	}
-	parameters, isWhole, err := filterParameters(c, peerKeys)
+	parameters, isWhole, err := requestParameters(c, query.AboutPeers)
 	if err != nil {
 		return err
 	}
 	if !isWhole {
 		return errListTooLong
 	}
-	parameters["state"] = c.StringSlice("state")
 	status, err := getJSON[remoteStatus](r, "status", nil)
 	if err != nil {
 		return err

@@ -3,13 +3,10 @@ package cli
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
@@ -30,48 +27,13 @@ func routesCommand() *cli.Command {
 		Usage:       "Print what is routed at the end of some files, or on a running collector",
 		ArgsUsage:   "[FILE...]",
 		Description: fileHelp + " Files make one table, so give them oldest first.",
-		Flags: slices.Concat([]cli.Flag{
-			&cli.StringFlag{Name: "lookup", Usage: "Find the routes for an address or a prefix, in each view of each peer"},
-			&cli.StringFlag{Name: "match", Value: query.MatchNames[query.Longest], Usage: "What --lookup finds: " + strings.Join(query.MatchNames, ", ")},
-			&cli.BoolFlag{Name: "rejected", Usage: "Only the pre-policy routes that have no post-policy twin", DisableDefaultText: true},
-			&cli.BoolFlag{Name: "modified", Usage: "Only the routes that policy has changed, before and after", DisableDefaultText: true},
-			atFlag(),
-		}, routeSubject.flags(), filterFlags(query.RouteKeys), serverFlags(), decodingFlags()),
-		Action: runRoutes,
+		Flags:       slices.Concat(queryFlags(query.AboutRoutes), []cli.Flag{atFlag()}, routeSubject.flags(), serverFlags(), decodingFlags()),
+		Action:      runRoutes,
 	}
-}
-
-func readQuery(c *cli.Context) (*query.Query, error) {
-	var (
-		q   query.Query
-		err error
-	)
-	if q.Filter, err = readFilterFlags(c, query.RouteKeys); err != nil {
-		return nil, err
-	}
-	if q.Match, err = query.ParseMatch(c.String("match")); err != nil {
-		return nil, fmt.Errorf("--match: %w", err)
-	}
-	if c.IsSet("lookup") {
-		if q.Lookup, err = userinput.Prefix(c.String("lookup")); err != nil {
-			return nil, fmt.Errorf("--lookup: %w", err)
-		}
-	} else if c.IsSet("match") {
-		return nil, errors.New("--match needs --lookup")
-	}
-	switch {
-	case c.Bool("rejected") && c.Bool("modified"):
-		return nil, errors.New("no route is both --rejected and --modified")
-	case c.Bool("rejected"):
-		q.Policy = query.Rejected
-	case c.Bool("modified"):
-		q.Policy = query.Modified
-	}
-	return &q, nil
 }
 
 func runRoutes(c *cli.Context) error {
-	q, err := readQuery(c)
+	q, err := readQuery(c, query.AboutRoutes)
 	if err != nil {
 		return err
 	}

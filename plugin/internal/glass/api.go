@@ -12,37 +12,39 @@ import (
 	"strings"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 const apiPrefix = "/api/v1/"
 
-// endpoint is one path of the API. Its description also says which parameters it takes.
+// endpoint is one path of the API.
 type endpoint struct {
 	path, summary string
-	parameters    []parameter
-	filterKeys    []filter.Key
+	// topic gives the parameters that choose what to answer with, if there are any.
+	topic query.Topic
+	// own has the parameters that serve reads itself.
+	own []query.Parameter
 	// answer describes the JSON of the answer. It is nil if that is something else.
 	answer func() []record.Key
 	serve  func(*Server, *request) error
 }
 
-type parameter struct{ name, doc string }
-
-var (
-	limitParameter   = parameter{"limit", fmt.Sprintf("The most items to give, up to %d.", maxPageSize)}
-	cursorParameter  = parameter{"cursor", "The value of next in the answer before, to go on from there."}
-	lookupParameters = []parameter{
-		{"q", "An address, a prefix, an AS number or a community, as people paste them. An AS is looked for anywhere in the path or, with match=exact, as the origin."},
-		{"lookup", "An address or a prefix to look up in each view of each peer."},
-		{"match", "What a lookup finds: " + strings.Join(query.MatchNames, ", ") + ". The default is longest."},
-	}
-)
+// parameters returns all that the endpoint takes. The filter keys come last.
+func (e *endpoint) parameters() []query.Parameter {
+	all := e.topic.Parameters()
+	firstKey := slices.IndexFunc(all, func(p query.Parameter) bool { return p.Kind == query.FilterKey })
+	return slices.Insert(all, max(firstKey, 0), e.own...)
+}
 
 func endpoints() []endpoint {
-	peerKeys := filter.KeysNamed(query.PeerKeyNames...)
+	var (
+		limit   = query.Parameter{Name: "limit", Doc: fmt.Sprintf("The most items to give, up to %d.", maxPageSize)}
+		cursor  = query.Parameter{Name: "cursor", Doc: "The value of next in the answer before, to go on from there."}
+		details = query.Parameter{Name: "details", Doc: "With false, peer_up, peer_down and stats are left out."}
+		format  = query.Parameter{Name: "format", Doc: "jsonl, csv or mrt gives a download of all routes, in place of a page."}
+		prefix  = query.Parameter{Name: "lookup", Doc: "An address or a prefix."}
+	)
 	return []endpoint{
 		{
 			path: "status", summary: "Says whether the table is live and up to date, and gives the limits.",
@@ -50,39 +52,33 @@ func endpoints() []endpoint {
 		},
 		{
 			path: "routers", summary: "Lists the routers.",
-			filterKeys: filter.KeysNamed("routers", "router_names"),
-			answer:     record.KeysOf[routersAnswer], serve: (*Server).serveRouters,
+			topic:  query.AboutRouters,
+			answer: record.KeysOf[routersAnswer], serve: (*Server).serveRouters,
 		},
 		{
 			path: "peers", summary: "Lists the peers, with their views.",
-			parameters: []parameter{
-				{"state", "Only peers in these states: " + strings.Join(query.PeerStates, ", ") + "."},
-				{"details", "With false, peer_up, peer_down and stats are left out."},
-				limitParameter, cursorParameter,
-			},
-			filterKeys: peerKeys, answer: record.KeysOf[peersAnswer], serve: (*Server).servePeers,
+			topic: query.AboutPeers, own: []query.Parameter{details, limit, cursor},
+			answer: record.KeysOf[peersAnswer], serve: (*Server).servePeers,
 		},
 		{
 			path: "routes", summary: "Gives routes as announcement records, in the order of their prefixes.",
-			parameters: slices.Concat(lookupParameters, []parameter{
-				{"rejected", "With true, only the pre-policy routes that have no post-policy twin."},
-				{"modified", "With true, only the routes that policy has changed, before and after."},
-				{"format", "jsonl, csv or mrt gives a download of all routes, in place of a page."},
-				limitParameter, cursorParameter,
-			}),
-			filterKeys: query.RouteKeys, answer: routesAnswerKeys, serve: (*Server).serveRoutes,
+			topic: query.AboutRoutes, own: []query.Parameter{format, limit, cursor},
+			answer: routesAnswerKeys, serve: (*Server).serveRoutes,
 		},
 		{
 			path: "roas", summary: "Gives the ROAs that cover a prefix, which decide the verdict on its routes.",
-			parameters: []parameter{{"lookup", "An address or a prefix."}}, answer: record.KeysOf[roasAnswer], serve: (*Server).serveROAs,
+			own:    []query.Parameter{prefix},
+			answer: record.KeysOf[roasAnswer], serve: (*Server).serveROAs,
 		},
 		{
 			path: "churn", summary: "Gives the prefixes and peers that change most, and the rate of updates.",
-			parameters: []parameter{limitParameter}, answer: record.KeysOf[churnAnswer], serve: (*Server).serveChurn,
+			own:    []query.Parameter{limit},
+			answer: record.KeysOf[churnAnswer], serve: (*Server).serveChurn,
 		},
 		{
-			path: "events", summary: "Gives live records as server-sent events. The last event, named dropped or end, says why no more will come.",
-			parameters: lookupParameters, filterKeys: filter.Keys, serve: (*Server).serveEvents,
+			path:    "events",
+			summary: "Gives live records as server-sent events. The last event, named dropped or end, says why no more will come.",
+			topic:   query.AboutEvents, serve: (*Server).serveEvents,
 		},
 		{path: "openapi.json", summary: "Gives this description.", serve: (*Server).serveDescription},
 	}
@@ -123,23 +119,21 @@ func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) erro
 		return badParameter(unreadableParameter(r.URL.RawQuery), err)
 	}
 	var known []string
-	for _, p := range e.parameters {
-		known = append(known, p.name)
-	}
-	req := &request{Request: r, w: w, values: values, stint: s.pacer.begin()}
-	for _, key := range e.filterKeys {
-		known = append(known, key.Name)
-		req.check(key.Name, key.AddFromStranger(&req.filter, values[key.Name]...))
+	for _, p := range e.parameters() {
+		known = append(known, p.Name)
 	}
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		if !slices.Contains(known, name) {
-			return badParameter(name, fmt.Errorf("there is no such parameter; %s takes %s", e.path, cmp.Or(strings.Join(known, ", "), "none")))
+			takes := cmp.Or(strings.Join(known, ", "), "none")
+			return badParameter(name, fmt.Errorf("there is no such parameter; %s takes %s", e.path, takes))
 		}
 	}
-	if req.err != nil {
-		return req.err
+	work := s.pacer.begin()
+	q, fault := e.topic.ParseURL(values)
+	if fault != nil {
+		return badParameter(fault.Name, fault.Err)
 	}
-	return e.serve(s, req)
+	return e.serve(s, &request{Request: r, w: w, values: values, query: q, work: work})
 }
 
 // unreadableParameter returns the name of the first parameter that is not properly escaped.

@@ -18,7 +18,7 @@ import (
 const heartbeat = 15 * time.Second
 
 func (s *Server) serveEvents(r *request) error {
-	q, _ := r.query()
+	q := r.query
 	if q.Lookup.IsValid() {
 		narrow(r, q)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 // The types here are the part of OpenAPI 3.0 that we use.
@@ -78,11 +79,12 @@ func (*Server) serveDescription(r *request) error {
 		if e.answer != nil {
 			op.Responses["200"] = responseOf("The answer.", e.answer())
 		}
-		for _, p := range e.parameters {
-			op.Parameters = append(op.Parameters, describedParameter{p.name, "query", p.doc, text})
-		}
-		for _, key := range e.filterKeys {
-			op.Parameters = append(op.Parameters, describedParameter{key.Name, "query", key.Doc, schema{Type: "array", Items: &text}})
+		for _, p := range e.parameters() {
+			described := describedParameter{p.Name, "query", p.Doc, text}
+			if p.Kind == query.FilterKey {
+				described.Schema = schema{Type: "array", Items: &text}
+			}
+			op.Parameters = append(op.Parameters, described)
 		}
 		d.Paths[apiPrefix+e.path] = pathItem{op}
 	}

@@ -57,7 +57,7 @@ func (s *Server) serveRouters(r *request) error {
 		return err
 	}
 	defer release()
-	return answer(r, routersAnswer{query.Routers(s.subject.Table, &r.filter), s.gapsOf(&r.filter)})
+	return answer(r, routersAnswer{query.Routers(s.subject.Table, &r.query.Filter), s.gapsOf(&r.query.Filter)})
 }
 
 type peersAnswer struct {
@@ -77,10 +77,8 @@ func decodePeerCursor(text string) (position query.PeerPosition, _ error) {
 }
 
 func (s *Server) servePeers(r *request) error {
-	states, err := query.ParseStates(r.values["state"])
-	r.check("state", err)
 	limit := r.limit(maxPageSize)
-	withDetails := r.flag("details", true)
+	withDetails := read(r, "details", true, query.ParseSwitch)
 	from := read(r, "cursor", query.PeerPosition{}, decodePeerCursor)
 	if r.err != nil {
 		return r.err
@@ -91,8 +89,8 @@ func (s *Server) servePeers(r *request) error {
 	}
 	defer release()
 
-	peers, next := query.PageOfPeers(s.subject.Table, &r.filter, states, from, limit)
-	page := peersAnswer{Peers: peers, gapNote: s.gapsOf(&r.filter)}
+	peers, next := query.PageOfPeers(s.subject.Table, &r.query.Filter, r.query.States, from, limit)
+	page := peersAnswer{Peers: peers, gapNote: s.gapsOf(&r.query.Filter)}
 	if next != nil {
 		cursor, err := json.Marshal(next)
 		if err != nil {

@@ -64,32 +64,32 @@ func (p *pacer) charge(work time.Duration) time.Duration {
 	return p.paidUntil.Sub(now) - paceAllowance
 }
 
-// stint is the work of one request.
-type stint struct {
+// workTimer measures the work of one request, and charges it to the pacer.
+type workTimer struct {
 	pacer *pacer
 	start time.Time
 }
 
-func (p *pacer) begin() *stint { return &stint{p, time.Now()} }
+func (p *pacer) begin() *workTimer { return &workTimer{p, time.Now()} }
 
 // rest is for a long request to call now and then.
-func (s *stint) rest(ctx context.Context) {
-	const shortestStint = time.Millisecond
-	if work := time.Since(s.start); work >= shortestStint {
-		sleep(ctx, s.pacer.charge(work))
-		s.start = time.Now()
+func (t *workTimer) rest(ctx context.Context) {
+	const leastCharged = time.Millisecond
+	if work := time.Since(t.start); work >= leastCharged {
+		sleep(ctx, t.pacer.charge(work))
+		t.start = time.Now()
 	}
 }
 
 // end is called before a short answer is sent. The longest wait is too short for a person to
 // notice, and long enough to slow a client that asks without a pause.
-func (s *stint) end(ctx context.Context) {
+func (t *workTimer) end(ctx context.Context) {
 	const longestWait = 10 * time.Millisecond
-	work := time.Since(s.start)
+	work := time.Since(t.start)
 	if work <= longestPlainRequest {
 		work = plainRequestWork
 	}
-	sleep(ctx, min(s.pacer.charge(work), longestWait))
+	sleep(ctx, min(t.pacer.charge(work), longestWait))
 }
 
 func sleep(ctx context.Context, d time.Duration) {

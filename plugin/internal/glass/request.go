@@ -1,27 +1,23 @@
 package glass
 
 import (
-	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
 	"strconv"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
-// request reads parameters without an error check at each. It keeps the first error.
+// request reads an endpoint's own parameters without an error check at each. It keeps the first error.
 type request struct {
 	*http.Request
 	w      http.ResponseWriter
 	values url.Values
-	filter filter.Filter
-	stint  *stint
+	query  *query.Query
+	work   *workTimer
 	err    error
 }
 
@@ -41,20 +37,9 @@ func read[T any](r *request, name string, fallback T, parse func(string) (T, err
 		r.check(name, err)
 		return value
 	default:
-		r.check(name, errors.New("it is given more than once"))
+		r.check(name, query.ErrRepeated)
 		return fallback
 	}
-}
-
-// flag is true for a parameter without a value too.
-func (r *request) flag(name string, fallback bool) bool {
-	return read(r, name, fallback, func(text string) (bool, error) {
-		value, err := strconv.ParseBool(cmp.Or(text, "true"))
-		if err != nil {
-			return false, fmt.Errorf("%q is not true or false", text)
-		}
-		return value, nil
-	})
 }
 
 func (r *request) limit(fallback int) int {
@@ -67,27 +52,6 @@ func (r *request) limit(fallback int) int {
 	})
 }
 
-// query reads what a request says of the routes that it wants.
-func (r *request) query() (*query.Query, search) {
-	q := &query.Query{Filter: r.filter}
-	q.Lookup = read(r, "lookup", q.Lookup, userinput.Prefix)
-	q.Match = read(r, "match", query.Longest, query.ParseMatch)
-	found := read(r, "q", search{}, func(text string) (search, error) { return interpret(text, q.Match) })
-	switch {
-	case found.Key == "":
-	case r.values.Has(found.Key):
-		r.check("q", fmt.Errorf("it stands for %s, which is given too", found.Key))
-	case found.Key == "lookup":
-		q.Lookup, _ = userinput.Prefix(found.Value)
-	default:
-		r.check("q", filter.KeyNamed(found.Key).AddFromStranger(&q.Filter, found.Value))
-	}
-	if r.values.Has("match") && !r.values.Has("lookup") && !r.values.Has("q") {
-		r.check("match", errors.New("it needs lookup"))
-	}
-	return q, found
-}
-
 // answer sends a short answer.
 func answer[T any](r *request, value T) error {
 	body, err := json.Marshal(value)
@@ -98,7 +62,7 @@ func answer[T any](r *request, value T) error {
 }
 
 func (r *request) send(json []byte) {
-	r.stint.end(r.Context())
+	r.work.end(r.Context())
 	r.w.Header().Set("Content-Type", "application/json")
 	_, _ = r.w.Write(append(json, '\n')) // The client may have gone.
 }
@@ -119,6 +83,6 @@ func (w patientWriter) Write(b []byte) (int, error) {
 	n, err := w.r.w.Write(b)
 	// Time spent waiting for the client is no work.
 	const longestUnblockedWrite = time.Millisecond
-	w.r.stint.start = w.r.stint.start.Add(max(time.Since(began)-longestUnblockedWrite, 0))
+	w.r.work.start = w.r.work.start.Add(max(time.Since(began)-longestUnblockedWrite, 0))
 	return n, err
 }

@@ -20,9 +20,9 @@ import (
 
 // pageEnd is what follows the routes of a page.
 type pageEnd struct {
-	Next    string `json:"next,omitempty" doc:"The cursor for the next page, if there may be one"`
-	Partial bool   `json:"partial,omitempty" doc:"The time for the query ran out before the page was full. Go on with next."`
-	Search  search `json:"search,omitzero" doc:"What q was taken for"`
+	Next    string       `json:"next,omitempty" doc:"The cursor for the next page, if there may be one"`
+	Partial bool         `json:"partial,omitempty" doc:"The time for the query ran out before the page was full. Go on with next."`
+	Search  query.Search `json:"search,omitzero" doc:"What q was taken for"`
 	gapNote
 }
 
@@ -54,17 +54,9 @@ func decodeCursor(text string) ([]byte, error) {
 }
 
 func (s *Server) serveRoutes(r *request) error {
-	q, found := r.query()
+	q := r.query
 	q.After = read(r, "cursor", nil, decodeCursor)
 	format := read(r, "format", "json", parseFormat)
-	switch rejected, modified := r.flag("rejected", false), r.flag("modified", false); {
-	case rejected && modified:
-		r.check("modified", errors.New("no route is both rejected and modified"))
-	case rejected:
-		q.Policy = query.Rejected
-	case modified:
-		q.Policy = query.Modified
-	}
 	if downloadTypes[format] != "" {
 		return s.download(r, q, format)
 	}
@@ -77,7 +69,7 @@ func (s *Server) serveRoutes(r *request) error {
 		return err
 	}
 	defer release()
-	return s.page(r, q, limit, pageEnd{Search: found, gapNote: s.gapsOf(&q.Filter)})
+	return s.page(r, q, limit, pageEnd{Search: q.Search, gapNote: s.gapsOf(&q.Filter)})
 }
 
 // routeEncoder writes the routes of an answer, each of which is a section of its own.
@@ -95,7 +87,7 @@ const maxPageBytes = 8 << 20
 func (s *Server) page(r *request, q *query.Query, limit int, end pageEnd) error {
 	ctx, cancel := context.WithTimeout(r.Context(), maxQueryTime)
 	defer cancel()
-	q.Rest = func() { r.stint.rest(ctx) }
+	q.Rest = func() { r.work.rest(ctx) }
 	var encoder routeEncoder
 	body := []byte(`{"routes":[`)
 	routes := q.Ask(s.subject.Table)
@@ -145,7 +137,7 @@ func (s *Server) download(r *request, q *query.Query, format string) error {
 	if r.Method == http.MethodHead {
 		return nil
 	}
-	q.Rest = func() { r.stint.rest(r.Context()) }
+	q.Rest = func() { r.work.rest(r.Context()) }
 	out := bufio.NewWriterSize(patientWriter{r}, 64<<10)
 
 	if format == "mrt" {

@@ -64,3 +64,17 @@ func TestARoutersTextStaysText(t *testing.T) {
 	assert.Equal(t, 1, strings.Count(r.ask(http.StatusOK, "routes?format=jsonl"), "\n"))
 	assert.Contains(t, r.ask(http.StatusOK, "routes?format=csv"), "'=<script>")
 }
+
+func TestSearchFindsRoutes(t *testing.T) {
+	r := startRig(t, aRoute)
+	for parameters, want := range map[string]string{
+		"q=203.0.113.9":             "1",
+		"q=203.0.113.9&match=exact": "0",
+		"q=AS64500":                 "1",
+		"q=AS64500&match=exact":     "0",
+		"q=AS64501&match=exact":     "1",
+		"q=no-export":               "0",
+	} {
+		assert.Equal(t, []string{want}, r.values("routes?"+parameters, "routes.#"), parameters)
+	}
+}

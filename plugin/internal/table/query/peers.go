@@ -12,7 +12,6 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
@@ -52,24 +51,7 @@ const (
 	PeerUnknown = "unknown"
 )
 
-// PeerStates lists them.
-var PeerStates = []string{PeerUp, PeerDown, PeerUnknown}
-
-// PeerKeyNames has the filter keys that [Peers] heeds.
-var PeerKeyNames = []string{"routers", "router_names", "peers", "peer_asns", "tables", "distinguishers"}
-
-// ParseStates reads a list of [PeerStates].
-func ParseStates(entries []string) ([]string, error) {
-	states, err := userinput.Lists(entries)
-	for i, name := range states {
-		chosen, err := userinput.Choose(name, PeerStates)
-		if err != nil {
-			return nil, err
-		}
-		states[i] = PeerStates[chosen]
-	}
-	return states, err
-}
+var peerStates = []string{PeerUp, PeerDown, PeerUnknown}
 
 // Peer sums up a peer.
 type Peer struct {

@@ -3,18 +3,11 @@ package query
 
 import (
 	"net/netip"
-	"slices"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 )
 
-// RouteKeys has the filter keys in which the routes of a table can differ.
-var RouteKeys = slices.DeleteFunc(slices.Clone(filter.Keys), func(key filter.Key) bool {
-	return key.Name == "types" || key.Name == "actions" || key.Name == "changes"
-})
-
-// Query chooses routes. The zero Query chooses all.
+// Query chooses routes, or the items of another [Topic]. The zero Query chooses all.
 type Query struct {
 	// Filter applies to what the lookup has found.
 	Filter filter.Filter
@@ -22,6 +15,10 @@ type Query struct {
 	Lookup netip.Prefix
 	Match  Match
 	Policy Policy
+	// Search is what the text of a search box was taken for. It is part of Lookup or Filter already.
+	Search Search
+	// States chooses peers, unless it is empty.
+	States []string
 	// After is the cursor of an earlier answer to the same query, to go on from.
 	After []byte
 	// Rest, if it is set, is called now and then during a long answer. No lock is held meanwhile.
@@ -48,14 +45,8 @@ const (
 	MoreSpecific
 )
 
-// MatchNames is indexed by [Match].
-var MatchNames = []string{"longest", "exact", "covering", "more_specific"}
-
-// ParseMatch reads the name of a match.
-func ParseMatch(name string) (Match, error) {
-	i, err := userinput.Choose(name, MatchNames)
-	return Match(i), err
-}
+// matchNames is indexed by [Match].
+var matchNames = []string{"longest", "exact", "covering", "more_specific"}
 
 // Policy chooses routes by what the router's policy did to them. That is known only where the
 // router sends a peer's routes both before and after policy.
@@ -69,3 +60,11 @@ const (
 	// Modified is the routes, both before and after policy, whose attributes policy has changed.
 	Modified
 )
+
+func (q *Query) choosePolicy(policy Policy) error {
+	if q.Policy != AnyPolicy {
+		return errBothPolicies
+	}
+	q.Policy = policy
+	return nil
+}

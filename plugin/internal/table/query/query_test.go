@@ -109,9 +109,9 @@ func TestLookupsAgreeWithBruteForce(t *testing.T) {
 	require.Equal(t, routes, inPages(Query{}, table, 7))
 
 	for range 200 {
-		q := Query{Lookup: randomPrefix(), Match: Match(random.IntN(len(MatchNames)))}
+		q := Query{Lookup: randomPrefix(), Match: Match(random.IntN(len(matchNames)))}
 		want := bruteForce(routes, q.Lookup, q.Match)
-		require.Equal(t, want, inPages(q, table, 1+random.IntN(5)), "%s %s", MatchNames[q.Match], q.Lookup)
+		require.Equal(t, want, inPages(q, table, 1+random.IntN(5)), "%s %s", matchNames[q.Match], q.Lookup)
 		require.Equal(t, want, inPages(q, tableOf(t, q.Needs(), frames...), len(routes)+1), "with only the routes that it needs")
 	}
 }
@@ -128,7 +128,7 @@ func TestAShortAnswerBuildsNothingForTheOtherPeers(t *testing.T) {
 	assertCheap := func(what string, ask func()) { assert.Less(t, testing.AllocsPerRun(1, ask), peers/20.0, what) }
 
 	route := plainRoute{prefix: netip.MustParsePrefix("10.70.7.0/24"), peer: 7}
-	for match, name := range MatchNames {
+	for match, name := range matchNames {
 		assertCheap(name, func() {
 			assert.Equal(t, []plainRoute{route}, inPages(Query{Lookup: route.prefix, Match: Match(match)}, table, 9))
 		})

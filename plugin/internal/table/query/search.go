@@ -1,4 +1,4 @@
-package glass
+package query
 
 import (
 	"fmt"
@@ -12,11 +12,10 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
-// search is what the text in the search box was taken for.
-type search struct {
+// Search is what the text in the search box was taken for.
+type Search struct {
 	Key   string `json:"key" doc:"The parameter that q stands for: lookup, as_path_contains, origin_asns or communities"`
 	Value string `json:"value"`
 }
@@ -28,8 +27,25 @@ var (
 	tuple = regexp.MustCompile(`^(\w+,){1,2}\d+$`)
 )
 
+// applySearch adds the search to the lookup or the filter. given has the parameters of the query.
+func (q *Query) applySearch(given url.Values) (err error) {
+	search := &q.Search
+	if search.Key == "as_path_contains" && q.Match == Exact {
+		search.Key = "origin_asns"
+	}
+	switch {
+	case given.Has(search.Key):
+		return fmt.Errorf("it stands for %s, which is given too", search.Key)
+	case search.Key == "lookup":
+		q.Lookup, err = userinput.Prefix(search.Value)
+		return err
+	default:
+		return filter.KeyNamed(search.Key).AddFromStranger(&q.Filter, search.Value)
+	}
+}
+
 // interpret reads what people paste from a ticket, a log, a router or a browser.
-func interpret(text string, match query.Match) (search, error) {
+func interpret(text string) (Search, error) {
 	clean := strings.TrimFunc(text, func(r rune) bool {
 		return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || strings.ContainsRune("\"'`“”‘’()<>,;.", r)
 	})
@@ -37,24 +53,21 @@ func interpret(text string, match query.Match) (search, error) {
 	clean = spacesAroundSeparator.ReplaceAllString(clean, "$1")
 	if prefix, ok := pastedPrefix(clean); ok {
 		if prefix.IsSingleIP() {
-			return search{"lookup", prefix.Addr().String()}, nil
+			return Search{"lookup", prefix.Addr().String()}, nil
 		}
-		return search{"lookup", prefix.String()}, nil
+		return Search{"lookup", prefix.String()}, nil
 	}
 	clean = asLabel.ReplaceAllString(clean, "$1")
 	if _, _, err := userinput.ASRange(clean); err == nil {
-		if match == query.Exact {
-			return search{"origin_asns", clean}, nil
-		}
-		return search{"as_path_contains", clean}, nil
+		return Search{"as_path_contains", clean}, nil
 	}
 	if tuple.MatchString(clean) {
 		clean = strings.ReplaceAll(clean, ",", ":")
 	}
 	if filter.KeyNamed("communities").AddFromStranger(new(filter.Filter), clean) == nil {
-		return search{"communities", clean}, nil
+		return Search{"communities", clean}, nil
 	}
-	return search{}, fmt.Errorf("%.80q is not an address, a prefix, an AS number or a community", text)
+	return Search{}, fmt.Errorf("%.80q is not an address, a prefix, an AS number or a community", text)
 }
 
 func pastedPrefix(text string) (netip.Prefix, bool) {

@@ -1,0 +1,112 @@
+package query
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/url"
+	"strconv"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+)
+
+// ParameterError says which parameter is wrong, and why.
+type ParameterError struct {
+	Name string
+	Err  error
+}
+
+func (e *ParameterError) Error() string { return e.Name + ": " + e.Err.Error() }
+
+// conflict is a fault that lies between two parameters, so its text depends on how they are spelt.
+type conflict struct{ inURL, inFlags string }
+
+func (c conflict) Error() string { return c.inURL }
+
+var (
+	errNeedsLookup  = conflict{"it needs lookup", "--match needs --lookup"}
+	errBothPolicies = conflict{"no route is both rejected and modified", "no route is both --rejected and --modified"}
+)
+
+// ParseURL reads the parameters of a request. No value can make it read a file.
+func (t Topic) ParseURL(values url.Values) (*Query, *ParameterError) {
+	return t.parse(values, filter.Key.AddFromStranger)
+}
+
+// ParseFlags reads the values of flags, each under its parameter's Name. A filter key's value may be @FILE.
+func (t Topic) ParseFlags(values url.Values) (*Query, error) {
+	q, fault := t.parse(values, filter.Key.Add)
+	if fault == nil {
+		return q, nil
+	}
+	if c, ok := errors.AsType[conflict](fault.Err); ok {
+		return nil, errors.New(c.inFlags)
+	}
+	return nil, fmt.Errorf("--%s: %w", flagOf(fault.Name), fault.Err)
+}
+
+func flagOf(name string) string {
+	for _, p := range parameters {
+		if p.Name == name {
+			return p.Flag
+		}
+	}
+	return name
+}
+
+// addFunc adds values to one key of a filter.
+type addFunc func(key filter.Key, f *filter.Filter, values ...string) error
+
+func (t Topic) parse(values url.Values, add addFunc) (*Query, *ParameterError) {
+	q := new(Query)
+	for _, p := range t.Parameters() {
+		if err := p.read(q, values[p.Name], add); err != nil {
+			return nil, &ParameterError{p.Name, err}
+		}
+	}
+	switch {
+	case q.Search != Search{}:
+		if err := q.applySearch(values); err != nil {
+			return nil, &ParameterError{"q", err}
+		}
+	case values.Has("match") && !q.Lookup.IsValid():
+		return nil, &ParameterError{"match", errNeedsLookup}
+	}
+	return q, nil
+}
+
+// read puts the values that were given for a parameter into a query.
+func (p Parameter) read(q *Query, values []string, add addFunc) error {
+	switch {
+	case len(values) == 0:
+		return nil
+	case p.Kind == FilterKey:
+		return add(filter.KeyNamed(p.Name), &q.Filter, values...)
+	case p.Kind == List:
+		items, err := userinput.Lists(values)
+		for _, item := range items {
+			err = cmp.Or(err, p.apply(q, item))
+		}
+		return err
+	case len(values) > 1:
+		return ErrRepeated
+	case p.Kind == Switch:
+		if isOn, err := ParseSwitch(values[0]); !isOn {
+			return err
+		}
+	}
+	return p.apply(q, values[0])
+}
+
+// ErrRepeated refuses a second value for a parameter that takes one.
+var ErrRepeated = errors.New("it is given more than once")
+
+// ParseSwitch reads the value of a [Switch].
+func ParseSwitch(text string) (bool, error) {
+	value, err := strconv.ParseBool(cmp.Or(text, "true"))
+	if err != nil {
+		return false, fmt.Errorf("%q is not true or false", text)
+	}
+	return value, nil
+}
