@@ -1,5 +1,5 @@
 # Keeps one document for each route that exists now, in the index bmp-current.
-# Install config/index-template.json first, to search it by address: see docs/search.md.
+# Install config/index-template.json first, to search it by address: see docs/store/search.md.
 http: {enabled: false}
 
 input:

@@ -1,5 +1,5 @@
 # Stores every record in a daily index. Install config/index-template.json first:
-# see docs/search.md.
+# see docs/store/search.md.
 http: {enabled: false}
 
 input:

@@ -1,5 +1,5 @@
 # Calls a webhook once when one of our prefixes gets a foreign origin or an unexpected
-# more-specific, is RPKI-invalid, or vanishes, and once when that clears. See docs/alerts.md.
+# more-specific, is RPKI-invalid, or vanishes, and once when that clears. See docs/ask/alerts.md.
 input:
   bmp:
     address: ${BMP_ADDRESS:127.0.0.1:11019}

@@ -1,5 +1,5 @@
 # Writes each router's frames to Kafka undecoded, for kafka-decoder.yaml to read.
-# See docs/kafka.md.
+# See docs/store/kafka.md.
 http: {enabled: false}
 
 input:

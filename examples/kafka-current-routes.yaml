@@ -1,5 +1,5 @@
 # Keeps the routes that exist now in a compacted topic, keyed by route_id.
-# docs/kafka.md says how to create the topic, and what a consumer must do on a table_reset.
+# docs/store/kafka.md says how to create the topic, and what a consumer must do on a table_reset.
 http: {enabled: false}
 
 input:

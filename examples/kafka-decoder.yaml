@@ -1,5 +1,5 @@
 # Decodes what kafka-collector.yaml wrote. Run as many as the topic has partitions.
-# See docs/kafka.md.
+# See docs/store/kafka.md.
 http: {enabled: false}
 
 input:

@@ -1,5 +1,5 @@
 # Stores every record in a data stream. Install config/data-stream-template.json
-# first: see docs/search.md.
+# first: see docs/store/search.md.
 http: {enabled: false}
 
 input:

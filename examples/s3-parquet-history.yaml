@@ -1,5 +1,5 @@
 # Archives the changes to the routing table in S3 as Parquet, with a snapshot of the
-# whole table at intervals. table-at.sql rebuilds the table of any moment. See docs/s3.md.
+# whole table at intervals. table-at.sql rebuilds the table of any moment. See docs/store/s3.md.
 #
 #   S3_BUCKET=routes connect-bmp run examples/s3-parquet-history.yaml
 http:

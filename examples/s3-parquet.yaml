@@ -1,5 +1,5 @@
 # Archives every record in S3 as Parquet, by date and hour of arrival.
-# Credentials and region come from the AWS SDK's usual sources. See docs/s3.md.
+# Credentials and region come from the AWS SDK's usual sources. See docs/store/s3.md.
 #
 #   S3_BUCKET=routes connect-bmp run examples/s3-parquet.yaml
 http:

@@ -1,5 +1,5 @@
 -- Defines table_at(files, moment) for DuckDB. It returns a row for each route that existed
--- at that moment, from the files that s3-parquet-history.yaml writes. See docs/s3.md.
+-- at that moment, from the files that s3-parquet-history.yaml writes. See docs/store/s3.md.
 --
 --   duckdb -init examples/table-at.sql
 --   FROM table_at('bmp/*/*/*.parquet', '2026-01-01 13:00:00Z');

@@ -40,7 +40,7 @@ func TestPluginInAnotherBuild(t *testing.T) {
 	for name, content := range map[string]string{
 		"go.mod":  "module example.com/own\n" + ours + "\nrequire " + module + " v0.0.0\nreplace " + module + " => " + testenv.Path(t) + "\n",
 		"go.sum":  strings.Join(fileLines(t, testenv.Path(t, "go.sum")), "\n") + "\n",
-		"main.go": codeBlock(t, "go", "docs", "embedding.md"),
+		"main.go": codeBlock(t, "go", "docs", "internals", "embedding.md"),
 	} {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
 	}

@@ -18,7 +18,7 @@ import (
 
 const currentRoutesTopicName = "bmp-current"
 
-// A topicConsumer follows the rules under "Current routes" in docs/kafka.md.
+// A topicConsumer follows the rules under "Current routes" in docs/store/kafka.md.
 type topicConsumer struct {
 	routes map[string]topicRecord // The key is that of the Kafka record.
 	resets map[[2]string]string   // It has the time of each router's latest reset.

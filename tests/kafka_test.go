@@ -23,7 +23,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/tests/internal/harness"
 )
 
-// A kafkaRig is a cluster with the topic that docs/kafka.md asks for.
+// A kafkaRig is a cluster with the topic that docs/store/kafka.md asks for.
 type kafkaRig struct {
 	*kfake.Cluster
 	t   *testing.T

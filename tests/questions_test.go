@@ -63,7 +63,7 @@ func distinctValues(lines []string, keys string) string {
 }
 
 func TestEveryQuestionInTheDocs(t *testing.T) {
-	page, err := os.ReadFile(testenv.Path(t, "docs", "questions.md"))
+	page, err := os.ReadFile(testenv.Path(t, "docs", "ask", "questions.md"))
 	require.NoError(t, err)
 	questions := regexp.MustCompile(`(?m)^# (.*)\nconnect-bmp (.*)`).FindAllStringSubmatch(string(page), -1)
 	require.Len(t, questions, len(answers))

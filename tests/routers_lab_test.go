@@ -39,10 +39,10 @@ func newRouterLab(t *testing.T) *routerLab {
 	return lab
 }
 
-// documented returns a code block of docs/routers.md, moved to loopback.
+// documented returns a code block of docs/collect/routers.md, moved to loopback.
 func (l *routerLab) documented(language string) string {
 	l.t.Helper()
-	block := codeBlock(l.t, language, "docs", "routers.md")
+	block := codeBlock(l.t, language, "docs", "collect", "routers.md")
 	require.Contains(l.t, block, "198.51.100.100")
 	_, port, err := net.SplitHostPort(l.collector.Address())
 	require.NoError(l.t, err)

@@ -115,11 +115,11 @@ func TestS3HistoryGivesTheTableAtAnyMoment(t *testing.T) {
 	assert.NotEmpty(t, bucket.query(documentedHistoryQuery(t))[0])
 }
 
-// documentedHistoryQuery returns the query that docs/s3.md runs on table_at, for the present.
+// documentedHistoryQuery returns the query that docs/store/s3.md runs on table_at, for the present.
 func documentedHistoryQuery(t *testing.T) string {
 	macro, err := os.ReadFile(testenv.Path(t, "examples", "table-at.sql"))
 	require.NoError(t, err)
-	page, err := os.ReadFile(testenv.Path(t, "docs", "s3.md"))
+	page, err := os.ReadFile(testenv.Path(t, "docs", "store", "s3.md"))
 	require.NoError(t, err)
 	_, section, _ := strings.Cut(string(page), "## The table at any moment")
 	_, block, _ := strings.Cut(section, "```sql\n")

@@ -37,7 +37,7 @@ import (
 // An s3Format is an example, and how DuckDB reads what it writes.
 type s3Format struct {
 	example string
-	table   string // This is the table expression from docs/s3.md.
+	table   string // This is the table expression from docs/store/s3.md.
 	records string // This query returns each record as JSON.
 }
 

@@ -142,9 +142,9 @@ func (r searchRig) awaitSessions(n int) (records []string) {
 	}
 }
 
-// documentedQuery returns the query under a heading of docs/search.md.
+// documentedQuery returns the query under a heading of docs/store/search.md.
 func documentedQuery(t *testing.T, heading string) string {
-	page, err := os.ReadFile(testenv.Path(t, "docs", "search.md"))
+	page, err := os.ReadFile(testenv.Path(t, "docs", "store", "search.md"))
 	require.NoError(t, err)
 	match := regexp.MustCompile("(?s)### " + heading + "\n.*?```json\n(.*?)```").FindSubmatch(page)
 	require.NotNil(t, match, heading)

@@ -167,7 +167,7 @@ var kindNames = map[record.Kind]string{
 }
 
 func TestRecordKeys(t *testing.T) {
-	p := newPage("Record keys", "Every key that a [record](../records.md) can have. `[]` marks a list.")
+	p := newPage("Record keys", "Every key that a [record](records.md) can have. `[]` marks a list.")
 	p.header("Key", "Type", "Meaning")
 	var walk func(prefix string, keys []record.Key)
 	walk = func(prefix string, keys []record.Key) {

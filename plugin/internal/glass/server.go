@@ -22,7 +22,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
-// The limits on clients. docs/looking-glass.md and the status endpoint state them.
+// The limits on clients. docs/reference/api.md and the status endpoint state them.
 const (
 	defaultPageSize = 100
 	maxPageSize     = 10_000

@@ -15,7 +15,7 @@ const (
 	cleared status = "cleared"
 )
 
-// alert is one message to the user. docs/alerts.md describes its keys.
+// alert is one message to the user. docs/ask/alerts.md describes its keys.
 type alert struct {
 	Text      string          `json:"text"`
 	ID        string          `json:"id"`
