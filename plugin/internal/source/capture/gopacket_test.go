@@ -1,8 +1,7 @@
 package capture
 
-// These tests give the same bytes to this package and to the parts of gopacket
-// that it does not use. If one fails after an upgrade, gopacket has improved, and
-// may be able to replace some of our code.
+// These tests give the same bytes to this package and to gopacket, and show where that
+// would lose messages. If one fails after an upgrade, gopacket has improved.
 
 import (
 	"bytes"

@@ -3,34 +3,38 @@ package capture
 import (
 	"encoding/binary"
 	"fmt"
-
-	"github.com/gopacket/gopacket/layers"
 )
+
+// linkType is a LINKTYPE_ number of the pcap formats.
+type linkType uint16
 
 // linkLayers holds, for each link type, a function that strips the link's header
 // and returns the IP packet behind it, or nothing.
-//
-// gopacket's decoders are not used for these headers, because they refuse a Linux
-// cooked packet from an interface with a long address, such as an IPv6 tunnel.
-// TestLayersRefusesLongCookedAddresses shows that.
-var linkLayers = map[layers.LinkType]func([]byte) []byte{
-	layers.LinkTypeEthernet:  etherHeader(14, 12),
-	layers.LinkTypeLinuxSLL:  etherHeader(16, 14),
-	layers.LinkTypeLinuxSLL2: etherHeader(20, 0),
-	layers.LinkTypeNull:      fixedHeader(4),
-	layers.LinkTypeLoop:      fixedHeader(4),
-	layers.LinkTypeRaw:       fixedHeader(0),
-	layers.LinkTypeIPv4:      fixedHeader(0),
-	layers.LinkTypeIPv6:      fixedHeader(0),
-	// Some systems write these two numbers for raw IP.
-	12: fixedHeader(0),
-	14: fixedHeader(0),
+var linkLayers = map[linkType]func([]byte) []byte{
+	0:   fixedHeader(4),      // BSD loopback
+	1:   etherHeader(14, 12), // Ethernet
+	12:  fixedHeader(0),      // Raw IP, as some systems write it
+	14:  fixedHeader(0),      // Raw IP, as others do
+	101: fixedHeader(0),      // Raw IP
+	108: fixedHeader(4),      // OpenBSD loopback
+	113: etherHeader(16, 14), // Linux cooked
+	228: fixedHeader(0),      // Raw IPv4
+	229: fixedHeader(0),      // Raw IPv6
+	276: etherHeader(20, 0),  // Linux cooked, version 2
 }
 
-// etherTypeOldQinQ marked an outer VLAN tag before IEEE 802.1ad assigned a number.
-const etherTypeOldQinQ layers.EthernetType = 0x9100
+// The EtherTypes of IP, and of the headers that may come before it.
+const (
+	etherTypeIPv4          = 0x0800
+	etherTypeVLAN          = 0x8100
+	etherTypeIPv6          = 0x86dd
+	etherTypeMPLS          = 0x8847
+	etherTypeMPLSMulticast = 0x8848
+	etherTypeQinQ          = 0x88a8
+	etherTypeOldQinQ       = 0x9100 // It marked an outer VLAN tag before IEEE 802.1ad assigned a number.
+)
 
-func errLinkType(link layers.LinkType) error {
+func errLinkType(link linkType) error {
 	return fmt.Errorf("unsupported link type %d (only Ethernet, Linux cooked, loopback and raw IP are read)", link)
 }
 
@@ -52,14 +56,14 @@ func etherHeader(size, typeAt int) func([]byte) []byte {
 		if len(b) < size {
 			return nil
 		}
-		etherType := layers.EthernetType(be16(b[typeAt:]))
+		etherType := be16(b[typeAt:])
 		for b = b[size:]; len(b) >= 4; b = b[4:] {
 			switch etherType {
-			case layers.EthernetTypeIPv4, layers.EthernetTypeIPv6:
+			case etherTypeIPv4, etherTypeIPv6:
 				return b
-			case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, etherTypeOldQinQ:
-				etherType = layers.EthernetType(be16(b[2:]))
-			case layers.EthernetTypeMPLSUnicast, layers.EthernetTypeMPLSMulticast:
+			case etherTypeVLAN, etherTypeQinQ, etherTypeOldQinQ:
+				etherType = be16(b[2:])
+			case etherTypeMPLS, etherTypeMPLSMulticast:
 				bottomOfStack := b[2]&1 != 0
 				if bottomOfStack {
 					return b[4:]

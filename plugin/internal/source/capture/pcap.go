@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"io"
 	"time"
-
-	"github.com/gopacket/gopacket/layers"
 )
 
 // maxRecord bounds one packet's record. It is four times libpcap's largest snap length.
@@ -18,7 +16,7 @@ const maxRecord = 1 << 20
 type packet struct {
 	data   []byte
 	length int // This is the length on the wire, which may be more than was captured.
-	link   layers.LinkType
+	link   linkType
 	time   time.Time
 }
 
@@ -113,7 +111,7 @@ type pcap struct {
 	order     binary.ByteOrder
 	tick      time.Duration // This is the unit of a timestamp's fraction.
 	headerLen int           // This is the size of each packet record's header.
-	link      layers.LinkType
+	link      linkType
 	started   bool
 }
 
@@ -148,7 +146,7 @@ func (f *pcap) record(b []byte) (packet, int, error) {
 		}
 		*f = next
 		f.started = true
-		f.link = layers.LinkType(f.order.Uint32(b[20:]))
+		f.link = linkType(f.order.Uint32(b[20:]))
 		if linkLayers[f.link] == nil {
 			return packet{}, 0, errLinkType(f.link)
 		}

@@ -6,8 +6,6 @@ import (
 	"fmt"
 	"math/bits"
 	"time"
-
-	"github.com/gopacket/gopacket/layers"
 )
 
 // Block types and interface options of draft-ietf-opsawg-pcapng.
@@ -41,7 +39,7 @@ type pcapng struct {
 
 // captureInterface is what an Interface Description Block says.
 type captureInterface struct {
-	link      layers.LinkType
+	link      linkType
 	snapLen   uint32
 	perSecond uint64 // A second has this many timestamp units.
 	offset    int64  // These seconds are added to each timestamp.
@@ -95,7 +93,7 @@ func (f *pcapng) addInterface(body []byte) error {
 	if len(f.interfaces) == maxInterfaces {
 		return fmt.Errorf("more than %d interfaces", maxInterfaces)
 	}
-	in := captureInterface{link: layers.LinkType(f.order.Uint16(body)), snapLen: f.order.Uint32(body[4:]), perSecond: 1e6}
+	in := captureInterface{link: linkType(f.order.Uint16(body)), snapLen: f.order.Uint32(body[4:]), perSecond: 1e6}
 	for options := body[8:]; len(options) >= 4; {
 		code, n := f.order.Uint16(options), int(f.order.Uint16(options[2:]))
 		options = options[4:]

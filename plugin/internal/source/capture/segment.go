@@ -8,10 +8,8 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 )
 
-// The TCP flags, and the offset of their byte in the header.
+// The TCP flags.
 const (
-	tcpFlagsAt = 13
-
 	flagFIN = 0x01
 	flagSYN = 0x02
 	flagRST = 0x04

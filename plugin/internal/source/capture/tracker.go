@@ -21,10 +21,9 @@ const (
 
 // flowTracker sorts the packets of a capture into flows, and bounds what they keep.
 type flowTracker struct {
-	out       *sink
-	maxFrame  int
-	dissector dissector
-	batch     []segment
+	out      *sink
+	maxFrame int
+	batch    []segment
 
 	flows      map[flowKey]*flow
 	open       list.List          // These are the BMP flows that have not ended, least recently active first.
@@ -86,7 +85,7 @@ func (t *flowTracker) dissect(p packet) (segment, bool) {
 	if len(p.data) < p.length {
 		t.snapLen = max(t.snapLen, len(p.data))
 	}
-	return t.dissector.segment(p, strip(p.data))
+	return segmentOf(p, strip(p.data))
 }
 
 // moveEarliestFirst looks for an earlier segment of the flow that segments[0] is about
