@@ -93,6 +93,12 @@ func (p Peer) Wildcard(mask []byte) []byte {
 		U32(p.ASN), U32(cmp.Or(p.BGPID, 0xc0000201)), U32(1767225600), U32(250000))
 }
 
+// Entry returns a peer's entry in a Multi-Peer Header. The mask is in hex, without its leading zeros.
+func Entry(p Peer, mask string, information ...[]byte) []byte {
+	end, info := Hex(mask), Join(information...)
+	return Join(p.Wildcard(append(make([]byte, 16-len(end)), end...)), U16(len(info)), info)
+}
+
 // Up returns a version 3 Peer Up, with the capabilities of the router and of the peer.
 func (p Peer) Up(router, peer []byte, tlvs ...[]byte) []byte {
 	return Frame(3, PeerUp, p.Header(), UpBody(router, peer), Join(tlvs...))

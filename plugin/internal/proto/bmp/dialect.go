@@ -78,8 +78,10 @@ var dialects = []dialect{
 		wrapsStats: true, markingByShape: true, firstTimeKind: 1,
 	},
 	{
-		name:       "draft-20",
-		codes:      codes{1: sequence, 2: extendedFlags, 3: timestamp, 4: group, 5: tableName, 6: statelessParsing, 7: bgpMessage, 8: pathMarking},
+		name: "draft-20",
+		codes: codes{
+			1: sequence, 2: extendedFlags, 3: timestamp, 4: group, 5: tableName, 6: statelessParsing, 7: bgpMessage, 8: pathMarking,
+		},
 		wrapsStats: true, markingByShape: true,
 	},
 	{

@@ -41,7 +41,8 @@ func (m *Message) readOpen(c *wire.Cursor, which string) (open *bgp.Open, whole 
 	}
 	for _, capability := range open.Capabilities {
 		if !capability.HasValidLength() {
-			m.Warnings.Addf("capability %d (%s) in the %s OPEN has the wrong length: %d bytes", capability.Code, capability.Name, which, len(capability.Value))
+			m.Warnings.Addf("capability %d (%s) in the %s OPEN has the wrong length: %d bytes",
+				capability.Code, capability.Name, which, len(capability.Value))
 		}
 	}
 	return open, err == nil

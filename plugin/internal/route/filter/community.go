@@ -45,15 +45,15 @@ type communitySet struct {
 	patterns [][]string
 }
 
-func (s *communitySet) set() bool {
+func (s *communitySet) isSet() bool {
 	return s.standard != nil || s.large != nil || s.extended != nil || s.patterns != nil
 }
 
 func (s *communitySet) allows(a *bgp.Attributes) bool {
-	if !s.set() || s.standard.hasAny(a.Communities) || s.large.hasAny(a.LargeCommunities) {
+	if !s.isSet() || s.standard.hasAny(a.Communities) || s.large.hasAny(a.LargeCommunities) {
 		return true
 	}
-	if s.patterns != nil && (matchesAny(s.patterns, a.Communities) || matchesAny(s.patterns, a.LargeCommunities) || matchesAny(s.patterns, a.ExtCommunities)) {
+	if s.patterns != nil && s.matchesPattern(a) {
 		return true
 	}
 	if s.extended == nil {
@@ -62,6 +62,10 @@ func (s *communitySet) allows(a *bgp.Attributes) bool {
 	var text [64]byte
 	return slices.ContainsFunc(a.ExtCommunities, func(c bgp.ExtCommunity) bool { return s.hasExtended(c.AppendTo(text[:0])) }) ||
 		slices.ContainsFunc(a.IPv6ExtCommunities, func(c bgp.IPv6ExtCommunity) bool { return s.hasExtended(c.AppendTo(text[:0])) })
+}
+
+func (s *communitySet) matchesPattern(a *bgp.Attributes) bool {
+	return matchesAny(s.patterns, a.Communities) || matchesAny(s.patterns, a.LargeCommunities) || matchesAny(s.patterns, a.ExtCommunities)
 }
 
 // hasExtended lets rt:64500:1 match both forms of that value, and rt:64500L:1 only

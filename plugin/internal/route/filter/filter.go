@@ -135,7 +135,7 @@ func (f *Filter) testsNLRI() bool {
 }
 
 func (f *Filter) testsAttributes() bool {
-	return f.originASNs.isSet() || f.pathASNs.isSet() || f.communities.set()
+	return f.originASNs.isSet() || f.pathASNs.isSet() || f.communities.isSet()
 }
 
 // Section reports whether to look at the routes of a section. For routes that a table

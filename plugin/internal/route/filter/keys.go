@@ -159,8 +159,8 @@ func (k Key) Add(f *Filter, values ...string) error {
 	})
 }
 
-// AddFromStranger is [Key.Add] for values that must not make us read a file.
-func (k Key) AddFromStranger(f *Filter, values ...string) error {
+// AddUntrusted is [Key.Add] for values that must not make us read a file.
+func (k Key) AddUntrusted(f *Filter, values ...string) error {
 	for _, value := range values {
 		if strings.HasPrefix(strings.TrimSpace(value), "@") {
 			return errors.New("a value cannot start with @ here")

@@ -54,7 +54,13 @@ type storedAddPath struct {
 // the state that it started from. If that is just what previous holds, it
 // returns previous, so that the caller need not encode it again.
 func (s *Session) Trace(step func(), previous *Snapshot) *Snapshot {
-	before := Snapshot{Name: s.Router.Name, Parsing: s.parsing, Dialects: s.detector.Candidates(), Sequence: s.sequence, PeerCount: s.peers.count}
+	before := Snapshot{
+		Name:      s.Router.Name,
+		Parsing:   s.parsing,
+		Dialects:  s.detector.Candidates(),
+		Sequence:  s.sequence,
+		PeerCount: s.peers.count,
+	}
 	t := &s.peers
 	if t.traced == nil || len(t.traced) > 1 {
 		t.traced = map[bmp.PeerKey]bool{}

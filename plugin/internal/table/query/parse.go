@@ -31,7 +31,7 @@ var (
 
 // ParseURL reads the parameters of a request. No value can make it read a file.
 func (t Topic) ParseURL(values url.Values) (*Query, *ParameterError) {
-	return t.parse(values, filter.Key.AddFromStranger)
+	return t.parse(values, filter.Key.AddUntrusted)
 }
 
 // ParseFlags reads the values of flags, each under its parameter's Name. A filter key's value may be @FILE.

@@ -40,7 +40,7 @@ func (q *Query) applySearch(given url.Values) (err error) {
 		q.Lookup, err = userinput.Prefix(search.Value)
 		return err
 	default:
-		return filter.KeyNamed(search.Key).AddFromStranger(&q.Filter, search.Value)
+		return filter.KeyNamed(search.Key).AddUntrusted(&q.Filter, search.Value)
 	}
 }
 
@@ -64,7 +64,7 @@ func interpret(text string) (Search, error) {
 	if tuple.MatchString(clean) {
 		clean = strings.ReplaceAll(clean, ",", ":")
 	}
-	if filter.KeyNamed("communities").AddFromStranger(new(filter.Filter), clean) == nil {
+	if filter.KeyNamed("communities").AddUntrusted(new(filter.Filter), clean) == nil {
 		return Search{"communities", clean}, nil
 	}
 	return Search{}, fmt.Errorf("%.80q is not an address, a prefix, an AS number or a community", text)
