@@ -32,10 +32,10 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine, stop *stopper) 
 
 	var streams []configcheck.File
 	if line.command == "streams" {
-		streams = configcheck.ReadAll(line.after)
+		streams = configcheck.ReadFiles(line.after)
 	}
 	configcheck.DecideOnLines(findObstacleToLines(root, streams))
-	return errors.Join(checkServerless(root), checkServerlessFiles(streams))
+	return errors.Join(configcheck.RefuseServerlessDeletion(root), configcheck.RefuseServerlessDeletionInFiles(streams))
 }
 
 // readsCollectorResource reports whether a config's whole input is a resource of the type bmp. Benthos

@@ -1,5 +1,3 @@
-// Package configcheck has the checks that need more of a config than a component's own fields. It
-// lets lint run each component's checks, and decides whether payload: lines may join records.
 package configcheck
 
 import (
@@ -13,8 +11,8 @@ import (
 	"gopkg.in/yaml.v3"
 )
 
-// Unset stands in a config for a variable that has neither a value nor a default.
-const Unset = "UNSET_VARIABLE"
+// unsetVariable stands in a config for a variable that has neither a value nor a default.
+const unsetVariable = "UNSET_VARIABLE"
 
 // A File is a config that was read from disk.
 type File struct {
@@ -23,16 +21,16 @@ type File struct {
 	Root *yaml.Node
 }
 
-// ReadAll reads the files that the arguments of a command name, as a path, a pattern or a
+// ReadFiles reads the files that the arguments of a command name, as a path, a pattern or a
 // directory. Benthos shows a plugin neither the files that it lints nor those of streams mode.
-func ReadAll(args []string) []File {
+func ReadFiles(args []string) []File {
 	var files []File
 	for _, arg := range args {
 		if strings.HasPrefix(arg, "-") {
 			_, arg, _ = strings.Cut(arg, "=")
 		}
-		for _, path := range expand(arg) {
-			files = append(files, File{Path: path, Root: read(path)})
+		for _, path := range expandPattern(arg) {
+			files = append(files, File{Path: path, Root: readTree(path)})
 		}
 	}
 	return files
@@ -41,8 +39,8 @@ func ReadAll(args []string) []File {
 // anyDepth matches the end of a pattern from where it reaches into every subdirectory.
 var anyDepth = regexp.MustCompile(`(\*\*|\.\.\.).*`)
 
-// expand returns the regular files that a pattern matches, and the YAML files below the directories that it does.
-func expand(pattern string) (paths []string) {
+// expandPattern returns the regular files that a pattern matches, and the YAML files below the directories that it does.
+func expandPattern(pattern string) (paths []string) {
 	matches, _ := filepath.Glob(anyDepth.ReplaceAllString(pattern, "*")) // What is no pattern names no file.
 	for _, match := range matches {
 		// With the separator the walk follows a link to a directory.
@@ -60,20 +58,20 @@ func expand(pattern string) (paths []string) {
 }
 
 var (
-	// variable matches ${NAME} and ${NAME:DEFAULT}, with or without a |FUNCTION.
-	variable = regexp.MustCompile(`\$\{([\w.]+)(?::([^}]*))?(?:\|\w+)?\}`)
+	// variableReference matches ${NAME} and ${NAME:DEFAULT}, with or without a |FUNCTION.
+	variableReference = regexp.MustCompile(`\$\{([\w.]+)(?::([^}]*))?(?:\|\w+)?\}`)
 	// unsetLine matches a line that a variable was to fill with fields.
-	unsetLine = regexp.MustCompile(`(?m)^[ \t]*` + Unset + `\s*$`)
+	unsetLine = regexp.MustCompile(`(?m)^[ \t]*` + unsetVariable + `\s*$`)
 )
 
-func read(path string) *yaml.Node {
+func readTree(path string) *yaml.Node {
 	written, err := os.ReadFile(path)
 	if err != nil {
 		return nil
 	}
-	text := variable.ReplaceAllStringFunc(string(written), func(reference string) string {
-		parts := variable.FindStringSubmatch(reference)
-		value := cmp.Or(os.Getenv(parts[1]), parts[2], Unset)
+	text := variableReference.ReplaceAllStringFunc(string(written), func(reference string) string {
+		parts := variableReference.FindStringSubmatch(reference)
+		value := cmp.Or(os.Getenv(parts[1]), parts[2], unsetVariable)
 		return strings.ReplaceAll(value, "\n", `\n`) // Benthos does the same.
 	})
 	var document yaml.Node

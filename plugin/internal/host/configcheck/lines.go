@@ -11,9 +11,9 @@ import (
 	"gopkg.in/yaml.v3"
 )
 
-// harmless lists, by kind, the components that pass lines on or handle them rightly, provided that
+// harmlessToLines lists, by kind, the components that pass lines on or handle them rightly, provided that
 // their Bloblang and the components within them do. Any other, such as a template, may do anything.
-var harmless = map[string][]string{
+var harmlessToLines = map[string][]string{
 	"input": {
 		"batched", "bmp", "broker", "file", "http_client", "http_server", "inproc", "kafka_franz", "read_until", "sequence",
 		"socket", "socket_server", "stdin", "subprocess", "websocket",
@@ -73,7 +73,7 @@ func findUnknownComponent(config *yaml.Node) error {
 	walker := service.GlobalEnvironment().FullConfigSchema("", "").NewStreamConfigWalker()
 	var obstacle error
 	err = walker.WalkComponentsYAML(text, func(c *service.WalkedComponent) error {
-		names, handlesMessages := harmless[c.ComponentType]
+		names, handlesMessages := harmlessToLines[c.ComponentType]
 		isHarmless := !handlesMessages || slices.Contains(names, c.Name) || labels[referredLabel(c)]
 		if !isHarmless && obstacle == nil {
 			obstacle = obstacleAt(c.Path + "." + c.Name)
@@ -86,18 +86,18 @@ func findUnknownComponent(config *yaml.Node) error {
 	return obstacle
 }
 
-// A label names a resource of one kind.
-type label struct{ kind, name string }
+// A resourceLabel names a resource of one kind.
+type resourceLabel struct{ kind, name string }
 
 // resourceLabels returns the resources that a config defines, and that are therefore checked with it.
-func resourceLabels(config *yaml.Node) map[label]bool {
-	labels := map[label]bool{}
+func resourceLabels(config *yaml.Node) map[resourceLabel]bool {
+	labels := map[resourceLabel]bool{}
 	for section, resources := range Members(config) {
 		kind, isResources := strings.CutSuffix(section, "_resources")
 		for _, resource := range resources.Content {
 			name := maps.Collect(Members(resource))["label"]
 			if isResources && name != nil && name.Value != "" {
-				labels[label{kind, name.Value}] = true
+				labels[resourceLabel{kind, name.Value}] = true
 			}
 		}
 	}
@@ -105,8 +105,8 @@ func resourceLabels(config *yaml.Node) map[label]bool {
 }
 
 // referredLabel returns the label of the resource that a component stands for. It has no name if there is none.
-func referredLabel(c *service.WalkedComponent) label {
+func referredLabel(c *service.WalkedComponent) resourceLabel {
 	var reference struct{ Resource string }
 	_ = yaml.Unmarshal([]byte(c.ConfigYAML()), &reference)
-	return label{c.ComponentType, reference.Resource}
+	return resourceLabel{c.ComponentType, reference.Resource}
 }

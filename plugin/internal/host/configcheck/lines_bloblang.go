@@ -7,8 +7,8 @@ import (
 )
 
 const (
-	// quoted is the pattern of a Bloblang string.
-	quoted = `"""(?s:.*?)"""|"(?:\\.|[^"\\])*"`
+	// stringPattern is the pattern of a Bloblang string.
+	stringPattern = `"""(?s:.*?)"""|"(?:\\.|[^"\\])*"`
 	// lineBreak is the one string whose value matters here.
 	lineBreak = `"\n"`
 )
@@ -18,8 +18,8 @@ var (
 	recordMetadata = regexp.MustCompile(`\bbmp_(action|change|dialect|family|peer|peer_asn|rib|route_id|table|version)\b`)
 
 	// interpolation ends at the first closing brace that is not in a string.
-	interpolation   = regexp.MustCompile(`\$\{!((?:` + quoted + `|[^}])*)`)
-	stringOrComment = regexp.MustCompile(quoted + `|#.*`)
+	interpolation   = regexp.MustCompile(`\$\{!((?:` + stringPattern + `|[^}])*)`)
+	stringOrComment = regexp.MustCompile(stringPattern + `|#.*`)
 
 	// readingCall matches the calls that read the message, or that run a mapping which is out of sight.
 	readingCall = regexp.MustCompile(`\b(content|json|bloblang)\(`)

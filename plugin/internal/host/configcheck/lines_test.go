@@ -15,7 +15,7 @@ import (
 
 func obstacleIn(t *testing.T, config string) error {
 	t.Helper()
-	files := ReadAll([]string{testenv.WriteFile(t, "config.yaml", config)})
+	files := ReadFiles([]string{testenv.WriteFile(t, "config.yaml", config)})
 	require.NotNil(t, files[0].Root, config)
 	return FindObstacleToLines(files[0].Root)
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/bloblang"
 	"github.com/redpanda-data/benthos/v4/public/service"
@@ -35,13 +34,13 @@ type Component struct {
 	Assume map[string]string
 }
 
-// components has each checked component, by kind and name. Only init functions write to it.
-var components = map[string]Component{}
+// lintedComponents has each [Component], by kind and name. Only init functions write to it.
+var lintedComponents = map[string]Component{}
 
 // Spec returns the component's spec with the check as its lint rule. Call it once, from init.
 func Spec(c Component) *service.ConfigSpec {
 	key := c.Kind + " " + c.Name
-	components[key] = c
+	lintedComponents[key] = c
 	return c.Spec().LintRule(fmt.Sprintf("root = this.bmp_lint(%q)", key))
 }
 
@@ -57,7 +56,7 @@ func init() {
 		if err != nil {
 			return nil, err
 		}
-		component, ok := components[name]
+		component, ok := lintedComponents[name]
 		if !ok {
 			return nil, fmt.Errorf("no component is named %q", name)
 		}
@@ -132,7 +131,7 @@ func withoutInterpolations(value any) any {
 		}
 		return list
 	case string:
-		if strings.Contains(value, "${!") {
+		if configreader.IsInterpolated(value) {
 			return "${! content() }"
 		}
 	}

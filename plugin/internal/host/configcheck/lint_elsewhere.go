@@ -30,7 +30,7 @@ var runningLint = sync.OnceValue(func() *lintCommand {
 	}
 	command := &lintCommand{isElsewhere: slices.ContainsFunc(args, skipsVariableCheck.MatchString)}
 	if command.isElsewhere {
-		command.unsetFields = findUnsetFields(ReadAll(args))
+		command.unsetFields = findUnsetFields(ReadFiles(args))
 	}
 	return command
 })
@@ -41,7 +41,7 @@ var skipsVariableCheck = regexp.MustCompile(`^--?skip-env-var-check(=(?i:1|t|tru
 func findUnsetFields(files []File) (paths [][]string) {
 	for _, file := range files {
 		for path, node := range Nodes(file.Root) {
-			if strings.Contains(node.Value, Unset) {
+			if strings.Contains(node.Value, unsetVariable) {
 				paths = append(paths, path)
 			}
 		}

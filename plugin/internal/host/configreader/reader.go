@@ -74,6 +74,9 @@ func Read[T any](r *Reader, get func(...string) (T, error), path ...string) (val
 // Text reads a string.
 func (r *Reader) Text(path ...string) string { return Read(r, r.FieldString, path...) }
 
+// IsInterpolated reports whether the text of a field has Bloblang in it, and so may differ for each message.
+func IsInterpolated(text string) bool { return strings.Contains(text, "${!") }
+
 // Bool reads true or false.
 func (r *Reader) Bool(path ...string) bool { return Read(r, r.FieldBool, path...) }
 

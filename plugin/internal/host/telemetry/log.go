@@ -1,5 +1,3 @@
-// Package telemetry bounds what routers can cause in the log and the metrics. They can neither
-// flood the log nor forge a line in it, and they can create only so many series.
 package telemetry
 
 import (
@@ -11,9 +9,10 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
 
+// Each kind of line may come in a burst, as when many routers connect at once, and then only slowly.
 const (
-	burst     = 30
-	perSecond = 1
+	logBurst          = 30
+	logLinesPerSecond = 1
 )
 
 // Log is one kind of log line. Each kind has its own allowance, so that a flood
@@ -26,7 +25,7 @@ type Log struct {
 
 // NewLog returns a Log that passes lines to write.
 func NewLog(write func(line string)) *Log {
-	return &Log{write: write, limiter: rate.NewLimiter(perSecond, burst)}
+	return &Log{write: write, limiter: rate.NewLimiter(logLinesPerSecond, logBurst)}
 }
 
 // Printf logs a line if the allowance permits, with a count of those skipped before it.

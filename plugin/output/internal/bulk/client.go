@@ -18,6 +18,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/tidwall/gjson"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 )
 
@@ -55,7 +56,7 @@ func readClientConfig(r *configreader.Reader, readAccess AccessReader) clientCon
 		maxInFlight: configreader.Positive(r, r.Int, fieldMaxInFlight),
 	}
 	if config.access.IsServerless && r.Text(fieldAction) == actionDeleteByQuery {
-		r.Check(errServerless, fieldAction)
+		r.Check(configcheck.ErrServerlessDeletion, fieldAction)
 	}
 	tlsConfig, tlsEnabled, err := r.FieldTLSToggled(fieldTLS)
 	r.Check(err, fieldTLS)

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/tidwall/gjson"
@@ -47,7 +46,7 @@ type encoder struct {
 }
 
 func hasInterpolatedAction(r *configreader.Reader) bool {
-	return strings.Contains(r.Text(fieldAction), "${!")
+	return configreader.IsInterpolated(r.Text(fieldAction))
 }
 
 func newEncoder(r *configreader.Reader, access Access) encoder {

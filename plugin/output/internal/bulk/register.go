@@ -1,7 +1,6 @@
 package bulk
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
 
@@ -21,8 +20,6 @@ type Access struct {
 	// IsServerless is set if the signature is for a collection of OpenSearch Serverless.
 	IsServerless bool
 }
-
-var errServerless = errors.New("OpenSearch Serverless (aoss) has no _refresh or _delete_by_query, so the action delete_by_query would hold the stream back for ever")
 
 // An AccessReader reads an output's own fields, and notes their errors in the
 // reader. It must send no request, since lint calls it too.
@@ -55,7 +52,7 @@ func newOutput(conf *service.ParsedConfig, res *service.Resources, readAccess Ac
 		return nil, policy, 0, err
 	}
 	if config.access.IsServerless && hasInterpolatedAction(r) {
-		res.Logger().Warnf("The action is interpolated, and %v", errServerless)
+		res.Logger().Warnf("The action is interpolated, and %v", configcheck.ErrServerlessDeletion)
 	}
 	client, err := newClient(config, res.Logger())
 	if err != nil {

@@ -51,20 +51,20 @@ func (b *Budget[Labels]) Release(labels Labels) (wasLast bool) {
 }
 
 func (b *Budget[Labels]) makeRoom() bool {
-	held := len(b.users) + b.unused.Len()
+	inExporter := len(b.users) + b.unused.Len()
 	switch {
-	case held < b.limit:
+	case inExporter < b.limit:
 		return true
 	case len(b.users) >= b.limit:
 		return false
 	}
 	if !b.cannotRemove {
 		oldest, _, _ := b.unused.GetOldest()
-		if remove(b.series(oldest)) {
+		if removeSeries(b.series(oldest)) {
 			b.unused.Remove(oldest)
 			return true
 		}
 		b.cannotRemove = true
 	}
-	return held < marginWithoutRemoval*b.limit
+	return inExporter < marginWithoutRemoval*b.limit
 }

@@ -32,8 +32,8 @@ var removal struct {
 	asked, accepted atomic.Bool
 }
 
-// remove reports whether the exporter can remove series.
-func remove(all []Series) bool {
+// removeSeries reports whether the exporter can remove series.
+func removeSeries(all []Series) bool {
 	removal.Lock()
 	defer removal.Unlock()
 	removal.asked.Store(true)

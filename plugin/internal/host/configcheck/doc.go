@@ -1,0 +1,8 @@
+// Package configcheck checks a config beyond what Benthos can tell from a component's spec.
+//
+//   - [Spec] lets lint run the checks of a component's constructor (lint.go, lint_elsewhere.go).
+//   - [FindObstacleToLines] decides whether payload: lines may join records (lines.go and its neighbours).
+//   - [RefuseServerlessDeletion] refuses a pipeline that would wait for ever (serverless.go).
+//
+// All of them see a config as one tree of YAML nodes, from [Tree] or [ReadFiles].
+package configcheck
