@@ -3,7 +3,7 @@ package plugin
 import (
 	"context"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 )
 
 // Drain stops every running bmp input in the process without loss. Each stops
@@ -14,4 +14,4 @@ import (
 // Call Drain before stopping the stream: once Benthos is told to stop, it drops
 // whatever an input has not yet handed over. If ctx ends first, the inputs close at
 // once, log how much was lost, and Drain returns an error.
-func Drain(ctx context.Context) error { return collector.DrainAll(ctx) }
+func Drain(ctx context.Context) error { return input.DrainAll(ctx) }

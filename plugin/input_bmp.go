@@ -4,6 +4,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
 )
 
@@ -125,5 +126,5 @@ func newInput(conf *service.ParsedConfig, resources *service.Resources) (service
 		return nil, err
 	}
 	config.RPKI = addRPKI(config.Decoding, resources)
-	return collector.New(config, resources), nil
+	return input.New(config.Config, collector.New(config.collector, resources), resources), nil
 }

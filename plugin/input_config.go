@@ -14,29 +14,48 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
 )
 
-func readInputConfig(conf *service.ParsedConfig, log *service.Logger) (collector.Config, error) {
+// inputConfig is the settings of the bmp input, and of the collector that is its source.
+type inputConfig struct {
+	input.Config
+	collector collector.Config
+}
+
+func readInputConfig(conf *service.ParsedConfig, log *service.Logger) (inputConfig, error) {
 	r := configreader.New(conf)
 	decoding := decodingSettings(r, joinLinesIfSafe(log))
-	config := collector.Config{
+	config := inputConfig{collector: readCollectorConfig(r, decoding.MaxMessageBytes)}
+	config.Config = input.Config{
+		Decoding:        decoding,
+		LookingGlass:    readLookingGlass(r, decoding.Table != nil),
+		Ordered:         r.Bool(fieldOrdered),
+		MaxPendingBytes: configreader.Positive(r, r.Size, fieldMaxPendingBytes),
+		BindTimeout:     r.Duration(fieldBindTimeout),
+	}
+	checkAddresses(r, &config.collector)
+	return config, r.FirstErr()
+}
+
+func readCollectorConfig(r *configreader.Reader, maxMessageBytes int) collector.Config {
+	return collector.Config{
 		Address:          strings.TrimSpace(r.Text(fieldAddress)),
 		Dial:             r.List(fieldConnect),
 		Allow:            readNetworks(r, fieldAllow),
 		TrustedProxies:   readNetworks(r, fieldProxyProtocol, fieldTrusted),
 		TLS:              readTLS(r, fieldTLS),
-		LookingGlass:     readLookingGlass(r, decoding.Table != nil),
 		MD5Keys:          readMD5Keys(r),
-		BindTimeout:      r.Duration(fieldBindTimeout),
-		Ordered:          r.Bool(fieldOrdered),
-		Decoding:         decoding,
 		MaxConnections:   configreader.Positive(r, r.Int, fieldMaxConnections),
-		MaxPendingBytes:  configreader.Positive(r, r.Size, fieldMaxPendingBytes),
+		MaxMessageBytes:  maxMessageBytes,
 		HandshakeTimeout: configreader.Positive(r, r.Duration, fieldHandshakeTimeout),
 		FrameTimeout:     configreader.Positive(r, r.Duration, fieldFrameTimeout),
 		KeepAlive:        configreader.Positive(r, r.Duration, fieldKeepAlive),
 	}
+}
+
+func checkAddresses(r *configreader.Reader, config *collector.Config) {
 	if config.Address != "" {
 		r.Check(checkHostPort(config.Address), fieldAddress)
 	} else if len(config.Dial) == 0 {
@@ -45,7 +64,6 @@ func readInputConfig(conf *service.ParsedConfig, log *service.Logger) (collector
 	for _, address := range config.Dial {
 		r.Check(checkHostPort(address), fieldConnect)
 	}
-	return config, r.FirstErr()
 }
 
 // hostName matches what may be a name in the DNS. It has a letter, unlike a mistyped IPv4 address.

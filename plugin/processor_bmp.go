@@ -17,6 +17,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/processor"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
@@ -66,8 +67,8 @@ func init() {
 	service.MustRegisterProcessor("bmp", spec, newProcessor)
 }
 
-type processor struct {
-	decoder        *decode.Processor
+type bmpProcessor struct {
+	decoder        *processor.Processor
 	source, target string
 
 	// These are nil unless routes are validated. The source starts with the first message, and not at lint.
@@ -78,7 +79,7 @@ type processor struct {
 
 func newProcessor(conf *service.ParsedConfig, resources *service.Resources) (service.Processor, error) {
 	r := configreader.New(conf)
-	p := &processor{source: r.Text(fieldSource), target: r.Text(fieldTarget)}
+	p := &bmpProcessor{source: r.Text(fieldSource), target: r.Text(fieldTarget)}
 	maxRouters := configreader.Positive(r, r.Int, fieldMaxRouters)
 	settings := decodingSettings(r, func(c *decode.RouterConfig) {
 		c.Structured = c.Structured || p.target != ""
@@ -91,11 +92,11 @@ func newProcessor(conf *service.ParsedConfig, resources *service.Resources) (ser
 	}
 	p.rpki = addRPKI(settings, resources)
 	log := telemetry.NewLog(resources.Logger().Warn)
-	p.decoder = decode.NewProcessor(settings, maxRouters, func(reason string) { log.Printf("%s", reason) })
+	p.decoder = processor.New(settings, maxRouters, func(reason string) { log.Printf("%s", reason) })
 	return p, nil
 }
 
-func (p *processor) Process(ctx context.Context, msg *service.Message) (service.MessageBatch, error) {
+func (p *bmpProcessor) Process(ctx context.Context, msg *service.Message) (service.MessageBatch, error) {
 	if p.rpki != nil {
 		p.startRPKI.Do(func() { p.releaseRPKI = p.rpki.Hold() })
 		p.rpki.AwaitData(ctx)
@@ -123,7 +124,7 @@ func (p *processor) Process(ctx context.Context, msg *service.Message) (service.
 	return batch, nil
 }
 
-func (p *processor) frames(msg *service.Message) ([]byte, error) {
+func (p *bmpProcessor) frames(msg *service.Message) ([]byte, error) {
 	if p.source == "" {
 		return msg.AsBytes()
 	}
@@ -151,7 +152,7 @@ func (p *processor) frames(msg *service.Message) ([]byte, error) {
 
 // wrap returns a copy of the message's document with the record at the target.
 // Without a source the message was frames, so the document is new.
-func (p *processor) wrap(msg *service.Message, record map[string]any) (map[string]any, error) {
+func (p *bmpProcessor) wrap(msg *service.Message, record map[string]any) (map[string]any, error) {
 	object := map[string]any{}
 	if p.source != "" {
 		document, _ := msg.Copy().AsStructuredMut() // It has been parsed once already.
@@ -164,7 +165,7 @@ func (p *processor) wrap(msg *service.Message, record map[string]any) (map[strin
 	return object, err
 }
 
-func (p *processor) Close(context.Context) error {
+func (p *bmpProcessor) Close(context.Context) error {
 	p.startRPKI.Do(func() {}) // It must not start from here on.
 	if p.releaseRPKI != nil {
 		p.releaseRPKI()

@@ -108,6 +108,6 @@ func addRPKI(settings *decode.Config, resources *service.Resources) *fetch.Servi
 		return nil
 	}
 	rpki := fetch.NewService(settings.RPKI, resources)
-	settings.Source = rpki.Source
+	settings.RPKISource = rpki.Source
 	return rpki
 }

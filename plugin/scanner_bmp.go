@@ -14,6 +14,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
@@ -162,7 +163,7 @@ func (s *scanner) scan(r io.Reader) error {
 	if table := s.creator.table; table != nil {
 		return table.scan(r, s)
 	}
-	return decode.NewFiles(s.creator.settings, s.creator.warnings.Printf).Read(r, s.add, s.flush)
+	return files.NewReader(s.creator.settings, files.Options{Warn: s.creator.warnings.Printf}).Read(r, s.add, s.flush)
 }
 
 // add and flush report false once the scanner is closed.

@@ -12,12 +12,13 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 // scannerTable is the routing table that the scanners of one input feed.
 type scannerTable struct {
-	files *decode.Files
+	files *files.Reader
 
 	// These are used only by whoever is decoding, or has paused the files.
 	openFile    func() *rib.File // It is nil unless the table is to be saved.
@@ -31,7 +32,7 @@ type scannerTable struct {
 
 func newScannerTable(settings *decode.Config, resources *service.Resources) *scannerTable {
 	t := &scannerTable{
-		files:   decode.NewFiles(settings, telemetry.NewLog(resources.Logger().Warn).Printf),
+		files:   files.NewReader(settings, files.Options{Warn: telemetry.NewLog(resources.Logger().Warn).Printf}),
 		metrics: input.NewTableMetrics(resources.Metrics()),
 		settled: make(chan struct{}, 1),
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
@@ -58,7 +59,7 @@ func runDecode(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	s := newFileReader(settings, out.progress)
+	s := newFileReader(settings, files.Options{}, out.progress)
 	failures := s.readAll(fileNames(c), out.add, func() bool {
 		if s.file.live() {
 			out.printer.flush()

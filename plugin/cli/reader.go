@@ -14,6 +14,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
@@ -27,17 +28,18 @@ const maxFileWarnings = 10
 
 // fileReader reads the files that a command was given.
 type fileReader struct {
-	*decode.Files
+	*files.Reader
 	progress *progress
 
 	file     *captureFile
 	warnings int
 }
 
-func newFileReader(settings *decode.Config, progress *progress) *fileReader {
+func newFileReader(settings *decode.Config, options files.Options, progress *progress) *fileReader {
 	s := &fileReader{progress: progress}
-	s.Files = decode.NewFiles(settings, s.warn)
-	s.TakesRecords = true
+	options.Warn = s.warn
+	options.TakesRecords = true
+	s.Reader = files.NewReader(settings, options)
 	return s
 }
 
@@ -109,15 +111,14 @@ func loadTable(c *cli.Context, keep filter.Filter, progress *progress, observer 
 	}
 	settings.Table = tableConfig()
 	settings.Table.Keep = keep
-	settings.Observer = observer
-	s := newFileReader(settings, progress)
-	s.TableOnly = true
+	var until time.Time
 	if c.IsSet("at") {
-		s.Until, err = userinput.Time(c.String("at"))
+		until, err = userinput.Time(c.String("at"))
 		if err != nil {
 			return loadedTable{}, fmt.Errorf("--at: %w", err)
 		}
 	}
+	s := newFileReader(settings, files.Options{Until: until, TableOnly: true, Observer: observer}, progress)
 	names := fileNames(c)
 	failures := s.readAll(names, func(render.Item) bool { return true }, func() bool { return true })
 	if len(failures) == len(names) {
@@ -129,19 +130,19 @@ func loadTable(c *cli.Context, keep filter.Filter, progress *progress, observer 
 		gaps = append(gaps, query.Gap{Reason: fmt.Sprintf("Of the %d files, %d could not be read.", len(names), len(failures))})
 	}
 	switch {
-	case s.Until.IsZero():
-	case s.Until.Before(first):
+	case until.IsZero():
+	case until.Before(first):
 		reason := fmt.Sprintf("The files begin at %s, after the time given to --at.", first.UTC().Format(time.RFC3339))
 		gaps = append(gaps, query.Gap{Reason: reason})
-		last = s.Until
-	case s.Until.After(last):
+		last = until
+	case until.After(last):
 		hint("The files end at %s, so this is the table of that time.", last.UTC().Format(time.RFC3339))
 	default:
 		s.AdvanceToUntil()
-		last = s.Until
+		last = until
 	}
 	gaps = append(gaps, s.gaps()...)
-	return loadedTable{s.Table(), last, errors.Join(failures...), gaps, settings.Source}, nil
+	return loadedTable{s.Table(), last, errors.Join(failures...), gaps, settings.RPKISource}, nil
 }
 
 // gaps returns what the files lack, and what the table says that it lacks.

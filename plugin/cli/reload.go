@@ -7,7 +7,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 )
 
 // Benthos has no hook before it stops a pipeline for a new config. But once that
@@ -28,7 +28,7 @@ func drainOnReload(line commandLine, stop *stopper) []string {
 		if running.Swap(true) {
 			ctx, cancel := context.WithTimeout(stop.Context, stop.timeout)
 			defer cancel()
-			_ = collector.DrainForReload(ctx) // The collectors log what is lost.
+			_ = input.DrainForReload(ctx) // The collectors log what is lost.
 		}
 		return noLimit{}, nil
 	})

@@ -65,8 +65,8 @@ func loadRPKI(c *cli.Context, settings *decode.Config) error {
 	}
 	var log warnings
 	settings.RPKI = config
-	settings.Source = fetch.New(config, &log)
-	if err := settings.Source.LoadOnce(); err != nil {
+	settings.RPKISource = fetch.New(config, &log)
+	if err := settings.RPKISource.LoadOnce(); err != nil {
 		if errors.Is(err, fs.ErrNotExist) && hostAndPort.MatchString(config.File) {
 			return fmt.Errorf("there is no file %[1]s; for an RTR cache, use --rtr %[1]s", config.File)
 		}

@@ -13,7 +13,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/process"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 )
 
 // The phases of a run.
@@ -88,7 +88,7 @@ func (s *stopper) onStart(*service.RunningStreamSummary) error {
 	if s.endsOnlyOnRequest {
 		<-s.requested
 	}
-	collector.AwaitTableSavers(s.requested)
+	input.AwaitTableSavers(s.requested)
 	select {
 	case <-s.requested:
 		s.drain()
@@ -127,7 +127,7 @@ func (s *stopper) drain() {
 		}
 	}()
 	if err := plugin.Drain(ctx); err != nil {
-		s.lostRecords = s.lostRecords || errors.Is(err, collector.ErrLoss)
+		s.lostRecords = s.lostRecords || errors.Is(err, input.ErrLoss)
 		process.Abort()
 		s.cancel() // The output has had its time.
 	}

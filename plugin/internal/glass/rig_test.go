@@ -16,6 +16,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -24,9 +25,9 @@ var aRoute = bmptest.Neighbor.Routes(bmptest.Announce("18 cb0071"))
 // rig is a looking glass on a live table, with the test in the router's place.
 type rig struct {
 	*Server
-	t     *testing.T
-	files *decode.Files
-	url   string
+	t      *testing.T
+	reader *files.Reader
+	url    string
 }
 
 // newRig returns a server that does not listen, whatever address its config has.
@@ -34,11 +35,9 @@ func newRig(t *testing.T, config Config) *rig {
 	monitor := activity.NewMonitor(true)
 	settings := decode.NewConfig()
 	settings.Table = &rib.Config{StaleAfter: rib.DefaultStaleAfter, MaxBytes: math.MaxInt64}
-	settings.Observer = monitor
-	files := decode.NewFiles(settings, t.Errorf)
-	files.TableOnly = true
-	subject := Subject{Table: files.Table(), Activity: monitor, Behind: func() time.Duration { return 0 }}
-	return &rig{Server: NewServer(&config, subject, t.Logf), t: t, files: files}
+	reader := files.NewReader(settings, files.Options{Warn: t.Errorf, TableOnly: true, Observer: monitor})
+	subject := Subject{Table: reader.Table(), Activity: monitor, Behind: func() time.Duration { return 0 }}
+	return &rig{Server: NewServer(&config, subject, t.Logf), t: t, reader: reader}
 }
 
 // startRig serves some frames on loopback.
@@ -54,7 +53,7 @@ func startRig(t *testing.T, frames ...[]byte) *rig {
 func (r *rig) feed(frames ...[]byte) {
 	r.t.Helper()
 	stream := bytes.NewReader(bmptest.Join(frames...))
-	require.NoError(r.t, r.files.Read(stream, func(render.Item) bool { return true }, func() bool { return true }))
+	require.NoError(r.t, r.reader.Read(stream, func(render.Item) bool { return true }, func() bool { return true }))
 }
 
 // reply is a response whose body is yet to be read. It is closed when the test ends.

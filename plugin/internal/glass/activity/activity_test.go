@@ -15,6 +15,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -33,11 +34,9 @@ func watchedTable(t *testing.T, live bool) (*Monitor, func(frames ...[]byte)) {
 	monitor := NewMonitor(live)
 	settings := decode.NewConfig()
 	settings.Table = &rib.Config{StaleAfter: 1000 * time.Hour, MaxBytes: math.MaxInt64}
-	settings.Observer = monitor
-	files := decode.NewFiles(settings, t.Errorf)
-	files.TableOnly = true
+	reader := files.NewReader(settings, files.Options{Warn: t.Errorf, TableOnly: true, Observer: monitor})
 	return monitor, func(frames ...[]byte) {
-		require.NoError(t, files.Read(bytes.NewReader(bmptest.Join(frames...)), func(render.Item) bool { return true }, func() bool { return true }))
+		require.NoError(t, reader.Read(bytes.NewReader(bmptest.Join(frames...)), func(render.Item) bool { return true }, func() bool { return true }))
 	}
 }
 

@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"bytes"
@@ -13,9 +13,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 )
 
 const benchmarkRoutes = 200_000
@@ -41,8 +43,8 @@ func BenchmarkDecode(b *testing.B) {
 				}
 				return float64(time.Since(start)) / benchmarkRoutes
 			}
-			parser := session.New(testRouter, NewConfig().Default.Parsing, event.HandlerFunc(func(*event.Event) {}))
-			decoder := New(NewConfig(), testRouter, func(render.Item) {})
+			parser := session.New(testRouter, decode.NewConfig().Default.Parsing, event.HandlerFunc(func(*event.Event) {}))
+			decoder := newDecoder(decode.NewConfig(), func(render.Item) {})
 
 			var parse, json, theirs float64
 			for b.Loop() {
@@ -67,10 +69,10 @@ func BenchmarkRecords(b *testing.B) {
 	const routes = 1_200_000
 	for _, packed := range []bool{true, false} {
 		stream := tablegen.Table{Routes: routes, Packed: packed}.Bytes()
-		for _, settings := range []*Config{NewConfig(), settingsWithTable(nil)} {
+		for _, settings := range []*decode.Config{decode.NewConfig(), settingsWithTable(nil)} {
 			b.Run(fmt.Sprintf("packed=%t/table=%t", packed, settings.Table != nil), func(b *testing.B) {
 				for b.Loop() {
-					err := NewFiles(settings, b.Logf).Read(bytes.NewReader(stream), func(render.Item) bool { return true }, func() bool { return true })
+					err := files.NewReader(settings, files.Options{Warn: b.Logf}).Read(bytes.NewReader(stream), func(render.Item) bool { return true }, func() bool { return true })
 					require.NoError(b, err)
 				}
 				b.ReportMetric(float64(b.Elapsed())/float64(b.N)/routes, "ns/route")
@@ -83,7 +85,7 @@ func TestUnicastDoesNotAllocatePerRoute(t *testing.T) {
 	const routes = 10_000
 	for _, dialect := range []tablegen.Dialect{tablegen.V3, tablegen.Draft19, tablegen.Draft20} {
 		frames, emitted := tableFrames(tablegen.Table{Routes: routes, Dialect: dialect}), 0
-		d := New(NewConfig(), testRouter, func(render.Item) { emitted++ })
+		d := newDecoder(decode.NewConfig(), func(render.Item) { emitted++ })
 		allocations := testing.AllocsPerRun(1, func() {
 			for _, frame := range frames {
 				d.Frame(frame, testTime)

@@ -8,7 +8,6 @@ import (
 
 	"github.com/gaissmai/bart"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
@@ -34,11 +33,9 @@ type Config struct {
 	Default         RouterConfig
 	// Table is nil unless the routing table is on.
 	Table *rib.Config
-	// RPKI is nil unless routes are to be validated. A component makes Source from it.
-	RPKI   *fetch.Config
-	Source *fetch.Source
-	// Observer, if it is set, is the table's [rib.Host.Observer].
-	Observer event.Handler
+	// RPKI is nil unless routes are to be validated. A component makes RPKISource from it.
+	RPKI       *fetch.Config
+	RPKISource *fetch.Source
 
 	overrides bart.Table[*RouterConfig]
 }
@@ -54,22 +51,6 @@ func NewConfig() *Config {
 // Override gives the routers in a network their own config. The longest match wins.
 func (c *Config) Override(network netip.Prefix, config *RouterConfig) {
 	c.overrides.Insert(network, config)
-}
-
-// Stages returns the stages that every session needs. The routing table, if it is on, does their work.
-func (c *Config) Stages() []event.Stage {
-	if c.Source == nil || c.Table != nil {
-		return nil
-	}
-	return []event.Stage{c.Source.Stage}
-}
-
-// NewTable returns the routing table for a host that has yet to get a validator.
-func (c *Config) NewTable(host rib.Host) *rib.Table {
-	if c.Source != nil {
-		host.Validator = c.Source
-	}
-	return rib.New(c.Table, host)
 }
 
 // FilterFingerprint returns a hash of the settings that decide which routes a consumer gets.

@@ -1,49 +1,30 @@
-// Package decode joins the layers: frames go in, and out come the bodies and
-// metadata of Benthos messages. The input, the scanner, the processor and the
-// command line all go through it.
 package decode
 
 import (
+	"errors"
+	"fmt"
 	"net/netip"
-	"slices"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
-// Decoder decodes one connection. It is not safe for concurrent use.
+// Decoder turns the frames of one connection into the events of a chain. It is not safe for concurrent use.
 type Decoder struct {
-	session *session.Session
+	chain   *Chain
 	config  *RouterConfig
-	writer  *render.Writer
+	session *session.Session
 	raw     rawState
-	ender   event.MessageEnder // It is the stage, if any, that must learn where messages end.
+	// skipping is true once the rest of the frames in a call of Frames is not wanted.
+	skipping bool
 }
 
-// New returns a decoder for a connection from router, which may be unknown. Events
-// pass through the stages, in order, before the filter sees them.
-func New(config *Config, router netip.Addr, emit func(render.Item), stages ...event.Stage) *Decoder {
-	d := &Decoder{config: config.ForRouter(router)}
-	d.writer = render.NewWriter(&d.config.Config, emit)
-	var first event.Handler = d.writer
-	for _, stage := range slices.Backward(stages) {
-		first = stage(first)
-		if ender, ok := first.(event.MessageEnder); ok {
-			d.ender = ender
-		}
-	}
-	d.session = session.New(router, d.config.Parsing, first)
-	return d
-}
-
-// chain returns the first handler of some stages that lead to last.
-func chain(stages []event.Stage, last event.Handler) event.Handler {
-	for _, stage := range slices.Backward(stages) {
-		last = stage(last)
-	}
-	return last
+// NewDecoder returns a decoder for a connection from a router, whose address may be unknown.
+func NewDecoder(chain *Chain, router netip.Addr) *Decoder {
+	config := chain.driver.Config.ForRouter(router)
+	return &Decoder{chain: chain, config: config, session: session.New(router, config.Parsing, chain)}
 }
 
 // Session returns the state of the connection.
@@ -70,12 +51,54 @@ func (d *Decoder) End(reason string, at time.Time) {
 }
 
 func (d *Decoder) step(what render.RawMetadata, step func()) {
-	if d.ender != nil {
-		defer d.ender.EndMessage()
-	}
+	defer d.chain.EndMessage()
 	if d.config.Raw {
 		d.stepRaw(what, step)
 	} else {
 		step()
 	}
 }
+
+// WholeFrame returns the length of the frame that starts b, or says why there is none.
+func WholeFrame(b []byte, limit int) (int, error) {
+	n, err := bmp.FrameLen(b, limit)
+	switch {
+	case len(b) == 0:
+		return 0, errors.New("not BMP: the message is empty")
+	case err != nil:
+		return 0, fmt.Errorf("not BMP: %w", err)
+	case n == 0 || n > len(b):
+		return 0, fmt.Errorf("not BMP: its %d bytes are less than a whole frame", len(b))
+	default:
+		return n, nil
+	}
+}
+
+// Frames decodes the frames in b, of which there must be one. Whatever follows them
+// becomes an error record, except for the newline that a file or a producer may add.
+func (d *Decoder) Frames(b []byte, limit int, at time.Time) error {
+	d.skipping = false
+	for offset := 0; !d.skipping; {
+		rest := b[offset:]
+		n, err := WholeFrame(rest, limit)
+		switch {
+		case err == nil:
+			d.Frame(rest[:n], at)
+			offset += n
+			if offset == len(b) {
+				return nil
+			}
+		case offset == 0:
+			return err
+		case string(rest) == "\n" || string(rest) == "\r\n":
+			return nil
+		default:
+			d.Damage(rest, fmt.Errorf("the rest of the message, at offset %d, is %w", offset, err), at)
+			return nil
+		}
+	}
+	return nil
+}
+
+// SkipFrames makes the present call of [Decoder.Frames] return after the frame that it is at.
+func (d *Decoder) SkipFrames() { d.skipping = true }

@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"testing"
@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
 
 var (
@@ -50,7 +51,7 @@ func TestDetection(t *testing.T) {
 		{"a contradiction", frames(p.V4(Indexed(7, 0, twoRoutes)), p.V4(Indexed(1, 0, twoRoutes))), "draft-17", true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			items := decodeChunks(NewConfig(), c.frames...)
+			items := decodeChunks(decode.NewConfig(), c.frames...)
 			last := items[len(items)-2]
 			assert.Equal(t, c.dialect, metadataOf(last)["bmp_dialect"])
 			assert.NotEqual(t, "error", metadataOf(last)["bmp_type"])
@@ -123,12 +124,12 @@ func TestTLVs(t *testing.T) {
 			want(`{"warnings":null}`, `{"warnings":null}`, `{"warnings":null}`, `{"warnings":"~2 messages lost"}`, `{"warnings":"~follows 13"}`),
 		},
 		{
-			"a set dialect", func(c *RouterConfig) { c.Parsing.Dialect = "draft-21" },
+			"a set dialect", func(c *decode.RouterConfig) { c.Parsing.Dialect = "draft-21" },
 			frames(p.V4(Indexed(2, 0, Hex("0001")), Indexed(4, 0, Announce("00"))), p.V4(update7), p.V4(twoRoutes), p.Routes(Announce("00"))),
 			want(`{"table":"\u0000\u0001"}`, `{"error":"~UPDATE is in TLV 7"}`, `{"error":"~set to draft-21"}`, `{"bmp_version":3,"prefix":"0.0.0.0/0"}`),
 		},
 		{
-			"set numbers", func(c *RouterConfig) {
+			"set numbers", func(c *decode.RouterConfig) {
 				c.Parsing.TLVCodes = map[string]int{"bgp_message": 42, "path_marking": 3, "table_name": 900}
 			},
 			frames(p.V4(Indexed(42, 0, Announce("00")), Indexed(3, 1, best), Indexed(900, 0, []byte("blue")), Indexed(9, 0, Hex("ab")))),
@@ -158,7 +159,7 @@ func TestDraft20TLVsInOtherMessages(t *testing.T) {
 		{Frame(4, Termination, TLV(1, U16(0)), TLV(1, sequence(9)), TLV(3, at)), `{"reason_code":0,"sequence":9,` + export + `,"warnings":null}`},
 		{Frame(4, Mirroring, p.Header(), TLV(1, sequence(9)), TLV(1, U16(0))), `{"errored_pdu":true,"sequence":9,"warnings":null}`},
 	} {
-		Match(t, bodies(t, decodeChunks(NewConfig(), c.frame))[1:2], c.record)
+		Match(t, bodies(t, decodeChunks(decode.NewConfig(), c.frame))[1:2], c.record)
 		requireRawRoundTrip(t, nil, c.frame)
 	}
 }

@@ -1,9 +1,10 @@
-package decode
+package decode_test
 
 import (
 	"testing"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
@@ -62,7 +63,7 @@ func FuzzProcessor(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte, state string) {
 		metadata := metadataOf(raw)
 		metadata[render.KeyState] = state
-		items, _ := process(newTestProcessor(NewConfig()), body, metadata)
+		items, _ := process(newTestProcessor(decode.NewConfig()), body, metadata)
 		bodies(t, items)
 	})
 }

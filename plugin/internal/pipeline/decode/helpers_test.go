@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"bytes"
@@ -20,9 +20,11 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 )
 
 func TestMain(m *testing.M) {
@@ -36,9 +38,9 @@ var (
 	testTime   = time.Date(2026, 1, 1, 13, 0, 0, 251204000, time.UTC)
 )
 
-func settingsWith(tb testing.TB, change func(*RouterConfig)) *Config {
+func settingsWith(tb testing.TB, change func(*decode.RouterConfig)) *decode.Config {
 	tb.Helper()
-	settings := NewConfig()
+	settings := decode.NewConfig()
 	if change != nil {
 		change(&settings.Default)
 	}
@@ -46,9 +48,17 @@ func settingsWith(tb testing.TB, change func(*RouterConfig)) *Config {
 	return settings
 }
 
+func newChain(settings *decode.Config, emit func(render.Item)) *decode.Chain {
+	return decode.NewDriver(settings, decode.Host{NewSink: decode.EmitTo(emit)}).NewChain()
+}
+
+func newDecoder(settings *decode.Config, emit func(render.Item)) *decode.Decoder {
+	return decode.NewDecoder(newChain(settings, emit), testRouter)
+}
+
 // decodeChunks plays one connection as the input does, with a fixed ID and time.
-func decodeChunks(settings *Config, chunks ...[]byte) (items []render.Item) {
-	d := New(settings, testRouter, func(item render.Item) { items = append(items, item) })
+func decodeChunks(settings *decode.Config, chunks ...[]byte) (items []render.Item) {
+	d := newDecoder(settings, func(item render.Item) { items = append(items, item) })
 	d.Session().ID = "9f2c41d07a5be316"
 	d.Start(testTime)
 	defer d.End("closed", testTime)
@@ -72,13 +82,13 @@ func decodeChunks(settings *Config, chunks ...[]byte) (items []render.Item) {
 	return items
 }
 
-func decodeFile(tb testing.TB, settings *Config, r io.Reader) (items []render.Item) {
+func decodeFile(tb testing.TB, settings *decode.Config, r io.Reader) (items []render.Item) {
 	tb.Helper()
 	emit := func(item render.Item) bool {
 		items = append(items, item)
 		return true
 	}
-	require.NoError(tb, NewFiles(settings, tb.Logf).Read(r, emit, func() bool { return true }))
+	require.NoError(tb, files.NewReader(settings, files.Options{Warn: tb.Logf}).Read(r, emit, func() bool { return true }))
 	return items
 }
 
@@ -182,7 +192,7 @@ func readFile(tb testing.TB, path string) []byte {
 // only set the scene. Each is also checked through the raw format.
 type scenario struct {
 	name   string
-	config func(*RouterConfig)
+	config func(*decode.RouterConfig)
 	frames [][]byte
 	want   []string
 }

@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"bytes"
@@ -9,6 +9,7 @@ import (
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
@@ -57,8 +58,8 @@ func TestAKeptRouteGivesItsRecordWithoutTheFrame(t *testing.T) {
 		}
 	}
 	for _, stream := range streams {
-		s := session.New(testRouter, NewConfig().Default.Parsing, event.HandlerFunc(check))
-		for step, err := range capture.Read(bytes.NewReader(stream), DefaultMaxMessageBytes) {
+		s := session.New(testRouter, decode.NewConfig().Default.Parsing, event.HandlerFunc(check))
+		for step, err := range capture.Read(bytes.NewReader(stream), decode.DefaultMaxMessageBytes) {
 			require.NoError(t, err)
 			if step.Kind == capture.Frame {
 				s.Frame(step.Data, testTime)

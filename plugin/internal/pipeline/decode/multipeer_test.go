@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"bytes"
@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
@@ -76,7 +77,7 @@ func TestMultiPeer(t *testing.T) {
 			want(`{"type":"error","error":"~too many bytes"}`),
 		},
 		{
-			"too large an expansion", func(c *RouterConfig) { c.Parsing.MaxRecords = 100 },
+			"too large an expansion", func(c *decode.RouterConfig) { c.Parsing.MaxRecords = 100 },
 			frames(up, multiPeer(3, Monitoring, everyone, Update(nil, Basics, bytes.Repeat(Hex("08 0a"), 34))), c.Routes(route)),
 			want(`{"type":"error","error":"~max_records_per_message is 100"}`, `{"type":"route"}`),
 		},
@@ -94,7 +95,7 @@ func manyPeers(n int) []byte {
 func TestWildcardsDoBoundedWork(t *testing.T) {
 	ups := manyPeers(3000)
 	last := func(wildcard []byte) []string {
-		records := news(t, decodeChunks(NewConfig(), ups, multiPeer(3, Stats, bytes.Repeat(wildcard, 1000), oneStat)))
+		records := news(t, decodeChunks(decode.NewConfig(), ups, multiPeer(3, Stats, bytes.Repeat(wildcard, 1000), oneStat)))
 		return records[len(records)-1:]
 	}
 	// A prefix is compared only with the peers inside it, so it never nears the limit.
@@ -103,7 +104,7 @@ func TestWildcardsDoBoundedWork(t *testing.T) {
 }
 
 func BenchmarkWildcardsThatCoverNobody(b *testing.B) {
-	d := New(NewConfig(), testRouter, func(render.Item) {})
+	d := newDecoder(decode.NewConfig(), func(render.Item) {})
 	for frame := range slices.Chunk(manyPeers(100_000), len(manyPeers(1))) {
 		d.Frame(frame, testTime)
 	}

@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"bytes"
@@ -9,6 +9,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/processor"
 )
 
 func binaryEnvelope(flags byte, address string, data []byte) []byte {
@@ -24,7 +26,7 @@ func textEnvelope(address string, data []byte) []byte {
 func TestFramesFromElsewhere(t *testing.T) {
 	named, route := Neighbor.Up(nil, nil, TLV(3, []byte("blue"))), Neighbor.Routes(Announce("08 0a"))
 	var forgotten []string
-	p := NewProcessor(NewConfig(), 2, func(reason string) { forgotten = append(forgotten, reason) })
+	p := processor.New(decode.NewConfig(), 2, func(reason string) { forgotten = append(forgotten, reason) })
 	expect := func(body []byte, router string, records ...string) {
 		t.Helper()
 		items, err := process(p, body, map[string]string{"bmp_router": router})
@@ -61,7 +63,7 @@ func TestUnusableMessages(t *testing.T) {
 		"no data length":          []byte("V: 1.7\n\n"),
 		"expands to more than":    bomb,
 	} {
-		_, err := process(newTestProcessor(NewConfig()), body, nil)
+		_, err := process(newTestProcessor(decode.NewConfig()), body, nil)
 		assert.ErrorContains(t, err, cause)
 	}
 }

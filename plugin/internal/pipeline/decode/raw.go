@@ -22,6 +22,15 @@ const (
 	eventDamage = "damage"
 )
 
+// Metadata returns the value of a key in the metadata of a message, or nothing.
+type Metadata func(key string) string
+
+// IsRaw reports whether the message is a frame in the raw format, which brings the state of its session.
+func (metadata Metadata) IsRaw() bool { return metadata(render.KeyState) != "" }
+
+// EndsSession reports whether a raw message is the last of its session.
+func (metadata Metadata) EndsSession() bool { return metadata(render.KeyEvent) == eventEnd }
+
 type storedState struct {
 	Format int `json:"format"`
 	*session.Snapshot
@@ -41,31 +50,51 @@ func (d *Decoder) stepRaw(what render.RawMetadata, step func()) {
 		encoded, _ := json.Marshal(storedState{rawFormat, snapshot}) // None of its types can fail.
 		r.snapshot, r.encoded = snapshot, string(encoded)
 	}
-	d.writer.EmitFrame(r.encoded, what.Event, what.Reason)
+	d.chain.ownOutput(d.session.Router.Address).writer.EmitFrame(r.encoded, what.Event, what.Reason)
 }
 
-// restore puts the decoder where the one that emitted a raw message stood just
+// Restore puts the decoder where the one that emitted a raw message stood just
 // before it, and returns the message's arrival time.
-func (d *Decoder) restore(settings *Config, metadata func(key string) string) (time.Time, error) {
+func (d *Decoder) Restore(metadata Metadata) (time.Time, error) {
 	seq, errSeq := strconv.ParseUint(metadata(render.KeySeq), 10, 63)
 	at, errAt := time.Parse(time.RFC3339Nano, metadata(render.KeyReceivedAt))
-	router, errRouter := routerOf(metadata)
+	router, errRouter := metadata.Router()
 	id := metadata(render.KeySession)
 	if err := errors.Join(named(render.KeySeq, errSeq), named(render.KeyReceivedAt, errAt), errRouter, checkID(id)); err != nil {
 		return at, err
 	}
-	r, config := &d.raw, settings.ForRouter(router)
+	r, config := &d.raw, d.chain.driver.Config.ForRouter(router)
 	if r.encoded != metadata(render.KeyState) || config != d.config {
 		snapshot, err := loadState(metadata(render.KeyState), config.Parsing)
 		if err != nil {
 			return at, named(render.KeyState, err)
 		}
 		d.config = config
-		d.writer.Configure(&config.Config)
 		r.snapshot, r.encoded = snapshot, metadata(render.KeyState)
 	}
 	d.session.Restore(d.raw.snapshot, id, router, seq)
 	return at, nil
+}
+
+// Replay decodes a raw message, once [Decoder.Restore] has been given its metadata.
+func (d *Decoder) Replay(body []byte, metadata Metadata, at time.Time) (err error) {
+	switch kind := metadata(render.KeyEvent); kind {
+	case eventDamage:
+		d.Damage(body, errors.New(metadata(render.KeyReason)), at)
+	case eventEnd:
+		d.End(metadata(render.KeyReason), at)
+	case eventStart:
+		d.Start(at)
+		if len(body) > 0 { // An archive step joined frames to it.
+			err = d.Frames(body, len(body), at)
+		}
+	case "":
+		limit := max(len(body), d.chain.driver.Config.MaxMessageBytes) // The input has applied its own.
+		err = d.Frames(body, limit, at)
+	default:
+		err = fmt.Errorf("metadata %s: unknown event %q", render.KeyEvent, kind)
+	}
+	return err
 }
 
 func loadState(encoded string, own session.Parsing) (*session.Snapshot, error) {
@@ -79,7 +108,8 @@ func loadState(encoded string, own session.Parsing) (*session.Snapshot, error) {
 	return state.Snapshot, state.Load(own)
 }
 
-func routerOf(metadata func(key string) string) (netip.Addr, error) {
+// Router returns the address of the message's router, which is zero if the metadata has none.
+func (metadata Metadata) Router() (netip.Addr, error) {
 	if metadata(render.KeyRouter) == "" {
 		return netip.Addr{}, nil
 	}

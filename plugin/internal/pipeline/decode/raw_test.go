@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"encoding/json"
@@ -11,19 +11,21 @@ import (
 	"github.com/stretchr/testify/require"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/processor"
 )
 
-func newTestProcessor(settings *Config) *Processor {
-	return NewProcessor(settings, 2, func(string) {})
+func newTestProcessor(settings *decode.Config) *processor.Processor {
+	return processor.New(settings, 2, func(string) {})
 }
 
-func process(p *Processor, body []byte, metadata map[string]string) ([]render.Item, error) {
+func process(p *processor.Processor, body []byte, metadata map[string]string) ([]render.Item, error) {
 	return p.Decode(body, func(key string) string { return metadata[key] })
 }
 
-func rawItems(tb testing.TB, config func(*RouterConfig), stream []byte) []render.Item {
+func rawItems(tb testing.TB, config func(*decode.RouterConfig), stream []byte) []render.Item {
 	tb.Helper()
 	settings := settingsWith(tb, config)
 	settings.Default.Raw = true
@@ -32,11 +34,11 @@ func rawItems(tb testing.TB, config func(*RouterConfig), stream []byte) []render
 
 // requireRawRoundTrip decodes raw frames last to first, on a processor with
 // default settings, and requires what direct decoding gives.
-func requireRawRoundTrip(tb testing.TB, config func(*RouterConfig), stream []byte) {
+func requireRawRoundTrip(tb testing.TB, config func(*decode.RouterConfig), stream []byte) {
 	tb.Helper()
 	var got []render.Item
 	var frames []byte
-	p := newTestProcessor(NewConfig())
+	p := newTestProcessor(decode.NewConfig())
 	for _, raw := range slices.Backward(rawItems(tb, config, stream)) {
 		items, err := process(p, raw.Body, metadataOf(raw))
 		require.NoError(tb, err)
@@ -53,7 +55,7 @@ func requireRawRoundTrip(tb testing.TB, config func(*RouterConfig), stream []byt
 
 func TestRawOnManyThreads(t *testing.T) {
 	stream := Join(slices.Collect(maps.Values(vectors(t)))...)
-	raws, p := rawItems(t, nil, stream), newTestProcessor(NewConfig())
+	raws, p := rawItems(t, nil, stream), newTestProcessor(decode.NewConfig())
 	results := make([][]render.Item, len(raws))
 	var threads sync.WaitGroup
 	for i, raw := range raws {
@@ -64,12 +66,12 @@ func TestRawOnManyThreads(t *testing.T) {
 		})
 	}
 	threads.Wait()
-	assert.Equal(t, bodies(t, decodeChunks(NewConfig(), stream)), bodies(t, slices.Concat(results...)))
+	assert.Equal(t, bodies(t, decodeChunks(decode.NewConfig(), stream)), bodies(t, slices.Concat(results...)))
 }
 
 func TestRawCanBeReadAgainWithACorrection(t *testing.T) {
 	raw := rawItems(t, nil, Neighbor.Routes(Announce("180a0001 18 0a0002")))[1]
-	p := newTestProcessor(settingsWith(t, func(c *RouterConfig) { c.Parsing.AddPath = session.AddPathAlways }))
+	p := newTestProcessor(settingsWith(t, func(c *decode.RouterConfig) { c.Parsing.AddPath = session.AddPathAlways }))
 	items, err := process(p, raw.Body, metadataOf(raw))
 	require.NoError(t, err)
 	Match(t, bodies(t, items), `{"prefix":"10.0.2.0/24","path_id":403308545}`)
@@ -85,7 +87,7 @@ func TestRawFormat1(t *testing.T) {
 	var metadata map[string]string
 	require.NoError(t, json.Unmarshal([]byte(rawFormat1), &metadata))
 	frame := Peer{Type: 1, RD: 0xfbf400000001, Address: "192.0.2.1"}.V4(Indexed(5, 0, sequence(7)), Indexed(4, 0, Announce("1c020202 00")), Indexed(9, 1, best))
-	p := newTestProcessor(NewConfig())
+	p := newTestProcessor(decode.NewConfig())
 
 	items, err := process(p, frame, metadata)
 	require.NoError(t, err)

@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"encoding/hex"
@@ -12,12 +12,13 @@ import (
 	"github.com/tidwall/gjson"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
-func filterOf(tb testing.TB, spec string) func(*RouterConfig) {
-	return func(c *RouterConfig) {
+func filterOf(tb testing.TB, spec string) func(*decode.RouterConfig) {
+	return func(c *decode.RouterConfig) {
 		for term := range strings.SplitSeq(spec, ";") {
 			name, values, _ := strings.Cut(term, "=")
 			key := filter.KeyNamed(name)
@@ -87,7 +88,7 @@ func TestFilter(t *testing.T) {
 func TestFields(t *testing.T) {
 	fields, err := record.NewFields([]string{"prefix", "peer.asn", "stats.value", "router", "router.name", "timestamps.export"})
 	require.NoError(t, err)
-	items := decodeChunks(settingsWith(t, func(c *RouterConfig) { c.Fields = fields }), Neighbor.Routes(Announce("00")), Frame(3, Stats, Neighbor.Header(), oneStat))
+	items := decodeChunks(settingsWith(t, func(c *decode.RouterConfig) { c.Fields = fields }), Neighbor.Routes(Announce("00")), Frame(3, Stats, Neighbor.Header(), oneStat))
 	assert.Equal(t, []string{
 		`{"router":{"address":"198.51.100.1"},"peer":{"asn":64500},"prefix":"0.0.0.0/0"}`,
 		`{"router":{"address":"198.51.100.1"},"peer":{"asn":64500},"stats":[{"value":5}]}`,
@@ -95,13 +96,13 @@ func TestFields(t *testing.T) {
 
 	fields, err = record.NewFields([]string{"med"})
 	require.NoError(t, err)
-	assert.Equal(t, "{}", string(decodeChunks(settingsWith(t, func(c *RouterConfig) { c.Fields = fields }))[0].Body))
+	assert.Equal(t, "{}", string(decodeChunks(settingsWith(t, func(c *decode.RouterConfig) { c.Fields = fields }))[0].Body))
 }
 
 func TestIncludeRaw(t *testing.T) {
 	frame := Neighbor.Routes(twoRoutes)
 	raw := `{"raw":"` + hex.EncodeToString(frame) + `"}`
-	Match(t, bodies(t, decodeChunks(settingsWith(t, func(c *RouterConfig) { c.IncludeRaw = true }), frame)), `{"raw":null}`, raw, raw, `{"raw":null}`)
+	Match(t, bodies(t, decodeChunks(settingsWith(t, func(c *decode.RouterConfig) { c.IncludeRaw = true }), frame)), `{"raw":null}`, raw, raw, `{"raw":null}`)
 }
 
 func TestStructuredIsTheSameRecord(t *testing.T) {
@@ -109,7 +110,7 @@ func TestStructuredIsTheSameRecord(t *testing.T) {
 	for _, paths := range [][]string{nil, {"prefix", "peer.asn", "as_path_segments.type", "evpn.key", "stats.value", "warnings", "path_status"}} {
 		fields, err := record.NewFields(paths)
 		require.NoError(t, err)
-		config := settingsWith(t, func(c *RouterConfig) { c.Fields, c.IncludeRaw = fields, true })
+		config := settingsWith(t, func(c *decode.RouterConfig) { c.Fields, c.IncludeRaw = fields, true })
 		records := bodies(t, decodeChunks(config, stream))
 		config.Default.Structured = true
 		items := decodeChunks(config, stream)

@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"bytes"
@@ -13,15 +13,17 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
-func settingsWithTable(change func(*rib.Config)) *Config {
-	settings := NewConfig()
+func settingsWithTable(change func(*rib.Config)) *decode.Config {
+	settings := decode.NewConfig()
 	settings.Table = &rib.Config{StaleAfter: rib.DefaultStaleAfter, MaxBytes: rib.DefaultMaxBytes, Previous: true}
 	if change != nil {
 		change(settings.Table)
@@ -40,7 +42,7 @@ func checkTableOnlyAdds(t *testing.T, file []byte) {
 		return values
 	}
 	var want, got []map[string]any
-	for _, body := range bodies(t, decodeFile(t, NewConfig(), bytes.NewReader(file))) {
+	for _, body := range bodies(t, decodeFile(t, decode.NewConfig(), bytes.NewReader(file))) {
 		want = append(want, sentByRouter(body))
 	}
 	held := map[string]bool{}
@@ -106,12 +108,11 @@ func TestTheRemovalOfAMergedRouteFindsItsNeighbor(t *testing.T) {
 	)
 	records := line("0.0.0.11", first+added) + line("0.0.0.12", second+added) +
 		line("0.0.0.12", first+`"action":"withdraw","change":"removed","cause":"stale"`)
-	files := NewFiles(settingsWithTable(nil), t.Errorf)
-	files.TakesRecords, files.TableOnly = true, true
-	require.NoError(t, files.Read(strings.NewReader(records), func(render.Item) bool { return true }, func() bool { return true }))
+	reader := files.NewReader(settingsWithTable(nil), files.Options{Warn: t.Errorf, TakesRecords: true, TableOnly: true})
+	require.NoError(t, reader.Read(strings.NewReader(records), func(render.Item) bool { return true }, func() bool { return true }))
 
 	var routes []int
-	for _, peer := range query.Peers(files.Table(), new(filter.Filter)) {
+	for _, peer := range query.Peers(reader.Table(), new(filter.Filter)) {
 		routes = append(routes, peer.Routes)
 	}
 	assert.Equal(t, []int{0, 1}, routes)

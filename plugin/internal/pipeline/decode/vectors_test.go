@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"bytes"
@@ -15,6 +15,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
 
 func lines(b []byte) []string { return strings.Split(strings.TrimSpace(string(b)), "\n") }
@@ -22,7 +23,7 @@ func lines(b []byte) []string { return strings.Split(strings.TrimSpace(string(b)
 func TestVectors(t *testing.T) {
 	for path, stream := range vectors(t) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
-			records := news(t, decodeFile(t, NewConfig(), bytes.NewReader(stream)))
+			records := news(t, decodeFile(t, decode.NewConfig(), bytes.NewReader(stream)))
 			bmptest.Match(t, records, lines(readFile(t, path+".jsonl"))...)
 			requireRawRoundTrip(t, nil, stream)
 		})
@@ -64,7 +65,7 @@ func TestFRRVPNCapture(t *testing.T) {
 
 func decodeCapture(t *testing.T, path string) []string {
 	t.Helper()
-	return bodies(t, decodeFile(t, NewConfig(), bytes.NewReader(readFile(t, path))))
+	return bodies(t, decodeFile(t, decode.NewConfig(), bytes.NewReader(readFile(t, path))))
 }
 
 // assertRoutes compares the records that have a prefix with the list beside a capture.

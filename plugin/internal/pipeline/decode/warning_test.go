@@ -1,4 +1,4 @@
-package decode
+package decode_test
 
 import (
 	"encoding/hex"
@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
@@ -63,19 +64,16 @@ func TestFaultsOfAMessage(t *testing.T) {
 		{"a long Information", nil, frames(Frame(3, Mirroring, p.Header(), TLV(1, U32(0)))), want(`{"tlvs":[{"type":1}],"warnings":"~wrong length"}`)},
 		{"a statistic without its family", nil, frames(Frame(3, Stats, p.Header(), U32(1), TLV(9, sequence(1)))), want(`{"warnings":"~wrong length"}`)},
 	})
-	Match(t, bodies(t, decodeChunks(NewConfig(), p.Up(nil, Hex("41 04 0000fbf4  45 09 00")), p.Up(nil, Hex("41 02 fbf4"))))[1:3],
+	Match(t, bodies(t, decodeChunks(decode.NewConfig(), p.Up(nil, Hex("41 04 0000fbf4  45 09 00")), p.Up(nil, Hex("41 02 fbf4"))))[1:3],
 		`{"received_open":{"asn":64500},"negotiated":null,"warnings":"*"}`, `{"warnings":"~wrong length"}`)
 }
 
 func TestWarningsAreCountedWhateverTheFilterKeeps(t *testing.T) {
-	for _, config := range []func(*RouterConfig){nil, filterOf(t, "types=stats"), func(c *RouterConfig) { c.Raw = true }} {
+	for _, config := range []func(*decode.RouterConfig){nil, filterOf(t, "types=stats"), func(c *decode.RouterConfig) { c.Raw = true }} {
 		count := 0
-		d := New(settingsWith(t, config), testRouter, func(render.Item) {}, func(next event.Handler) event.Handler {
-			return event.HandlerFunc(func(e *event.Event) {
-				count += e.WarningCount()
-				next.Handle(e)
-			})
-		})
+		chain := newChain(settingsWith(t, config), func(render.Item) {})
+		chain.Watcher = event.HandlerFunc(func(e *event.Event) { count += e.WarningCount() })
+		d := decode.NewDecoder(chain, testRouter)
 		d.Frame(Neighbor.Routes(Announce("08 0a", Attribute(40, Hex("01 00ff")))), testTime)
 		d.Frame(Neighbor.Routes(Unreach("0019 46", "03 01 00")), testTime)
 		assert.Equal(t, 2, count)

@@ -102,14 +102,14 @@ func (q *Queue) Flush() {
 	if len(q.staged) == 0 {
 		return
 	}
-	q.Post()
+	q.post()
 	q.blocked.start()
 	defer q.blocked.stop()
 	q.waitUntil(q.hasRoom)
 }
 
-// Post makes the added records available to Benthos. It returns a mark for [Queue.AwaitDelivery].
-func (q *Queue) Post() (mark int) {
+// post makes the added records available to Benthos, and returns the count of all that were posted.
+func (q *Queue) post() (posted int) {
 	d := q.dispatcher
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -142,18 +142,29 @@ func (q *Queue) Post() (mark int) {
 	return q.posted
 }
 
-// AwaitDelivery waits until as many records are acknowledged as had been posted at
-// a mark. Any goroutine may call it.
-func (q *Queue) AwaitDelivery(mark int) {
-	q.waitUntil(func() bool { return q.acknowledged >= mark })
+// Post makes the added records available to Benthos. Any goroutine may call the function that it
+// returns, which waits until they are acknowledged.
+func (q *Queue) Post() (awaitDelivery func()) {
+	posted := q.post()
+	return func() { q.waitUntil(func() bool { return q.acknowledged >= posted }) }
+}
+
+// HandOver posts the added records. With [Config.Ordered] it waits for them, so that those of
+// another queue can follow.
+func (q *Queue) HandOver() {
+	if q.dispatcher.config.Ordered {
+		q.Empty()
+	} else {
+		q.post()
+	}
 }
 
 // Empty posts the added records, and waits until every record is acknowledged.
 func (q *Queue) Empty() {
-	mark := q.Post()
+	awaitDelivery := q.Post()
 	q.blocked.start()
 	defer q.blocked.stop()
-	q.AwaitDelivery(mark)
+	awaitDelivery()
 }
 
 // Close empties the queue, and then removes it.

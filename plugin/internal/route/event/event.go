@@ -1,5 +1,5 @@
-// Package event is the typed form of what a router says. A session makes events,
-// stages may judge, keep or add to them, and a writer turns them into records.
+// Package event is the typed form of what a router says. Every source yields events,
+// the RPKI and the routing table mark them, and a writer turns them into records.
 //
 // Nothing after the session needs the frame: a route can be packed into bytes, and
 // restored as an event of its own at any later time.
@@ -114,15 +114,6 @@ type HandlerFunc func(*Event)
 
 // Handle calls f.
 func (f HandlerFunc) Handle(e *Event) { f(e) }
-
-// MessageEnder is a [Handler] that needs to know when a message has given its last event.
-type MessageEnder interface {
-	EndMessage()
-}
-
-// Stage puts a step between a session and next. The step may read or mark each
-// event before it passes it on, and may pass on events of its own.
-type Stage func(next Handler) Handler
 
 // TableOf returns the name of the table for a route of a family that has these tags.
 func (e *Event) TableOf(tags *bmp.Tags, family bgp.Family) wire.Text {

@@ -148,7 +148,7 @@ func TestHowTheBytesArriveChangesNothing(t *testing.T) {
 	large := newYear.rib(2, 0, "10 0a01", slices.Repeat([][]byte{entry(0, Attribute(99, make([]byte, 60_000)))}, 10)...)
 	file := Join(bytes.Repeat(everyKind(), 80), large, everyKind())
 	atOnce := news(t, file)
-	byByte, err := readAll(newFiles(t, decode.NewConfig()), iotest.OneByteReader(bytes.NewReader(file)))
+	byByte, err := readAll(newReader(t, decode.NewConfig()), iotest.OneByteReader(bytes.NewReader(file)))
 	require.NoError(t, err)
 	byByte = WithoutTypes(byByte, "session_start", "session_end")
 	require.Len(t, byByte, len(atOnce))
@@ -162,6 +162,6 @@ func TestAnArchiveOfMRTFilesIsNamed(t *testing.T) {
 	var file bytes.Buffer
 	w := tar.NewWriter(&file)
 	require.NoError(t, errors.Join(w.AddFS(fstest.MapFS{"bview": {Data: newYear.dump("00")}}), w.Close()))
-	_, err := readAll(newFiles(t, decode.NewConfig()), &file)
+	_, err := readAll(newReader(t, decode.NewConfig()), &file)
 	assert.ErrorContains(t, err, "tar archive")
 }

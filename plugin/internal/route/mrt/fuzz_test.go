@@ -25,11 +25,11 @@ func FuzzRead(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		files := newFiles(t, withTable())
-		for _, body := range feed(t, files, newYear.dump("10 0a01"), data) {
+		reader := newReader(t, withTable())
+		for _, body := range feed(t, reader, newYear.dump("10 0a01"), data) {
 			require.True(t, json.Valid([]byte(body)), body)
 		}
-		for _, route := range receivedRoutes(files.Table()) {
+		for _, route := range receivedRoutes(reader.Table()) {
 			var dump bytes.Buffer
 			writer := newWriter(t, &dump, route.Event.Peer.Peer)
 			if err := writer.Write(route); err != nil {

@@ -15,6 +15,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/mrt"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -94,8 +95,8 @@ var (
 	shortReach    = Attribute(14, Hex("10 20010db8000000000000000000000002"))
 )
 
-func newFiles(tb testing.TB, config *decode.Config) *decode.Files {
-	return decode.NewFiles(config, tb.Logf)
+func newReader(tb testing.TB, config *decode.Config) *files.Reader {
+	return files.NewReader(config, files.Options{Warn: tb.Logf})
 }
 
 func withTable() *decode.Config {
@@ -104,26 +105,26 @@ func withTable() *decode.Config {
 	return config
 }
 
-func readAll(files *decode.Files, r io.Reader) (records []string, err error) {
+func readAll(reader *files.Reader, r io.Reader) (records []string, err error) {
 	emit := func(item render.Item) bool {
 		records = append(records, string(item.Body))
 		return true
 	}
-	err = files.Read(r, emit, func() bool { return true })
+	err = reader.Read(r, emit, func() bool { return true })
 	return records, err
 }
 
 // feed returns the records of one file, without those that only set the scene.
-func feed(tb testing.TB, files *decode.Files, parts ...[]byte) []string {
+func feed(tb testing.TB, reader *files.Reader, parts ...[]byte) []string {
 	tb.Helper()
-	records, err := readAll(files, bytes.NewReader(Join(parts...)))
+	records, err := readAll(reader, bytes.NewReader(Join(parts...)))
 	require.NoError(tb, err)
 	return WithoutTypes(records, "session_start", "session_end", "table_reset")
 }
 
 func news(tb testing.TB, parts ...[]byte) []string {
 	tb.Helper()
-	return feed(tb, newFiles(tb, decode.NewConfig()), parts...)
+	return feed(tb, newReader(tb, decode.NewConfig()), parts...)
 }
 
 // receivedRoutes returns the routes of a table's adj_rib_in_pre views, each in an event of its own.

@@ -11,6 +11,7 @@ import (
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -23,30 +24,30 @@ func refresh(family string, subtype byte) []byte {
 
 func TestAnEnhancedRouteRefreshRemovesWhatItLacks(t *testing.T) {
 	const ipv4, begin, end = "000101", 1, 2
-	files := newFiles(t, withTable())
-	feed(t, files, newYear.dump("10 0a01", "10 0a02"), newYear.rib(4, 2, ipv6NLRI, entry(0, shortReach)))
-	Match(t, feed(t, files, hourLate.message(refresh(ipv4, 0)), hourLate.message(refresh(ipv4, end))))
+	reader := newReader(t, withTable())
+	feed(t, reader, newYear.dump("10 0a01", "10 0a02"), newYear.rib(4, 2, ipv6NLRI, entry(0, shortReach)))
+	Match(t, feed(t, reader, hourLate.message(refresh(ipv4, 0)), hourLate.message(refresh(ipv4, end))))
 
-	feed(t, files, hourLate.message(refresh(ipv4, begin)), hourLate.message(Announce("10 0a01")))
-	Match(t, feed(t, files, hourLate.message(BGP(4)), (hourLate+60).message(refresh(ipv4, end))),
+	feed(t, reader, hourLate.message(refresh(ipv4, begin)), hourLate.message(Announce("10 0a01")))
+	Match(t, feed(t, reader, hourLate.message(BGP(4)), (hourLate+60).message(refresh(ipv4, end))),
 		`{"prefix":"10.2.0.0/16","change":"removed","cause":"stale","received_at":"2026-01-01T01:01:00.000000Z"}`)
-	assert.Equal(t, []string{"10.1.0.0/16", "2001:db8::/32"}, prefixesOf(files.Table()))
+	assert.Equal(t, []string{"10.1.0.0/16", "2001:db8::/32"}, prefixesOf(reader.Table()))
 }
 
 func TestARefreshWithoutAnEndIsGivenUpOn(t *testing.T) {
-	files := newFiles(t, withTable())
-	feed(t, files, newYear.dump("10 0a01", "10 0a02"), hourLate.message(refresh("000101", 1)), hourLate.message(Announce("10 0a01")))
-	assert.Equal(t, []rib.State{rib.Syncing}, statesOf(files.Table()))
-	Match(t, feed(t, files, dayLate.message(BGP(4))), staleRemoval("10.2.0.0/16"))
+	reader := newReader(t, withTable())
+	feed(t, reader, newYear.dump("10 0a01", "10 0a02"), hourLate.message(refresh("000101", 1)), hourLate.message(Announce("10 0a01")))
+	assert.Equal(t, []rib.State{rib.Syncing}, statesOf(reader.Table()))
+	Match(t, feed(t, reader, dayLate.message(BGP(4))), staleRemoval("10.2.0.0/16"))
 }
 
 func TestASessionThatRestartsWithoutEndOfRIBLosesItsOldRoutes(t *testing.T) {
-	files := newFiles(t, withTable())
-	feed(t, files, newYear.dump("10 0a01", "10 0a02"))
-	feed(t, files, hourLate.stateChange(5, 6), hourLate.message(Announce("10 0a01")))
-	assert.Equal(t, []rib.State{rib.Syncing}, statesOf(files.Table()))
-	Match(t, feed(t, files, dayLate.message(BGP(4))), staleRemoval("10.2.0.0/16"))
-	assert.Equal(t, []rib.State{rib.Synced}, statesOf(files.Table()))
+	reader := newReader(t, withTable())
+	feed(t, reader, newYear.dump("10 0a01", "10 0a02"))
+	feed(t, reader, hourLate.stateChange(5, 6), hourLate.message(Announce("10 0a01")))
+	assert.Equal(t, []rib.State{rib.Syncing}, statesOf(reader.Table()))
+	Match(t, feed(t, reader, dayLate.message(BGP(4))), staleRemoval("10.2.0.0/16"))
+	assert.Equal(t, []rib.State{rib.Synced}, statesOf(reader.Table()))
 }
 
 func TestUpdatesReplaceThePathsThatADumpGaveOtherIDs(t *testing.T) {
@@ -72,10 +73,10 @@ func TestUpdatesReplaceThePathsThatADumpGaveOtherIDs(t *testing.T) {
 		"ID 0 is a true ID":            {zero, withIDs(Announce("00000007"+prefix, med(3))), "[1 3]", rib.Synced},
 	} {
 		t.Run(name, func(t *testing.T) {
-			files := decode.NewFiles(withTable(), func(string, ...any) {})
-			records := feed(t, files, newYear.peerIndex(""), c.dump, c.updates)
-			assert.Equal(t, c.meds, medsOfFirstPeer(files.Table()))
-			assert.Equal(t, c.state, statesOf(files.Table())[0])
+			reader := files.NewReader(withTable(), files.Options{Warn: func(string, ...any) {}})
+			records := feed(t, reader, newYear.peerIndex(""), c.dump, c.updates)
+			assert.Equal(t, c.meds, medsOfFirstPeer(reader.Table()))
+			assert.Equal(t, c.state, statesOf(reader.Table())[0])
 			assert.Equal(t, c.meds, medsOfFirstPeer(tableOfRecords(t, records)), "from the records")
 		})
 	}
@@ -92,11 +93,10 @@ func medsOfFirstPeer(table *rib.Table) string {
 }
 
 func tableOfRecords(t *testing.T, records []string) *rib.Table {
-	files := newFiles(t, withTable())
-	files.TakesRecords, files.TableOnly = true, true
-	_, err := readAll(files, strings.NewReader(strings.Join(records, "\n")))
+	reader := files.NewReader(withTable(), files.Options{Warn: t.Logf, TakesRecords: true, TableOnly: true})
+	_, err := readAll(reader, strings.NewReader(strings.Join(records, "\n")))
 	require.NoError(t, err)
-	return files.Table()
+	return reader.Table()
 }
 
 func TestAnUpdateOfALinkLocalPeer(t *testing.T) {
@@ -115,14 +115,14 @@ func TestAnUpdateOfALinkLocalPeer(t *testing.T) {
 	}
 	withdrawal := message(Update(Hex("10 0a01"), nil, nil))
 
-	files := newFiles(t, withTable())
-	feed(t, files, dump("00000000"), message(Open(nil)), withdrawal)
-	assert.Empty(t, prefixesOf(files.Table()), "the BGP ID comes only with the OPEN")
+	reader := newReader(t, withTable())
+	feed(t, reader, dump("00000000"), message(Open(nil)), withdrawal)
+	assert.Empty(t, prefixesOf(reader.Table()), "the BGP ID comes only with the OPEN")
 
-	apart := slices.Concat(feed(t, newFiles(t, decode.NewConfig()), dump("0a000001")), feed(t, newFiles(t, decode.NewConfig()), withdrawal))
+	apart := slices.Concat(feed(t, newReader(t, decode.NewConfig()), dump("0a000001")), feed(t, newReader(t, decode.NewConfig()), withdrawal))
 	assert.Empty(t, prefixesOf(tableOfRecords(t, apart)), "only the records of the dump have the BGP ID")
 
-	files = decode.NewFiles(withTable(), func(string, ...any) {})
-	feed(t, files, dump("0a000001", "0a000002"), withdrawal)
-	assert.Equal(t, []rib.State{rib.Incomplete, rib.Incomplete}, statesOf(files.Table()))
+	reader = files.NewReader(withTable(), files.Options{Warn: func(string, ...any) {}})
+	feed(t, reader, dump("0a000001", "0a000002"), withdrawal)
+	assert.Equal(t, []rib.State{rib.Incomplete, rib.Incomplete}, statesOf(reader.Table()))
 }

@@ -32,7 +32,7 @@ type Host struct {
 // Follower learns what a file says of a table beside its events.
 type Follower interface {
 	// EndMessage is called at the end of each record.
-	event.MessageEnder
+	EndMessage()
 
 	// BeginDump takes the view name of a table dump, which is often empty.
 	BeginDump(name string)

@@ -22,7 +22,7 @@ import (
 
 func TestADumpIsOneSession(t *testing.T) {
 	file := Join(newYear.peerIndex(""), newYear.rib(2, 0, "18 c63364", entry(0, Basics), entry(1, Basics)))
-	records, err := readAll(newFiles(t, decode.NewConfig()), bytes.NewReader(file))
+	records, err := readAll(newReader(t, decode.NewConfig()), bytes.NewReader(file))
 	require.NoError(t, err)
 	Match(t, records,
 		`{"type":"session_start","seq":0,"received_at":"2026-01-01T00:00:00.000000Z"}`,
@@ -151,7 +151,7 @@ func TestStructuredRecordsEqualJSON(t *testing.T) {
 		got = append(got, item.Value)
 		return true
 	}
-	require.NoError(t, newFiles(t, config).Read(bytes.NewReader(everyKind()), emit, func() bool { return true }))
+	require.NoError(t, newReader(t, config).Read(bytes.NewReader(everyKind()), emit, func() bool { return true }))
 	require.Len(t, got, 1+len(want)+1)
 	for i := range want {
 		delete(got[1+i], "session")
@@ -169,7 +169,7 @@ func TestWhatAPeerHasShownLastsForItsSession(t *testing.T) {
 
 	config := decode.NewConfig()
 	config.Default.Parsing.AddPath = session.AddPathAlways
-	Match(t, feed(t, newFiles(t, config), ambiguous), `{"prefix":"0.0.0.0/0","path_id":469893634}`)
+	Match(t, feed(t, newReader(t, config), ambiguous), `{"prefix":"0.0.0.0/0","path_id":469893634}`)
 }
 
 func TestTimesThatLookLikeMagicNumbers(t *testing.T) {
@@ -184,7 +184,7 @@ func TestWhatNeedsBMPRefusesMRT(t *testing.T) {
 	file := newYear.dump("18 c63364")
 	config := decode.NewConfig()
 	config.Default.Raw = true
-	records, err := readAll(newFiles(t, config), bytes.NewReader(file))
+	records, err := readAll(newReader(t, config), bytes.NewReader(file))
 	assert.Empty(t, records)
 	assert.ErrorContains(t, err, "the file is MRT, which has no BMP messages for format: raw")
 
@@ -197,7 +197,7 @@ func TestARecordIsShownAsSoonAsItIsWhole(t *testing.T) {
 	in, out := io.Pipe()
 	go func() { _, _ = out.Write(newYear.message(Announce("18 c63364"))) }()
 	emit := func(item render.Item) bool { return !bytes.Contains(item.Body, []byte("198.51.100.0/24")) }
-	require.NoError(t, newFiles(t, decode.NewConfig()).Read(in, emit, func() bool { return true }))
+	require.NoError(t, newReader(t, decode.NewConfig()).Read(in, emit, func() bool { return true }))
 }
 
 // readEvents reads a file and drops its events.
@@ -241,7 +241,7 @@ func BenchmarkDump(b *testing.B) {
 	}
 	run("events", func() { readEvents(file) })
 	run("JSON", func() {
-		files := newFiles(b, decode.NewConfig())
-		require.NoError(b, files.Read(bytes.NewReader(file), func(render.Item) bool { return true }, func() bool { return true }))
+		reader := newReader(b, decode.NewConfig())
+		require.NoError(b, reader.Read(bytes.NewReader(file), func(render.Item) bool { return true }, func() bool { return true }))
 	})
 }

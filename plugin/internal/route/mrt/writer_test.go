@@ -21,15 +21,15 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/mrt"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 )
 
 // finalRoutes returns the received routes that are left at the end of a file, by family and prefix.
 func finalRoutes(tb testing.TB, file []byte) []event.Route {
 	tb.Helper()
-	files := newFiles(tb, withTable())
-	files.TableOnly = true
-	feed(tb, files, file)
-	routes := receivedRoutes(files.Table())
+	reader := files.NewReader(withTable(), files.Options{Warn: tb.Logf, TableOnly: true})
+	feed(tb, reader, file)
+	routes := receivedRoutes(reader.Table())
 	slices.SortStableFunc(routes, func(a, b event.Route) int {
 		return cmp.Or(cmp.Compare(a.Family.AFI, b.Family.AFI), cmp.Compare(a.Family.SAFI, b.Family.SAFI), a.NLRI.Prefix().Compare(b.NLRI.Prefix()))
 	})

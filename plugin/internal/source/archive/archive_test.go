@@ -23,6 +23,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
@@ -35,12 +36,11 @@ type reading struct {
 	table    *rib.Table
 }
 
-func read(settings *decode.Config, tableOnly bool, files ...[]byte) (r reading) {
-	decoder := decode.NewFiles(settings, func(format string, args ...any) { r.warnings = append(r.warnings, fmt.Sprintf(format, args...)) })
-	decoder.TakesRecords = true
-	decoder.TableOnly = tableOnly
+func read(settings *decode.Config, tableOnly bool, contents ...[]byte) (r reading) {
+	warn := func(format string, args ...any) { r.warnings = append(r.warnings, fmt.Sprintf(format, args...)) }
+	decoder := files.NewReader(settings, files.Options{Warn: warn, TakesRecords: true, TableOnly: tableOnly})
 	var lines strings.Builder
-	for _, file := range files {
+	for _, file := range contents {
 		r.err = decoder.Read(bytes.NewReader(file), func(item render.Item) bool {
 			fmt.Fprintf(&lines, "%s\n", item.Body)
 			return true
@@ -58,7 +58,7 @@ func withTable() *decode.Config {
 }
 
 // routesOf returns the records of the routes at the end of some files, in no particular order.
-func routesOf(files ...[]byte) (routes []string) {
+func routesOf(contents ...[]byte) (routes []string) {
 	writer := render.NewWriter(new(render.Config), func(item render.Item) {
 		values := record.ParseValues(item.Body)
 		for _, key := range []string{"session", "part", "received_at", "changed_at"} {
@@ -70,7 +70,7 @@ func routesOf(files ...[]byte) (routes []string) {
 		route, _ := json.Marshal(values)
 		routes = append(routes, string(route))
 	})
-	for answer := new(query.Query).Ask(read(withTable(), true, files...).table); answer.Next(context.Background()); {
+	for answer := new(query.Query).Ask(read(withTable(), true, contents...).table); answer.Next(context.Background()); {
 		writer.Handle(answer.Route().Event)
 	}
 	slices.Sort(routes)

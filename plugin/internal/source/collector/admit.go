@@ -19,7 +19,7 @@ type refusal struct {
 
 func (c *Collector) refuse(conn net.Conn, r refusal) {
 	if !errors.Is(r.err, errHealthCheck) {
-		c.metrics.refused.Incr(1, r.setting)
+		c.refused.Incr(1, r.setting)
 		c.logRefusal.Printf("Refused a connection from %s: %v", conn.RemoteAddr(), r.err)
 	}
 	_ = conn.Close()

@@ -12,8 +12,6 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/stretchr/testify/assert"
-
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
 
 // The input's behaviour is tested from YAML, in package plugin. What is here
@@ -32,29 +30,11 @@ func TestWarnsOfAnOpenDoor(t *testing.T) {
 		{"192.0.2.1", Config{TLS: &tls.Config{ClientAuth: tls.RequireAndVerifyClientCert}}, 0},
 		{"0.0.0.0", Config{Allow: Networks{netip.MustParsePrefix("192.0.2.0/24")}}, 0},
 	} {
-		c.config.Decoding = decode.NewConfig()
 		var log strings.Builder
 		logger := service.NewLoggerFromSlog(slog.New(slog.NewTextHandler(&log, nil)))
 		New(c.config, service.MockResources(service.MockResourcesOptUseLogger(logger))).announce(&net.TCPAddr{IP: net.ParseIP(c.address)})
 		assert.Equal(t, c.warnings, strings.Count(log.String(), "level=WARN"), c.address)
 	}
-}
-
-func TestRouterLabelsAreBounded(t *testing.T) {
-	m, router := newMetrics(service.MockResources().Metrics()), netip.MustParseAddr("2001:db8::")
-	for range 3 * maxRouterLabels {
-		router = router.Next()
-		m.of(router)
-	}
-	assert.Len(t, m.routers, maxRouterLabels+1)
-	assert.Equal(t, "other", m.of(router).label)
-
-	first := m.of(netip.MustParseAddr("2001:db8::1"))
-	assert.Equal(t, "2001:db8::1", first.label)
-	first.release()
-	assert.Equal(t, "other", m.of(router).label, "the first router has another connection")
-	first.release()
-	assert.Equal(t, router.String(), m.of(router).label)
 }
 
 func TestAProxyHeaderMayArriveInPieces(t *testing.T) {

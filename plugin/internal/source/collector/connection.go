@@ -12,10 +12,8 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 // The queue between reader and decoder. It keeps the socket moving through a
@@ -40,48 +38,30 @@ var errTerminated = errors.New("the router closed the session with a Termination
 type connection struct {
 	collector *Collector
 	conn      *net.TCPConn
-	name      string // for the log
-	decoder   *decode.Decoder
+	session   *input.Session
 	framer    bmp.Framer
-	sendQueue *delivery.Queue
-	feed      *rib.Feed // It is nil unless the routing table is on.
-	tally     tally
 
 	readQueue   chan *chunk
 	queuedBytes atomic.Int64
 	readErr     error // It is set before readQueue is closed.
 }
 
-// serve runs a connection that has a slot, until its last record is delivered. The feed may be nil.
-func (c *Collector) serve(conn *net.TCPConn, dialed string, feed *rib.Feed) {
+// serve runs a connection that has a slot, until its last record is delivered.
+func (c *Collector) serve(conn *net.TCPConn, dialed string, chain *decode.Chain) {
 	defer func() { <-c.connectionSlots }()
 	s := &socket{TCPConn: conn}
-	defer context.AfterFunc(c.draining, func() { s.drain(c.graceEnd()) })()
-	defer context.AfterFunc(c.closed, func() { _ = conn.Close() })()
+	defer context.AfterFunc(c.input.Draining(), func() { s.drain(c.input.GraceEnd()) })()
+	defer context.AfterFunc(c.input.Closed(), func() { _ = conn.Close() })()
 
 	stream, router, refused := c.handshake(s, dialed)
 	if refused != nil {
 		c.refuse(conn, *refused)
 		return
 	}
-	metrics := c.metrics.of(router)
-	defer metrics.release()
-	cn := &connection{collector: c, conn: conn, readQueue: make(chan *chunk, queueChunks), tally: tally{metrics: metrics}}
-	cn.framer.Limit = c.config.Decoding.MaxMessageBytes
-	cn.sendQueue = c.dispatcher.NewQueue(metrics)
-	stages := append([]event.Stage{cn.monitor}, c.config.Decoding.Stages()...)
-	if feed != nil {
-		cn.feed = feed
-		cn.feed.OnHandOver(cn.handOver)
-		stages = append(stages, cn.feed.Stage)
-		defer cn.feed.Close()
-	}
-	cn.decoder = decode.New(c.config.Decoding, router, cn.sendQueue.Add, stages...)
-	cn.name = fmt.Sprintf("%s (session %s)", router, cn.decoder.Session().ID)
+	cn := &connection{collector: c, conn: conn, readQueue: make(chan *chunk, queueChunks)}
+	cn.framer.Limit = c.config.MaxMessageBytes
 	defer c.track(cn)()
-
-	c.logSession.Printf("Router %s connected", cn.name)
-	metrics.connections.add(1)
+	cn.session = c.input.OpenSession(chain, router)
 	go cn.read(stream)
 	reason := cn.decode()
 
@@ -89,30 +69,7 @@ func (c *Collector) serve(conn *net.TCPConn, dialed string, feed *rib.Feed) {
 	for range cn.readQueue { // This lets the reader finish.
 	}
 	cn.queuedBytes.Store(0)
-	cn.tally.publish(0)
-	metrics.connections.add(-1)
-	cn.decoder.End(reason, time.Now())
-	cn.sendQueue.Post()
-	c.logSession.Printf("Router %s disconnected: %s", cn.name, reason)
-	cn.sendQueue.Close()
-}
-
-// handOver is called before the connection's records start to go through its router's queue.
-func (cn *connection) handOver() {
-	if cn.collector.config.Ordered {
-		cn.sendQueue.Empty()
-	} else {
-		cn.sendQueue.Post()
-	}
-}
-
-func (cn *connection) flush() {
-	if cn.feed == nil || !cn.feed.Flush() {
-		cn.sendQueue.Flush()
-	}
-	if cn.feed != nil && len(cn.readQueue) == 0 {
-		cn.feed.Idle()
-	}
+	cn.session.Close(reason, time.Now())
 }
 
 // track lists a connection until the returned function is called.
@@ -126,8 +83,6 @@ func (c *Collector) track(cn *connection) (untrack func()) {
 		delete(c.connections, cn)
 	}
 }
-
-func (cn *connection) undecodedBytes() int { return int(cn.queuedBytes.Load()) + unreadBytes(cn.conn) }
 
 func (cn *connection) read(stream io.Reader) {
 	defer close(cn.readQueue)
@@ -150,18 +105,20 @@ func (cn *connection) decode() (reason string) {
 		// Decoders check their bounds. If one has a bug all the same, it must
 		// not cost the other routers their sessions.
 		if p := recover(); p != nil {
-			cn.collector.log.Errorf("Bug while decoding %s: %v\n%s", cn.name, p, debug.Stack())
+			cn.collector.log.Errorf("Bug while decoding %s: %v\n%s", cn.session, p, debug.Stack())
 			reason = "internal error"
 		}
 	}()
-	cn.decoder.Start(time.Now())
+	cn.session.Start(time.Now())
 
 	// Only time spent waiting for the router counts against a started frame:
 	// a stalled output is not its fault.
 	patience := cn.collector.config.FrameTimeout
-	for cn.collector.closed.Err() == nil {
-		cn.tally.publish(cn.decoder.Session().PeersUp())
-		cn.flush()
+	for cn.collector.input.Closed().Err() == nil {
+		cn.session.Flush()
+		if len(cn.readQueue) == 0 {
+			cn.session.Idle()
+		}
 
 		var timeout <-chan time.Time
 		if len(cn.framer.Partial()) > 0 && len(cn.readQueue) == 0 {
@@ -194,19 +151,18 @@ func (cn *connection) decodeChunk(c *chunk) (frames int, _ error) {
 	defer chunks.Put(c)
 	defer cn.queuedBytes.Add(-int64(c.n))
 	cn.framer.Feed(c.buffer[:c.n])
-	for cn.collector.closed.Err() == nil {
+	for cn.collector.input.Closed().Err() == nil {
 		frame, err := cn.framer.Next()
 		if err != nil {
 			err = fmt.Errorf("%w%s", err, hint(cn.framer.Partial()[0]))
-			cn.decoder.Damage(cn.framer.Partial(), err, c.at)
+			cn.session.Damage(cn.framer.Partial(), err, c.at)
 			return frames, fmt.Errorf("framing lost: %w", err)
 		}
 		if frame == nil {
 			break
 		}
 		frames++
-		cn.tally.messages++
-		cn.decoder.Frame(frame, c.at)
+		cn.session.Frame(frame, c.at)
 		if bmp.TypeOf(frame) == bmp.TypeTermination {
 			return frames, errTerminated
 		}
@@ -231,8 +187,7 @@ func hint(first byte) string {
 // cutOff reports a frame that the end of the connection leaves unfinished.
 func (cn *connection) cutOff(reason string) string {
 	if err := cn.framer.CutOff(); err != nil {
-		cn.tally.metrics.loss(lossCutOff)
-		cn.decoder.Damage(cn.framer.Partial(), fmt.Errorf("%w: %s", err, reason), time.Now())
+		cn.session.CutOff(cn.framer.Partial(), fmt.Errorf("%w: %s", err, reason), time.Now())
 	}
 	return reason
 }
@@ -245,25 +200,4 @@ func describeEnd(err error) string {
 		return op.Err.Error() // The record has the addresses already.
 	}
 	return err.Error()
-}
-
-// monitor is the first stage. It counts and logs each event before the output can
-// block it, and whether or not the filter keeps it.
-func (cn *connection) monitor(next event.Handler) event.Handler {
-	return event.HandlerFunc(func(e *event.Event) {
-		cn.observe(e)
-		next.Handle(e)
-	})
-}
-
-func (cn *connection) observe(e *event.Event) {
-	cn.tally.count(e)
-	switch {
-	case e.Type == event.Error:
-		cn.collector.logFault.Printf("Router %s, message %d: %v", cn.name, e.Seq, e.Err)
-	case len(e.Warnings) > 0:
-		cn.collector.logWarning.Printf("Router %s, message %d: %s", cn.name, e.Seq, e.Warnings[0])
-	case e.WarningCount() > 0:
-		cn.collector.logWarning.Printf("Router %s, message %d: %s", cn.name, e.Seq, e.Rare.FirstWarning())
-	}
 }

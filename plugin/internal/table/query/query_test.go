@@ -19,16 +19,16 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 func tableOf(t *testing.T, keep filter.Filter, frames ...[]byte) *rib.Table {
 	settings := decode.NewConfig()
 	settings.Table = &rib.Config{Keep: keep, StaleAfter: rib.DefaultStaleAfter, MaxBytes: math.MaxInt64}
-	files := decode.NewFiles(settings, t.Errorf)
-	files.TableOnly = true
-	require.NoError(t, files.Read(bytes.NewReader(bmptest.Join(frames...)), func(render.Item) bool { return true }, func() bool { return true }))
-	return files.Table()
+	reader := files.NewReader(settings, files.Options{Warn: t.Errorf, TableOnly: true})
+	require.NoError(t, reader.Read(bytes.NewReader(bmptest.Join(frames...)), func(render.Item) bool { return true }, func() bool { return true }))
+	return reader.Table()
 }
 
 // plainRoute is a route of one peer. An RD of zero means unicast.

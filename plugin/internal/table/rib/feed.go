@@ -15,16 +15,15 @@ type Feed struct {
 	sender *sender
 
 	// These serve while router is nil.
-	ownOutput event.Handler
-	ownPlace  place
-	handOver  func()
+	ownPlace place
+	handOver func()
 
 	router    *router
 	locked    bool // The feed holds the router's stream.
 	initiated bool // The session has sent an Initiation.
 	suspended bool
-	// inMRTSeries is true for a file of an [MRTSeries], and dumping while that is in a dump.
-	inMRTSeries, dumping bool
+	// mrt is nil unless the session is a file of an [MRTSeries].
+	mrt *MRTFeed
 	// isAfterSession is true while the feed applies a record that another table wrote after the session had ended.
 	isAfterSession bool
 
@@ -67,30 +66,31 @@ func (t *Table) NewFeed() *Feed {
 // If order matters, that must wait until the output is empty.
 func (f *Feed) OnHandOver(handOver func()) { f.handOver = handOver }
 
-// Stage is an [event.Stage]. It must be the last.
-func (f *Feed) Stage(next event.Handler) event.Handler {
-	f.ownOutput = next
-	return f
-}
-
-// Handle implements [event.Handler].
-func (f *Feed) Handle(e *event.Event) {
+// Enter locks the stream of an event's router until [Feed.EndMessage], and settles the event's time.
+// The event must then go to [Feed.Apply] and to [Feed.Output]. If the router is not yet known, Enter
+// reports false, and the event must go to the session's own output and to [Feed.PassBy].
+func (f *Feed) Enter(e *event.Event) bool {
+	if f.mrt != nil {
+		f.mrt.prepare(e)
+	}
 	f.becomeBusy(e.Session.Router.Address)
 	if !f.locked && !f.lockRouter(e) {
-		f.ownOutput.Handle(e)
-		f.ownPlace.follow(e)
-		return
+		return false
 	}
-	r := f.router
-	e.ReceivedAt = r.inOrder(e.ReceivedAt, e.Session.ID)
-	if validator := f.table.host.Validator; validator != nil && e.Type.HasRoutes() {
-		validator.Validate(e)
-	}
-	f.apply(e)
-	r.place.follow(e)
-	r.pass(e)
-	e.Marks = nil
+	e.ReceivedAt = f.router.inOrder(e.ReceivedAt, e.Session.ID)
+	return true
 }
+
+// PassBy notes an event that has gone to the session's own output.
+func (f *Feed) PassBy(e *event.Event) {
+	f.ownPlace.follow(e)
+	if f.mrt != nil && e.Type == event.Start {
+		f.mrt.join(e)
+	}
+}
+
+// Output returns the handler that takes the events of the session's router.
+func (f *Feed) Output() event.Handler { return f.router }
 
 // lockRouter locks the stream of the event's router. It reports false if that is not yet known.
 func (f *Feed) lockRouter(e *event.Event) bool {
@@ -152,8 +152,11 @@ func (f *Feed) join(key event.Router, e *event.Event) {
 	r.wasReset = false
 }
 
-func (f *Feed) apply(e *event.Event) {
+// Apply changes the table as an event says, and marks each of its routes with what it changed.
+// The marks are valid until the next call.
+func (f *Feed) Apply(e *event.Event) {
 	r := f.router
+	defer r.place.follow(e)
 	r.data.Lock()
 	defer r.data.Unlock()
 	r.mirrorsUpstream = e.Upstream.Tracked || r.mirrorsUpstream && e.Upstream.Present
@@ -191,7 +194,7 @@ func (f *Feed) apply(e *event.Event) {
 	}
 }
 
-// EndMessage implements [event.MessageEnder].
+// EndMessage writes the records that a message implies, and unlocks the router's stream.
 func (f *Feed) EndMessage() {
 	if !f.locked {
 		return
@@ -275,7 +278,6 @@ func (f *Feed) Flush() bool {
 func (f *Feed) Close() {
 	defer f.endBacklog()
 	f.buffers = applyBuffers{}
-	f.ownOutput = nil
 	if f.router != nil {
 		f.router.stream.Lock()
 		f.router.deliverAndUnlock()

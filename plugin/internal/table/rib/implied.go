@@ -15,7 +15,7 @@ func (r *router) write(e *event.Event) {
 	e.Part = r.place.Part
 	e.ReceivedAt = r.place.At
 	r.place.Part++
-	r.pass(e)
+	r.Handle(e)
 }
 
 // writeMarker writes a record that is about the router as a whole.

@@ -23,12 +23,13 @@ type MRTSeries struct {
 	dumpNames map[bgp.Family]string
 }
 
-// MRTFeed applies the events of one file of an [MRTSeries].
+// MRTFeed is what a [Feed] needs beside its events to follow one file of an [MRTSeries].
 type MRTFeed struct {
 	series *MRTSeries
 	feed   *Feed
 	number uint64 // That of the feed's own session.
 
+	dumping  bool
 	dumpName string
 	// dumped has the families of which the present dump has had routes.
 	dumped []bgp.Family
@@ -40,7 +41,7 @@ func (s *MRTSeries) Continue(feed *Feed) *MRTFeed {
 	feed.Suspend()
 	f := &MRTFeed{series: s, feed: feed, number: feed.sender.number}
 	feed.sender = &s.sender
-	feed.inMRTSeries = true
+	feed.mrt = f
 	f.adoptViews()
 	return f
 }
@@ -111,25 +112,18 @@ func (f *MRTFeed) adoptPeer(r *router, p *peer) {
 	}
 }
 
-// Stage is an [event.Stage] that takes the place of [Feed.Stage].
-func (f *MRTFeed) Stage(next event.Handler) event.Handler {
-	f.feed.Stage(next)
-	return f
-}
-
-// Handle implements [event.Handler].
-func (f *MRTFeed) Handle(e *event.Event) {
+// prepare is called before the feed takes an event.
+func (f *MRTFeed) prepare(e *event.Event) {
 	if f.series.owner != f {
 		f.adoptViews()
 	}
-	if f.feed.dumping && e.Type == event.Routes {
+	if f.dumping && e.Type == event.Routes {
 		f.noteDumped(e.Update.Sections[0].Family)
 	}
-	f.feed.Handle(e)
-	if e.Type == event.Start {
-		f.join(e)
-	}
 }
+
+// isDumping reports whether the feed is in the middle of an MRT dump.
+func (f *Feed) isDumping() bool { return f.mrt != nil && f.mrt.dumping }
 
 // join does not wait for an event about a peer, since even a dump without any has removals to write.
 func (f *MRTFeed) join(start *event.Event) {
@@ -140,14 +134,14 @@ func (f *MRTFeed) join(start *event.Event) {
 	}
 }
 
-// EndMessage implements [event.MessageEnder].
+// EndMessage is called at the end of each record.
 func (f *MRTFeed) EndMessage() { f.feed.EndMessage() }
 
 // BeginDump makes the routes stale that a dump is about to replace. Those are all, except that
 // BIRD dumps its IPv4 and IPv6 tables one after the other, under their names. So a family that
 // came from a dump of another name is replaced only once this dump has a route of it.
 func (f *MRTFeed) BeginDump(name string) {
-	f.feed.dumping = true
+	f.dumping = true
 	f.dumpName = name
 	f.dumped = f.dumped[:0]
 	f.changeViews(func(r *router, v *view) {
@@ -191,7 +185,7 @@ func (f *MRTFeed) noteDumped(family bgp.Family) {
 // EndDump removes the routes that a whole dump lacked. After a part of a dump they stay
 // stale, and the views are incomplete.
 func (f *MRTFeed) EndDump(whole bool) {
-	f.feed.dumping = false
+	f.dumping = false
 	if !whole {
 		f.changeViews(func(_ *router, v *view) { v.Incomplete = true })
 		return

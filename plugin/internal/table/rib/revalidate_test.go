@@ -18,7 +18,6 @@ import (
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
@@ -95,7 +94,8 @@ func (r *verdictRig) connectPeers(address string, peerOf func(netip.Prefix) bmpt
 	output := &verdictOutput{moving: make(chan struct{})}
 	close(output.moving)
 	r.outputs[router] = output
-	decoder := decode.New(decode.NewConfig(), router, func(render.Item) {}, r.table.NewFeed().Stage)
+	driver := &decode.Driver{Config: decode.NewConfig(), Validator: &r.validator, Table: r.table}
+	decoder := decode.NewDecoder(driver.NewChain(), router)
 	decoder.Start(time.Now())
 	for _, prefix := range prefixes {
 		nlri := fmt.Sprintf("%02x %x", prefix.Bits(), prefix.Addr().AsSlice()[:(prefix.Bits()+7)/8])

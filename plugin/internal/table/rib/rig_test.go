@@ -36,9 +36,10 @@ type rig struct {
 	// The consumer fails on one record in failOneIn, if that is not zero.
 	failOneIn int
 	random    *rand.Rand
-	// If queueLen is not zero, a router's output has room for only that many records.
+	// If queueLen is not zero, each output has room for only that many records.
 	queueLen int
 
+	driver     *decode.Driver
 	table      *rib.Table
 	file       *rib.File
 	dispatcher *delivery.Dispatcher
@@ -76,14 +77,18 @@ func setKey(t *testing.T, f *filter.Filter, name, values string) {
 	require.NoError(t, key.Add(f, values))
 }
 
-type output struct {
-	*render.Writer
+// shortQueue is a queue that has room for only some records.
+type shortQueue struct {
 	*delivery.Queue
+	room, added int
 }
 
-func (o output) Post() func() {
-	mark := o.Queue.Post()
-	return func() { o.AwaitDelivery(mark) }
+func (q *shortQueue) Add(item render.Item) {
+	q.Queue.Add(item)
+	q.added++
+	if q.room > 0 && q.added%q.room == 0 {
+		q.Empty()
+	}
 }
 
 func (*rig) AddQueued(int)    {}
@@ -108,18 +113,9 @@ func (r *rig) start() {
 	draining, drain := context.WithCancel(closed)
 	r.drain, r.abort, r.aborted = drain, abort, closed.Done()
 	r.dispatcher = delivery.NewDispatcher(delivery.Config{Ordered: true, Budget: 1 << 20, Draining: draining, Closed: closed})
-	r.table = rib.New(r.config.Table, rib.Host{Live: true, Warn: r.Warnf, NewOutput: func(router netip.Addr) rib.Output {
-		queue := r.dispatcher.NewQueue(r)
-		added := 0
-		add := func(item render.Item) {
-			queue.Add(item)
-			added++
-			if r.queueLen > 0 && added%r.queueLen == 0 {
-				queue.Empty()
-			}
-		}
-		return output{render.NewWriter(&r.config.ForRouter(router).Config, add), queue}
-	}})
+	newSink := func(netip.Addr) decode.Sink { return &shortQueue{Queue: r.dispatcher.NewQueue(r), room: r.queueLen} }
+	r.driver = decode.NewDriver(r.config, decode.Host{NewSink: newSink, Live: true, Warn: r.Warnf})
+	r.table = r.driver.Table
 	r.consuming.Go(r.consume)
 	if r.config.Table.File != "" {
 		r.file = r.table.OpenFile(r.config.FilterFingerprint(), r)
@@ -316,26 +312,21 @@ func (r *rig) connect(name string, frames ...[]byte) *session {
 
 func (r *rig) dial() *session {
 	const moreThanAnyTestSends = 4096
-	queue := r.dispatcher.NewQueue(r)
-	feed := r.table.NewFeed()
-	feed.OnHandOver(queue.Empty)
-	decoder := decode.New(r.config, netip.MustParseAddr("198.51.100.1"), queue.Add, feed.Stage)
+	chain := r.driver.NewChain()
+	decoder := decode.NewDecoder(chain, netip.MustParseAddr("198.51.100.1"))
 	s := &session{rig: r, id: decoder.Session().ID, unread: make(chan []byte, moreThanAnyTestSends)}
 	r.open = append(r.open, s)
 	r.serving.Go(func() {
 		decoder.Start(time.Now())
 		for frame := range s.unread {
 			decoder.Frame(frame, time.Now())
-			if !feed.Flush() {
-				queue.Flush()
-			}
+			chain.Flush()
 			if len(s.unread) == 0 {
-				feed.Idle()
+				chain.Idle()
 			}
 		}
 		decoder.End("the test closed the session", time.Now())
-		queue.Close()
-		feed.Close()
+		chain.Close()
 	})
 	return s
 }

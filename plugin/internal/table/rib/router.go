@@ -88,8 +88,8 @@ func (r *router) output() *writer {
 	return r.writer
 }
 
-// pass gives an event to the observer and the output.
-func (r *router) pass(e *event.Event) {
+// Handle gives an event to the observer and the output.
+func (r *router) Handle(e *event.Event) {
 	if observer := r.table.host.Observer; observer != nil {
 		observer.Handle(e)
 	}

@@ -57,7 +57,7 @@ func (f *Feed) numberTwin(v *view, set *routeSet, s event.Section) {
 
 // mayReplaceStandIns reports whether the routes of a section may be held under other keys.
 func (f *Feed) mayReplaceStandIns(set *routeSet, s event.Section) bool {
-	return set.mixesPathIDs(s) && s.Event.IsFromMRT() && !set.hashedKeys && !f.dumping && !f.router.mirrorsUpstream
+	return set.mixesPathIDs(s) && s.Event.IsFromMRT() && !set.hashedKeys && !f.isDumping() && !f.router.mirrorsUpstream
 }
 
 // replaceStandIn removes the stand-in for a route that an update names and the set did not hold.

@@ -56,8 +56,7 @@ type Host struct {
 	Live      bool
 	NewOutput func(router netip.Addr) Output
 	Warn      func(format string, args ...any)
-	// Validator, if it is set, gives routes their verdicts. The table calls it in place of a stage,
-	// so that no verdict from old data can follow [Table.Revalidate].
+	// Validator gives the routes that are held their verdicts anew, in [Table.Revalidate].
 	Validator event.Validator
 	// Observer, if it is set, sees each event before the output does. The goroutines of several
 	// routers call it at once, and it must not block.

@@ -2,7 +2,6 @@ package rpki
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 	"sync/atomic"
 
@@ -25,16 +24,6 @@ func (v *Validator) Data() *Data { return v.data.Load() }
 // SetData takes nil for none.
 func (v *Validator) SetData(d *Data) { v.data.Store(d) }
 
-// Stage is an [event.Stage].
-func (v *Validator) Stage(next event.Handler) event.Handler {
-	return event.HandlerFunc(func(e *event.Event) {
-		if e.Type.HasRoutes() {
-			v.Validate(e)
-		}
-		next.Handle(e)
-	})
-}
-
 // Validate implements [event.Validator].
 func (v *Validator) Validate(e *event.Event) {
 	e.Verdicts = slices.Grow(e.Verdicts[:0], e.Records())[:e.Records()]
@@ -49,20 +38,13 @@ func (v *Validator) Validate(e *event.Event) {
 		}
 		origin, isKnown := originOf(e)
 		path := v.verifyPath(d, e)
-		var storage [prefetchLen]netip.Prefix
-		for first := 0; first < len(s.Routes); first += prefetchLen {
-			prefixes := storage[:min(prefetchLen, len(s.Routes)-first)]
-			for i := range prefixes {
-				prefixes[i] = s.Route(first + i).NLRI.Prefix()
+		for i := range s.Routes {
+			route := s.Route(i)
+			status := d.ValidateOrigin(route.NLRI.Prefix(), origin)
+			if !isKnown && status != event.OriginNotFound {
+				status = 0
 			}
-			d.prefetch(prefixes)
-			for i, prefix := range prefixes {
-				status := d.ValidateOrigin(prefix, origin)
-				if !isKnown && status != event.OriginNotFound {
-					status = 0
-				}
-				e.Verdicts[s.Route(first+i).Index] = event.NewVerdict(status, path)
-			}
+			e.Verdicts[route.Index] = event.NewVerdict(status, path)
 		}
 	}
 }

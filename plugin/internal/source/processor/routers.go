@@ -1,4 +1,4 @@
-package decode
+package processor
 
 import (
 	"fmt"
@@ -8,22 +8,24 @@ import (
 	"sync"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
 
 // routerCache holds a decoder for each router whose frames reach the processor
 // without our metadata. It drops the least recently used when there are too many
 // routers, or too many peers between them.
 type routerCache struct {
-	settings   *Config
+	settings   *decode.Config
 	maxRouters int
 	evicted    func(reason string)
 
 	mu      sync.Mutex
-	routers *simplelru.LRU[routerKey, *router]
+	routers *simplelru.LRU[cacheKey, *router]
 	peers   int
 }
 
-type routerKey struct {
+type cacheKey struct {
 	address netip.Addr
 	hash    string // OpenBMP's name for the router
 }
@@ -37,14 +39,14 @@ type router struct {
 	dropped bool
 }
 
-func newRouterCache(settings *Config, maxRouters int, evicted func(reason string)) *routerCache {
-	routers, _ := simplelru.NewLRU[routerKey, *router](math.MaxInt, nil) // It fails only for a size below 1.
+func newRouterCache(settings *decode.Config, maxRouters int, evicted func(reason string)) *routerCache {
+	routers, _ := simplelru.NewLRU[cacheKey, *router](math.MaxInt, nil) // It fails only for a size below 1.
 	return &routerCache{settings: settings, maxRouters: maxRouters, evicted: evicted, routers: routers}
 }
 
 func (c *routerCache) lock(address netip.Addr, hash string) *router {
 	const maxHashLen = 64
-	key := routerKey{address, strings.Clone(hash[:min(len(hash), maxHashLen)])}
+	key := cacheKey{address, strings.Clone(hash[:min(len(hash), maxHashLen)])}
 	c.mu.Lock()
 	r, ok := c.routers.Get(key)
 	if !ok {
@@ -61,7 +63,7 @@ func (c *routerCache) unlock(r *router) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !r.dropped {
-		known := r.session.PeersKnown()
+		known := r.Session().PeersKnown()
 		c.peers += known - r.peers
 		r.peers = known
 	}

@@ -1,4 +1,4 @@
-package decode
+package files
 
 import (
 	"bufio"
@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/mrt"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/capture"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/coverage"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
@@ -15,38 +14,36 @@ import (
 
 // mrtState is what one MRT file leaves for the next.
 type mrtState struct {
-	peers   mrt.Peers
-	archive rib.MRTSeries
+	peers  mrt.Peers
+	series rib.MRTSeries
 }
 
 var errRawMRT = errors.New("the file is MRT, which has no BMP messages for format: raw to pass on; use format: records")
 
 // readMRT is a [capture.OtherFormat].
-func (f *Files) readMRT(in *bufio.Reader) (recognised bool, err error) {
+func (r *Reader) readMRT(in *bufio.Reader) (recognised bool, err error) {
 	if !isMRT(in) {
 		return false, nil
 	}
-	config := f.config.ForRouter(netip.Addr{})
+	config := r.config.ForRouter(netip.Addr{})
 	if config.Raw {
 		return true, errRawMRT
 	}
-	file := f.file
-	dumps := &dumpClock{files: f, coverage: f.newCoverage()}
+	file := r.file
+	dumps := &dumpClock{files: r, coverage: r.newCoverage()}
 	host := mrt.Host{
 		Advance: dumps.advance,
 		Stopped: func() bool { return file.stopped },
-		Peers:   &f.mrt.peers,
+		Peers:   &r.mrt.peers,
 		Parsing: config.Parsing,
 	}
-	stages, feed := f.newStages()
-	if feed != nil {
-		defer feed.Close()
-		archiveFeed := f.mrt.archive.Continue(feed)
-		stages[len(stages)-1] = archiveFeed.Stage // The table's stage is always the last.
-		dumps.Follower = archiveFeed
+	chain := r.newChain(dumps.coverage)
+	defer chain.Close()
+	host.Next = chain
+	if feed := chain.Continue(&r.mrt.series); feed != nil {
+		dumps.Follower = feed
 		host.Table = dumps
 	}
-	host.Next = chain(f.watched(dumps.coverage, stages), render.NewWriter(&config.Config, f.emit))
 	mrt.Read(in, host)
 	return true, nil
 }
@@ -55,7 +52,7 @@ func (f *Files) readMRT(in *bufio.Reader) (recognised bool, err error) {
 // at which they were written, so Until never cuts one short.
 type dumpClock struct {
 	mrt.Follower
-	files    *Files
+	files    *Reader
 	coverage *coverage.Session
 	now      time.Time
 	dumping  bool
@@ -63,7 +60,7 @@ type dumpClock struct {
 
 func (c *dumpClock) advance(to time.Time) bool {
 	c.now = to
-	c.coverage.MRTRecord(to, c.files.Until)
+	c.coverage.MRTRecord(to, c.files.options.Until)
 	return c.files.advance(to) || c.dumping
 }
 

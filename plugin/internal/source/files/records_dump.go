@@ -1,4 +1,4 @@
-package decode
+package files
 
 import (
 	"strconv"
@@ -41,13 +41,13 @@ const (
 	maxDumpPause = 10 * time.Minute
 )
 
-func (f *Files) historyOf(e *event.Event) *storedHistory {
+func (r *Reader) historyOf(e *event.Event) *storedHistory {
 	key := storedSessionKey{e.Session.ID, e.Session.Router.Address}
-	h := f.stored.histories[key]
+	h := r.stored.histories[key]
 	// Records may have been written without session, and then only this tells one from the next.
 	if h == nil || e.Type == event.Start && (h.ended || key.id == "") {
-		h = &storedHistory{coverage: f.newCoverage(), fromMRT: e.Seq <= firstEntrySeq}
-		f.stored.histories[key] = h
+		h = &storedHistory{coverage: r.newCoverage(), fromMRT: e.Seq <= firstEntrySeq}
+		r.stored.histories[key] = h
 	}
 	return h
 }
@@ -79,52 +79,51 @@ func (h *storedHistory) follow(e *event.Event) (table wholeTable, isFirst bool) 
 
 // applyStored gives a record to the table, unless it came after Until. A dump or a snapshot that
 // began by then is read whole.
-func (f *Files) applyStored(e *event.Event) {
-	h := f.historyOf(e)
+func (r *Reader) applyStored(e *event.Event) {
+	h := r.historyOf(e)
 	table, isFirst := h.follow(e)
 	endsFileOfDump := h.reading && h.open == dumpTable && e.Type == event.End
 	if isFirst || table != h.open {
-		f.endStoredTable(h, e)
+		r.endStoredTable(h, e)
 	}
 	h.open = table
-	if !f.advance(e.ReceivedAt) && !h.reading && !endsFileOfDump {
+	if !r.advance(e.ReceivedAt) && !h.reading && !endsFileOfDump {
 		return
 	}
 	h.reading = table != noTable
 	if isFirst && table == dumpTable {
-		f.beginStoredDump(h, e)
+		r.beginStoredDump(h, e)
 	}
 	h.coverage.Handle(e)
 	if isFirst && table == snapshotTable && h.coverage.HasHole() {
 		// What was withdrawn in the hole must not outlast the snapshot.
 		reset := *e
 		reset.Type = event.TableReset
-		f.handleStored(&reset)
+		r.handleStored(&reset)
 	}
-	f.handleStored(e)
+	r.handleStored(e)
 }
 
 // beginStoredDump lets a dump replace the one before it, as it did in the MRT files. That is left to
 // the records if a table has marked them, and is not done if a filter has been at them.
-func (f *Files) beginStoredDump(h *storedHistory, e *event.Event) {
+func (r *Reader) beginStoredDump(h *storedHistory, e *event.Event) {
 	h.coverage.BeginDump(e.ReceivedAt)
 	if !h.hasStart || e.Upstream.Tracked {
 		return
 	}
-	s := f.storedSessionOf(e)
-	if s.archive == nil {
-		s.archive = f.mrt.archive.Continue(s.feed)
-		s.first = s.archive.Stage(f.stored.writer)
+	s := r.storedSessionOf(e)
+	if s.mrt == nil {
+		s.mrt = s.chain.Continue(&r.mrt.series)
 	}
 	// Records lack the dump's name. Under a name of its own, it replaces only the families that it has.
-	s.archive.BeginDump(e.Session.ID + strconv.FormatUint(e.Seq, 10))
+	s.mrt.BeginDump(e.Session.ID + strconv.FormatUint(e.Seq, 10))
 }
 
-func (f *Files) endStoredTable(h *storedHistory, e *event.Event) {
+func (r *Reader) endStoredTable(h *storedHistory, e *event.Event) {
 	if h.reading && h.open == dumpTable {
 		h.coverage.EndDump()
-		if archive := f.storedSessionOf(e).archive; archive != nil {
-			archive.EndDump(true)
+		if feed := r.storedSessionOf(e).mrt; feed != nil {
+			feed.EndDump(true)
 		}
 	}
 	h.reading = false

@@ -1,4 +1,4 @@
-package collector
+package input
 
 import (
 	"net/netip"
@@ -17,7 +17,6 @@ const maxRouterLabels = 1000
 type metrics struct {
 	connections, peersUp, queued                        *service.MetricGauge
 	messages, routes, errors, warnings, blocked, losses *service.MetricCounter
-	refused                                             *service.MetricCounter
 
 	mu      sync.Mutex
 	labels  *telemetry.Budget[string]
@@ -35,7 +34,6 @@ func newMetrics(m *service.Metrics) *metrics {
 		warnings:    m.NewCounter(telemetry.Describe("bmp_warnings_total", "Warnings on messages and routes, before any filter."), "router"),
 		blocked:     m.NewCounter(telemetry.Describe("bmp_blocked_milliseconds_total", "Time that connections have spent waiting for the output."), "router"),
 		losses:      m.NewCounter(telemetry.Describe("bmp_losses_total", "Signs that data from a router was lost, by kind."), "router", "kind"),
-		refused:     m.NewCounter(telemetry.Describe("bmp_refused_total", "Connections turned away, by the setting that did it."), "reason"),
 		routers:     map[string]*routerMetrics{},
 	}
 	all.labels = telemetry.NewBudget(maxRouterLabels, all.series)

@@ -1,0 +1,105 @@
+// Package decode is the one driver. Every source yields events into a [Chain], which takes each
+// through the RPKI, the routing table and the filter, and hands the resulting items to a [Sink].
+// A source that has BMP frames makes its events with a [Decoder].
+package decode
+
+import (
+	"net/netip"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+)
+
+// Sink takes the items of one session or, from the routing table, of one router. Only one
+// goroutine at a time calls it.
+type Sink interface {
+	// Add may block.
+	Add(render.Item)
+	// Flush sends what has been added, and blocks until there is room for more.
+	Flush()
+	// Post sends what has been added. Any goroutine may call the function that it returns, which
+	// waits until all of that is delivered.
+	Post() (awaitDelivery func())
+	// HandOver says that the next items go to another sink. If they must not overtake these, it waits.
+	HandOver()
+	// Close waits until all is delivered.
+	Close()
+}
+
+// Host is what a driver needs from the component or the command that it is part of.
+type Host struct {
+	// NewSink is nil if only the routing table is wanted, so that no records need be written.
+	NewSink func(router netip.Addr) Sink
+
+	// These serve the routing table, and are described at [rib.Host].
+	Live     bool
+	Warn     func(format string, args ...any)
+	Observer event.Handler
+}
+
+// Driver holds what the sessions of one component or command share. It is safe for concurrent use.
+type Driver struct {
+	Config *Config
+	// Validator is nil unless routes are validated.
+	Validator event.Validator
+	// Table is nil unless the routing table is on.
+	Table *rib.Table
+
+	newSink func(router netip.Addr) Sink
+}
+
+// NewDriver returns a driver, with an empty routing table if the config asks for one.
+func NewDriver(config *Config, host Host) *Driver {
+	d := &Driver{Config: config, newSink: host.NewSink}
+	if config.RPKISource != nil {
+		d.Validator = config.RPKISource
+	}
+	if config.Table != nil {
+		d.Table = rib.New(config.Table, rib.Host{
+			Live:      host.Live,
+			NewOutput: func(router netip.Addr) rib.Output { return d.newOutput(router) },
+			Warn:      host.Warn,
+			Validator: d.Validator,
+			Observer:  host.Observer,
+		})
+	}
+	return d
+}
+
+func (d *Driver) writesRecords() bool { return d.newSink != nil }
+
+// output is the end of a chain: a writer, and the sink that takes its items.
+type output struct {
+	Sink
+	// writer is nil unless records are written.
+	writer *render.Writer
+}
+
+func (d *Driver) newOutput(router netip.Addr) *output {
+	if !d.writesRecords() {
+		return &output{Sink: funcSink(nil)}
+	}
+	sink := d.newSink(router)
+	return &output{sink, render.NewWriter(&d.Config.ForRouter(router).Config, sink.Add)}
+}
+
+// Handle implements [event.Handler].
+func (o *output) Handle(e *event.Event) {
+	if o.writer != nil {
+		o.writer.Handle(e)
+	}
+}
+
+// EmitTo returns a [Host.NewSink] whose items count as delivered once a function has taken them.
+func EmitTo(emit func(render.Item)) func(netip.Addr) Sink {
+	return func(netip.Addr) Sink { return funcSink(emit) }
+}
+
+type funcSink func(render.Item)
+
+func (emit funcSink) Add(item render.Item) { emit(item) }
+func (funcSink) Flush()                    {}
+func (funcSink) Post() func()              { return func() {} }
+func (funcSink) HandOver()                 {}
+func (funcSink) Close()                    {}

@@ -1,0 +1,222 @@
+// Package input runs a live source as a Benthos input. It has all that does not depend on where the
+// frames come from: the queues, the routing table, the RPKI, the looking glass, the metrics, and
+// a stop that loses nothing.
+package input
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/redpanda-data/benthos/v4/public/service"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/glass"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/process"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
+)
+
+// Source is where an input's sessions come from.
+type Source interface {
+	// Open claims what the source needs, such as a port. After an error it is called again.
+	Open(ctx context.Context) error
+	// Run feeds each session to [Input.OpenSession], from when [Input.AwaitStart] returns. Once
+	// [Input.Draining] ends, it reads out what has arrived, and returns when all sessions are closed.
+	Run(*Input)
+	// Undecoded returns how many bytes have arrived that would be lost if the input closed at once.
+	Undecoded() int
+}
+
+// Config is the settings of an input.
+type Config struct {
+	Decoding     *decode.Config
+	RPKI         *fetch.Service // It is nil unless routes are validated.
+	LookingGlass *glass.Config  // It is nil unless that is on, and needs the routing table.
+
+	Ordered         bool
+	MaxPendingBytes int
+	BindTimeout     time.Duration // Zero means that we try for ever.
+}
+
+// Input is a [service.BatchInput].
+type Input struct {
+	config     Config
+	source     Source
+	log        *service.Logger
+	isResource func() bool
+	metrics    *metrics
+	dispatcher *delivery.Dispatcher
+	driver     *decode.Driver
+
+	// These are nil unless the routing table is on. The file is nil unless it is to be saved.
+	tableFile    *rib.File
+	tableMetrics *TableMetrics
+	tableStarted sync.Once
+	lookingGlass *glass.Server
+
+	logSession, logFault, logWarning *telemetry.Log
+
+	// These contexts end one after the other. When draining ends, the source reads out what has
+	// arrived and finishes. When closed ends, it finishes at once.
+	draining, closed context.Context
+	startDrain       context.CancelCauseFunc
+	startClose       context.CancelFunc
+	workers          sync.WaitGroup
+
+	closing        sync.Once
+	finished       chan struct{} // It is closed at the end of Close.
+	closedWithLoss bool
+
+	mu           sync.Mutex
+	started      bool
+	firstAttempt time.Time // When Connect was first called.
+}
+
+// New returns an input that does nothing until Connect.
+func New(config Config, source Source, resources *service.Resources) *Input {
+	log := resources.Logger()
+	in := &Input{
+		config:     config,
+		source:     source,
+		log:        log,
+		isResource: func() bool { return resources.Label() != "" && resources.HasInput(resources.Label()) },
+		metrics:    newMetrics(resources.Metrics()),
+		finished:   make(chan struct{}),
+		logSession: telemetry.NewLog(log.Info),
+		logFault:   telemetry.NewLog(log.Warn),
+		logWarning: telemetry.NewLog(log.Warn),
+	}
+	in.closed, in.startClose = context.WithCancel(context.Background())
+	in.draining, in.startDrain = context.WithCancelCause(in.closed)
+	in.dispatcher = delivery.NewDispatcher(delivery.Config{
+		Ordered:  config.Ordered,
+		Budget:   config.MaxPendingBytes,
+		Draining: in.draining,
+		Closed:   in.closed,
+	})
+	in.addDriver(resources)
+	inputs.Store(in, nil)
+	return in
+}
+
+// Connect starts the source, and all that serves it.
+func (in *Input) Connect(ctx context.Context) error {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.started || in.draining.Err() != nil {
+		return nil
+	}
+	glassListener, err := in.open(ctx)
+	if err != nil {
+		return in.bindFailure(err)
+	}
+	if in.driver.Table != nil {
+		in.openTable(glassListener)
+	}
+	if in.config.RPKI != nil {
+		in.workers.Go(in.followRPKI)
+	}
+	in.workers.Go(func() { in.source.Run(in) })
+	in.workers.Go(in.watchForStalls)
+	in.started = true
+	return nil
+}
+
+// open opens the source. It returns the listener of the looking glass, if that is on.
+func (in *Input) open(ctx context.Context) (glassListener net.Listener, err error) {
+	if in.firstAttempt.IsZero() {
+		in.firstAttempt = time.Now()
+	}
+	if in.config.LookingGlass != nil {
+		glassListener, err = new(net.ListenConfig).Listen(ctx, "tcp", in.config.LookingGlass.Address)
+		if err != nil {
+			return nil, fmt.Errorf("looking_glass: %w", err)
+		}
+	}
+	err = in.source.Open(ctx)
+	if err != nil && glassListener != nil {
+		_ = glassListener.Close()
+	}
+	return glassListener, err
+}
+
+// bindFailure lets Benthos try again until BindTimeout has passed, and then fails for good.
+func (in *Input) bindFailure(err error) error {
+	if in.config.BindTimeout == 0 || time.Since(in.firstAttempt) < in.config.BindTimeout {
+		return err
+	}
+	err = fmt.Errorf("gave up after bind_timeout (%v): %w", in.config.BindTimeout, err)
+	in.log.Error(err.Error())
+	process.Fail(err)
+	return service.ErrEndOfInput
+}
+
+// AwaitStart returns once sessions may begin. Only from then on does a loaded table wait for its routers.
+func (in *Input) AwaitStart() {
+	in.awaitRPKI()
+	if in.tableFile != nil {
+		in.tableStarted.Do(func() { in.driver.Table.Start(time.Now()) })
+	}
+}
+
+// Draining returns a context that ends when the source is to read out what has arrived, and finish.
+func (in *Input) Draining() context.Context { return in.draining }
+
+// Closed returns a context that ends when the source is to finish at once.
+func (in *Input) Closed() context.Context { return in.closed }
+
+// Pause waits for a time, and reports whether that passed without a drain.
+func (in *Input) Pause(d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-in.draining.Done():
+		return false
+	}
+}
+
+// watchForStalls explains a silence that Benthos does not: a batching policy that
+// waits for more, while we wait for it.
+func (in *Input) watchForStalls() {
+	const patience = time.Minute
+	for in.Pause(patience / 2) {
+		if wait := in.dispatcher.LongestWait(); wait > patience {
+			in.log.Warnf("The output has held a batch for %v. If it has a batching policy, give that a period, or set ordered: false",
+				wait.Round(time.Second))
+		}
+	}
+}
+
+// ReadBatch returns the next batch of the router that has waited longest. After a
+// drain it reports the end of the input.
+func (in *Input) ReadBatch(ctx context.Context) (service.MessageBatch, service.AckFunc, error) {
+	return in.dispatcher.Next(ctx)
+}
+
+// Close ends every session at once, and says what that loses.
+func (in *Input) Close(context.Context) error {
+	in.closing.Do(in.close)
+	return nil
+}
+
+func (in *Input) close() {
+	defer close(in.finished)
+	defer inputs.Delete(in)
+	in.mu.Lock() // So that Connect starts no workers from here on.
+	held := undelivered{records: in.dispatcher.Undelivered(), undecodedBytes: in.source.Undecoded()}
+	in.startClose()
+	in.mu.Unlock()
+	in.workers.Wait()
+	in.closedWithLoss = in.reportLoss(held)
+	if in.driver.Table != nil {
+		in.closeTable()
+	}
+	if in.config.RPKI != nil {
+		in.config.RPKI.Close()
+	}
+}
