@@ -1,0 +1,94 @@
+package filter_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+)
+
+func TestValuesThatAreRefused(t *testing.T) {
+	for key, values := range map[string][]string{
+		"types":       {"routes_and_more"},
+		"families":    {"ipv5"},
+		"ribs":        {"sideways"},
+		"actions":     {"flap"},
+		"routers":     {"192.0.2.256", "2001:db8:::1"},
+		"peers":       {"edge1"},
+		"peer_asns":   {"4294967296", "AS"},
+		"rds":         {"64500"},
+		"prefixes":    {"192.0.2.0/33"},
+		"communities": {"64500", "65536:1", "1:2:3:4", "rt:65536:65536", "rt:1L:65536", "rt:edge:1", "645*:1", "*", "colour:1"},
+	} {
+		for _, value := range values {
+			assert.ErrorContains(t, filter.KeyNamed(key).Add(new(filter.Filter), value), value, key)
+		}
+	}
+}
+
+func TestEveryKeyTakesTheWordsThatItOffers(t *testing.T) {
+	assert.Equal(t, []string{"announce", "withdraw"}, filter.KeyNamed("actions").Words())
+	for _, key := range filter.Keys {
+		assert.NoError(t, key.Add(new(filter.Filter), key.Words()...), key.Name)
+	}
+}
+
+func TestOnlyNamesMayHaveSpaces(t *testing.T) {
+	for key, want := range map[string][]string{"tables": {"a b", "c"}, "routers": {"a", "b", "c"}} {
+		values, err := filter.KeyNamed(key).Expand("a b,c")
+		require.NoError(t, err)
+		assert.Equal(t, want, values)
+	}
+}
+
+func TestAnUntrustedValueReadsNoFile(t *testing.T) {
+	key, file := filter.KeyNamed("prefixes"), " @"+testenv.WriteFile(t, "prefixes.txt", "10.0.0.0/8\n")
+	routes := Neighbor.Routes(Announce("08 0a 08 0b"))
+
+	var f filter.Filter
+	assert.ErrorContains(t, key.AddUntrusted(&f, "11.0.0.0/8", file), "cannot start with @")
+	require.NoError(t, key.Add(&f, file))
+	assert.Equal(t, "1.1", passing(&f, routes))
+	require.NoError(t, key.AddUntrusted(&f, "11.0.0.0/8"))
+	assert.Equal(t, "1.1 1.2", passing(&f, routes))
+}
+
+func TestTheFingerprintIgnoresOnlyOrder(t *testing.T) {
+	fingerprint := filterOf(t, "peer_asns=1,2;origin_asns=3").Fingerprint()
+	assert.Equal(t, fingerprint, filterOf(t, "origin_asns=3;peer_asns=2 1").Fingerprint())
+	assert.NotEqual(t, fingerprint, filterOf(t, "peer_asns=1;origin_asns=2,3").Fingerprint())
+}
+
+// The encodings are those of RFC 1997, RFC 4360, RFC 5668, RFC 5701, RFC 7999 and RFC 8092.
+func TestCommunities(t *testing.T) {
+	const standard, extended, ipv6Extended, large = 8, 16, 25, 32
+	for _, c := range []struct {
+		attribute     byte
+		bytes         string
+		match, others []string
+	}{
+		{standard, "fbf4 0001", []string{"64500:1", "AS64500:1", "64500:*", "*:1"}, []string{"64500:2", "64500:1:0", "*:*:*", "rt:*"}},
+		{standard, "ffff 029a", []string{"blackhole", "65535:666"}, []string{"no-export"}},
+		{standard, "ffff ff03", []string{"local-AS", "no_export_subconfed"}, []string{"no_peer"}},
+		{large, "fa56ea01 00000001 00000002", []string{"4200000001:1:2", "large:4200000001:1:2", "*:1:*"}, []string{"4200000001:2:1", "*:1"}},
+		{extended, "0002 fbf4 00000001", []string{"rt:64500:1", "route-target:64500:1", "rt:*:1"}, []string{"soo:64500:1", "rt:64500L:1"}},
+		{extended, "0202 0000fbf4 0001", []string{"rt:64500:1", "rt:64500L:1", "rt:64500:*"}, []string{"64500:1", "*:*:*"}},
+		{extended, "0202 fa56ea01 0001", []string{"rt:4200000001:1", "rt:4200000001L:1"}, []string{"rt:4200000001:2"}},
+		{extended, "0103 c0000201 0002", []string{"soo:192.0.2.1:2", "origin:192.0.2.1:*"}, []string{"rt:192.0.2.1:2"}},
+		{extended, "030c 00000000 0008", []string{"encap:vxlan"}, []string{"encap:mpls"}},
+		{extended, "9999 00000000 00ab", []string{"99990000000000AB"}, []string{"99990000000000ac"}},
+		{ipv6Extended, "0002 20010db8000000000000000000000001 0009", []string{"rt:[2001:db8::1]:9"}, []string{"rt:[2001:db8::2]:9"}},
+	} {
+		route := Neighbor.Routes(Announce("08 0a", Attribute(c.attribute, Hex(c.bytes))))
+		for _, value := range c.match {
+			assert.Equal(t, "1.1", passing(filterOf(t, "communities="+value), route), "%s in %s", value, c.bytes)
+		}
+		for _, value := range c.others {
+			assert.Empty(t, passing(filterOf(t, "communities="+value), route), "%s in %s", value, c.bytes)
+		}
+	}
+}
