@@ -59,7 +59,8 @@ func (t Table) WriteExport(w io.Writer, roas int) error {
 	out := bufio.NewWriter(w)
 	separator := `{"roas": [`
 	writeROA := func(prefix netip.Prefix, asn uint32) {
-		fmt.Fprintf(out, `%s{"asn": %d, "prefix": "%s", "maxLength": %d, "ta": "example", "expires": 4102444800}`, separator, asn, prefix, prefix.Bits())
+		fmt.Fprintf(out, `%s{"asn": %d, "prefix": "%s", "maxLength": %d, "ta": "example", "expires": 4102444800}`,
+			separator, asn, prefix, prefix.Bits())
 		separator = ",\n"
 	}
 	providers := map[uint32][]uint32{}

@@ -19,7 +19,10 @@ const appDescription = `Takes BMP sessions from routers and sends their routes t
 
 // missingComponents replaces the examples of the create command that name components
 // which a collector need not have.
-var missingComponents = strings.NewReplacer("stdin/bloblang,awk/nats", "bmp/mapping/stdout", "file,http_server/protobuf/http_client", "file/bmp/http_client")
+var missingComponents = strings.NewReplacer(
+	"stdin/bloblang,awk/nats", "bmp/mapping/stdout",
+	"file,http_server/protobuf/http_client", "file/bmp/http_client",
+)
 
 // rewriteHelp replaces Benthos' description of itself, which has no setting.
 func rewriteHelp() {

@@ -29,8 +29,11 @@ func peersCommand() *cli.Command {
 		Usage:       "Print each peer's state and number of routes at the end of some files, or on a running collector",
 		ArgsUsage:   "[FILE...]",
 		Description: fileHelp + " Files make one table, so give them oldest first.",
-		Flags:       slices.Concat(queryFlags(query.AboutPeers), []cli.Flag{atFlag()}, peerSubject.flags(), serverFlags(), decodingFlags()),
-		Action:      runPeers,
+		Flags: slices.Concat(
+			queryFlags(query.AboutPeers), []cli.Flag{atFlag()},
+			peerSubject.flags(), serverFlags(), decodingFlags(),
+		),
+		Action: runPeers,
 	}
 }
 

@@ -27,8 +27,11 @@ func routesCommand() *cli.Command {
 		Usage:       "Print what is routed at the end of some files, or on a running collector",
 		ArgsUsage:   "[FILE...]",
 		Description: fileHelp + " Files make one table, so give them oldest first.",
-		Flags:       slices.Concat(queryFlags(query.AboutRoutes), []cli.Flag{atFlag()}, routeSubject.flags(), serverFlags(), decodingFlags()),
-		Action:      runRoutes,
+		Flags: slices.Concat(
+			queryFlags(query.AboutRoutes), []cli.Flag{atFlag()},
+			routeSubject.flags(), serverFlags(), decodingFlags(),
+		),
+		Action: runRoutes,
 	}
 }
 

@@ -51,24 +51,29 @@ var mechanisms = map[string]func(*configreader.Reader) sasl.Mechanism{
 func clientFields() []*service.ConfigField {
 	return []*service.ConfigField{
 		service.NewStringListField(fieldSeedBrokers).
-			Description("The brokers to connect to first, which tell the client about the rest of the cluster. An item may hold several, separated by commas.").
+			Description("The brokers to connect to first, which tell the client about the rest of the cluster. " +
+				"An item may hold several, separated by commas.").
 			Example([]string{"localhost:9092"}),
 		service.NewStringField(fieldClientID).
 			Description("The name by which brokers log this client and apply quotas to it. Change it to tell several deployments apart.").
 			Default("connect-bmp").Advanced(),
 		service.NewTLSToggledField(fieldTLS),
 		service.NewObjectListField(fieldSASL,
-			configreader.ChoiceField(fieldMechanism, configreader.Names(mechanisms)...).Description("The SASL mechanism, which the brokers must have enabled. An entry with `none` is ignored."),
+			configreader.ChoiceField(fieldMechanism, configreader.Names(mechanisms)...).
+				Description("The SASL mechanism, which the brokers must have enabled. An entry with `none` is ignored."),
 			service.NewStringField(fieldUsername).Description("The user, for PLAIN and SCRAM.").Default(""),
 			service.NewStringField(fieldPassword).Description("The password, for PLAIN and SCRAM.").Default("").Secret(),
 			service.NewStringField(fieldToken).Description("The token, for OAUTHBEARER.").Default("").Secret(),
-			service.NewStringMapField(fieldExtensions).Description("Keys and values to send with an OAUTHBEARER token, if the provider asks for them.").Optional(),
-		).Description("The ways to authenticate, for brokers that require it. The first that the broker supports is used.").Optional().Advanced(),
+			service.NewStringMapField(fieldExtensions).
+				Description("Keys and values to send with an OAUTHBEARER token, if the provider asks for them.").Optional(),
+		).Description("The ways to authenticate, for brokers that require it. The first that the broker supports is used.").
+			Optional().Advanced(),
 		service.NewDurationField(fieldMetadataMaxAge).
 			Description("How often to look for new topics and partitions. Lower it if they must be noticed sooner.").
 			Default("1m").Advanced(),
 		service.NewDurationField(fieldRequestTimeoutOverhead).
-			Description("How long to wait for a response, on top of any timeout in the request. Raise it if requests time out on a slow link.").
+			Description("How long to wait for a response, on top of any timeout in the request. " +
+				"Raise it if requests time out on a slow link.").
 			Default("10s").Advanced(),
 		service.NewDurationField(fieldConnIdleTimeout).
 			Description("How long an idle connection to a broker stays open. Raise it if sparse traffic causes many reconnections.").

@@ -18,7 +18,8 @@ func TestTLSAndSASL(t *testing.T) {
 	donor := httptest.NewTLSServer(nil) // It has a certificate for 127.0.0.1.
 	donor.Close()
 	donor.TLS.NextProtos = nil
-	trust := fmt.Sprintf("tls: {enabled: true, root_cas: %q}\n", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw}))
+	trust := fmt.Sprintf("tls: {enabled: true, root_cas: %q}\n",
+		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: donor.Certificate().Raw}))
 
 	for _, mechanism := range []string{"PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"} {
 		t.Run(mechanism, func(t *testing.T) {

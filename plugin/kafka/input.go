@@ -54,7 +54,8 @@ func inputSpec() *service.ConfigSpec {
 		Summary("Reads messages from Kafka topics, alone or in a consumer group.").
 		Description("Messages come in batches, each from one partition. A partition has one batch in flight at a time, so its order holds "+
 			"through any number of pipeline threads and rejections. An offset is committed only after its batch is acknowledged, "+
-			"and a rebalance waits for the batches in flight. A topic that does not exist is waited for, with a warning every `metadata_max_age`.\n\n"+
+			"and a rebalance waits for the batches in flight. "+
+			"A topic that does not exist is waited for, with a warning every `metadata_max_age`.\n\n"+
 			"Each header becomes metadata, as a string. So do `kafka_key` and `kafka_topic`; `kafka_partition`, `kafka_offset`, "+
 			"`kafka_timestamp_ms` and `kafka_timestamp_unix` are numbers, and `"+metaTombstone+"` is a boolean.").
 		Fields(clientFields()...).
@@ -83,13 +84,16 @@ func inputSpec() *service.ConfigSpec {
 				Description("Setting this to false is the older way to say `start_offset: latest`.").
 				Optional().Advanced(),
 			configreader.ChoiceField(fieldIsolationLevel, configreader.Names(isolationLevels)...).
-				Description("Whether to read the records of open and aborted transactions. Choose `read_committed` to leave them out, if the producers use transactions.").
+				Description("Whether to read the records of open and aborted transactions. "+
+					"Choose `read_committed` to leave them out, if the producers use transactions.").
 				Default("read_uncommitted").Advanced(),
 			service.NewIntField(fieldCheckpointLimit).
-				Description("The most messages of a partition in flight, and so the largest batch, unless `batching` sets its size. Raise it for larger batches, or lower it to use less memory.").
+				Description("The most messages of a partition in flight, and so the largest batch, unless `batching` sets its size. "+
+					"Raise it for larger batches, or lower it to use less memory.").
 				Default(1024).Advanced(),
 			service.NewDurationField(fieldCommitPeriod).
-				Description("How often to commit offsets. They are also committed at a rebalance and at shutdown. Lower it so that fewer records are read again after a crash.").
+				Description("How often to commit offsets. They are also committed at a rebalance and at shutdown. "+
+					"Lower it so that fewer records are read again after a crash.").
 				Default("5s").Advanced(),
 			service.NewBatchPolicyField(fieldBatching).
 				Description("How to form the batches of each partition. By default a batch is what has arrived, without waiting.").
@@ -98,28 +102,35 @@ func inputSpec() *service.ConfigSpec {
 				Description("The rack or zone of this client. Set it to read from a replica nearby, if the brokers allow that.").
 				Default("").Advanced(),
 			service.NewStringField(fieldInstanceID).
-				Description("A fixed name for this member, unique in the group. Set it so that a restart within `session_timeout` causes no rebalance.").
+				Description("A fixed name for this member, unique in the group. "+
+					"Set it so that a restart within `session_timeout` causes no rebalance.").
 				Default("").Advanced(),
 			service.NewDurationField(fieldRebalanceTimeout).
-				Description("How long the group waits for a member to finish its batches in flight. Raise it if the output can take longer than this over a batch.").
+				Description("How long the group waits for a member to finish its batches in flight. "+
+					"Raise it if the output can take longer than this over a batch.").
 				Default("45s").Advanced(),
 			service.NewDurationField(fieldSessionTimeout).
-				Description("How long a member that sends no heartbeat keeps its partitions. Lower it so that others take over sooner after a crash.").
+				Description("How long a member that sends no heartbeat keeps its partitions. "+
+					"Lower it so that others take over sooner after a crash.").
 				Default("1m").Advanced(),
 			service.NewDurationField(fieldHeartbeatInterval).
 				Description("How often to tell the group that this member is alive. Keep it well below `session_timeout`.").
 				Default("3s").Advanced(),
 			service.NewStringField(fieldFetchMaxBytes).
-				Description("The most bytes to fetch from a broker at once. Lower it to use less memory. A single batch of records that is larger still arrives.").
+				Description("The most bytes to fetch from a broker at once. Lower it to use less memory. "+
+					"A single batch of records that is larger still arrives.").
 				Default("50MiB").Advanced(),
 			service.NewStringField(fieldFetchMaxPartitionBytes).
-				Description("The most bytes to fetch from a partition at once. Raise it if a few partitions carry most of the traffic. A single batch of records that is larger still arrives.").
+				Description("The most bytes to fetch from a partition at once. Raise it if a few partitions carry most of the traffic. "+
+					"A single batch of records that is larger still arrives.").
 				Default("1MiB").Advanced(),
 			service.NewStringField(fieldFetchMinBytes).
-				Description("How many bytes a broker gathers before it answers a fetch. Raise it for fewer and larger fetches, at the cost of delay.").
+				Description("How many bytes a broker gathers before it answers a fetch. "+
+					"Raise it for fewer and larger fetches, at the cost of delay.").
 				Default("1B").Advanced(),
 			service.NewDurationField(fieldFetchMaxWait).
-				Description("How long a broker waits for `fetch_min_bytes` before it answers with less. It is also how long a partition whose output is stuck can hold up the others. Lower it to shorten either delay.").
+				Description("How long a broker waits for `fetch_min_bytes` before it answers with less. "+
+					"It is also how long a partition whose output is stuck can hold up the others. Lower it to shorten either delay.").
 				Default("5s").Advanced(),
 		).
 		Example("Decode raw frames", "Every process that runs this takes a share of the routers.", `

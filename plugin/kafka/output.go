@@ -56,10 +56,12 @@ func outputSpec() *service.ConfigSpec {
 		Stable().
 		Categories("Services").
 		Summary("Writes messages to Kafka topics.").
-		Description("By default a batch is acknowledged once every in-sync replica has it. While brokers are away the output waits and holds the stream back.\n\n"+
+		Description("By default a batch is acknowledged once every in-sync replica has it. "+
+			"While brokers are away the output waits and holds the stream back.\n\n"+
 			"The messages of a batch keep their order within a partition. So do batches, if `max_in_flight` is 1 or the input "+
 			"waits for one to be acknowledged before it emits the next, as `bmp` does for each router. "+
-			"A message that the brokers refuse for its content fails alone, while those after it are written. The input decides what to send again.\n\n"+
+			"A message that the brokers refuse for its content fails alone, while those after it are written. "+
+			"The input decides what to send again.\n\n"+
 			"An empty message is written as an empty value. To write a null value, set `tombstone`. "+
 			"Without that field, an empty message is a tombstone if its metadata `"+metaTombstone+"` is true.").
 		Fields(clientFields()...).
@@ -73,28 +75,33 @@ func outputSpec() *service.ConfigSpec {
 				Description("The number of the partition to write to. Set it if, and only if, `partitioner` is `manual`.").
 				Optional(),
 			configreader.ChoiceField(fieldPartitioner, configreader.Names(partitioners)...).
-				Description("How to pick a partition. `murmur2_hash` hashes the key as the Java client does. Keep it if records with the same key must stay in order.").
+				Description("How to pick a partition. `murmur2_hash` hashes the key as the Java client does. "+
+					"Keep it if records with the same key must stay in order.").
 				Default("murmur2_hash").Advanced(),
 			service.NewMetadataFilterField(fieldMetadata).
 				Description("Which metadata to write as headers. Include the prefix `bmp_` if a `bmp` processor will decode the records."),
 			service.NewInterpolatedStringField(fieldTombstone).
-				Description("Whether to write a null value in place of the message, which deletes its key from a compacted topic. It must come out as `true` or `false`.").
+				Description("Whether to write a null value in place of the message, which deletes its key from a compacted topic. "+
+					"It must come out as `true` or `false`.").
 				Example(`${! this.action == "withdraw" }`).Example("${! content().length() == 0 }").
 				Optional().Advanced(),
 			service.NewOutputMaxInFlightField().Default(10),
 			service.NewBatchPolicyField(fieldBatching),
 			service.NewBoolField(fieldIdempotentWrite).
-				Description("Whether brokers drop the duplicates that retries cause. Before Kafka 3.0 this needs the `IDEMPOTENT_WRITE` permission; turn it off if the client lacks that.").
+				Description("Whether brokers drop the duplicates that retries cause. "+
+					"Before Kafka 3.0 this needs the `IDEMPOTENT_WRITE` permission; turn it off if the client lacks that.").
 				Default(true).Advanced(),
 			configreader.ChoiceField(fieldAcks, configreader.Names(ackLevels)...).
 				Description("Which replicas must have a record before it counts as written: all that are in sync, the leader, or none. "+
 					"Anything but `all` can lose records, and needs `idempotent_write: false`.").
 				Default("all").Advanced(),
 			configreader.ChoiceField(fieldCompression, configreader.Names(codecs)...).
-				Description("How to compress batches of records. Change it to trade CPU time against network traffic and disk space on the brokers.").
+				Description("How to compress batches of records. "+
+					"Change it to trade CPU time against network traffic and disk space on the brokers.").
 				Default("snappy").Advanced(),
 			service.NewBoolField(fieldAutoTopicCreation).
-				Description("Whether to ask the brokers to create a topic that does not exist. Turn it off so that a mistyped topic is an error.").
+				Description("Whether to ask the brokers to create a topic that does not exist. "+
+					"Turn it off so that a mistyped topic is an error.").
 				Default(true).Advanced(),
 			service.NewDurationField(fieldTimeout).
 				Description("How long a broker may take over a write before it is tried again. Raise it if replication is slow.").

@@ -56,32 +56,32 @@ func newProducer(options []kgo.Opt) (*producer, error) {
 // produce sends records in order, and notes the outcome in each write.
 func (p *producer) produce(ctx context.Context, writes []*write) {
 	send(ctx, p.client, writes)
-	unsettled := p.unsettled(writes)
-	if len(unsettled) == 0 {
+	again := p.toSendAgain(writes)
+	if len(again) == 0 {
 		return
 	}
 	p.searching.Lock()
 	defer p.searching.Unlock()
-	p.search(ctx, unsettled)
+	p.bisect(ctx, again)
 }
 
-// search sends each half of writes, and narrows down what is refused in it.
-func (p *producer) search(ctx context.Context, writes []*write) {
+// bisect sends each half of writes, and narrows down what is refused in it.
+func (p *producer) bisect(ctx context.Context, writes []*write) {
 	if len(writes) == 0 {
 		return
 	}
 	for half := range slices.Chunk(writes, (len(writes)+1)/2) {
 		send(ctx, p.searchClient, half)
 		if len(half) > 1 {
-			p.search(ctx, p.unsettled(half))
+			p.bisect(ctx, p.toSendAgain(half))
 		}
 	}
 }
 
-// unsettled returns the writes that may have failed for another record's content.
+// toSendAgain returns the writes that may have failed for another record's content.
 // It adds those that were stored after one of them in the same partition, since
 // they must be written again to come last.
-func (p *producer) unsettled(writes []*write) (again []*write) {
+func (p *producer) toSendAgain(writes []*write) (again []*write) {
 	interrupted := map[partitionID]bool{}
 	for _, w := range writes {
 		id := partitionID{w.record.Topic, w.record.Partition}

@@ -52,7 +52,9 @@ func holdsPoison(request kmsg.Request) bool {
 }
 
 func TestARecordThatTheBrokerRefusesFailsAlone(t *testing.T) {
-	for _, refusal := range []*kerr.Error{kerr.MessageTooLarge, kerr.RecordListTooLarge, kerr.InvalidRecord, kerr.InvalidTimestamp, kerr.CorruptMessage} {
+	for _, refusal := range []*kerr.Error{
+		kerr.MessageTooLarge, kerr.RecordListTooLarge, kerr.InvalidRecord, kerr.InvalidTimestamp, kerr.CorruptMessage,
+	} {
 		t.Run(refusal.Message, func(t *testing.T) {
 			r := newRig(t)
 			r.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Err: refusal, Count: -1, When: holdsPoison})
@@ -114,9 +116,8 @@ func TestAcks(t *testing.T) {
 	} {
 		t.Run(yaml, func(t *testing.T) {
 			r := newRig(t)
-			requests := r.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Observe: true, Count: -1, When: func(request kmsg.Request) bool {
-				return request.(*kmsg.ProduceRequest).Acks == want
-			}})
+			hasAcks := func(request kmsg.Request) bool { return request.(*kmsg.ProduceRequest).Acks == want }
+			requests := r.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Observe: true, Count: -1, When: hasAcks})
 			require.NoError(t, r.output("topic: t\n"+yaml).WriteBatch(r.ctx, messages("a")))
 			assert.Equal(t, []string{"a"}, values(r.consume(1)))
 			assert.Equal(t, 1, requests.Hits())

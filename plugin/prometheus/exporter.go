@@ -37,7 +37,8 @@ func exporterSpec() *service.ConfigSpec {
 		).
 		Fields(pushFields()...).
 		Field(service.NewStringField(fieldFile).
-			Description("A file to write the metrics to at shutdown, in Prometheus' text format. Set it to keep the totals of a run that ends by itself.").
+			Description("A file to write the metrics to at shutdown, in Prometheus' text format. "+
+				"Set it to keep the totals of a run that ends by itself.").
 			Default("").Advanced()).
 		Example("Scraping", "Serve the pipeline's and the process's metrics at `http://127.0.0.1:4195/metrics`.", `
 http:

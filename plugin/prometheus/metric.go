@@ -14,10 +14,13 @@ import (
 
 type familyID struct{ kind, name, labels string }
 
+// A vecBuilder makes a metric, once its help text is known.
+type vecBuilder func(help string) (*prometheus.MetricVec, error)
+
 // family registers a metric, once for all the components that share it, and
 // returns a function that finds the series for some label values. That has no Metric
 // if Prometheus cannot take it, as with a name that is reused with other labels.
-func (e *exporter) family(kind, name string, labels []string, build func(help string) (*prometheus.MetricVec, error)) func([]string) series {
+func (e *exporter) family(kind, name string, labels []string, build vecBuilder) func([]string) series {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	id := familyID{kind, name, fmt.Sprintf("%q", labels)}

@@ -28,13 +28,15 @@ const pushTimeout = 10 * time.Second
 func pushFields() []*service.ConfigField {
 	return []*service.ConfigField{
 		service.NewStringField(fieldPushURL).
-			Description("The URL of a Pushgateway to send the metrics to at shutdown, without the `/metrics/job/…` path. Set it if Prometheus cannot scrape the process.").
+			Description("The URL of a Pushgateway to send the metrics to at shutdown, without the `/metrics/job/…` path. " +
+				"Set it if Prometheus cannot scrape the process.").
 			Example("http://127.0.0.1:9091").Default("").Advanced(),
 		service.NewStringField(fieldPushInterval).
 			Description("How often to push to `push_url` while the process runs. When empty, the metrics are pushed only at shutdown.").
 			Example("30s").Default("").Advanced(),
 		service.NewStringField(fieldPushJob).
-			Description("The job under which the metrics are pushed. Give each process its own, since a push replaces the metrics of its job.").
+			Description("The job under which the metrics are pushed. " +
+				"Give each process its own, since a push replaces the metrics of its job.").
 			Default("benthos_push").Advanced(),
 		service.NewObjectField(fieldPushAuth,
 			service.NewStringField(fieldUsername).Description("The user name.").Default(""),

@@ -23,11 +23,12 @@ const (
 func timingFields() []*service.ConfigField {
 	return []*service.ConfigField{
 		service.NewBoolField(fieldHistogram).
-			Description("Whether to export timings as histograms in seconds, instead of summaries in nanoseconds. Their names stay the same. " +
-				"Turn it on to combine the timings of several processes, which summaries do not allow.").
+			Description("Whether to export timings as histograms in seconds, instead of summaries in nanoseconds. " +
+				"Their names stay the same. Turn it on to combine the timings of several processes, which summaries do not allow.").
 			Default(false).Advanced(),
 		service.NewFloatListField(fieldBuckets).
-			Description("The upper bounds of a histogram's buckets, in seconds and in rising order. When empty, they run from 5 ms to 10 s. Set them if your timings fall outside that range.").
+			Description("The upper bounds of a histogram's buckets, in seconds and in rising order. " +
+				"When empty, they run from 5 ms to 10 s. Set them if your timings fall outside that range.").
 			Default([]any{}).Advanced(),
 		service.NewObjectListField(fieldObjectives,
 			service.NewFloatField(fieldQuantile).Description("A quantile, from 0 to 1.").Default(0.0),

@@ -60,7 +60,8 @@ func (c *Config) guard(next http.Handler) http.Handler {
 		case !c.allows(r.RemoteAddr):
 			writeError(w, &apiError{status: http.StatusForbidden, Message: "your address is not in allow"})
 		case !c.answersTo(r.Host):
-			writeError(w, &apiError{status: http.StatusForbidden, Message: "the Host header names another server; if it is right, add it to hosts"})
+			const message = "the Host header names another server; if it is right, add it to hosts"
+			writeError(w, &apiError{status: http.StatusForbidden, Message: message})
 		case c.hasSecret() && !c.knowsSecret(r):
 			w.Header().Set("WWW-Authenticate", `Basic realm="connect-bmp", charset="UTF-8"`)
 			writeError(w, &apiError{status: http.StatusUnauthorized, Message: "a password or token is missing or wrong"})

@@ -20,7 +20,7 @@ const heartbeat = 15 * time.Second
 func (s *Server) serveEvents(r *request) error {
 	q := r.query
 	if q.Lookup.IsValid() {
-		narrow(r, q)
+		addLookupToFilter(r, q)
 	}
 	if r.err != nil {
 		return r.err
@@ -37,7 +37,7 @@ func (s *Server) serveEvents(r *request) error {
 	if r.Method == http.MethodHead {
 		return nil
 	}
-	stream := eventStream{bufio.NewWriter(patientWriter{r}), http.NewResponseController(r.w)}
+	stream := eventStream{bufio.NewWriter(deadlineWriter{r}), http.NewResponseController(r.w)}
 	if s.subject.isLive() {
 		stream.follow(r.Context(), tail)
 	} else {
@@ -46,9 +46,9 @@ func (s *Server) serveEvents(r *request) error {
 	return nil
 }
 
-// narrow turns a lookup into filter keys. Any route that contains the prefix may become its
-// longest match, so all of those pass.
-func narrow(r *request, q *query.Query) {
+// addLookupToFilter turns a lookup into filter keys. Any route that contains the prefix may
+// become its longest match, so all of those pass.
+func addLookupToFilter(r *request, q *query.Query) {
 	keys := map[query.Match][]string{
 		query.Longest:      {"covering"},
 		query.Covering:     {"covering"},

@@ -69,13 +69,13 @@ func (r *request) send(json []byte) {
 
 // extendDeadline gives the client its full time for the next write.
 func (r *request) extendDeadline() error {
-	return http.NewResponseController(r.w).SetWriteDeadline(time.Now().Add(writePatience))
+	return http.NewResponseController(r.w).SetWriteDeadline(time.Now().Add(writeTimeout))
 }
 
-// patientWriter gives a client some time for each write, in place of a limit on the whole answer.
-type patientWriter struct{ r *request }
+// deadlineWriter gives a client some time for each write, in place of a limit on the whole answer.
+type deadlineWriter struct{ r *request }
 
-func (w patientWriter) Write(b []byte) (int, error) {
+func (w deadlineWriter) Write(b []byte) (int, error) {
 	began := time.Now()
 	if err := w.r.extendDeadline(); err != nil {
 		return 0, err

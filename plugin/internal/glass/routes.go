@@ -138,7 +138,7 @@ func (s *Server) download(r *request, q *query.Query, format string) error {
 		return nil
 	}
 	q.Rest = func() { r.work.rest(r.Context()) }
-	out := bufio.NewWriterSize(patientWriter{r}, 64<<10)
+	out := bufio.NewWriterSize(deadlineWriter{r}, 64<<10)
 
 	if format == "mrt" {
 		_, err = q.WriteMRT(r.Context(), out, s.subject.Table, s.subject.now(), func(string, ...any) {})

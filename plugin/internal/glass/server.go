@@ -28,10 +28,10 @@ const (
 	maxPageSize     = 10_000
 	// maxQueryTime bounds the search for one page of routes. A download has no such limit.
 	maxQueryTime = 5 * time.Second
-	// requestPatience is how long a client may take over its request, with any body that it announces.
-	requestPatience = 10 * time.Second
-	// writePatience is how long a client may take no data.
-	writePatience = 30 * time.Second
+	// requestTimeout is how long a client may take over its request, with any body that it announces.
+	requestTimeout = 10 * time.Second
+	// writeTimeout is how long a client may take no data.
+	writeTimeout = 30 * time.Second
 
 	maxConnections = 256
 	maxQueries     = 32
@@ -86,8 +86,8 @@ func NewServer(config *Config, subject Subject, warn func(format string, args ..
 	}
 	s.http = &http.Server{
 		Handler:        withSafeHeaders(config.guard(s.routes())),
-		ReadTimeout:    requestPatience,
-		WriteTimeout:   maxQueryTime + writePatience,
+		ReadTimeout:    requestTimeout,
+		WriteTimeout:   maxQueryTime + writeTimeout,
 		IdleTimeout:    30 * time.Second,
 		MaxHeaderBytes: MaxQueryBytes + 4<<10,
 		ErrorLog:       log.New(logWriter(warn), "", 0),
@@ -165,6 +165,7 @@ func (s slots) take(what string) (release func(), _ error) {
 	case s <- struct{}{}:
 		return func() { <-s }, nil
 	default:
-		return nil, &apiError{status: http.StatusServiceUnavailable, Message: fmt.Sprintf("%d %s are running, which is the limit; try again", cap(s), what)}
+		message := fmt.Sprintf("%d %s are running, which is the limit; try again", cap(s), what)
+		return nil, &apiError{status: http.StatusServiceUnavailable, Message: message}
 	}
 }

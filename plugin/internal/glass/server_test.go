@@ -81,7 +81,7 @@ func TestClientsThatDoNotReadFillTheirSlotsOnlyForAWhile(t *testing.T) {
 			assert.Contains(t, l.statusLine(t, "status"), "200")
 			r.feed(aRoute)
 
-			time.Sleep(maxQueryTime + writePatience + time.Second)
+			time.Sleep(maxQueryTime + writeTimeout + time.Second)
 			assert.Contains(t, l.statusLine(t, endpoint), "200", endpoint)
 		})
 	}
@@ -103,7 +103,7 @@ func TestIdleConnectionsAreLimitedAndClosed(t *testing.T) {
 			l.dial()
 		}
 		assert.Contains(t, l.statusLine(t, "status"), "200")
-		assert.Equal(t, requestPatience, time.Since(began))
+		assert.Equal(t, requestTimeout, time.Since(began))
 	})
 }
 

@@ -13,7 +13,8 @@ const fieldAPIKey = "api_key"
 
 func spec(name string) *service.ConfigSpec {
 	return bulk.Spec().
-		Summary("Stores messages as documents in Elasticsearch. `elasticsearch_v8` and `elasticsearch_v9` are the same output, as both versions have the same Bulk API.").
+		Summary("Stores messages as documents in Elasticsearch. "+
+			"`elasticsearch_v8` and `elasticsearch_v9` are the same output, as both versions have the same Bulk API.").
 		Field(service.NewStringField(fieldAPIKey).
 			Description("An API key in its encoded form. It overrides `basic_auth`.").
 			Default("").Secret().Advanced()).

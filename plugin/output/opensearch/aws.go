@@ -39,11 +39,14 @@ const serviceServerless = "aoss"
 func awsField() *service.ConfigField {
 	return service.NewObjectField(fieldAWS,
 		service.NewBoolField(fieldEnabled).Description("Whether to sign requests. A signature overrides `basic_auth`.").Default(false),
-		service.NewStringField(fieldRegion).Description("The domain's region. When empty, `AWS_REGION` or the profile gives it.").Default(""),
+		service.NewStringField(fieldRegion).
+			Description("The domain's region. When empty, `AWS_REGION` or the profile gives it.").Default(""),
 		configreader.ChoiceField(fieldService, services...).
-			Description("The service to sign for: `es` for a domain, `aoss` for a serverless collection, which cannot take `delete_by_query`.").Default("es"),
+			Description("The service to sign for: "+
+				"`es` for a domain, `aoss` for a serverless collection, which cannot take `delete_by_query`.").Default("es"),
 		service.NewStringField(fieldEndpoint).
-			Description("The URL to ask for credentials in place of AWS's own STS, such as a VPC endpoint. Documents always go to `urls`.").Default(""),
+			Description("The URL to ask for credentials in place of AWS's own STS, such as a VPC endpoint. Documents always go to `urls`.").
+			Default(""),
 		netutil.DialerConfigSpec().Description("The TCP settings of requests for credentials."),
 		awsconfig.CredentialsField(),
 	).Description("Request signing (Signature Version 4) for Amazon OpenSearch Service.").Advanced()

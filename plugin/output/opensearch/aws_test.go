@@ -34,7 +34,9 @@ func isolateAWS(t *testing.T) {
 	t.Setenv("AWS_SESSION_TOKEN", "")
 }
 
-var authorization = regexp.MustCompile(`^AWS4-HMAC-SHA256 Credential=(\w+)/(\d{8}/(\S+)/aws4_request), SignedHeaders=(\S+), Signature=(\w+)$`)
+var authorization = regexp.MustCompile(
+	`^AWS4-HMAC-SHA256 Credential=(\w+)/(\d{8}/(\S+)/aws4_request), SignedHeaders=(\S+), Signature=(\w+)$`,
+)
 
 // verify checks a signature by the steps of Signature Version 4, without the
 // SDK. It returns the key's ID, the region and the service.
@@ -55,7 +57,8 @@ func verify(t *testing.T, request *http.Request, secret string) string {
 		canonical = append(canonical, name+":"+request.Header.Get(name))
 	}
 	canonical = append(canonical, "", signedHeaders, hash)
-	toSign := fmt.Sprintf("AWS4-HMAC-SHA256\n%s\n%s\n%x", request.Header.Get("X-Amz-Date"), scope, sha256.Sum256([]byte(strings.Join(canonical, "\n"))))
+	toSign := fmt.Sprintf("AWS4-HMAC-SHA256\n%s\n%s\n%x", request.Header.Get("X-Amz-Date"), scope,
+		sha256.Sum256([]byte(strings.Join(canonical, "\n"))))
 	key := []byte("AWS4" + secret)
 	for _, text := range append(strings.Split(scope, "/"), toSign) {
 		mac := hmac.New(sha256.New, key)
@@ -100,7 +103,8 @@ func TestSigning(t *testing.T) {
 			builder := service.NewStreamBuilder()
 			require.NoError(t, builder.AddInputYAML(`generate: {count: 1, interval: "", mapping: "root.a = 1"}`))
 			require.NoError(t, builder.AddOutputYAML(fmt.Sprintf(
-				`opensearch: {urls: [%s], index: i, action: index, id: x, basic_auth: {enabled: true, username: u, password: p}, aws: {enabled: true, %s}}`,
+				`opensearch: {urls: [%s], index: i, action: index, id: x, `+
+					`basic_auth: {enabled: true, username: u, password: p}, aws: {enabled: true, %s}}`,
 				server.URL, tc.fields)))
 			stream, err := builder.Build()
 			require.NoError(t, err)

@@ -65,7 +65,8 @@ func TestACustomEndpointGetsATrailerOnlyIfAsked(t *testing.T) {
 		"own digest":              {yaml: endpoint + "\ncontent_md5: mine", md5: "mine"},
 		"asked in config":         {yaml: endpoint + "\nchecksum_algorithm: SHA1", trailer: "x-amz-checksum-sha1"},
 		"asked in profile":        {yaml: endpoint, variable: "AWS_CONFIG_FILE", value: profile, trailer: "x-amz-checksum-crc32"},
-		"asked in environment":    {yaml: endpoint, variable: "AWS_REQUEST_CHECKSUM_CALCULATION", value: "when_supported", trailer: "x-amz-checksum-crc32"},
+		"asked in environment": {yaml: endpoint, variable: "AWS_REQUEST_CHECKSUM_CALCULATION", value: "when_supported",
+			trailer: "x-amz-checksum-crc32"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			if c.variable != "" {

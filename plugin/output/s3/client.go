@@ -29,7 +29,8 @@ func clientFields() []*service.ConfigField {
 			fallbackRegion+"` for a custom `endpoint`."),
 		textField(fieldEndpoint, "The URL of a server to use in place of Amazon S3, such as MinIO.").Example("http://127.0.0.1:9000"),
 		service.NewBoolField(fieldPathStyle).
-			Description("Whether to name the bucket in the URL's path instead of its host. Turn it on for a custom `endpoint`, as most require it.").
+			Description("Whether to name the bucket in the URL's path instead of its host. " +
+				"Turn it on for a custom `endpoint`, as most require it.").
 			Default(false).Advanced(),
 		netutil.DialerConfigSpec(),
 		awsconfig.CredentialsField(),

@@ -38,32 +38,41 @@ type property struct {
 
 var properties = []property{
 	{
-		"path", "${!counter()}-${!timestamp_unix_nano()}.txt", "The object's key. Make it unique, since an object replaces any other with the same key.", false,
-		func(in *s3.PutObjectInput, v string) { in.Key = &v },
+		name: "path", defaultValue: "${!counter()}-${!timestamp_unix_nano()}.txt",
+		description: "The object's key. Make it unique, since an object replaces any other with the same key.",
+		set:         func(in *s3.PutObjectInput, v string) { in.Key = &v },
 	}, {
-		"content_type", "application/octet-stream", "The object's `Content-Type`.", false,
-		func(in *s3.PutObjectInput, v string) { in.ContentType = &v },
+		name: "content_type", defaultValue: "application/octet-stream",
+		description: "The object's `Content-Type`.",
+		set:         func(in *s3.PutObjectInput, v string) { in.ContentType = &v },
 	}, {
-		"content_encoding", "", "The object's `Content-Encoding`. It only labels the object, so set it when a processor has compressed the message.", true,
-		func(in *s3.PutObjectInput, v string) { in.ContentEncoding = &v },
+		name: "content_encoding", advanced: true,
+		description: "The object's `Content-Encoding`. It only labels the object, so set it when a processor has compressed the message.",
+		set:         func(in *s3.PutObjectInput, v string) { in.ContentEncoding = &v },
 	}, {
-		"cache_control", "", "The object's `Cache-Control`.", true,
-		func(in *s3.PutObjectInput, v string) { in.CacheControl = &v },
+		name: "cache_control", advanced: true,
+		description: "The object's `Cache-Control`.",
+		set:         func(in *s3.PutObjectInput, v string) { in.CacheControl = &v },
 	}, {
-		"content_disposition", "", "The object's `Content-Disposition`.", true,
-		func(in *s3.PutObjectInput, v string) { in.ContentDisposition = &v },
+		name: "content_disposition", advanced: true,
+		description: "The object's `Content-Disposition`.",
+		set:         func(in *s3.PutObjectInput, v string) { in.ContentDisposition = &v },
 	}, {
-		"content_language", "", "The object's `Content-Language`.", true,
-		func(in *s3.PutObjectInput, v string) { in.ContentLanguage = &v },
+		name: "content_language", advanced: true,
+		description: "The object's `Content-Language`.",
+		set:         func(in *s3.PutObjectInput, v string) { in.ContentLanguage = &v },
 	}, {
-		"content_md5", "", "The MD5 digest, in base64, that the server checks the object against.", true,
-		func(in *s3.PutObjectInput, v string) { in.ContentMD5 = &v },
+		name: "content_md5", advanced: true,
+		description: "The MD5 digest, in base64, that the server checks the object against.",
+		set:         func(in *s3.PutObjectInput, v string) { in.ContentMD5 = &v },
 	}, {
-		"website_redirect_location", "", "Where a bucket that serves a website redirects requests for the object.", true,
-		func(in *s3.PutObjectInput, v string) { in.WebsiteRedirectLocation = &v },
+		name: "website_redirect_location", advanced: true,
+		description: "Where a bucket that serves a website redirects requests for the object.",
+		set:         func(in *s3.PutObjectInput, v string) { in.WebsiteRedirectLocation = &v },
 	}, {
-		"storage_class", "STANDARD", "The object's storage class, such as `STANDARD_IA` or `GLACIER`.", true,
-		func(in *s3.PutObjectInput, v string) { in.StorageClass = types.StorageClass(v) },
+		name: "storage_class", defaultValue: "STANDARD", advanced: true,
+		description: "The object's storage class, such as `STANDARD_IA` or `GLACIER`.",
+		set:         func(in *s3.PutObjectInput, v string) { in.StorageClass = types.StorageClass(v) },
 	},
 }
 
@@ -81,12 +90,14 @@ func objectFields() []*service.ConfigField {
 			Description("The object's tags.").
 			Example(map[string]any{"router": "${! @bmp_router }"}).Default(map[string]any{}),
 		service.NewMetadataExcludeFilterField(fieldMetadata).
-			Description("Which of the message's metadata to leave out of the object's. Values other than printable ASCII are encoded as in RFC 2047. "+
+			Description("Which of the message's metadata to leave out of the object's. "+
+				"Values other than printable ASCII are encoded as in RFC 2047. "+
 				"S3 allows 2 KB in all, so the largest entries are left out, with a warning, until the rest fit."),
 		textField(fieldKMSKeyID, "The KMS key with which the server encrypts the object."),
 		textField(fieldEncryption, "How the server encrypts the object, such as `AES256`. With a `kms_key_id` the default is `aws:kms`."),
 		enumField(fieldChecksum, checksumAlgorithms).
-			Description("The checksum that is sent and stored with the object. When empty, the SDK chooses one for Amazon S3, and other servers get only a `Content-MD5` header. Set it if the server or a reader requires a certain one."),
+			Description("The checksum that is sent and stored with the object. When empty, the SDK chooses one for Amazon S3, "+
+				"and other servers get only a `Content-MD5` header. Set it if the server or a reader requires a certain one."),
 		enumField(fieldACL, types.ObjectCannedACL("").Values()).
 			Description("The object's canned ACL. When empty, none is sent, which suits buckets that have ACLs disabled."),
 	)

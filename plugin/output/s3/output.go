@@ -29,7 +29,8 @@ func outputSpec() *service.ConfigSpec {
 		Fields(
 			service.NewOutputMaxInFlightField(),
 			service.NewDurationField(fieldTimeout).
-				Description("How long the upload of one object may take, the SDK's own retries included. Raise it for large objects or a slow link.").
+				Description("How long the upload of one object may take, the SDK's own retries included. "+
+					"Raise it for large objects or a slow link.").
 				Default("5s").Advanced(),
 			service.NewBatchPolicyField(fieldBatching),
 		).

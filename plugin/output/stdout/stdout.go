@@ -35,7 +35,8 @@ func spec() *service.ConfigSpec {
 		Categories("Local").
 		Summary("Prints messages to standard output, as Benthos' own output of this name does, but with one write for a whole batch.").
 		Field(service.NewStringField(fieldCodec).
-			Description("What to print after each message: a newline for `lines`, the text x for `delim:x`, and nothing for `append` and `all-bytes`. "+
+			Description("What to print after each message: "+
+				"a newline for `lines`, the text x for `delim:x`, and nothing for `append` and `all-bytes`. "+
 				"A message that already ends with that text does not get it twice. Use `append` for binary data.").
 			Default("lines")).
 		Example("JSON lines", "", `

@@ -42,7 +42,13 @@ func batchOf(bodies ...string) (batch service.MessageBatch) {
 }
 
 func TestCodecs(t *testing.T) {
-	for codec, want := range map[string]string{"lines": "a\nb\n\n", "delim:;": "a;b\n;;", "append": "ab\n", "all-bytes": "ab\n", "All_Bytes": "ab\n"} {
+	for codec, want := range map[string]string{
+		"lines":     "a\nb\n\n",
+		"delim:;":   "a;b\n;;",
+		"append":    "ab\n",
+		"all-bytes": "ab\n",
+		"All_Bytes": "ab\n",
+	} {
 		d := &disk{room: 100}
 		out, err := open(t, codec, d)
 		require.NoError(t, err)

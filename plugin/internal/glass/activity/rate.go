@@ -74,7 +74,12 @@ func (r *rateCounter) report() Rate {
 	if r.live {
 		r.stepOf(time.Now())
 	}
-	rate := Rate{Start: query.Time{Time: r.start}, StepSeconds: int64(r.step / time.Second), Announcements: []int64{}, Withdrawals: []int64{}}
+	rate := Rate{
+		Start:         query.Time{Time: r.start},
+		StepSeconds:   int64(r.step / time.Second),
+		Announcements: []int64{},
+		Withdrawals:   []int64{},
+	}
 	for _, step := range r.steps {
 		rate.Announcements = append(rate.Announcements, step.announcements)
 		rate.Withdrawals = append(rate.Withdrawals, step.withdrawals)

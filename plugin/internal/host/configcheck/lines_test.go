@@ -36,9 +36,11 @@ func TestBloblangThatTakesAMessageForOneRecord(t *testing.T) {
 		"meta a = [1].map_each(prefix -> prefix + 1)\nmeta p = prefix", `meta p = [prefix].map_each(prefix -> prefix)`,
 		`meta p = [[1].all(peer -> peer.abs() > 0), peer.asn]`, `meta p = [1].map_each(n -> [n].map_each(prefix -> n) + prefix)`,
 		"let body = content()\nmeta p = $body.parse_json().prefix",
-		`root = if content().length() > 900 { deleted() }`, `meta a = @bmp_action`, `meta a = metadata("bmp_peer_asn")`, "# A comment\nif @bmp_type == \"route\" { root.a = 1 }",
+		`root = if content().length() > 900 { deleted() }`, `meta a = @bmp_action`, `meta a = metadata("bmp_peer_asn")`,
+		"# A comment\nif @bmp_type == \"route\" { root.a = 1 }",
 	} {
-		assert.ErrorContains(t, obstacleIn(t, withProcessor("mutation: "+strconv.Quote(mapping))), "pipeline.processors.0.mutation", mapping)
+		obstacle := obstacleIn(t, withProcessor("mutation: "+strconv.Quote(mapping)))
+		assert.ErrorContains(t, obstacle, "pipeline.processors.0.mutation", mapping)
 	}
 }
 
@@ -46,7 +48,8 @@ func TestBloblangThatHandlesLines(t *testing.T) {
 	for _, mapping := range []string{
 		`meta site = "this.ams" # and not this`, `meta day = @bmp_received_date.replace_all(old: "-", new: "")`, `meta = deleted()`,
 		`root = content() + "\n"`, `root = content().string().split("\n").map_each(line -> line.trim()).join("\n")`,
-		`root = content().split("\n").filter(this.contains("10.0.0.0/24")).join("\n")`, "let t = content().string()\nroot = $t.\n  split(\"\\n\").length()",
+		`root = content().split("\n").filter(this.contains("10.0.0.0/24")).join("\n")`,
+		"let t = content().string()\nroot = $t.\n  split(\"\\n\").length()",
 		`meta a = metadata("bmp_router")`, `root = deleted()`,
 		`meta a = [[1]].map_each(row -> row.map_each(n -> [n, row.index(0), {"a": n}]).all(row -> row != null))`,
 		`root = content().compress("gzip")`, `root = content() # as it is`, `meta n = counter()`,

@@ -24,7 +24,8 @@ func MayJoinLines(log *service.Logger) bool {
 	switch {
 	case obstacle == nil:
 		log.Warn("payload: lines puts many records in one message, and this program does not check what reads it. " +
-			"A step that takes it for one record, such as a mutation, loses them: put unarchive: {format: lines} before such a step, or use payload: json")
+			"A step that takes it for one record, such as a mutation, loses them: " +
+			"put unarchive: {format: lines} before such a step, or use payload: json")
 	case *obstacle != nil:
 		log.Infof("payload: lines gives each record a message of its own, since %v", *obstacle)
 		return false

@@ -41,9 +41,10 @@ func ChoiceField(name string, options ...string) *service.ConfigField {
 	for _, option := range options {
 		normalized = append(normalized, userinput.Name(option))
 	}
-	return service.NewStringEnumField(name, options...).LintRule(fmt.Sprintf(
-		`root = if this.type() == "string" && !%s.contains(this.trim().lowercase().replace_all("-", "_")) { "%%q is not a valid %s; use %s".format(this) }`,
-		bloblangList(normalized), name, strings.Join(options, ", ")))
+	rule := fmt.Sprintf(`root = if this.type() == "string" && !%s.contains(this.trim().lowercase().replace_all("-", "_")) {
+  "%%q is not a valid %s; use %s".format(this)
+}`, bloblangList(normalized), name, strings.Join(options, ", "))
+	return service.NewStringEnumField(name, options...).LintRule(rule)
 }
 
 // KnownKeysRule returns a lint rule that names the keys which an object accepts.

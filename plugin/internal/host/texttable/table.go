@@ -69,7 +69,15 @@ type Table struct {
 // New returns a table. detailsTitle is empty if the rows have no details.
 func New(out *bufio.Writer, style Style, columns []Column, detailsTitle string) *Table {
 	n := len(columns)
-	return &Table{out: out, style: style, columns: columns, detailsTitle: detailsTitle, widths: make([]int, n), moved: make([]bool, n), heading: make([]string, n)}
+	return &Table{
+		out:          out,
+		style:        style,
+		columns:      columns,
+		detailsTitle: detailsTitle,
+		widths:       make([]int, n),
+		moved:        make([]bool, n),
+		heading:      make([]string, n),
+	}
 }
 
 // DidCut reports whether any details were left out for lack of room.

@@ -42,7 +42,8 @@ func readRawLines(path string) ([]string, error) {
 	lines := strings.Split(lineEnds.Replace(text), "\n")
 	for i, line := range lines {
 		if len(line) > maxWordBytes && hasOverlongWord(line) {
-			return nil, fmt.Errorf("%s, line %d: more than %d KiB have no space, comma or semicolon, so this is no list", path, i+1, maxWordBytes>>10)
+			return nil, fmt.Errorf("%s, line %d: more than %d KiB have no space, comma or semicolon, so this is no list",
+				path, i+1, maxWordBytes>>10)
 		}
 	}
 	return lines, nil
@@ -81,7 +82,8 @@ func (l Line) Items(areNames bool) []string {
 		text, _, _ = strings.Cut(text, "#")
 	}
 	var items []string
-	for item := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' || r == ';' || r == '\t' || !areNames && isBlank(r) }) {
+	isSeparator := func(r rune) bool { return r == ',' || r == ';' || r == '\t' || !areNames && isBlank(r) }
+	for item := range strings.FieldsFuncSeq(text, isSeparator) {
 		if trimmed := strings.TrimFunc(item, isPunctuation); trimmed != "" {
 			items = append(items, trimmed)
 		}
@@ -130,7 +132,8 @@ func eachValueOfFile(path string, areNames bool, add func(value string) error) e
 			switch err := add(value); {
 			case err == nil:
 			case column > 0:
-				return fmt.Errorf("%s, line %d: %w. If that is a note or another column, remove it or put # before it", path, line.Number, err)
+				return fmt.Errorf("%s, line %d: %w. If that is a note or another column, remove it or put # before it",
+					path, line.Number, err)
 			case i == 0:
 				return fmt.Errorf("%s, line %d: %w. If that is a heading, put # before it", path, line.Number, err)
 			default:

@@ -47,7 +47,10 @@ func TestListsAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestTime(t *testing.T) {
-	for _, text := range []string{"2026-01-01T09:30:00Z", "2026-01-01 09:30", "2026-01-01t09:30:00.000000z", "2026-01-01 10:30:00 +01:00", "2026-01-01 09:30 UTC", "1767259800"} {
+	for _, text := range []string{
+		"2026-01-01T09:30:00Z", "2026-01-01 09:30", "2026-01-01t09:30:00.000000z", "2026-01-01 10:30:00 +01:00",
+		"2026-01-01 09:30 UTC", "1767259800",
+	} {
 		got, err := Time(text)
 		require.NoError(t, err)
 		assert.Equal(t, time.Date(2026, 1, 1, 9, 30, 0, 0, time.UTC), got.UTC(), text)

@@ -137,7 +137,8 @@ func sortItems(items []string) (prefixes, numbers []string, _ error) {
 		case column == 0 || strings.Contains(item, "/"):
 			return nil, nil, err
 		default:
-			return nil, nil, fmt.Errorf("%q is not a prefix or an AS number. If that is a note or another column, remove it or put # before it", item)
+			return nil, nil, fmt.Errorf("%q is not a prefix or an AS number. "+
+				"If that is a note or another column, remove it or put # before it", item)
 		}
 	}
 	if len(prefixes) == 0 {
@@ -152,7 +153,8 @@ func sortItems(items []string) (prefixes, numbers []string, _ error) {
 		}
 	}
 	if changes > 1 {
-		return nil, nil, errors.New("its prefixes and numbers take turns; write a prefix and then its origins, with nothing else on the line")
+		return nil, nil, errors.New("its prefixes and numbers take turns; " +
+			"write a prefix and then its origins, with nothing else on the line")
 	}
 	return prefixes, numbers, nil
 }

@@ -7,7 +7,7 @@ type Negotiated struct {
 	HoldTime        uint16    `json:"hold_time" doc:"The lower of the two hold times, in seconds"`
 	FourOctetAS     bool      `json:"four_octet_as" doc:"Both sides support 4-byte AS numbers (RFC 6793)"`
 	ExtendedMessage bool      `json:"extended_message" doc:"Both sides accept BGP messages of more than 4096 bytes (RFC 8654)"`
-	Families        []Family  `json:"families,omitempty" doc:"The families that both sides offer; an OPEN that names none offers ipv4_unicast"`
+	Families        []Family  `json:"families,omitempty" doc:"Those that both sides offer; an OPEN that names none offers ipv4_unicast"`
 	AddPath         []AddPath `json:"add_path,omitempty" doc:"The directions in which the router uses path IDs"`
 	MultipleLabels  []Family  `json:"multiple_labels,omitempty" doc:"The families in which a route may have more than one label (RFC 8277)"`
 }

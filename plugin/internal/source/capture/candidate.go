@@ -47,15 +47,15 @@ func (c candidate) weigh() evidence {
 	case len(c.b) <= bodyAt:
 		return weak
 	case t == bmp.TypeMultiPeer:
-		return when(c.b[bmp.HeaderLen] < byte(t) && be16(c.b[bmp.HeaderLen+1:]) < c.size, weak)
+		return evidenceIf(c.b[bmp.HeaderLen] < byte(t) && be16(c.b[bmp.HeaderLen+1:]) < c.size, weak)
 	case c.b[bmp.HeaderLen] > 3: // No peer type above 3 is assigned.
 		return none
 	}
 	return c.weighPerPeer()
 }
 
-// when returns e if ok is true, and no evidence otherwise.
-func when(ok bool, e evidence) evidence {
+// evidenceIf returns e if ok is true, and no evidence otherwise.
+func evidenceIf(ok bool, e evidence) evidence {
 	if ok {
 		return e
 	}
@@ -69,39 +69,39 @@ func (c candidate) weighInformation() evidence {
 		if at != bmp.HeaderLen+4 {
 			return
 		}
-		value := from(c.b, at)
+		value := bytesFrom(c.b, at)
 		reason := bmp.TypeOf(c.b) == bmp.TypeTermination && kind == 1 && n == 2
 		switch {
 		case kind > 2 && kind < 0x8000:
-			found = when(kind < 16, weak)
+			found = evidenceIf(kind < 16, weak)
 		case reason, kind <= 2 && n > 0 && isPrintableUTF8(value[:min(n, len(value))]):
 			found = strong
 		}
 	})
-	return when(ok, found)
+	return evidenceIf(ok, found)
 }
 
 // weighPerPeer weighs a message that has a Per-Peer Header.
 func (c candidate) weighPerPeer() evidence {
 	// A BGP header is proof enough. Other structure needs a likely peer too.
-	structure := when(c.size <= maxDoubtful, weak)
+	structure := evidenceIf(c.size <= maxDoubtful, weak)
 	if c.plausiblePeer() {
 		structure = strong
 	}
 	v4 := c.b[0] == 4
 	switch bmp.TypeOf(c.b) {
 	case bmp.TypePeerUp:
-		return when(c.hasBGP(sentOpenAt, c.size), strong)
+		return evidenceIf(c.hasBGP(sentOpenAt, c.size), strong)
 	case bmp.TypeRouteMonitoring:
 		if c.hasBGP(bodyAt, c.size) {
 			return strong
 		}
-		return when(v4 && structure != none, c.weighWrappedBGP(6))
+		return evidenceIf(v4 && structure != none, c.weighWrappedBGP(6))
 	case bmp.TypeRouteMirroring:
-		return when(structure != none && c.weighWrappedBGP(4) != none, max(structure, c.weighWrappedBGP(4)))
+		return evidenceIf(structure != none && c.weighWrappedBGP(4) != none, max(structure, c.weighWrappedBGP(4)))
 	case bmp.TypeStatsReport:
 		plain := c.b[bodyAt] == 0 && c.filledByTLVs(bodyAt+4, 4, nil)
-		return when(plain || v4 && c.filledByTLVs(bodyAt, 4, nil), structure)
+		return evidenceIf(plain || v4 && c.filledByTLVs(bodyAt, 4, nil), structure)
 	}
 	// Only a Peer Down is left. Its reason says what follows: a NOTIFICATION for
 	// 1 and 3, and an event code for 2 (RFC 7854, section 4.9).
@@ -112,7 +112,7 @@ func (c candidate) weighPerPeer() evidence {
 	case reason == 2 && c.filledByTLVs(bodyAt+3, 4, nil):
 		return structure
 	default:
-		return when(reason <= 6 && c.filledByTLVs(bodyAt+1, 4, nil), structure)
+		return evidenceIf(reason <= 6 && c.filledByTLVs(bodyAt+1, 4, nil), structure)
 	}
 }
 
@@ -132,12 +132,12 @@ func (c candidate) weighWrappedBGP(header int) evidence {
 			found = strong
 		}
 	})
-	return when(ok, found)
+	return evidenceIf(ok, found)
 }
 
 // hasBGP reports whether a BGP message may start at offset at and end by offset end.
 func (c candidate) hasBGP(at, end int) bool {
-	return bgp.MayStartMessage(from(c.b, at), end-at)
+	return bgp.MayStartMessage(bytesFrom(c.b, at), end-at)
 }
 
 // filledByTLVs reports whether TLVs with headers of the given size fill the frame from

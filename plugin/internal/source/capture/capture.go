@@ -82,7 +82,7 @@ type OtherFormat func(in *bufio.Reader) (recognised bool, err error)
 // all that it can, so r may be a live pipe.
 func Read(r io.Reader, maxFrame int, others ...OtherFormat) iter.Seq2[Event, error] {
 	return func(yield func(Event, error) bool) {
-		in, out := &source{r: r}, &sink{yield: yield, others: others}
+		in, out := &stickyReader{r: r}, &sink{yield: yield, others: others}
 		err := read(in, out, maxFrame, maxLayers)
 		if in.err != nil && !errors.Is(in.err, io.EOF) {
 			err = fmt.Errorf("reading the capture: %w", in.err)
@@ -95,7 +95,7 @@ func Read(r io.Reader, maxFrame int, others ...OtherFormat) iter.Seq2[Event, err
 
 // read picks the reader for the format of src. No BMP file is shorter than a
 // Common Header, so waiting for that much delays nothing.
-func read(src *source, out *sink, maxFrame, layers int) error {
+func read(src *stickyReader, out *sink, maxFrame, layers int) error {
 	in := bufio.NewReaderSize(src, readSize)
 	head, err := in.Peek(bmp.HeaderLen)
 	if err != nil && !errors.Is(err, io.EOF) {
@@ -112,7 +112,7 @@ func read(src *source, out *sink, maxFrame, layers int) error {
 			return c.explain(err)
 		}
 		defer func() { _ = plain.Close() }() // Closing only frees memory.
-		return read(&source{r: plain, explain: c.explain}, out, maxFrame, layers-1)
+		return read(&stickyReader{r: plain, explain: c.explain}, out, maxFrame, layers-1)
 	}
 	if f := formatOf(head); f != nil {
 		return readPackets(in, f, out, maxFrame)
@@ -160,7 +160,7 @@ func readStream(in *bufio.Reader, out *sink, maxFrame int) {
 			return
 		}
 		if err != nil {
-			end(because(framer.CutOff(), err), EndOfFile)
+			end(withCause(framer.CutOff(), err), EndOfFile)
 			return
 		}
 		chunk, _ := in.Peek(in.Buffered())
@@ -169,8 +169,8 @@ func readStream(in *bufio.Reader, out *sink, maxFrame int) {
 	}
 }
 
-// because joins an effect and its cause, of which either may be nil.
-func because(effect, cause error) error {
+// withCause joins an effect and its cause, of which either may be nil.
+func withCause(effect, cause error) error {
 	switch {
 	case effect == nil:
 		return cause
@@ -180,14 +180,14 @@ func because(effect, cause error) error {
 	return fmt.Errorf("%w: %w", effect, cause)
 }
 
-// source repeats its reader's first error, which bufio reports only once.
-type source struct {
+// stickyReader repeats its reader's first error, which bufio reports only once.
+type stickyReader struct {
 	r       io.Reader
 	explain func(error) error // If set, it rewords errors other than io.EOF.
 	err     error
 }
 
-func (s *source) Read(p []byte) (n int, err error) {
+func (s *stickyReader) Read(p []byte) (n int, err error) {
 	if s.err != nil {
 		return 0, s.err
 	}

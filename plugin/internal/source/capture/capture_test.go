@@ -88,7 +88,8 @@ func TestNamesWhatIsNotBMP(t *testing.T) {
 	tw, zw := tar.NewWriter(&tarred), zip.NewWriter(&zipped)
 	require.NoError(t, errors.Join(tw.AddFS(files), tw.Close(), zw.AddFS(files), zw.Close()))
 	mrt := join(u32(1767225600), u16(13), u16(1), u32(8), make([]byte, 8))
-	web := pcapFile(t, seg{flags: "S"}, seg{seq: 1, data: []byte("GET / HTTP/1.1\r\n")}, seg{src: collector, dst: router, data: []byte("no")})
+	web := pcapFile(t, seg{flags: "S"}, seg{seq: 1, data: []byte("GET / HTTP/1.1\r\n")},
+		seg{src: collector, dst: router, data: []byte("no")})
 
 	for _, tc := range []struct {
 		file []byte

@@ -159,7 +159,7 @@ func (d *datagram) readTCP() (segment, bool) {
 	if d.Err() != nil || headerLen < tcpHeaderLen || headerLen > sentLen {
 		return segment{}, false
 	}
-	s.data = from(captured, headerLen)
+	s.data = bytesFrom(captured, headerLen)
 	s.missing = sentLen - headerLen - len(s.data)
 	if s.has(flagSYN) {
 		s.seq++

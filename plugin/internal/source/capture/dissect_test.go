@@ -16,19 +16,20 @@ func TestPacketsWithoutASegment(t *testing.T) {
 	withExtension := func(protocol byte, header ...byte) []byte {
 		return join(v6[:4], u16(len(v6)-40+len(header)), []byte{protocol}, v6[7:40], header, v6[40:])
 	}
+	authentication := join([]byte{6, 1}, make([]byte, 10))
 	for name, tc := range map[string]struct{ good, bad []byte }{
-		"IP version 5":                   {v4, with(v4, 0, 0x55)},
-		"IPv4 header of 16 bytes":        {v4, with(v4, 0, 0x44)},
-		"IPv4 length within the header":  {v4, with(v4, 2, 0, 19)},
-		"IPv4 length within TCP's":       {with(v4, 2, 0, 40), with(v4, 2, 0, 39)},
-		"later IPv4 fragment":            {with(v4, 6, 0x20, 0), with(v4, 6, 0x20, 1)},
-		"UDP":                            {v4, with(v4, 9, 17)},
-		"IPv4 option beyond the header":  {withOptions(148, 4, 0, 0), withOptions(148, 5, 0, 0)},
-		"IPv4 option of one byte":        {withOptions(0, 1, 0, 0), withOptions(148, 1, 0, 0)},
-		"TCP header of 16 bytes":         {v4, with(v4, 32, 0x40)},
-		"later IPv6 fragment":            {withExtension(44, 6, 0, 0, 1, 0, 0, 0, 0), withExtension(44, 6, 0, 0, 8, 0, 0, 0, 0)},
-		"extension beyond the packet":    {withExtension(43, 6, 0, 0, 0, 0, 0, 0, 0), withExtension(43, 6, 9, 0, 0, 0, 0, 0, 0)},
-		"authentication without its end": {withExtension(51, 6, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0), withExtension(51, 6, 0, 0, 0, 0, 0, 0, 0)},
+		"IP version 5":                  {v4, with(v4, 0, 0x55)},
+		"IPv4 header of 16 bytes":       {v4, with(v4, 0, 0x44)},
+		"IPv4 length within the header": {v4, with(v4, 2, 0, 19)},
+		"IPv4 length within TCP's":      {with(v4, 2, 0, 40), with(v4, 2, 0, 39)},
+		"later IPv4 fragment":           {with(v4, 6, 0x20, 0), with(v4, 6, 0x20, 1)},
+		"UDP":                           {v4, with(v4, 9, 17)},
+		"IPv4 option beyond the header": {withOptions(148, 4, 0, 0), withOptions(148, 5, 0, 0)},
+		"IPv4 option of one byte":       {withOptions(0, 1, 0, 0), withOptions(148, 1, 0, 0)},
+		"TCP header of 16 bytes":        {v4, with(v4, 32, 0x40)},
+		"later IPv6 fragment":           {withExtension(44, 6, 0, 0, 1, 0, 0, 0, 0), withExtension(44, 6, 0, 0, 8, 0, 0, 0, 0)},
+		"extension beyond the packet":   {withExtension(43, 6, 0, 0, 0, 0, 0, 0, 0), withExtension(43, 6, 9, 0, 0, 0, 0, 0, 0)},
+		"AH of 8 bytes":                 {withExtension(51, authentication...), withExtension(51, with(authentication[:8], 1, 0)...)},
 	} {
 		_, ok := segmentOf(packet{data: tc.good, length: len(tc.good)}, tc.good)
 		assert.True(t, ok, name)

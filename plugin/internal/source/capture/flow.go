@@ -75,12 +75,15 @@ func newFlow(s *segment, out *sink, maxFrame int) *flow {
 		key: s.key, first: s.seq, next: s.seq, sent: s.seq, acked: s.seq,
 		opening: opening{first: segment{seq: s.seq, flags: s.flags, missing: s.size(), time: s.time}},
 		synData: s.has(flagSYN) && s.size() > 0,
-		stream:  stream{out: out, limit: maxFrame, router: s.key.src.Addr(), fromSYN: s.has(flagSYN), first: s.seq, unknownType: typeHuaweiTrace},
+		stream: stream{
+			out: out, limit: maxFrame, router: s.key.src.Addr(),
+			fromSYN: s.has(flagSYN), first: s.seq, unknownType: typeHuaweiTrace,
+		},
 	}
 }
 
-// held returns the bytes that the flow keeps.
-func (f *flow) held() int {
+// heldBytes returns the bytes that the flow keeps.
+func (f *flow) heldBytes() int {
 	n := f.queued + cap(f.stream.buf)
 	if f.opening.again != nil {
 		n += len(f.opening.again.data)
@@ -150,7 +153,7 @@ func (f *flow) deliver(s *segment) {
 		f.reportedLate = true
 		f.stream.damage(nil, fmt.Errorf("%d bytes from before offset 0 of the stream came too late to be used", min(beforeStart, s.size())))
 	}
-	if data := from(s.data, distance(s.seq, f.next)); len(data) > 0 {
+	if data := bytesFrom(s.data, distance(s.seq, f.next)); len(data) > 0 {
 		f.next += uint32(len(data))
 		f.stream.write(data)
 	}

@@ -43,15 +43,18 @@ func TestOneConnection(t *testing.T) {
 		"regenerated opening repeated": {[]seg{flagged(s[0], "S"), s[1], flagged(s[0], "S"), s[1], s[2]}, "end of file"},
 		"payload on SYN":               {[]seg{{seq: 999, flags: "S", data: frames[0]}, s[2], s[1]}, "end of file"},
 		"payload on SYN, unnumbered":   {[]seg{flagged(s[0], "S"), s[2], s[1]}, "end of file"},
-		"keepalives":                   {[]seg{{seq: 999, data: []byte{0}}, s[0], {seq: s[1].seq - 1, data: []byte{0xaa}}, {seq: s[1].seq - 1}, s[1], s[2]}, "end of file"},
-		"data with FIN":                {[]seg{s[0], s[1], flagged(s[2], "F"), s[2], {seq: end + 1}}, "connection closed"},
-		"data after FIN":               {[]seg{syn, {seq: end, flags: "F"}, s[0], s[1], s[2]}, "connection closed"},
-		"FIN not captured":             {[]seg{s[0], s[1], s[2], reply(end+1, "")}, "end of file"},
-		"collector half-closes":        {[]seg{s[0], reply(s[1].seq, "F"), s[1], s[2]}, "end of file"},
-		"data with RST":                {[]seg{s[0], s[1], flagged(s[2], "R")}, "connection reset"},
-		"data after RST":               {[]seg{s[0], {seq: end, flags: "R"}, s[1], s[2]}, "connection reset"},
-		"collector resets":             {[]seg{s[0], reply(s[1].seq, "R"), s[1], s[2]}, "connection reset"},
-		"ACK ahead of its data":        {[]seg{s[0], s[2], reply(end, ""), s[1]}, "end of file"},
+		"keepalives": {
+			[]seg{{seq: 999, data: []byte{0}}, s[0], {seq: s[1].seq - 1, data: []byte{0xaa}}, {seq: s[1].seq - 1}, s[1], s[2]},
+			"end of file",
+		},
+		"data with FIN":         {[]seg{s[0], s[1], flagged(s[2], "F"), s[2], {seq: end + 1}}, "connection closed"},
+		"data after FIN":        {[]seg{syn, {seq: end, flags: "F"}, s[0], s[1], s[2]}, "connection closed"},
+		"FIN not captured":      {[]seg{s[0], s[1], s[2], reply(end+1, "")}, "end of file"},
+		"collector half-closes": {[]seg{s[0], reply(s[1].seq, "F"), s[1], s[2]}, "end of file"},
+		"data with RST":         {[]seg{s[0], s[1], flagged(s[2], "R")}, "connection reset"},
+		"data after RST":        {[]seg{s[0], {seq: end, flags: "R"}, s[1], s[2]}, "connection reset"},
+		"collector resets":      {[]seg{s[0], reply(s[1].seq, "R"), s[1], s[2]}, "connection reset"},
+		"ACK ahead of its data": {[]seg{s[0], s[2], reply(end, ""), s[1]}, "end of file"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := one(t, pcapFile(t, tc.segs...))
@@ -122,9 +125,11 @@ func TestDamage(t *testing.T) {
 	one(t, pcapFile(t, seg{seq: 1<<32 - 1, flags: "S"}, s[1], s[2], s[3])).expect(t, without(0), gap(0))
 	one(t, pcapFile(t, s[0], s[1], s[2], seg{seq: end, flags: "F"})).expect(t, without(3), gap(3))
 	one(t, pcapFile(t, s[0], s[1], s[2], reply(end, ""))).expect(t, without(3), gap(3))
-	one(t, pcapFile(t, seg{data: join(frames...)[5:]})).expect(t, without(0), "starts in mid-stream: the first whole message is at offset 15")
+	late := one(t, pcapFile(t, seg{data: join(frames...)[5:]}))
+	late.expect(t, without(0), "starts in mid-stream: the first whole message is at offset 15")
 	one(t, pcapFile(t, s[0], seg{seq: s[1].seq, data: frames[1][:9], flags: "F"})).expect(t, frames[:1], "cut off after 9 of")
-	one(t, pcapFile(t, connect(join(frames[0], []byte("junk"), frames[1]), 0, 99)...)).expect(t, frames[:2], "version is 106, not 3 or 4 at offset 20")
+	withJunk := one(t, pcapFile(t, connect(join(frames[0], []byte("junk"), frames[1]), 0, 99)...))
+	withJunk.expect(t, frames[:2], "version is 106, not 3 or 4 at offset 20")
 
 	conns, err := collect(t, iotest.OneByteReader(bytes.NewReader(pcapFile(t, s[1], s[0], s[2], s[3]))))
 	require.NoError(t, err)

@@ -14,7 +14,8 @@ import (
 func FuzzRead(f *testing.F) {
 	stream := join(session(1, 8)...)
 	segs := connect(stream, 1<<32-100, 200)
-	file := pcapFile(f, segs[0], segs[1], segs[3], reply(900, ""), segs[2], segs[5], seg{src: router6, data: stream[9:], flags: "F"}, reply(0, "R"))
+	file := pcapFile(f, segs[0], segs[1], segs[3], reply(900, ""), segs[2], segs[5], seg{src: router6, data: stream[9:], flags: "F"},
+		reply(0, "R"))
 	ip := seg{data: stream}.ip(f)
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)

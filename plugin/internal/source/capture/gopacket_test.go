@@ -110,7 +110,10 @@ func (r *reassembled) New(_, _ gopacket.Flow, _ *layers.TCP, _ reassembly.Assemb
 	return r
 }
 
-func (*reassembled) Accept(_ *layers.TCP, _ gopacket.CaptureInfo, _ reassembly.TCPFlowDirection, _ reassembly.Sequence, start *bool, _ reassembly.AssemblerContext) bool {
+func (*reassembled) Accept(
+	_ *layers.TCP, _ gopacket.CaptureInfo, _ reassembly.TCPFlowDirection, _ reassembly.Sequence, start *bool,
+	_ reassembly.AssemblerContext,
+) bool {
 	*start = true // Otherwise a capture without a SYN shows nothing until it is flushed.
 	return true
 }

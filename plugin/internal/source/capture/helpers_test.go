@@ -195,9 +195,20 @@ func (s seg) ip(tb testing.TB) []byte {
 	if !s.dst.IsValid() {
 		s.dst = collector
 	}
-	var ip gopacket.SerializableLayer = &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolTCP, SrcIP: s.src.Addr().AsSlice(), DstIP: s.dst.Addr().AsSlice()}
+	var ip gopacket.SerializableLayer = &layers.IPv4{
+		Version:  4,
+		TTL:      64,
+		Protocol: layers.IPProtocolTCP,
+		SrcIP:    s.src.Addr().AsSlice(),
+		DstIP:    s.dst.Addr().AsSlice(),
+	}
 	if s.src.Addr().Is6() {
-		ip = &layers.IPv6{Version: 6, NextHeader: layers.IPProtocolTCP, SrcIP: s.src.Addr().AsSlice(), DstIP: netip.IPv6Loopback().AsSlice()}
+		ip = &layers.IPv6{
+			Version:    6,
+			NextHeader: layers.IPProtocolTCP,
+			SrcIP:      s.src.Addr().AsSlice(),
+			DstIP:      netip.IPv6Loopback().AsSlice(),
+		}
 	}
 	has := func(flag string) bool { return strings.Contains(s.flags, flag) }
 	return serialize(tb, ip, &layers.TCP{

@@ -38,15 +38,15 @@ func errLinkType(link linkType) error {
 	return fmt.Errorf("unsupported link type %d (only Ethernet, Linux cooked, loopback and raw IP are read)", link)
 }
 
-// from returns b[n:], or nothing if b is shorter than n.
-func from(b []byte, n int) []byte { return b[min(n, len(b)):] }
+// bytesFrom returns b[n:], or nothing if b is shorter than n.
+func bytesFrom(b []byte, n int) []byte { return b[min(n, len(b)):] }
 
 // be16 reads a big-endian number of 16 bits.
 func be16(b []byte) int { return int(binary.BigEndian.Uint16(b)) }
 
 // fixedHeader strips a header that always has the same size.
 func fixedHeader(size int) func([]byte) []byte {
-	return func(b []byte) []byte { return from(b, size) }
+	return func(b []byte) []byte { return bytesFrom(b, size) }
 }
 
 // etherHeader strips a header that has an EtherType at offset typeAt, and any

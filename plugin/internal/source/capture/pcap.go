@@ -51,16 +51,16 @@ func formatOf(head []byte) format {
 // readPackets reassembles the BMP connections of a packet capture.
 func readPackets(r io.Reader, f format, out *sink, maxFrame int) error {
 	t := newFlowTracker(out, maxFrame)
-	damage := feed(t, bufio.NewReaderSize(r, maxRecord), f)
+	damage := feedPackets(t, bufio.NewReaderSize(r, maxRecord), f)
 	t.close(damage)
 	if out.conns == 0 {
-		return because(t.noBMP(), damage)
+		return withCause(t.noBMP(), damage)
 	}
 	return nil
 }
 
-// feed gives t every packet, and returns what kept it from a clean end of file.
-func feed(t *flowTracker, in *bufio.Reader, f format) error {
+// feedPackets gives t every packet, and returns what kept it from a clean end of file.
+func feedPackets(t *flowTracker, in *bufio.Reader, f format) error {
 	var packets []packet
 	for offset := int64(0); !t.out.stopped; {
 		buffered, _ := in.Peek(in.Buffered())

@@ -28,7 +28,8 @@ func TestFileFormats(t *testing.T) {
 		"pcapng":             run(t, file, "editcap -F pcapng -a 2:note --capture-comment note - -"),
 		"pcapng nanoseconds": run(t, nanos, "tshark -r - -F pcapng -w -"),
 		"joined pcap":        join(pcapFile(t, segs[:3]...), run(t, pcapFile(t, segs[3:]...), "editcap -F nsecpcap - -")),
-		"joined pcapng":      join(run(t, pcapFile(t, segs[:3]...), "editcap - -"), run(t, pcapFile(t, segs[3:]...), "editcap -C 14 -L -T rawip - -")),
+		"joined pcapng": join(run(t, pcapFile(t, segs[:3]...), "editcap - -"),
+			run(t, pcapFile(t, segs[3:]...), "editcap -C 14 -L -T rawip - -")),
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := one(t, file)
@@ -78,7 +79,8 @@ func TestLinkAndNetworkLayers(t *testing.T) {
 	hello := initiation("r1")
 	v4, v6 := seg{data: hello}.ip(t), seg{src: router6, data: hello}.ip(t)
 	zeroed := func(b []byte, at int) []byte { return join(b[:at], u16(0), b[at+2:]) }
-	extensions := join([]byte{60, 0, 1, 4, 0, 0, 0, 0}, []byte{44, 1, 1, 12}, make([]byte, 12), []byte{51, 0, 0, 0, 0, 0, 0, 1}, []byte{6, 1}, make([]byte, 10))
+	extensions := join([]byte{60, 0, 1, 4, 0, 0, 0, 0}, []byte{44, 1, 1, 12}, make([]byte, 12), []byte{51, 0, 0, 0, 0, 0, 0, 1},
+		[]byte{6, 1}, make([]byte, 10))
 	options := join([]byte{0x46, 0}, u16(len(v4)+4), v4[4:20], []byte{1, 1, 1, 0}, v4[20:])
 	for name, tc := range map[string]struct {
 		link   layers.LinkType

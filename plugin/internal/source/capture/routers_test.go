@@ -42,7 +42,14 @@ func TestRealRouters(t *testing.T) {
 				}
 				checkEveryOffset(t, c.frames)
 			}
-			for kind, key := range map[byte]string{1: "stats", 2: "peer_down", 3: "peer_up", 4: "initiation", 5: "termination", 100: "unknown"} {
+			for kind, key := range map[byte]string{
+				1:   "stats",
+				2:   "peer_down",
+				3:   "peer_up",
+				4:   "initiation",
+				5:   "termination",
+				100: "unknown",
+			} {
 				assert.Equal(t, want[key], got[kind], key)
 			}
 			if filepath.Ext(name) == ".pcap" {

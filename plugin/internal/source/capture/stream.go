@@ -58,7 +58,7 @@ func (s *stream) start() {
 			skipped = fmt.Errorf("the capture starts in mid-stream: %w", skipped)
 		}
 	}
-	if err := because(skipped, s.earlyDamage); err != nil {
+	if err := withCause(skipped, s.earlyDamage); err != nil {
 		s.damage(nil, err)
 	}
 }
@@ -136,7 +136,7 @@ func (s *stream) emitFrames(b []byte, last bool) []byte {
 func (s *stream) gap(n int, cause error) {
 	partial := s.emitFrames(s.buf, true)
 	at := s.offset + int64(len(partial))
-	s.damage(partial, because(fmt.Errorf("gap of %d bytes at offset %d of the stream", n, at), cause))
+	s.damage(partial, withCause(fmt.Errorf("gap of %d bytes at offset %d of the stream", n, at), cause))
 
 	// If the gap ends within a frame of known length, the next needs no search.
 	size, _ := bmp.FrameLen(partial, s.limit)
@@ -153,7 +153,7 @@ func (s *stream) end(reason string, damage error) {
 	if !s.started {
 		return
 	}
-	if err := because(bmp.CutOff(partial, s.limit, s.offset), damage); err != nil {
+	if err := withCause(bmp.CutOff(partial, s.limit, s.offset), damage); err != nil {
 		s.damage(partial, err)
 	}
 	s.emit(Event{Kind: End, Reason: reason})

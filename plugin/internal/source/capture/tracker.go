@@ -151,7 +151,7 @@ func (t *flowTracker) create(s *segment, opposite *flow) *flow {
 
 // update brings the byte count and the lists up to date with a flow that has changed.
 func (t *flowTracker) update(f *flow) {
-	held := f.held()
+	held := f.heldBytes()
 	t.held += held - f.countedBytes
 	f.countedBytes = held
 
@@ -241,9 +241,10 @@ func (t *flowTracker) close(damage error) {
 
 // noBMP describes a capture in which no flow showed BMP.
 func (t *flowTracker) noBMP() error {
-	text := fmt.Sprintf("not BMP: the file is a packet capture with no BMP in it (packets: %d, TCP connections: %d)", t.packets, t.connections)
+	text := fmt.Sprintf("not BMP: the file is a packet capture with no BMP in it (packets: %d, TCP connections: %d)",
+		t.packets, t.connections)
 	if t.snapLen > 0 {
 		text += fmt.Sprintf(", and packets are cut to a snap length of %d bytes", t.snapLen)
 	}
-	return because(errors.New(text), t.linkErr)
+	return withCause(errors.New(text), t.linkErr)
 }

@@ -52,7 +52,8 @@ func firingText(f fact, listed entry, r *record) string {
 	var text string
 	switch f.kind {
 	case foreignOrigin:
-		text = fmt.Sprintf("Foreign origin: %s is announced by %s, but %s may be announced by %s.", f.prefix, originText(f.origin), listed.prefix, listed.originsText())
+		text = fmt.Sprintf("Foreign origin: %s is announced by %s, but %s may be announced by %s.",
+			f.prefix, originText(f.origin), listed.prefix, listed.originsText())
 	case moreSpecific:
 		text = fmt.Sprintf("Unexpected more-specific: %s, inside %s, is announced by %s.", f.prefix, listed.prefix, originText(r.OriginASN))
 	case rpkiInvalid:
@@ -73,7 +74,8 @@ func firingText(f fact, listed entry, r *record) string {
 func clearedText(f fact, listed entry) string {
 	switch f.kind {
 	case foreignOrigin:
-		return fmt.Sprintf("Cleared: %s is no longer announced by %s.", f.prefix, originText(f.origin))
+		return fmt.Sprintf("Cleared: %s is no longer announced by %s.",
+			f.prefix, originText(f.origin))
 	case moreSpecific:
 		return fmt.Sprintf("Cleared: the more-specific %s is no longer announced by %s.", f.prefix, listed.originsText())
 	case rpkiInvalid:

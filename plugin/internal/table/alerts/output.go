@@ -161,7 +161,8 @@ func (o *Output) warnOfNeverSeen() {
 	prefixes := o.tracker.neverSeen()
 	if len(prefixes) > 0 {
 		shown := prefixes[:min(len(prefixes), mostPrefixesLogged)]
-		o.warnings.Printf("No router has shown %d of the listed prefixes with a listed origin, and until one does they cannot vanish: %v", len(prefixes), shown)
+		o.warnings.Printf("No router has shown %d of the listed prefixes with a listed origin, and until one does they cannot vanish: %v",
+			len(prefixes), shown)
 	}
 }
 

@@ -165,7 +165,7 @@ func (t *tracker) settle(f fact, cause *record) {
 func (t *tracker) expire(r *record) {
 	owner := t.router(r.Router)
 	owner.dumpTimeLeft = 0
-	for _, f := range t.loseSight(owner, r.RouteID) {
+	for _, f := range t.forgetRoute(owner, r.RouteID) {
 		state := t.facts[f]
 		if state.withdrawnOn != r.Router && r.ReceivedAt.Sub(state.withdrawnAt) < expiryLag {
 			t.settle(f, r)
@@ -180,13 +180,13 @@ func (t *tracker) reset(key routerKey) {
 		return
 	}
 	for id := range owner.routes {
-		t.loseSight(owner, id)
+		t.forgetRoute(owner, id)
 	}
 	owner.dumpTimeLeft = dumpWait
 }
 
-// loseSight forgets a route without a verdict on its facts, and returns those.
-func (t *tracker) loseSight(owner *router, routeID string) []fact {
+// forgetRoute forgets a route without a verdict on its facts, and returns those.
+func (t *tracker) forgetRoute(owner *router, routeID string) []fact {
 	facts := owner.routes[routeID]
 	delete(owner.routes, routeID)
 	for _, f := range facts {

@@ -42,7 +42,8 @@ func (w *Watchlist) add(text string, origins []uint32) error {
 	case prefix != prefix.Masked():
 		return fmt.Errorf("%s has bits set beyond its length; correct the length, or write %s", text, prefix.Masked())
 	case len(origins) == 0:
-		return fmt.Errorf("%s has no origin; put one such as AS64500 after it or in a column titled origin, or AS0 if nobody may announce it", text)
+		return fmt.Errorf("%s has no origin; put one such as AS64500 after it or in a column titled origin, "+
+			"or AS0 if nobody may announce it", text)
 	}
 	earlier, _ := w.origins.Get(prefix)
 	all := slices.Concat(earlier, origins)

@@ -18,7 +18,11 @@ func watchlistOf(t *testing.T, content string) *Watchlist {
 
 func TestTheLongestListedPrefixGivesTheOrigins(t *testing.T) {
 	list := watchlistOf(t, "192.0.2.0/24 64501\n192.0.2.0/24 64500 64501\n192.0.2.128/25 64502\n2001:DB8::/32 AS0")
-	for prefix, want := range map[string]string{"192.0.2.0/25": "AS64500 or AS64501", "192.0.2.128/26": "AS64502", "2001:db8:1::/48": "nobody"} {
+	for prefix, want := range map[string]string{
+		"192.0.2.0/25":    "AS64500 or AS64501",
+		"192.0.2.128/26":  "AS64502",
+		"2001:db8:1::/48": "nobody",
+	} {
 		listed, found := list.covering(netip.MustParsePrefix(prefix))
 		require.True(t, found, prefix)
 		assert.Equal(t, want, listed.originsText())

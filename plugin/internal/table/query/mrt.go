@@ -86,7 +86,9 @@ func checkNotMixed(sources []*source) error {
 
 // WriteMRT writes the routes of the query as TABLE_DUMP_V2, and returns how many. It writes nothing
 // if it returns a [MixedError]. warn hears of routes that MRT cannot hold.
-func (q *Query) WriteMRT(ctx context.Context, w io.Writer, table *rib.Table, at time.Time, warn func(format string, args ...any)) (int, error) {
+func (q *Query) WriteMRT(
+	ctx context.Context, w io.Writer, table *rib.Table, at time.Time, warn func(format string, args ...any),
+) (int, error) {
 	var (
 		sources []*source
 		peers   []bmp.Peer

@@ -41,10 +41,12 @@ func CredentialsField() *service.ConfigField {
 		textField(fieldID, "The ID of an access key. Set it together with `secret`."),
 		textField(fieldSecret, "The secret access key for `id`.").Secret(),
 		textField(fieldToken, "The session token, if the key is temporary.").Secret(),
-		service.NewBoolField(fieldFromEC2Role).Description("Whether to use the role of the EC2 instance even when other credentials are available.").Default(false),
+		service.NewBoolField(fieldFromEC2Role).
+			Description("Whether to use the role of the EC2 instance even when other credentials are available.").Default(false),
 		textField(fieldRole, "The ARN of a role to assume with the other credentials."),
 		textField(fieldExternalID, "The external ID that `role` asks for."),
-	).Description("Credentials to use in place of the AWS SDK's chain: environment, shared files, web identity, container or instance role.").
+	).Description("Credentials to use in place of the AWS SDK's chain: " +
+		"environment, shared files, web identity, container or instance role.").
 		Advanced()
 }
 

@@ -92,8 +92,10 @@ func newClient(config clientConfig, log *service.Logger) (*client, error) {
 	warnOnce := func(text string) func() { return sync.OnceFunc(func() { log.Warn(text) }) }
 	return &client{
 		nodes: nodes, http: transport,
-		warnOfNoTemplate: warnOnce("The index was made without config/index-template.json. It holds the right routes, but a search by address or by exact text may miss them: see docs/store/search.md"),
-		warnOfNoSearch:   warnOnce("The server does not allow _search or _field_caps, so a delete_by_query may miss its router, or arrive late and delete newer routes: see docs/store/search.md"),
+		warnOfNoTemplate: warnOnce("The index was made without config/index-template.json. It holds the right routes, " +
+			"but a search by address or by exact text may miss them: see docs/store/search.md"),
+		warnOfNoSearch: warnOnce("The server does not allow _search or _field_caps, so a delete_by_query may miss its router, " +
+			"or arrive late and delete newer routes: see docs/store/search.md"),
 	}, err
 }
 

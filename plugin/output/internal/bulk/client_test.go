@@ -25,7 +25,8 @@ func TestTLSAndAuthentication(t *testing.T) {
 		}
 	}))
 	defer server.Close()
-	trust := fmt.Sprintf("tls: {enabled: true, root_cas: %q}\n", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))
+	trust := fmt.Sprintf("tls: {enabled: true, root_cas: %q}\n",
+		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}))
 	const aladdin = "basic_auth: {enabled: true, username: Aladdin, password: open sesame}\n"
 
 	for name, tc := range map[string]struct{ yaml, apiKey, wantErr string }{
@@ -38,7 +39,8 @@ func TestTLSAndAuthentication(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			conf, err := Spec().ParseYAML(fmt.Sprintf("urls: [%s]\nindex: i\naction: index\nid: x\n%s", server.URL, tc.yaml), nil)
 			require.NoError(t, err)
-			out, _, _, err := newOutput(conf, service.MockResources(), func(*configreader.Reader) Access { return Access{APIKey: tc.apiKey} })
+			out, _, _, err := newOutput(conf, service.MockResources(),
+				func(*configreader.Reader) Access { return Access{APIKey: tc.apiKey} })
 			require.NoError(t, err)
 			err = out.Connect(t.Context())
 			if tc.wantErr == "" {

@@ -101,7 +101,7 @@ func (d *delivery) attemptBulk(ctx context.Context, items []*item) []*item {
 	}
 	replies, err := d.client.send(ctx, items)
 	if err == nil {
-		again := d.settle(items, replies)
+		again := d.readReplies(items, replies)
 		if dropRefusedVersions(items, replies) {
 			return d.attemptBulk(ctx, again)
 		}
@@ -126,8 +126,8 @@ func (d *delivery) attemptBulk(ctx context.Context, items []*item) []*item {
 	return d.attemptBulk(ctx, second)
 }
 
-// settle reads the result of each item and returns those to send again.
-func (d *delivery) settle(items []*item, replies []*reply) (again []*item) {
+// readReplies reads the result of each item and returns those to send again.
+func (d *delivery) readReplies(items []*item, replies []*reply) (again []*item) {
 	delayed := map[document]bool{}
 	for i, it := range items {
 		switch outcome := judge(it.action, replies[i]); {

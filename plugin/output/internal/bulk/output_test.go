@@ -95,7 +95,8 @@ const (
 	busy    = `{"index":{"status":429,"error":{"type":"es_rejected_execution_exception","reason":"queue is full"}}}`
 	noShard = `{"index":{"status":503,"error":{"type":"unavailable_shards_exception","reason":"primary shard is not active"}}}`
 	blocked = `{"index":{"status":403,"error":{"type":"cluster_block_exception","reason":"index write (api)"}}}`
-	invalid = `{"index":{"status":400,"error":{"type":"mapper_parsing_exception","reason":"field [x]","caused_by":{"type":"illegal_argument_exception","reason":"not a number"}}}}`
+	invalid = `{"index":{"status":400,"error":{"type":"mapper_parsing_exception","reason":"field [x]",
+		"caused_by":{"type":"illegal_argument_exception","reason":"not a number"}}}}`
 )
 
 func results(items ...string) string { return `{"items":[` + strings.Join(items, ",") + `]}` }
@@ -121,7 +122,9 @@ func TestRetries(t *testing.T) {
 		"only what is refused for now goes again": {
 			answers:  []answer{{200, results(busy, invalid, stored, noShard)}, {200, results(stored, blocked)}},
 			requests: []string{"a b c a2", "a a2", "a2"},
-			failures: map[int]string{1: "status 400 (Bad Request): mapper_parsing_exception: field [x]: illegal_argument_exception: not a number"},
+			failures: map[int]string{
+				1: "status 400 (Bad Request): mapper_parsing_exception: field [x]: illegal_argument_exception: not a number",
+			},
 		},
 		"a later action on a document keeps the last word": {
 			answers:  []answer{{200, results(busy, stored, stored, stored)}},

@@ -69,13 +69,13 @@ func (c *client) deleteMatches(ctx context.Context, indexPath string, body []byt
 	if err != nil {
 		return err
 	}
-	if err := c.matchRouterExactly(ctx, indexPath, query); err != nil && !c.goesWithout(err) {
+	if err := c.matchRouterExactly(ctx, indexPath, query); err != nil && !c.skipsRefused(err) {
 		return err
 	}
 	// The copies include replicas, so the last numbers may be those of no shard. They have no matches.
 	for shard := range shardCopies {
-		switch written, err := c.writtenSoFar(ctx, indexPath, shard, query); {
-		case c.goesWithout(err):
+		switch written, err := c.clausesUpToLastWrite(ctx, indexPath, shard, query); {
+		case c.skipsRefused(err):
 			request["query"] = query
 		case err != nil:
 			return err
@@ -91,8 +91,8 @@ func (c *client) deleteMatches(ctx context.Context, indexPath string, body []byt
 	return nil
 }
 
-// goesWithout reports whether a request that only makes a deletion safer is not allowed, and warns of that.
-func (c *client) goesWithout(err error) bool {
+// skipsRefused reports whether a request that only makes a deletion safer is not allowed, and warns of that.
+func (c *client) skipsRefused(err error) bool {
 	r, answered := errors.AsType[*reply](err)
 	isBarred := answered && (r.status == http.StatusForbidden || r.lacksEndpoint())
 	if isBarred {
@@ -104,9 +104,9 @@ func (c *client) goesWithout(err error) bool {
 // mostIndices is more than an alias or a data stream can sensibly have.
 const mostIndices = 10_000
 
-// writtenSoFar returns a clause for each index in which a shard has matches. The clause holds
+// clausesUpToLastWrite returns a clause for each index in which a shard has matches. The clause holds
 // for all of those, and for no document that is written or replaced later.
-func (c *client) writtenSoFar(ctx context.Context, indexPath string, shard int, query object) (clauses []object, _ error) {
+func (c *client) clausesUpToLastWrite(ctx context.Context, indexPath string, shard int, query object) (clauses []object, _ error) {
 	newestOfEachIndex := object{
 		"terms": object{"field": "_index", "size": mostIndices},
 		"aggs":  object{"newest": object{"max": object{"field": "_seq_no"}}},

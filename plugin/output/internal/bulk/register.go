@@ -43,7 +43,9 @@ func Register(name string, spec func() *service.ConfigSpec, readAccess AccessRea
 		})
 }
 
-func newOutput(conf *service.ParsedConfig, res *service.Resources, readAccess AccessReader) (service.BatchOutput, service.BatchPolicy, int, error) {
+func newOutput(
+	conf *service.ParsedConfig, res *service.Resources, readAccess AccessReader,
+) (service.BatchOutput, service.BatchPolicy, int, error) {
 	r := configreader.New(conf)
 	policy := configreader.Read(r, r.FieldBatchPolicy, fieldBatching)
 	config := readClientConfig(r, readAccess)

@@ -42,7 +42,10 @@ func (c *client) matchRouterExactly(ctx context.Context, indexPath string, query
 		delete(term.clause, "term")
 		term.clause["bool"] = object{"should": []object{
 			{"term": object{wholeKey: term.value}},
-			{"bool": object{"filter": object{"term": object{term.key: term.value}}, "must_not": object{"exists": object{"field": wholeKey}}}},
+			{"bool": object{
+				"filter":   object{"term": object{term.key: term.value}},
+				"must_not": object{"exists": object{"field": wholeKey}},
+			}},
 		}}
 	}
 	return nil

@@ -27,18 +27,23 @@ func unparsed(reason string) string {
 }
 
 func TestWhatIsNotTheDocumentsFaultIsHeldAndShown(t *testing.T) {
-	const shardLimit = "Validation Failed: 1: this action would add [2] shards, but this cluster currently has [1000]/[1000] maximum normal shards open;"
+	const shardLimit = "Validation Failed: 1: this action would add [2] shards, " +
+		"but this cluster currently has [1000]/[1000] maximum normal shards open;"
 	for name, tc := range map[string]struct {
 		status       int
 		body, logged string
 	}{
-		"missing privilege":       {200, failed(403, "security_exception", "action [indices:data/write/bulk[s]] is unauthorized"), "is unauthorized"},
+		"missing privilege": {200, failed(403, "security_exception", "action [indices:data/write/bulk[s]] is unauthorized"),
+			"is unauthorized"},
 		"shard limit":             {200, failed(400, "validation_exception", shardLimit), "shards open"},
 		"shard limit, other name": {200, failed(400, "illegal_argument_exception", shardLimit), "shards open"},
 		"no automatic index":      {200, failed(404, "index_not_found_exception", "no such index [i]"), "no such index"},
-		"full disk":               {200, failed(429, "cluster_block_exception", "disk usage exceeded flood-stage watermark"), "flood-stage"},
-		"broken template":         {200, failed(400, "mapper_parsing_exception", "Failed to parse mapping: analyzer [x] has not been configured"), "analyzer"},
-		"field limit":             {200, unparsed("Limit of total fields [1000] has been exceeded while adding new fields [1]"), "total fields"},
+		"full disk": {200, failed(429, "cluster_block_exception", "disk usage exceeded flood-stage watermark"),
+			"flood-stage"},
+		"broken template": {200,
+			failed(400, "mapper_parsing_exception", "Failed to parse mapping: analyzer [x] has not been configured"), "analyzer"},
+		"field limit": {200, unparsed("Limit of total fields [1000] has been exceeded while adding new fields [1]"),
+			"total fields"},
 		"no timestamp":            {200, unparsed("data stream timestamp field [@timestamp] is missing"), "@timestamp"},
 		"another writer":          {200, failed(409, "version_conflict_engine_exception", "required seqNo [1]"), "seqNo"},
 		"unknown error":           {200, failed(400, "novel_exception", "why"), "novel_exception: why"},
@@ -46,10 +51,11 @@ func TestWhatIsNotTheDocumentsFaultIsHeldAndShown(t *testing.T) {
 		"item with no result":     {200, results(`{}`), "no result"},
 		"item with a bare 404":    {200, results(`{"index":{"status":404}}`), "status 404"},
 		"item with a plain error": {200, results(`{"index":{"status":400,"error":"try later"}}`), "try later"},
-		"unknown request error":   {400, `{"error":{"type":"illegal_argument_exception","reason":"explicit index in bulk is not allowed"}}`, "explicit index"},
-		"AWS's error":             {403, `{"Message":"User: anonymous is not authorized to perform: es:ESHttpPost"}`, "es:ESHttpPost"},
-		"a proxy's error page":    {502, "<html>\n<h1>no upstream</h1>" + strings.Repeat("x", 1<<20), "<html> <h1>no upstream"},
-		"a proxy's login page":    {200, "<html>Sign in", "Sign in"},
+		"unknown request error": {400, `{"error":{"type":"illegal_argument_exception","reason":"explicit index in bulk is not allowed"}}`,
+			"explicit index"},
+		"AWS's error":          {403, `{"Message":"User: anonymous is not authorized to perform: es:ESHttpPost"}`, "es:ESHttpPost"},
+		"a proxy's error page": {502, "<html>\n<h1>no upstream</h1>" + strings.Repeat("x", 1<<20), "<html> <h1>no upstream"},
+		"a proxy's login page": {200, "<html>Sign in", "Sign in"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

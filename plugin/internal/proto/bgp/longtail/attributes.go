@@ -17,7 +17,7 @@ type Attributes struct {
 	PrefixSID   *PrefixSID          `json:"prefix_sid,omitempty" doc:"BGP Prefix-SID attribute (RFC 8669, RFC 9252)"`
 	AttrSet     *AttrSet            `json:"attr_set,omitempty" doc:"A VPN customer's own attributes, from ATTR_SET (RFC 6368)"`
 
-	ExtCommunities *ExtCommunityDetails `json:"ext_community_details,omitempty" doc:"The fields of some communities that ext_communities has in hex"`
+	ExtCommunities *ExtCommunityDetails `json:"ext_community_details,omitempty" doc:"The fields of some hex communities in ext_communities"`
 }
 
 // decodeAttributes decodes what package bgp has left, and reports whether the

@@ -18,13 +18,13 @@ type AttrSet struct {
 	OriginASN        *uint32         `json:"origin_asn,omitempty" doc:"The last of as_path, if that ends in a sequence"`
 	MED              *uint32         `json:"med,omitempty" doc:"Multi-exit discriminator"`
 	LocalPref        *uint32         `json:"local_pref,omitempty" doc:"Local preference"`
-	AtomicAggregate  bool            `json:"atomic_aggregate,omitempty" doc:"The route is an aggregate whose path may leave out some AS numbers"`
+	AtomicAggregate  bool            `json:"atomic_aggregate,omitempty" doc:"An aggregate, whose path may leave out some AS numbers"`
 	Aggregator       *bgp.Aggregator `json:"aggregator,omitempty" doc:"The router that aggregated the route"`
 	OriginatorID     netip.Addr      `json:"originator_id,omitzero" doc:"The router that gave the route to a route reflector"`
 	ClusterList      []netip.Addr    `json:"cluster_list,omitempty" doc:"The route reflectors that the route has passed"`
 	Communities      []string        `json:"communities,omitempty" doc:"Like 65535:65281"`
 	LargeCommunities []string        `json:"large_communities,omitempty" doc:"Like 64500:1:2"`
-	ExtCommunities   []string        `json:"ext_communities,omitempty" doc:"Like rt:64500:1, written as the route's own ext_communities are"`
+	ExtCommunities   []string        `json:"ext_communities,omitempty" doc:"Like rt:64500:1, as in the route's own ext_communities"`
 	AIGP             *uint64         `json:"aigp,omitempty" doc:"Accumulated IGP metric (RFC 7311)"`
 	OTC              *uint32         `json:"otc,omitempty" doc:"Only to Customer (RFC 9234)"`
 	Other            []bgp.Attribute `json:"unknown_attributes,omitempty" doc:"Any other attribute"`

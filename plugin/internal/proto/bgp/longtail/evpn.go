@@ -11,11 +11,11 @@ import (
 // EVPN is an Ethernet VPN route (RFC 7432, RFC 9136, RFC 9251, RFC 9572).
 type EVPN struct {
 	RouteType       uint8             `json:"route_type" doc:"1 to 11"`
-	RouteTypeName   string            `json:"route_type_name" doc:"ethernet_ad, mac_ip, inclusive_multicast, ethernet_segment, ip_prefix, selective_multicast, report_synch, leave_synch, per_region_i_pmsi_ad, s_pmsi_ad or leaf_ad"`
+	RouteTypeName   string            `json:"route_type_name" doc:"ethernet_ad, mac_ip, inclusive_multicast, ethernet_segment, ip_prefix, selective_multicast, report_synch, leave_synch, per_region_i_pmsi_ad, s_pmsi_ad or leaf_ad"` //nolint:lll // A tag cannot be wrapped.
 	Key             string            `json:"key" doc:"the fields that identify the route, the same in its announcement and its withdrawal"`
 	RD              *bgp.RD           `json:"rd,omitempty" doc:"route distinguisher"`
 	ESI             string            `json:"esi,omitempty" doc:"Ethernet Segment Identifier: ten bytes, the first its type"`
-	EthernetTag     *uint32           `json:"ethernet_tag,omitempty" doc:"broadcast domain; 4294967295 in a route for a whole Ethernet segment"`
+	EthernetTag     *uint32           `json:"ethernet_tag,omitempty" doc:"broadcast domain; 4294967295 for a whole Ethernet segment"`
 	MAC             string            `json:"mac,omitempty" doc:"MAC address that a mac_ip route advertises"`
 	IP              netip.Addr        `json:"ip,omitzero" doc:"address bound to the MAC"`
 	Prefix          netip.Prefix      `json:"prefix,omitzero" doc:"of an ip_prefix route"`
@@ -23,7 +23,7 @@ type EVPN struct {
 	Source          netip.Addr        `json:"source,omitzero" doc:"multicast source; absent for any"`
 	Group           netip.Addr        `json:"group,omitzero" doc:"multicast group; absent for any"`
 	Originator      netip.Addr        `json:"originator,omitzero" doc:"address of the originating router"`
-	MulticastFlags  *uint8            `json:"multicast_flags,omitempty" doc:"IGMP or MLD version 1 (0x01), 2 (0x02), 3 (0x04); exclude mode (0x08)"`
+	MulticastFlags  *uint8            `json:"multicast_flags,omitempty" doc:"0x01 IGMP or MLD v1, 0x02 v2, 0x04 v3; 0x08 exclude mode"`
 	MaxResponseTime *uint8            `json:"max_response_time,omitempty" doc:"of a leave, in tenths of a second"`
 	Region          *bgp.ExtCommunity `json:"region,omitempty" doc:"region of a per-region I-PMSI route"`
 	ParentRoute     wire.Hex          `json:"parent_route,omitempty" doc:"NLRI that a leaf route answers"`

@@ -14,18 +14,21 @@ import (
 type ExtCommunityDetails struct {
 	L2Info *L2Info `json:"l2_info,omitempty" doc:"Layer2 Info of a VPLS or other layer-2 VPN (RFC 4761)"`
 
-	L2Attributes   *L2Attributes     `json:"l2_attributes,omitempty" doc:"EVPN Layer 2 Attributes (RFC 8214)"`
-	ESILabel       *ESILabel         `json:"esi_label,omitempty" doc:"redundancy mode and split-horizon label of an Ethernet segment (RFC 7432)"`
-	DFElection     *DFElection       `json:"df_election,omitempty" doc:"how an Ethernet segment elects its designated forwarder (RFC 8584, RFC 9785)"`
-	DefaultGateway bool              `json:"default_gateway,omitempty" doc:"the route's MAC is that of a default gateway (RFC 7432)"`
-	ETree          *ETree            `json:"e_tree,omitempty" doc:"leaf of a rooted multipoint service (RFC 8317)"`
-	ARPND          *ARPND            `json:"arp_nd,omitempty" doc:"flags of the route's binding of an address to a MAC (RFC 9047)"`
-	MulticastFlags *MulticastFlags   `json:"multicast_flags,omitempty" doc:"proxies that the router runs (RFC 9251)"`
-	EVIRT          *bgp.ExtCommunity `json:"evi_rt,omitempty" doc:"route target of the EVPN instance that a synch route belongs to, like rt:64500:1 (RFC 9251)"`
+	L2Attributes *L2Attributes `json:"l2_attributes,omitempty" doc:"EVPN Layer 2 Attributes (RFC 8214)"`
+
+	ESILabel   *ESILabel   `json:"esi_label,omitempty" doc:"redundancy mode and split-horizon label of an Ethernet segment (RFC 7432)"`
+	DFElection *DFElection `json:"df_election,omitempty" doc:"how an Ethernet segment elects its designated forwarder (RFC 8584, RFC 9785)"`
+
+	DefaultGateway bool            `json:"default_gateway,omitempty" doc:"the route's MAC is that of a default gateway (RFC 7432)"`
+	ETree          *ETree          `json:"e_tree,omitempty" doc:"leaf of a rooted multipoint service (RFC 8317)"`
+	ARPND          *ARPND          `json:"arp_nd,omitempty" doc:"flags of the route's binding of an address to a MAC (RFC 9047)"`
+	MulticastFlags *MulticastFlags `json:"multicast_flags,omitempty" doc:"proxies that the router runs (RFC 9251)"`
+
+	EVIRT *bgp.ExtCommunity `json:"evi_rt,omitempty" doc:"route target of a synch route's EVPN instance, like rt:64500:1 (RFC 9251)"`
 
 	OSPFRouteType *OSPFRouteType    `json:"ospf_route_type,omitempty" doc:"what a VPN route was in OSPF (RFC 4577)"`
 	OSPFRouterID  *netip.Addr       `json:"ospf_router_id,omitempty" doc:"OSPF router ID of the provider edge that exported the route"`
-	OSPFDomain    *bgp.ExtCommunity `json:"ospf_domain,omitempty" doc:"domain identifier of the legacy type 0x8005, written as ext_communities writes the standard one"`
+	OSPFDomain    *bgp.ExtCommunity `json:"ospf_domain,omitempty" doc:"domain ID of legacy type 0x8005, written like the standard one"`
 
 	RedirectToIP []RedirectToIP `json:"redirect_to_ip,omitempty" doc:"where a FlowSpec rule sends the traffic that it matches"`
 }

@@ -25,7 +25,7 @@ type FlowSpec struct {
 	TCPFlags          string       `json:"tcp_flags,omitempty" doc:"expression, such as all(syn) & !any(rst,ack)"`
 	PacketLength      string       `json:"packet_length,omitempty" doc:"expression on the length of the IP packet in bytes, such as <=1500"`
 	DSCP              string       `json:"dscp,omitempty" doc:"expression on the 6-bit code point"`
-	Fragment          string       `json:"fragment,omitempty" doc:"expression on dont_fragment, is_fragment, first_fragment and last_fragment"`
+	Fragment          string       `json:"fragment,omitempty" doc:"expression on dont_fragment, is_fragment, first_fragment, last_fragment"`
 	FlowLabel         string       `json:"flow_label,omitempty" doc:"expression on the IPv6 flow label"`
 }
 

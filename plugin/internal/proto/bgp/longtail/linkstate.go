@@ -44,7 +44,7 @@ type Node struct {
 	ASN         *uint32    `json:"asn,omitempty" doc:"AS that the node is in"`
 	BGPLSID     *uint32    `json:"bgp_ls_id,omitempty" doc:"with the ASN, names the BGP-LS domain"`
 	OSPFArea    netip.Addr `json:"ospf_area,omitzero" doc:"area number, written as an address"`
-	IGPRouterID string     `json:"igp_router_id,omitempty" doc:"1920.0000.2001 or 192.0.2.1; for a pseudonode, 1920.0000.2001.02 or 192.0.2.1:198.51.100.1, where OSPFv3 has an interface ID written as an address"`
+	IGPRouterID string     `json:"igp_router_id,omitempty" doc:"1920.0000.2001 or 192.0.2.1; for a pseudonode, 1920.0000.2001.02 or 192.0.2.1:198.51.100.1, where OSPFv3 has an interface ID written as an address"` //nolint:lll // A tag cannot be wrapped.
 	BGPRouterID netip.Addr `json:"bgp_router_id,omitzero" doc:"BGP identifier of the node (RFC 9086)"`
 	MemberASN   *uint32    `json:"member_asn,omitempty" doc:"within a confederation"`
 	TLVs        []TLV      `json:"tlvs,omitempty" doc:"descriptors that were not decoded"`

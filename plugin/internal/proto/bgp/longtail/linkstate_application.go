@@ -7,7 +7,7 @@ import (
 // ApplicationAttributes is an Application-Specific Link Attributes TLV
 // (RFC 9294, section 2).
 type ApplicationAttributes struct {
-	Applications    []string `json:"applications,omitempty" doc:"those of rsvp_te, sr_policy, lfa and flex_algorithm that the standard mask names; any, if there is no mask of either kind"`
+	Applications    []string `json:"applications,omitempty" doc:"rsvp_te, sr_policy, lfa, flex_algorithm by standard mask; any if no masks"`
 	StandardMask    wire.Hex `json:"standard_mask,omitempty" doc:"one bit for each standard application"`
 	UserDefinedMask wire.Hex `json:"user_defined_mask,omitempty" doc:"one bit for each application that the operator defined"`
 	TrafficEngineering

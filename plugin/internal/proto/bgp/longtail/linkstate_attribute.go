@@ -11,11 +11,12 @@ import (
 // LinkStateAttribute is the properties of a node, link, prefix or SRv6 SID
 // (RFC 9552, section 5.3; RFC 8571; RFC 8814).
 type LinkStateAttribute struct {
-	NodeName        wire.Text    `json:"node_name,omitempty" doc:"name of the node, usually its host name"`
-	NodeFlags       *uint8       `json:"node_flags,omitempty" doc:"0x80 overload, 0x40 attached, 0x20 external, 0x10 ABR, 0x08 router, 0x04 IPv6"`
+	NodeName  wire.Text `json:"node_name,omitempty" doc:"name of the node, usually its host name"`
+	NodeFlags *uint8    `json:"node_flags,omitempty" doc:"0x80 overload, 0x40 attached, 0x20 external, 0x10 ABR, 0x08 router, 0x04 IPv6"`
+
 	ISISAreas       []string     `json:"isis_areas,omitempty" doc:"such as 49.0001"`
 	Topologies      []Topology   `json:"topologies,omitempty" doc:"IGP topologies that the node is in"`
-	LocalRouterIDs  []netip.Addr `json:"local_router_ids,omitempty" doc:"traffic engineering router IDs of the node, or of the near end of the link"`
+	LocalRouterIDs  []netip.Addr `json:"local_router_ids,omitempty" doc:"traffic engineering router IDs of the node or link's near end"`
 	RemoteRouterIDs []netip.Addr `json:"remote_router_ids,omitempty" doc:"traffic engineering router IDs of the far end of the link"`
 	MSDs            []MSD        `json:"msds,omitempty" doc:"maximum SID depths of the node or link"`
 
@@ -23,16 +24,18 @@ type LinkStateAttribute struct {
 	LinkIDs
 	IGPMetric *uint32 `json:"igp_metric,omitempty" doc:"cost of the link in the IGP"`
 	TrafficEngineering
-	ApplicationSpecific []ApplicationAttributes `json:"application_specific_attributes,omitempty" doc:"link attributes that hold only for some applications (RFC 9294)"`
+	PerApplication []ApplicationAttributes `json:"application_specific_attributes,omitempty" doc:"only for some applications (RFC 9294)"`
 
-	PrefixMetric      *uint32    `json:"prefix_metric,omitempty" doc:"cost of the prefix in the IGP"`
-	IGPFlags          *uint8     `json:"igp_flags,omitempty" doc:"0x80 IS-IS down, 0x40 OSPF no unicast, 0x20 OSPF local address, 0x10 OSPF propagate NSSA"`
+	PrefixMetric *uint32 `json:"prefix_metric,omitempty" doc:"cost of the prefix in the IGP"`
+
+	IGPFlags *uint8 `json:"igp_flags,omitempty" doc:"IS-IS 0x80 down; OSPF 0x40 no unicast, 0x20 local address, 0x10 propagate NSSA"`
+
 	RouteTags         []uint32   `json:"route_tags,omitempty" doc:"administrative tags that the prefix has in the IGP"`
 	ForwardingAddress netip.Addr `json:"forwarding_address,omitzero" doc:"of an OSPF external route"`
 
 	SegmentRouting
 	SegmentRoutingV6
-	TLVs []TLV `json:"tlvs,omitempty" doc:"TLVs that were not decoded, and the hex of application-specific attributes and of a locator with sub-TLVs"`
+	TLVs []TLV `json:"tlvs,omitempty" doc:"undecoded TLVs, and the hex of application-specific attributes and of a locator with sub-TLVs"`
 }
 
 // Topology is one of the topologies that a node is in.
@@ -108,7 +111,7 @@ func (a *LinkStateAttribute) decodeLink(typ uint16, c *wire.Cursor, ctx Context)
 	case 1098:
 		a.LinkName = wire.NewText(c.Rest())
 	case 1122:
-		a.ApplicationSpecific = append(a.ApplicationSpecific, readApplicationAttributes(c, ctx))
+		a.PerApplication = append(a.PerApplication, readApplicationAttributes(c, ctx))
 		return many | alsoInHex
 	default:
 		return undecoded

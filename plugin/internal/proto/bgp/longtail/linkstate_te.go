@@ -11,20 +11,20 @@ import (
 type TrafficEngineering struct {
 	TEMetric            *uint32   `json:"te_metric,omitempty" doc:"cost of the link for traffic engineering"`
 	AdminGroup          *uint32   `json:"admin_group,omitempty" doc:"bit mask of the administrative groups (colors) that the link is in"`
-	ExtendedAdminGroup  wire.Hex  `json:"extended_admin_group,omitempty" doc:"bit mask of administrative groups that may be longer than 32 bits"`
+	ExtendedAdminGroup  wire.Hex  `json:"extended_admin_group,omitempty" doc:"bit mask of administrative groups; may exceed 32 bits"`
 	SRLGs               []uint32  `json:"srlgs,omitempty" doc:"shared risk link groups"`
 	MaxBandwidth        *float64  `json:"max_bandwidth,omitempty" doc:"bytes per second"`
 	ReservableBandwidth *float64  `json:"reservable_bandwidth,omitempty" doc:"bytes per second"`
 	UnreservedBandwidth []float64 `json:"unreserved_bandwidth,omitempty" doc:"bytes per second, at priorities 0 to 7"`
 	ResidualBandwidth   *float64  `json:"residual_bandwidth,omitempty" doc:"maximum bandwidth less what is reserved, in bytes per second"`
-	AvailableBandwidth  *float64  `json:"available_bandwidth,omitempty" doc:"residual bandwidth less the traffic outside reservations, in bytes per second"`
+	AvailableBandwidth  *float64  `json:"available_bandwidth,omitempty" doc:"bytes per second: residual less traffic outside reservations"`
 	UtilizedBandwidth   *float64  `json:"utilized_bandwidth,omitempty" doc:"bytes per second"`
 	Delay               *uint32   `json:"delay,omitempty" doc:"average one-way delay, in microseconds"`
 	MinDelay            *uint32   `json:"min_delay,omitempty" doc:"microseconds"`
 	MaxDelay            *uint32   `json:"max_delay,omitempty" doc:"microseconds"`
 	DelayVariation      *uint32   `json:"delay_variation,omitempty" doc:"microseconds"`
 	Loss                *uint32   `json:"loss,omitempty" doc:"share of packets lost, in units of 0.000003%"`
-	Anomalous           []string  `json:"anomalous,omitempty" doc:"which of delay, min_delay and loss the router marks as over its threshold"`
+	Anomalous           []string  `json:"anomalous,omitempty" doc:"which of delay, min_delay and loss the router marks over threshold"`
 }
 
 func (t *TrafficEngineering) decodeTE(typ uint16, c *wire.Cursor, ctx Context) tlvRule {

@@ -13,7 +13,7 @@ import (
 // (RFC 6625, RFC 7582).
 type MVPN struct {
 	RouteType      uint8      `json:"route_type" doc:"1 to 7"`
-	RouteTypeName  string     `json:"route_type_name" doc:"intra_as_i_pmsi_ad, inter_as_i_pmsi_ad, s_pmsi_ad, leaf_ad, source_active_ad, shared_tree_join or source_tree_join"`
+	RouteTypeName  string     `json:"route_type_name" doc:"intra_as_i_pmsi_ad, inter_as_i_pmsi_ad, s_pmsi_ad, leaf_ad, source_active_ad, shared_tree_join or source_tree_join"` //nolint:lll // A tag cannot be wrapped.
 	Key            string     `json:"key" doc:"the fields that identify the route, the same in its announcement and its withdrawal"`
 	RD             *bgp.RD    `json:"rd,omitempty" doc:"route distinguisher"`
 	SourceASN      *uint32    `json:"source_asn,omitempty" doc:"AS that originates an inter-AS route, or that a join is sent toward"`

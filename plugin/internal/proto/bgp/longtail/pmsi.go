@@ -19,7 +19,7 @@ type PMSI struct {
 
 	RSVPTE         *RSVPTESession `json:"rsvp_te,omitempty" doc:"id of an RSVP-TE P2MP tunnel, decoded (RFC 4875)"`
 	MLDP           *MLDPFEC       `json:"mldp,omitempty" doc:"id of an mLDP tunnel, decoded (RFC 6388)"`
-	CompositeLabel *uint32        `json:"composite_label,omitempty" doc:"label with which a composite tunnel receives by ingress replication (RFC 8317)"`
+	CompositeLabel *uint32        `json:"composite_label,omitempty" doc:"a composite tunnel's label for ingress replication (RFC 8317)"`
 	LabelFields
 }
 

@@ -13,7 +13,7 @@ type RTC struct {
 	PrefixLength      uint8             `json:"prefix_length" doc:"0 for every route target, 96 for exactly one"`
 	OriginASN         *uint32           `json:"origin_asn,omitempty" doc:"AS that asks for the routes"`
 	RouteTarget       *bgp.ExtCommunity `json:"route_target,omitempty" doc:"with a prefix length of 96"`
-	RouteTargetPrefix wire.Hex          `json:"route_target_prefix,omitempty" doc:"leading bits of the route targets, with a prefix length of 33 to 95"`
+	RouteTargetPrefix wire.Hex          `json:"route_target_prefix,omitempty" doc:"route targets' leading bits, at prefix lengths 33 to 95"`
 }
 
 // readRTC stands in for GoBGP's parser, which reads the start of a route target

@@ -60,7 +60,8 @@ func TestSRv6SID(t *testing.T) {
 			labels: []uint32{0x123451}, want: "2001:db8:1:2:a123:4500::"},
 		{name: "last bits of the SID", prefixSID: vpn(64, 48, 16, 0, 3, 125), labels: []uint32{0xa00001}, want: "2001:db8:1::5"},
 		{name: "function 3", prefixSID: vpn(32, 16, 20, 0, 20, 48), labels: []uint32{0x000031}, want: "2001:db8:1:0:3000::"},
-		{name: "first SID of the first service", prefixSID: l3(sidInformation("fc00::1", endDT4), sidInformation("fc00::2", endDT4)) + usual, want: "fc00::1"},
+		{name: "first SID of the first service",
+			prefixSID: l3(sidInformation("fc00::1", endDT4), sidInformation("fc00::2", endDT4)) + usual, want: "fc00::1"},
 		{name: "bits in both places agree", prefixSID: l3(sidInformation("2001:db8:1:e006::", endDT4, 32, 16, 16, 0, 16, 48)),
 			labels: label, want: "2001:db8:1:e006::"},
 

@@ -125,7 +125,8 @@ func (v vector) update(t *testing.T) []byte {
 		code, value = attrMPUnreach, slices.Concat(binary.BigEndian.AppendUint16(nil, family.AFI), []byte{family.SAFI}, value)
 	}
 	const header = 19 + 4 + 4
-	return unhex(t, fmt.Sprintf("%x %04x %02x 0000 %04x 90%02x %04x %x", marker, header+len(value), typeUpdate, 4+len(value), code, len(value), value))
+	const layout = "%x %04x %02x 0000 %04x 90%02x %04x %x"
+	return unhex(t, fmt.Sprintf(layout, marker, header+len(value), typeUpdate, 4+len(value), code, len(value), value))
 }
 
 func TestVectorsAgreeWithTshark(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 type Tunnel struct {
 	Type       uint16     `json:"type" doc:"number in IANA's registry of BGP tunnel types"`
 	TypeName   string     `json:"type_name,omitempty" doc:"such as vxlan or sr_policy"`
-	Endpoint   netip.Addr `json:"endpoint,omitzero" doc:"egress endpoint; absent if it is the next hop, or if the tunnel names none that we decode"`
+	Endpoint   netip.Addr `json:"endpoint,omitzero" doc:"egress endpoint; absent if it is the next hop, or if none is named that we decode"`
 	Colors     []uint32   `json:"colors,omitempty" doc:"the tunnel is for routes that have one of these color communities"`
 	EtherTypes []uint16   `json:"ether_types,omitempty" doc:"payloads that the tunnel may carry"`
 	UDPPort    *uint16    `json:"udp_port,omitempty" doc:"destination port of the outer header"`

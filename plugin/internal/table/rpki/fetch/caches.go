@@ -96,13 +96,13 @@ func (s *Source) follow(ctx context.Context, session *rtrSession, address string
 		if session.sawOldASPA && !warned {
 			s.log.Warnf("The RPKI cache %s sends ASPAs in the layout of an old draft. They are ignored, and its ROAs are used", address)
 		}
-		s.confirm(session.data, address, time.Now(), session.timers.expire)
+		s.putInForce(session.data, address, time.Now(), session.timers.expire)
 
 		wait := session.timers.refresh
 		if isFallback {
 			wait = min(wait, time.Until(started.Add(session.timers.retry)))
 		}
-		if err := session.idle(time.Now().Add(wait)); err != nil {
+		if err := session.awaitNotify(time.Now().Add(wait)); err != nil {
 			return err
 		}
 		if isFallback && time.Since(started) >= session.timers.retry || !pause(ctx, leastSyncGap) {

@@ -81,7 +81,8 @@ func (b *exportBuilder) date(text string) time.Time {
 	t, err := userinput.Time(text)
 	if err != nil && !b.hasBadDate {
 		b.hasBadDate = true
-		b.faults = append(b.faults, fmt.Sprintf("has dates such as %.40q that cannot be read, so it may be old or have expired entries", text))
+		fault := fmt.Sprintf("has dates such as %.40q that cannot be read, so it may be old or have expired entries", text)
+		b.faults = append(b.faults, fault)
 	}
 	return t
 }
@@ -137,7 +138,8 @@ func (b *exportBuilder) build() (_ *export, err error) {
 			return nil, err
 		}
 	case b.expiredCount > 0:
-		e.faults = append(e.faults, fmt.Sprintf("has expired entries (%d), which are left out without ignore_expiry or --rpki-ignore-expiry", b.expiredCount))
+		fault := fmt.Sprintf("has expired entries (%d), which are left out without ignore_expiry or --rpki-ignore-expiry", b.expiredCount)
+		e.faults = append(e.faults, fault)
 	case b.roaCount == 0:
 		e.faults = append(e.faults, "has no ROAs, so every route is not_found")
 	}

@@ -47,16 +47,20 @@ func TestDatesOfExports(t *testing.T) {
 		"no dates":           {document("", ""), Config{}, []int{1}, []int{1}, ""},
 		"rpki-client's date": {document(`"buildtime":"2021-03-01T00:00:00Z"`, future), Config{}, []int{1}, []int{1}, old},
 		"Routinator's date":  {document(`"generated":1614556800`, ""), Config{}, []int{1}, []int{1}, old},
-		"max_age":            {document(`"generatedTime":"2021-03-01T00:00:00Z"`, ""), Config{MaxAge: time.Hour}, []int{1}, nil, "max_age at 2021-03-01T01:00:00Z"},
-		"OctoRPKI's end":     {document(`"generated":1614556800,"valid":1614560400`, ""), Config{}, []int{1}, nil, gone + "it was valid until 2021-03-01T01:00:00Z"},
-		"one ROA of two":     {document("", past, future), Config{}, []int{2}, []int{2}, "has expired entries (1)"},
-		"two ROAs of three":  {document("", past, past, future), Config{}, []int{1, 2, 3}, nil, ranOut},
-		"ignore_expiry":      {document(`"valid":1614560400`, past), Config{IgnoreExpiry: true}, []int{1}, []int{1}, ""},
+		"max_age": {document(`"generatedTime":"2021-03-01T00:00:00Z"`, ""), Config{MaxAge: time.Hour}, []int{1}, nil,
+			"max_age at 2021-03-01T01:00:00Z"},
+		"OctoRPKI's end": {document(`"generated":1614556800,"valid":1614560400`, ""), Config{}, []int{1}, nil,
+			gone + "it was valid until 2021-03-01T01:00:00Z"},
+		"one ROA of two":    {document("", past, future), Config{}, []int{2}, []int{2}, "has expired entries (1)"},
+		"two ROAs of three": {document("", past, past, future), Config{}, []int{1, 2, 3}, nil, ranOut},
+		"ignore_expiry":     {document(`"valid":1614560400`, past), Config{IgnoreExpiry: true}, []int{1}, []int{1}, ""},
 		"jsonext": {
-			document("", `,"source":[`+oldSource+`]`, `,"source":[`+newSource+`,`+oldSource+`]`, `,"source":[`+oldSource+`,{"type":"exception"}]`),
+			document("", `,"source":[`+oldSource+`]`, `,"source":[`+newSource+`,`+oldSource+`]`,
+				`,"source":[`+oldSource+`,{"type":"exception"}]`),
 			Config{}, []int{2, 3}, []int{2, 3}, "has expired entries (1)",
 		},
-		"csvext":              {"ASN,IP Prefix,Max Length,Not After\nAS1,192.0.2.0/24,24,2021-03-01 00:00:00\n", Config{}, []int{1}, nil, ranOut},
+		"csvext": {"ASN,IP Prefix,Max Length,Not After\nAS1,192.0.2.0/24,24,2021-03-01 00:00:00\n", Config{}, []int{1}, nil,
+			ranOut},
 		"a bad date":          {document("", `,"expires":"01/03/2021"`), Config{}, []int{1}, []int{1}, `"01/03/2021" that cannot be read`},
 		"a decimal":           {document("", past+".0"), Config{}, []int{1}, nil, ranOut},
 		"a spreadsheet's day": {document("", `,"expires":51148`), Config{}, []int{1}, []int{1}, "cannot be read"},
@@ -84,7 +88,8 @@ func TestDatesOfExports(t *testing.T) {
 }
 
 func TestAnExpiredASPAIsLeftOut(t *testing.T) {
-	content, err := readText(`{"roas":[],"aspas":[{"customer":1,"providers":[2],"expires":1614556800},{"customer":3,"providers":[4]}]}`, 100)
+	const text = `{"roas":[],"aspas":[{"customer":1,"providers":[2],"expires":1614556800},{"customer":3,"providers":[4]}]}`
+	content, err := readText(text, 100)
 	require.NoError(t, err)
 	assert.Equal(t, 1, content.data.ASPACount())
 }

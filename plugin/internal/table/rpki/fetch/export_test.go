@@ -55,9 +55,10 @@ const (
 )
 
 var csvExports = map[string]string{
-	"csv":         "ASN,IP Prefix,Max Length,Trust Anchor\nAS64500,192.0.2.0/24,25,a\nAS4200000000,2001:db8::/32,48,a\n",
-	"rpki-client": "ASN,IP Prefix,Max Length,Trust Anchor,Expires\nAS64500,192.0.2.0/24,25,a,4102444800\nAS4200000000,2001:db8::/32,48,a,4102444800\n",
-	"Fort":        "ASN,Prefix,Max prefix length\nAS64500,192.0.2.0/24,25\nAS4200000000,2001:db8::/32,48\n",
+	"csv": "ASN,IP Prefix,Max Length,Trust Anchor\nAS64500,192.0.2.0/24,25,a\nAS4200000000,2001:db8::/32,48,a\n",
+	"rpki-client": "ASN,IP Prefix,Max Length,Trust Anchor,Expires\n" +
+		"AS64500,192.0.2.0/24,25,a,4102444800\nAS4200000000,2001:db8::/32,48,a,4102444800\n",
+	"Fort": "ASN,Prefix,Max prefix length\nAS64500,192.0.2.0/24,25\nAS4200000000,2001:db8::/32,48\n",
 	"csvcompat": `"ASN","IP Prefix","Max Length","Trust Anchor"
 "64500","192.0.2.0/24","25","a"
 "4200000000","2001:db8::/32","48","a"
@@ -144,7 +145,9 @@ func TestCSVThatIsCutOffInALineIsRefusedOrHasAWarning(t *testing.T) {
 }
 
 func TestAnExportThatIsCutOffAnywhereIsRefused(t *testing.T) {
-	for _, whole := range []string{rpkiClientExport, routinatorExport, perFamilyExport, gzipped(rpkiClientExport), gzipped(csvExports["csv"])} {
+	for _, whole := range []string{
+		rpkiClientExport, routinatorExport, perFamilyExport, gzipped(rpkiClientExport), gzipped(csvExports["csv"]),
+	} {
 		for length := 2; length < len(whole); length++ {
 			_, err := readText(whole[:length], 100)
 			require.ErrorContains(t, err, "cut off", "%q", whole[:length])

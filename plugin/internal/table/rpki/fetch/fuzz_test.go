@@ -39,7 +39,8 @@ func requireSound(t *testing.T, data *rpki.Data) {
 
 func FuzzRTR(f *testing.F) {
 	ipv6 := v1.pdu(6, 0, Hex("01 20 30 00  20010db8 00000000 00000000 00000000  00000001"))
-	f.Add(Join(v2.answer(1, v2.roa(announce, 1), v2.aspa(announce, 1, 2, 3)), v2.notify(2), v2.answer(2, v2.roa(withdraw, 1), v2.aspa(withdraw, 1))))
+	f.Add(Join(v2.answer(1, v2.roa(announce, 1), v2.aspa(announce, 1, 2, 3)), v2.notify(2),
+		v2.answer(2, v2.roa(withdraw, 1), v2.aspa(withdraw, 1))))
 	f.Add(Join(v1.answer(1, ipv6), v1.notify(2), v1.pdu(8, 0), v1.answer(2), v1.errorReport(1)))
 	f.Add(v0.answer(1, v0.roa(announce, 0)))
 	f.Fuzz(func(t *testing.T, sent []byte) {
@@ -50,7 +51,7 @@ func FuzzRTR(f *testing.F) {
 				requireSound(t, session.data)
 				require.Positive(t, session.timers.refresh)
 				require.Less(t, session.timers.refresh, session.timers.expire)
-				err = session.idle(time.Time{})
+				err = session.awaitNotify(time.Time{})
 			}
 			if err != nil {
 				session.reportFault(err)
@@ -61,7 +62,10 @@ func FuzzRTR(f *testing.F) {
 }
 
 func FuzzExport(f *testing.F) {
-	for _, export := range []string{rpkiClientExport, routinatorExport, perFamilyExport, csvExports["csvext"], csvExports["csvcompat"], exportOf(0), gzipped(exportOf(1)), asUTF16(exportOf(1))} {
+	for _, export := range []string{
+		rpkiClientExport, routinatorExport, perFamilyExport, csvExports["csvext"], csvExports["csvcompat"], exportOf(0),
+		gzipped(exportOf(1)), asUTF16(exportOf(1)),
+	} {
 		f.Add([]byte(export))
 	}
 	f.Fuzz(func(t *testing.T, export []byte) {

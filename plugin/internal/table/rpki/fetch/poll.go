@@ -107,7 +107,7 @@ func (s *Source) useExport(from string, asOf time.Time, validFor time.Duration) 
 			s.log.Warnf("The RPKI export %s %s", from, warning)
 		}
 	}
-	s.confirm(e.content.data, from, cmp.Or(e.content.writtenAt, asOf), validFor)
+	s.putInForce(e.content.data, from, cmp.Or(e.content.writtenAt, asOf), validFor)
 	return nil
 }
 

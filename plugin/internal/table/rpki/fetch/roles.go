@@ -16,10 +16,23 @@ type RoleList struct {
 
 // RoleLists has them all.
 var RoleLists = []RoleList{
-	{bgp.RoleProvider, "providers", "provider-asn", "The AS numbers of our providers, for ASPA where a Peer Up has no BGP Role. A neighbour in no list counts as one, but may leave its AS out of the path."},
-	{bgp.RoleCustomer, "customers", "customer-asn", "Those of our customers, and of our clients if we are a route server."},
-	{bgp.RoleLateralPeer, "lateral_peers", "lateral-peer-asn", "Those of our peers."},
-	{bgp.RoleRouteServer, "route_servers", "route-server-asn", "Those of the route servers that we use, which need not put their AS in the path."},
+	{
+		Role: bgp.RoleProvider, Name: "providers", Flag: "provider-asn",
+		Doc: "The AS numbers of our providers, for ASPA where a Peer Up has no BGP Role. " +
+			"A neighbour in no list counts as one, but may leave its AS out of the path.",
+	},
+	{
+		Role: bgp.RoleCustomer, Name: "customers", Flag: "customer-asn",
+		Doc: "Those of our customers, and of our clients if we are a route server.",
+	},
+	{
+		Role: bgp.RoleLateralPeer, Name: "lateral_peers", Flag: "lateral-peer-asn",
+		Doc: "Those of our peers.",
+	},
+	{
+		Role: bgp.RoleRouteServer, Name: "route_servers", Flag: "route-server-asn",
+		Doc: "Those of the route servers that we use, which need not put their AS in the path.",
+	},
 }
 
 // AddRole gives a role to the AS numbers in some entries, which may be lists or @FILE.

@@ -52,7 +52,13 @@ type rtrSession struct {
 }
 
 func newRTRSession(conn net.Conn, version uint8, maxEntries int) *rtrSession {
-	return &rtrSession{conn: conn, in: bufio.NewReaderSize(conn, maxPDULen), maxEntries: maxEntries, version: version, timers: defaultTimers}
+	return &rtrSession{
+		conn:       conn,
+		in:         bufio.NewReaderSize(conn, maxPDULen),
+		maxEntries: maxEntries,
+		version:    version,
+		timers:     defaultTimers,
+	}
 }
 
 func (s *rtrSession) send(p pdu) error {
@@ -221,8 +227,8 @@ func timersOf(b []byte) timers {
 	}
 }
 
-// idle waits until the cache says that it has news, or until a deadline.
-func (s *rtrSession) idle(deadline time.Time) error {
+// awaitNotify waits until the cache says that it has news, or until a deadline.
+func (s *rtrSession) awaitNotify(deadline time.Time) error {
 	if s.notified {
 		return nil
 	}

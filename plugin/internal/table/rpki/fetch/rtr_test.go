@@ -237,7 +237,10 @@ func TestFailoverAndReturn(t *testing.T) {
 
 func TestACacheOverTLS(t *testing.T) {
 	certificate, pemFile := testenv.SelfSigned(t)
-	listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{certificate}, ClientAuth: tls.RequireAnyClientCert})
+	listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{
+		Certificates: []tls.Certificate{certificate},
+		ClientAuth:   tls.RequireAnyClientCert,
+	})
 	require.NoError(t, err)
 	defer listener.Close()
 	go func() {

@@ -36,11 +36,12 @@ type Service struct {
 func NewService(config *Config, resources *service.Resources) *Service {
 	m := resources.Metrics()
 	return &Service{
-		Source:   New(config, resources.Logger()),
-		ready:    make(chan struct{}),
-		roas:     m.NewGauge(telemetry.Describe("bmp_rpki_roas", "ROAs in force. It is zero while there is no data.")),
-		aspas:    m.NewGauge(telemetry.Describe("bmp_rpki_aspas", "ASPAs in force.")),
-		age:      m.NewGauge(telemetry.Describe("bmp_rpki_age_seconds", "Time since the data was last known to be current, or its export was written.")),
+		Source: New(config, resources.Logger()),
+		ready:  make(chan struct{}),
+		roas:   m.NewGauge(telemetry.Describe("bmp_rpki_roas", "ROAs in force. It is zero while there is no data.")),
+		aspas:  m.NewGauge(telemetry.Describe("bmp_rpki_aspas", "ASPAs in force.")),
+		age: m.NewGauge(telemetry.Describe("bmp_rpki_age_seconds",
+			"Time since the data was last known to be current, or its export was written.")),
 		failures: m.NewCounter(telemetry.Describe("bmp_rpki_failures_total", "Attempts to get RPKI data that failed.")),
 	}
 }

@@ -172,8 +172,8 @@ func (s *Source) stopExpiry() {
 	}
 }
 
-// confirm puts data in force for some time. It may be the data that is in force already.
-func (s *Source) confirm(data *rpki.Data, from string, asOf time.Time, validFor time.Duration) {
+// putInForce puts data in force for some time. It may be the data that is in force already.
+func (s *Source) putInForce(data *rpki.Data, from string, asOf time.Time, validFor time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// A cache's updates are too many to log.
