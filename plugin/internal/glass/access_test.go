@@ -85,10 +85,13 @@ func TestSecrets(t *testing.T) {
 		config            Config
 		accepted, refused []string
 	}{
-		{Config{Password: "sesame"}, []string{basic(":sesame"), basic("any:sesame")}, []string{basic("sesame:"), basic(":Sesame"), "Bearer sesame"}},
-		{Config{Username: "noc", Password: "sesame:ü"}, []string{basic("noc:sesame:ü")}, []string{basic("other:sesame:ü"), basic("noc:sesame")}},
+		{Config{Password: "sesame"}, []string{basic(":sesame"), basic("any:sesame")},
+			[]string{basic("sesame:"), basic(":Sesame"), "Bearer sesame"}},
+		{Config{Username: "noc", Password: "sesame:ü"}, []string{basic("noc:sesame:ü")},
+			[]string{basic("other:sesame:ü"), basic("noc:sesame")}},
 		{Config{Token: "sesame"}, []string{"Bearer sesame", "bearer sesame", basic("any:sesame")}, []string{"Bearer sesame2", "sesame"}},
-		{Config{Username: "noc", Password: "sesame1", Token: "sesame2"}, []string{basic("noc:sesame1"), "Bearer sesame2"}, []string{"Bearer sesame1"}},
+		{Config{Username: "noc", Password: "sesame1", Token: "sesame2"}, []string{basic("noc:sesame1"), "Bearer sesame2"},
+			[]string{"Bearer sesame1"}},
 	} {
 		c.config.Address = onNetwork
 		for _, authorization := range c.accepted {

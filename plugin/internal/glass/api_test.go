@@ -161,7 +161,11 @@ func assertFits(t *testing.T, path string, schema, value gjson.Result) {
 }
 
 func TestStatusSaysWhenTheTableIsBehind(t *testing.T) {
-	for blocked, want := range map[time.Duration]string{0: "[true,false,0]", behindAfter / 2: "[true,false,0.5]", time.Minute: "[true,true,60]"} {
+	for blocked, want := range map[time.Duration]string{
+		0:               "[true,false,0]",
+		behindAfter / 2: "[true,false,0.5]",
+		time.Minute:     "[true,true,60]",
+	} {
 		r := startRig(t, aRoute)
 		r.subject.Behind = func() time.Duration { return blocked }
 		assert.Equal(t, want, gjson.Get(r.ask(http.StatusOK, "status"), "[live,behind,behind_seconds]").Raw)

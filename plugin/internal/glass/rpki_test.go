@@ -20,7 +20,8 @@ func (l testLog) Warnf(format string, args ...any) { l.Logf(format, args...) }
 // addSampleRPKI gives the rig a source that has not yet loaded its data.
 func (r *rig) addSampleRPKI() {
 	config := &fetch.Config{
-		File: testenv.Path(r.t, "examples", "rpki.json"), Refresh: fetch.DefaultRefresh, ExpireAfter: fetch.DefaultExpireAfter, MaxEntries: fetch.DefaultMaxEntries,
+		File: testenv.Path(r.t, "examples", "rpki.json"), Refresh: fetch.DefaultRefresh, ExpireAfter: fetch.DefaultExpireAfter,
+		MaxEntries: fetch.DefaultMaxEntries,
 	}
 	r.subject.RPKI = fetch.New(config, testLog{r.t})
 	r.t.Cleanup(r.subject.RPKI.Close)
@@ -36,7 +37,8 @@ func TestROAs(t *testing.T) {
 	assert.Equal(t, []string{"false"}, r.values("status", "rpki.has_data"))
 
 	require.NoError(t, r.subject.RPKI.LoadOnce())
-	assert.JSONEq(t, `{"roas":[{"prefix":"203.0.113.0/24","max_length":24,"asn":64501}]}`, r.ask(http.StatusOK, "roas?lookup=203.0.113.0/26"))
+	assert.JSONEq(t, `{"roas":[{"prefix":"203.0.113.0/24","max_length":24,"asn":64501}]}`,
+		r.ask(http.StatusOK, "roas?lookup=203.0.113.0/26"))
 	assert.JSONEq(t, `{"roas":[]}`, r.ask(http.StatusOK, "roas?lookup=203.0.112.0/23"))
 	assert.Equal(t, []string{"3"}, r.values("status", "rpki.roas"))
 	for _, bad := range []string{"roas", "roas?lookup=nonsense"} {

@@ -36,7 +36,8 @@ func watchedTable(t *testing.T, live bool) (*Monitor, func(frames ...[]byte)) {
 	settings.Table = &rib.Config{StaleAfter: 1000 * time.Hour, MaxBytes: math.MaxInt64}
 	reader := files.NewReader(settings, files.Options{Warn: t.Errorf, TableOnly: true, Observer: monitor})
 	return monitor, func(frames ...[]byte) {
-		require.NoError(t, reader.Read(bytes.NewReader(bmptest.Join(frames...)), func(render.Item) bool { return true }, func() bool { return true }))
+		stream := bytes.NewReader(bmptest.Join(frames...))
+		require.NoError(t, reader.Read(stream, func(render.Item) bool { return true }, func() bool { return true }))
 	}
 }
 

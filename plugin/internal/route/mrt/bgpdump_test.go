@@ -130,7 +130,12 @@ func pathOf(r map[string]gjson.Result) string {
 	if !r["as_path_segments"].Exists() {
 		return strings.Join(texts(r["as_path"]), " ")
 	}
-	punctuation := map[string][3]string{"sequence": {"", " ", ""}, "set": {"{", ",", "}"}, "confed_sequence": {"(", " ", ")"}, "confed_set": {"[", ",", "]"}}
+	punctuation := map[string][3]string{
+		"sequence":        {"", " ", ""},
+		"set":             {"{", ",", "}"},
+		"confed_sequence": {"(", " ", ")"},
+		"confed_set":      {"[", ",", "]"},
+	}
 	var segments []string
 	for _, segment := range r["as_path_segments"].Array() {
 		marks := punctuation[segment.Get("type").Str]

@@ -93,7 +93,8 @@ func TestAFileWhoseFirstRecordIsDamaged(t *testing.T) {
 func TestAnErrorSaysWhatAndWhere(t *testing.T) {
 	record := series["BGP4MP"]
 	Match(t, news(t, record(1), withLength(record(2), 5), record(3)), routeOf(1),
-		`{"error":"MRT record at offset 82 of the file: the length is 75, but the fields take 70 bytes; skipped 82 bytes","raw":"~6955b90000100004"}`, routeOf(3))
+		`{"error":"MRT record at offset 82 of the file: the length is 75, but the fields take 70 bytes; skipped 82 bytes",
+			"raw":"~6955b90000100004"}`, routeOf(3))
 }
 
 func TestDamageInsideARecord(t *testing.T) {
@@ -139,7 +140,8 @@ func TestACutOffFileKeepsWhatCameBefore(t *testing.T) {
 			Match(t, news(t, whole[:len(whole)-lost]), routeOf(1), `{"type":"error","error":"~is cut off"}`)
 			Match(t, news(t, packed[:end-lost]), routeOf(1), `{"type":"error","error":"~the gzip stream is cut off"}`)
 		}
-		Match(t, news(t, packed[:len(packed)-gzipTrailerLen]), routeOf(1), routeOf(2), `{"type":"error","error":"~the gzip stream is cut off"}`)
+		Match(t, news(t, packed[:len(packed)-gzipTrailerLen]), routeOf(1), routeOf(2),
+			`{"type":"error","error":"~the gzip stream is cut off"}`)
 	}
 }
 

@@ -64,8 +64,9 @@ func TestUpdatesReplaceThePathsThatADumpGaveOtherIDs(t *testing.T) {
 		meds          string // Those of the first peer's paths.
 		state         rib.State
 	}{
-		"twins stay apart":             {twins, nil, "[1 2]", rib.Synced},
-		"attributes tell twins apart":  {twins, Join(withIDs(Announce("00000007"+prefix, med(1))), withIDs(withdraw("00000007"+prefix))), "[2]", rib.Synced},
+		"twins stay apart": {twins, nil, "[1 2]", rib.Synced},
+		"attributes tell twins apart": {twins, Join(withIDs(Announce("00000007"+prefix, med(1))), withIDs(withdraw("00000007"+prefix))),
+			"[2]", rib.Synced},
 		"both twins are withdrawn":     {twins, withIDs(withdraw("00000007" + prefix + "00000008" + prefix)), "[]", rib.Incomplete},
 		"a lone path is withdrawn":     {lone, withIDs(withdraw("00000007" + prefix)), "[]", rib.Synced},
 		"a lone path may have changed": {lone, withIDs(Announce("00000007"+prefix, med(3))), "[3]", rib.Incomplete},
@@ -119,7 +120,8 @@ func TestAnUpdateOfALinkLocalPeer(t *testing.T) {
 	feed(t, reader, dump("00000000"), message(Open(nil)), withdrawal)
 	assert.Empty(t, prefixesOf(reader.Table()), "the BGP ID comes only with the OPEN")
 
-	apart := slices.Concat(feed(t, newReader(t, decode.NewConfig()), dump("0a000001")), feed(t, newReader(t, decode.NewConfig()), withdrawal))
+	apart := slices.Concat(feed(t, newReader(t, decode.NewConfig()), dump("0a000001")),
+		feed(t, newReader(t, decode.NewConfig()), withdrawal))
 	assert.Empty(t, prefixesOf(tableOfRecords(t, apart)), "only the records of the dump have the BGP ID")
 
 	reader = files.NewReader(withTable(), files.Options{Warn: func(string, ...any) {}})

@@ -45,7 +45,8 @@ func TestADumpAndUpdatesMakeOneTable(t *testing.T) {
 			hourLate.message(Update(Hex("10 0a01"), Basics, Hex("10 0a02 10 0a04"))),
 			hourLate.message(Update(nil, nil, nil)),
 			dayLate.message(BGP(4))),
-			changeOf("10.1.0.0/16", "removed"), changeOf("10.2.0.0/16", "unchanged"), changeOf("10.4.0.0/16", "added"), `{"type":"end_of_rib"}`)
+			changeOf("10.1.0.0/16", "removed"), changeOf("10.2.0.0/16", "unchanged"), changeOf("10.4.0.0/16", "added"),
+			`{"type":"end_of_rib"}`)
 		assert.Equal(t, []string{"10.2.0.0/16", "10.3.0.0/16", "10.4.0.0/16"}, prefixesOf(reader.Table()))
 		assert.Equal(t, []rib.State{rib.Synced}, statesOf(reader.Table()))
 
@@ -57,7 +58,10 @@ func TestADumpAndUpdatesMakeOneTable(t *testing.T) {
 func TestALaterDumpReplacesTheEarlier(t *testing.T) {
 	earlier := Join(newYear.dump("10 0a01", "10 0a02"), newYear.rib(4, 2, ipv6NLRI, entry(1, shortReach)))
 	later := dayLate.dump("10 0a02", "10 0a03")
-	want := []string{changeOf("10.2.0.0/16", "unchanged"), changeOf("10.3.0.0/16", "added"), staleRemoval("10.1.0.0/16"), staleRemoval("2001:db8::/32")}
+	want := []string{
+		changeOf("10.2.0.0/16", "unchanged"), changeOf("10.3.0.0/16", "added"), staleRemoval("10.1.0.0/16"),
+		staleRemoval("2001:db8::/32"),
+	}
 
 	reader := newReader(t, withTable())
 	feed(t, reader, earlier)
@@ -71,7 +75,9 @@ func TestALaterDumpReplacesTheEarlier(t *testing.T) {
 func TestASlowDumpRemovesNothingBeforeItsEnd(t *testing.T) {
 	reader := newReader(t, withTable())
 	feed(t, reader, newYear.dump("10 0a01"))
-	Match(t, feed(t, reader, newYear.peerIndex(""), newYear.rib(4, 0, ipv6NLRI, entry(0, shortReach)), dayLate.rib(2, 1, "10 0a01", entry(0, Basics))),
+	records := feed(t, reader, newYear.peerIndex(""), newYear.rib(4, 0, ipv6NLRI, entry(0, shortReach)),
+		dayLate.rib(2, 1, "10 0a01", entry(0, Basics)))
+	Match(t, records,
 		changeOf("2001:db8::/32", "added"), changeOf("10.1.0.0/16", "unchanged"))
 }
 

@@ -31,7 +31,11 @@ func finalRoutes(tb testing.TB, file []byte) []event.Route {
 	feed(tb, reader, file)
 	routes := receivedRoutes(reader.Table())
 	slices.SortStableFunc(routes, func(a, b event.Route) int {
-		return cmp.Or(cmp.Compare(a.Family.AFI, b.Family.AFI), cmp.Compare(a.Family.SAFI, b.Family.SAFI), a.NLRI.Prefix().Compare(b.NLRI.Prefix()))
+		return cmp.Or(
+			cmp.Compare(a.Family.AFI, b.Family.AFI),
+			cmp.Compare(a.Family.SAFI, b.Family.SAFI),
+			a.NLRI.Prefix().Compare(b.NLRI.Prefix()),
+		)
 	})
 	return routes
 }
@@ -89,7 +93,8 @@ func TestTheBytesOfADump(t *testing.T) {
 			at.rib(12, 4, "0001 80 00000007"+vpnNLRI, entry(1, originAndPath, vpnReach)),
 			at.rib(4, 5, ipv6NLRI, entry(1, originAndPath, reach)))
 	}
-	index := dayLate.record(13, 1, Hex("00000000 0000 0002  02 0a000001 c0000201 0000fbf4  03 0a000002 20010db8000000000000000000000002 fa56ea00"))
+	index := dayLate.record(13, 1,
+		Hex("00000000 0000 0002  02 0a000001 c0000201 0000fbf4  03 0a000002 20010db8000000000000000000000002 fa56ea00"))
 	assert.Equal(t, Join(index, records(dayLate)), dumpOf(t, finalRoutes(t, Join(at.peerIndex(""), records(at)))))
 }
 
@@ -114,7 +119,8 @@ var everyAttribute = newYear.message(Update(nil, Join(
 ), Hex("18 cb0071")))
 
 func TestADumpReadsBackAsTheSameRoutes(t *testing.T) {
-	longPath := Join(Attribute(2, Hex("02c8"+strings.Repeat("fbf4", 200)+"02c8"+strings.Repeat("5ba0", 200))), Attribute(17, Hex("02c8"+strings.Repeat("fa56ea00", 200))))
+	longPath := Join(Attribute(2, Hex("02c8"+strings.Repeat("fbf4", 200)+"02c8"+strings.Repeat("5ba0", 200))),
+		Attribute(17, Hex("02c8"+strings.Repeat("fa56ea00", 200))))
 	announcements := [][]byte{
 		everyAttribute,
 		newYear.message(Announce("10 0a01", Attribute(26, Hex("01 000b 0000000000000064 09 0004 ff")))),

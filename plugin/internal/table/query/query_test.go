@@ -27,7 +27,8 @@ func tableOf(t *testing.T, keep filter.Filter, frames ...[]byte) *rib.Table {
 	settings := decode.NewConfig()
 	settings.Table = &rib.Config{Keep: keep, StaleAfter: rib.DefaultStaleAfter, MaxBytes: math.MaxInt64}
 	reader := files.NewReader(settings, files.Options{Warn: t.Errorf, TableOnly: true})
-	require.NoError(t, reader.Read(bytes.NewReader(bmptest.Join(frames...)), func(render.Item) bool { return true }, func() bool { return true }))
+	stream := bytes.NewReader(bmptest.Join(frames...))
+	require.NoError(t, reader.Read(stream, func(render.Item) bool { return true }, func() bool { return true }))
 	return reader.Table()
 }
 
