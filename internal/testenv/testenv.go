@@ -106,3 +106,13 @@ func WriteFile(tb testing.TB, name, content string) string {
 	}
 	return path
 }
+
+// ReadFile returns the content of a file that must exist.
+func ReadFile(tb testing.TB, path string) []byte {
+	tb.Helper()
+	content, err := os.ReadFile(path)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return content
+}

@@ -86,7 +86,7 @@ const rawFormat1 = `{
 func TestRawFormat1(t *testing.T) {
 	var metadata map[string]string
 	require.NoError(t, json.Unmarshal([]byte(rawFormat1), &metadata))
-	frame := Peer{Type: 1, RD: 0xfbf400000001, Address: "192.0.2.1"}.V4(Indexed(5, 0, sequence(7)), Indexed(4, 0, Announce("1c020202 00")), Indexed(9, 1, best))
+	frame := Peer{Type: 1, RD: 0xfbf400000001, Address: "192.0.2.1"}.V4(Indexed(5, 0, Join(U32(0), U32(7))), Indexed(4, 0, Announce("1c020202 00")), Indexed(9, 1, U32(2)))
 	p := newTestProcessor(decode.NewConfig())
 
 	items, err := process(p, frame, metadata)

@@ -71,7 +71,7 @@ func TestTheTableOnlyAddsToRealCaptures(t *testing.T) {
 	for _, pattern := range []string{"*.bmp", "*.pcap*"} {
 		paths, _ := filepath.Glob(filepath.Join(dir, pattern))
 		for _, path := range paths {
-			t.Run(filepath.Base(path), func(t *testing.T) { checkTableOnlyAdds(t, readFile(t, path)) })
+			t.Run(filepath.Base(path), func(t *testing.T) { checkTableOnlyAdds(t, testenv.ReadFile(t, path)) })
 		}
 	}
 }
@@ -83,7 +83,7 @@ func TestTimersRunOnTheClockOfACapture(t *testing.T) {
 		c.StaleAfter = 0
 	})
 	var started, snapshot time.Time
-	for _, item := range decodeFile(t, settings, bytes.NewReader(readFile(t, testenv.Path(t, "examples", "sample.pcap")))) {
+	for _, item := range decodeFile(t, settings, bytes.NewReader(testenv.ReadFile(t, testenv.Path(t, "examples", "sample.pcap")))) {
 		switch at := gjson.GetBytes(item.Body, "received_at").Time(); gjson.GetBytes(item.Body, "type").Str {
 		case "initiation":
 			started = cmp.Or(started, at)

@@ -24,7 +24,7 @@ func TestVectors(t *testing.T) {
 	for path, stream := range vectors(t) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			records := news(t, decodeFile(t, decode.NewConfig(), bytes.NewReader(stream)))
-			bmptest.Match(t, records, lines(readFile(t, path+".jsonl"))...)
+			bmptest.Match(t, records, lines(testenv.ReadFile(t, path+".jsonl"))...)
 			requireRawRoundTrip(t, nil, stream)
 		})
 	}
@@ -34,7 +34,7 @@ func TestVectors(t *testing.T) {
 func TestRouterCaptures(t *testing.T) {
 	dir := testenv.Captures(t)
 	var counts map[string]map[string]int
-	require.NoError(t, json.Unmarshal(readFile(t, filepath.Join(dir, "counts.json")), &counts))
+	require.NoError(t, json.Unmarshal(testenv.ReadFile(t, filepath.Join(dir, "counts.json")), &counts))
 	require.NotEmpty(t, counts)
 
 	for name, wantCounts := range counts {
@@ -65,7 +65,7 @@ func TestFRRVPNCapture(t *testing.T) {
 
 func decodeCapture(t *testing.T, path string) []string {
 	t.Helper()
-	return bodies(t, decodeFile(t, decode.NewConfig(), bytes.NewReader(readFile(t, path))))
+	return bodies(t, decodeFile(t, decode.NewConfig(), bytes.NewReader(testenv.ReadFile(t, path))))
 }
 
 // assertRoutes compares the records that have a prefix with the list beside a capture.
@@ -83,5 +83,5 @@ func assertRoutes(t *testing.T, path string, records []string) {
 		routes = append(routes, strings.Join(columns, "\t"))
 	}
 	slices.Sort(routes)
-	assert.Equal(t, lines(readFile(t, strings.TrimSuffix(path, filepath.Ext(path))+".routes.tsv")), routes)
+	assert.Equal(t, lines(testenv.ReadFile(t, strings.TrimSuffix(path, filepath.Ext(path))+".routes.tsv")), routes)
 }

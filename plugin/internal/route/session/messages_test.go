@@ -1,4 +1,4 @@
-package decode_test
+package session_test
 
 import (
 	"bytes"
@@ -8,13 +8,13 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
 func TestWholeSession(t *testing.T) {
 	p := Peer{Type: 1, RD: 0xfbf400000001, Address: "2001:db8::1", ASN: 4200000001}
 	router, peer := Hex("01 04 0002 00 01  41 04 fa56ea01  45 04 0002 01 03  49 04 02 7231 00"), Hex("01 04 0002 00 01  45 04 0002 01 02  de 00")
-	items := decodeChunks(decode.NewConfig(),
+	items := decodeChunks(
 		Frame(3, Initiation, TLV(1, []byte("a \"router\"\n")), TLV(2, []byte("edge\xff\xff\x1b\u009b")), TLV(0, []byte("hi"))),
 		p.Up(router, peer, TLV(3, []byte("blue")), TLV(4, []byte("transit"))),
 		p.Routes(Reach("0002 01", global6, "00000007 20 20010db8")),
@@ -45,7 +45,7 @@ func TestWholeSession(t *testing.T) {
 func TestOddPeerUps(t *testing.T) {
 	p, ports := Neighbor, make([]byte, 20)
 	longParameters := BGP(1, Hex("04 fbf4 00b4 c0000201  ff ff 0009  02 0006 41 04 fa56ea01"))
-	Match(t, WithoutTypes(bodies(t, decodeChunks(decode.NewConfig(),
+	Match(t, WithoutTypes(bodies(t, decodeChunks(
 		Frame(3, PeerUp, p.Header(), ports, BGP(1), BGP(1)),
 		Frame(3, PeerUp, p.Header(), ports, longParameters, Open(Hex("01 09 00"))),
 		Frame(3, PeerUp, p.Header(), ports),
@@ -93,7 +93,7 @@ func TestOtherMessages(t *testing.T) {
 		{"and a huge one", nil, frames(Hex("03 ffffffff 00"), route), want(`{"error":"~max_message_bytes"}`)},
 		{"a cut-off end", nil, frames(route, route[:10]), want(routeRecord, `{"error":"~cut off after 10 of"}`)},
 		{
-			"too many peers", func(c *decode.RouterConfig) { c.Parsing.MaxPeers = 1 },
+			"too many peers", func(c *session.Parsing) { c.MaxPeers = 1 },
 			frames(p.Up(nil, nil), Peer{Address: "192.0.2.2"}.Up(nil, nil), Peer{Address: "192.0.2.2"}.Routes(Announce("00")), route),
 			want(`{"type":"error","error":"~max_peers is 1"}`, `{"type":"route","warnings":"~max_peers"}`, `{"warnings":null}`),
 		},
@@ -103,5 +103,5 @@ func TestOtherMessages(t *testing.T) {
 func TestLargestUpdate(t *testing.T) {
 	const routes = (65535 - 23 - 24) / 4
 	update := Update(nil, Basics, bytes.Repeat(Hex("18 0a0001"), routes))
-	assert.Len(t, decodeChunks(decode.NewConfig(), Neighbor.V4(Indexed(7, 0, update))), routes+2)
+	assert.Len(t, decodeChunks(Neighbor.V4(Indexed(7, 0, update))), routes+2)
 }

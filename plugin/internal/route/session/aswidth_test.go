@@ -1,4 +1,4 @@
-package decode_test
+package session_test
 
 import (
 	"testing"

@@ -1,4 +1,4 @@
-package decode_test
+package session_test
 
 import (
 	"fmt"
@@ -10,7 +10,6 @@ import (
 	"pgregory.net/rapid"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
 
 // The expected values follow RFC 8277, sections 2.1 to 2.4.
@@ -144,7 +143,7 @@ func TestAWithdrawalNamesTheAnnouncedRoute(t *testing.T) {
 			family := fmt.Sprintf("%04x%02x", afi, safi)
 			t.Run(family, rapid.MakeCheck(func(r *rapid.T) {
 				write, prefix := drawRoute(r, afi, safi)
-				records := news(t, decodeChunks(decode.NewConfig(),
+				records := news(t, decodeChunks(
 					Neighbor.Routes(Reach(family, "c0000201", fmt.Sprintf("%x", write(drawLabelField(r))))),
 					Neighbor.Routes(Unreach(family, fmt.Sprintf("%x", write(drawLabelField(r)))))))
 				require.Len(r, records, 2)

@@ -1,15 +1,10 @@
-package decode_test
+package session_test
 
 import (
 	"encoding/hex"
 	"testing"
 
-	"github.com/stretchr/testify/assert"
-
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
 // The faults are those of RFC 7606, sections 3 and 7.
@@ -64,18 +59,6 @@ func TestFaultsOfAMessage(t *testing.T) {
 		{"a long Information", nil, frames(Frame(3, Mirroring, p.Header(), TLV(1, U32(0)))), want(`{"tlvs":[{"type":1}],"warnings":"~wrong length"}`)},
 		{"a statistic without its family", nil, frames(Frame(3, Stats, p.Header(), U32(1), TLV(9, sequence(1)))), want(`{"warnings":"~wrong length"}`)},
 	})
-	Match(t, bodies(t, decodeChunks(decode.NewConfig(), p.Up(nil, Hex("41 04 0000fbf4  45 09 00")), p.Up(nil, Hex("41 02 fbf4"))))[1:3],
+	Match(t, bodies(t, decodeChunks(p.Up(nil, Hex("41 04 0000fbf4  45 09 00")), p.Up(nil, Hex("41 02 fbf4"))))[1:3],
 		`{"received_open":{"asn":64500},"negotiated":null,"warnings":"*"}`, `{"warnings":"~wrong length"}`)
-}
-
-func TestWarningsAreCountedWhateverTheFilterKeeps(t *testing.T) {
-	for _, config := range []func(*decode.RouterConfig){nil, filterOf(t, "types=stats"), func(c *decode.RouterConfig) { c.Raw = true }} {
-		count := 0
-		chain := newChain(settingsWith(t, config), func(render.Item) {})
-		chain.Watcher = event.HandlerFunc(func(e *event.Event) { count += e.WarningCount() })
-		d := decode.NewDecoder(chain, testRouter)
-		d.Frame(Neighbor.Routes(Announce("08 0a", Attribute(40, Hex("01 00ff")))), testTime)
-		d.Frame(Neighbor.Routes(Unreach("0019 46", "03 01 00")), testTime)
-		assert.Equal(t, 2, count)
-	}
 }

@@ -1,10 +1,9 @@
-package decode_test
+package session_test
 
 import (
 	"testing"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
@@ -121,11 +120,11 @@ func TestPathIDs(t *testing.T) {
 			want(firstPlain, withID),
 		},
 		{
-			"add_path always", func(c *decode.RouterConfig) { c.Parsing.AddPath = session.AddPathAlways }, frames(plain, routes("1c020202 00")),
+			"add_path always", func(c *session.Parsing) { c.AddPath = session.AddPathAlways }, frames(plain, routes("1c020202 00")),
 			want(`{"prefix":"0.0.0.0/0","path_id":469893634,"warnings":null}`),
 		},
 		{
-			"add_path never", func(c *decode.RouterConfig) { c.Parsing.AddPath = session.AddPathNever }, frames(negotiated, routes("18 0a0001 18 0a0002")),
+			"add_path never", func(c *session.Parsing) { c.AddPath = session.AddPathNever }, frames(negotiated, routes("18 0a0001 18 0a0002")),
 			want(firstPlain, nextPlain),
 		},
 	})

@@ -1,4 +1,4 @@
-package decode_test
+package session_test
 
 import (
 	"encoding/json"
@@ -13,7 +13,6 @@ import (
 	"pgregory.net/rapid"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
 
 func TestAnySplitGivesTheSameRecords(t *testing.T) {
@@ -30,7 +29,7 @@ func TestAnySplitGivesTheSameRecords(t *testing.T) {
 			n := min(len(rest), rapid.IntRange(0, 200).Draw(r, "chunk")+1)
 			chunks, rest = append(chunks, rest[:n]), rest[n:]
 		}
-		require.Equal(r, bodies(t, decodeChunks(decode.NewConfig(), stream)), bodies(t, decodeChunks(decode.NewConfig(), chunks...)))
+		require.Equal(r, bodies(t, decodeChunks(stream)), bodies(t, decodeChunks(chunks...)))
 	})
 }
 
@@ -79,7 +78,7 @@ func TestEveryDialectGivesTheSameRecords(t *testing.T) {
 				Indexed(n.update, 0, update), Indexed(n.group, groupIndex, group), Indexed(n.table, 0, []byte(table)),
 				Indexed(n.stateless, 0, stateless), Indexed(n.marking, 0x8001, U32(status)),
 			}
-			items := decodeChunks(decode.NewConfig(), Neighbor.V4(tlvs[order[0]], tlvs[order[1]], tlvs[order[2]], tlvs[order[3]], tlvs[order[4]]))
+			items := decodeChunks(Neighbor.V4(tlvs[order[0]], tlvs[order[1]], tlvs[order[2]], tlvs[order[3]], tlvs[order[4]]))
 			require.Equal(r, name, metadataOf(items[1])["bmp_dialect"])
 			if first == nil {
 				first = news(t, items)
@@ -90,8 +89,8 @@ func TestEveryDialectGivesTheSameRecords(t *testing.T) {
 
 		// draft-00 has neither groups nor names.
 		require.Equal(r,
-			news(t, decodeChunks(decode.NewConfig(), Neighbor.V4(Indexed(7, 0, update), Indexed(6, 0, Hex("45 04 0001 01 01"))))),
-			news(t, decodeChunks(decode.NewConfig(), Neighbor.V4(update, TLV(2, []byte{1})))))
+			news(t, decodeChunks(Neighbor.V4(Indexed(7, 0, update), Indexed(6, 0, Hex("45 04 0001 01 01"))))),
+			news(t, decodeChunks(Neighbor.V4(update, TLV(2, []byte{1})))))
 	})
 }
 
@@ -115,7 +114,7 @@ func TestUpdatesAgreeWithGoBGP(t *testing.T) {
 		parsed, err := gobgp.ParseBGPMessage(update, options)
 		require.NoError(r, err)
 
-		records := news(t, decodeChunks(decode.NewConfig(), Neighbor.Up(capabilities, capabilities), first, Neighbor.Routes(update)))
+		records := news(t, decodeChunks(Neighbor.Up(capabilities, capabilities), first, Neighbor.Routes(update)))
 		Match(t, records[min(len(first), 1):], recordsOf(parsed.Body.(*gobgp.BGPUpdate), addPath)...)
 	})
 }

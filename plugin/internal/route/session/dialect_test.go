@@ -1,4 +1,4 @@
-package decode_test
+package session_test
 
 import (
 	"testing"
@@ -6,17 +6,8 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
-
-var (
-	twoRoutes = Announce("18 0a0001 18 0a0002")
-	best      = Hex("00000002")
-	backup    = Hex("00000010")
-	oneStat   = Hex("00000001 0000 0004 00000005")
-)
-
-func sequence(n uint32) []byte { return Join(U32(0), U32(n)) }
 
 func TestDetection(t *testing.T) {
 	p, update4 := Neighbor, Indexed(4, 0, twoRoutes)
@@ -51,12 +42,12 @@ func TestDetection(t *testing.T) {
 		{"a contradiction", frames(p.V4(Indexed(7, 0, twoRoutes)), p.V4(Indexed(1, 0, twoRoutes))), "draft-17", true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			items := decodeChunks(decode.NewConfig(), c.frames...)
+			items := decodeChunks(c.frames...)
 			last := items[len(items)-2]
 			assert.Equal(t, c.dialect, metadataOf(last)["bmp_dialect"])
 			assert.NotEqual(t, "error", metadataOf(last)["bmp_type"])
 			assert.Equal(t, c.warns, has(last, "warnings"), "%s", last.Body)
-			requireRawRoundTrip(t, nil, Join(c.frames...))
+			requireSnapshotRoundTrip(t, nil, Join(c.frames...))
 		})
 	}
 }
@@ -124,13 +115,13 @@ func TestTLVs(t *testing.T) {
 			want(`{"warnings":null}`, `{"warnings":null}`, `{"warnings":null}`, `{"warnings":"~2 messages lost"}`, `{"warnings":"~follows 13"}`),
 		},
 		{
-			"a set dialect", func(c *decode.RouterConfig) { c.Parsing.Dialect = "draft-21" },
+			"a set dialect", func(c *session.Parsing) { c.Dialect = "draft-21" },
 			frames(p.V4(Indexed(2, 0, Hex("0001")), Indexed(4, 0, Announce("00"))), p.V4(update7), p.V4(twoRoutes), p.Routes(Announce("00"))),
 			want(`{"table":"\u0000\u0001"}`, `{"error":"~UPDATE is in TLV 7"}`, `{"error":"~set to draft-21"}`, `{"bmp_version":3,"prefix":"0.0.0.0/0"}`),
 		},
 		{
-			"set numbers", func(c *decode.RouterConfig) {
-				c.Parsing.TLVCodes = map[string]int{"bgp_message": 42, "path_marking": 3, "table_name": 900}
+			"set numbers", func(c *session.Parsing) {
+				c.TLVCodes = map[string]int{"bgp_message": 42, "path_marking": 3, "table_name": 900}
 			},
 			frames(p.V4(Indexed(42, 0, Announce("00")), Indexed(3, 1, best), Indexed(900, 0, []byte("blue")), Indexed(9, 0, Hex("ab")))),
 			want(`{"path_status":["best"],"table":"blue","tlvs":[{"type":9}]}`),
@@ -159,7 +150,7 @@ func TestDraft20TLVsInOtherMessages(t *testing.T) {
 		{Frame(4, Termination, TLV(1, U16(0)), TLV(1, sequence(9)), TLV(3, at)), `{"reason_code":0,"sequence":9,` + export + `,"warnings":null}`},
 		{Frame(4, Mirroring, p.Header(), TLV(1, sequence(9)), TLV(1, U16(0))), `{"errored_pdu":true,"sequence":9,"warnings":null}`},
 	} {
-		Match(t, bodies(t, decodeChunks(decode.NewConfig(), c.frame))[1:2], c.record)
-		requireRawRoundTrip(t, nil, c.frame)
+		Match(t, bodies(t, decodeChunks(c.frame))[1:2], c.record)
+		requireSnapshotRoundTrip(t, nil, c.frame)
 	}
 }

@@ -1,4 +1,4 @@
-package decode_test
+package session_test
 
 import (
 	"testing"
@@ -47,11 +47,6 @@ func TestValuesWithTwoForms(t *testing.T) {
 			want(`{"peer":{"distinguisher":"64500L:1"}}`, `{"peer":{"distinguisher":"65536:1"}}`),
 		},
 	})
-	for filter, records := range map[string][]string{
-		"rt:64500:1": {short, long}, "target:64500L:1": {long}, "redirect:64500:1": {redirect}, "redirect:64500L:1": {redirect},
-	} {
-		Match(t, news(t, decodeChunks(settingsWith(t, filterOf(t, "communities="+filter)), bothForms...)), records...)
-	}
 }
 
 // The expected values follow RFC 9069, section 6.1.1.

@@ -1,16 +1,9 @@
-package decode_test
+package session_test
 
 import (
 	"testing"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-)
-
-const (
-	global6    = "20010db8000000000000000000000001"
-	linkLocal6 = "fe800000000000000000000000000001"
-	zeroRD     = "0000000000000000"
-	rd64500    = "0000fbf400000001"
 )
 
 func updateScenario(name string, update []byte, records ...string) scenario {
