@@ -72,7 +72,8 @@ func BenchmarkRecords(b *testing.B) {
 		for _, settings := range []*decode.Config{decode.NewConfig(), settingsWithTable(nil)} {
 			b.Run(fmt.Sprintf("packed=%t/table=%t", packed, settings.Table != nil), func(b *testing.B) {
 				for b.Loop() {
-					err := files.NewReader(settings, files.Options{Warn: b.Logf}).Read(bytes.NewReader(stream), func(render.Item) bool { return true }, func() bool { return true })
+					reader := files.NewReader(settings, files.Options{Warn: b.Logf})
+					err := reader.Read(bytes.NewReader(stream), func(render.Item) bool { return true }, func() bool { return true })
 					require.NoError(b, err)
 				}
 				b.ReportMetric(float64(b.Elapsed())/float64(b.N)/routes, "ns/route")

@@ -16,7 +16,7 @@ func FuzzFrames(f *testing.F) {
 		f.Add(stream)
 	}
 	f.Add(Frame(3, Mirroring, Neighbor.Header(), TLV(1, U16(1)), TLV(0, BGP(4))))
-	f.Add(Frame(4, Termination, TLV(1, U16(1)), TLV(5, Join(U32(0), U32(1)))))
+	f.Add(Frame(4, Termination, TLV(1, U16(1)), TLV(5, Hex("0000000000000001"))))
 	f.Fuzz(func(t *testing.T, stream []byte) { requireRawRoundTrip(t, nil, stream) })
 }
 

@@ -34,7 +34,8 @@ func TestFramesFromElsewhere(t *testing.T) {
 		Match(t, bodies(t, items), records...)
 	}
 
-	expect(Join(binaryEnvelope(0, "c0000209", named), []byte("\n")), "", `{"router":{"address":"192.0.2.9"},"received_at":"2026-01-01T00:00:00.000007Z"}`)
+	expect(Join(binaryEnvelope(0, "c0000209", named), []byte("\n")), "",
+		`{"router":{"address":"192.0.2.9"},"received_at":"2026-01-01T00:00:00.000007Z"}`)
 	expect(binaryEnvelope(0x40, "20010db8000000000000000000000001", route), "", `{"router":{"address":"2001:db8::1"},"seq":1,"table":null}`)
 	expect(binaryEnvelope(0, "c0000209", Join(route, route)), "", `{"seq":2,"table":"blue"}`, `{"seq":3}`)
 	assert.Empty(t, forgotten)

@@ -80,13 +80,19 @@ func TestRawCanBeReadAgainWithACorrection(t *testing.T) {
 // Users have stored metadata like this. It must never be changed to suit the code.
 const rawFormat1 = `{
 	"bmp_session": "9f2c41d07a5be316", "bmp_router": "198.51.100.1", "bmp_seq": "41", "bmp_received_at": "2026-01-01T13:00:00.251204Z",
-	"bmp_state": "{\"format\":1,\"name\":\"edge1\",\"options\":{\"tlv_codes\":{\"path_marking\":9},\"max_peers\":100000,\"max_records_per_message\":1000000},\"dialects\":[\"draft-21\"],\"sequence\":{\"number\":5,\"seq\":40},\"peer_count\":3,\"peers\":[{\"type\":1,\"distinguisher\":\"0000fbf400000001\",\"address\":\"192.0.2.1\",\"asn\":64500,\"bgp_id\":\"192.0.2.1\",\"up\":2,\"table\":\"blue\",\"add_path\":[{\"family\":\"ipv4_unicast\",\"receive\":true,\"send\":false}],\"seen\":[{\"rib\":\"adj_rib_in_pre\",\"family\":\"ipv4_unicast\",\"path_ids\":true}]}]}"
+	"bmp_state": "{\"format\":1,\"name\":\"edge1\",\"options\":{\"tlv_codes\":{\"path_marking\":9},` +
+	`\"max_peers\":100000,\"max_records_per_message\":1000000},\"dialects\":[\"draft-21\"],\"sequence\":{\"number\":5,\"seq\":40},` +
+	`\"peer_count\":3,\"peers\":[{\"type\":1,\"distinguisher\":\"0000fbf400000001\",\"address\":\"192.0.2.1\",\"asn\":64500,` +
+	`\"bgp_id\":\"192.0.2.1\",\"up\":2,\"table\":\"blue\",` +
+	`\"add_path\":[{\"family\":\"ipv4_unicast\",\"receive\":true,\"send\":false}],` +
+	`\"seen\":[{\"rib\":\"adj_rib_in_pre\",\"family\":\"ipv4_unicast\",\"path_ids\":true}]}]}"
 }`
 
 func TestRawFormat1(t *testing.T) {
 	var metadata map[string]string
 	require.NoError(t, json.Unmarshal([]byte(rawFormat1), &metadata))
-	frame := Peer{Type: 1, RD: 0xfbf400000001, Address: "192.0.2.1"}.V4(Indexed(5, 0, Join(U32(0), U32(7))), Indexed(4, 0, Announce("1c020202 00")), Indexed(9, 1, U32(2)))
+	peer := Peer{Type: 1, RD: 0xfbf400000001, Address: "192.0.2.1"}
+	frame := peer.V4(Indexed(5, 0, Hex("0000000000000007")), Indexed(4, 0, Announce("1c020202 00")), Indexed(9, 1, U32(2)))
 	p := newTestProcessor(decode.NewConfig())
 
 	items, err := process(p, frame, metadata)
@@ -112,7 +118,8 @@ func TestRawFormat1(t *testing.T) {
 		Match(t, bodies(t, items), record)
 	}
 	for key, value := range map[string]string{
-		"bmp_state": `{"format":2}`, "bmp_seq": "", "bmp_session": `"`, "bmp_router": "edge1", "bmp_received_at": "noon", "bmp_event": "party",
+		"bmp_state": `{"format":2}`, "bmp_seq": "", "bmp_session": `"`, "bmp_router": "edge1", "bmp_received_at": "noon",
+		"bmp_event": "party",
 	} {
 		_, err := process(p, frame, with(key, value))
 		assert.ErrorContains(t, err, key)

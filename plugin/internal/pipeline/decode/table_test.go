@@ -98,7 +98,8 @@ func TestTimersRunOnTheClockOfACapture(t *testing.T) {
 // The release b650065 gave these route IDs to two neighbours at fe80::1, whose routes it merged.
 func TestTheRemovalOfAMergedRouteFindsItsNeighbor(t *testing.T) {
 	line := func(bgpID, rest string) string {
-		return `{"type":"route","session":"a","router":{"address":"198.51.100.1","name":"r1"},"bmp_version":3,"rib":"adj_rib_in_pre","family":"ipv4_unicast",` +
+		return `{"type":"route","session":"a","router":{"address":"198.51.100.1","name":"r1"},"bmp_version":3,` +
+			`"rib":"adj_rib_in_pre","family":"ipv4_unicast",` +
 			`"peer":{"address":"fe80::1","asn":64500,"bgp_id":"` + bgpID + `"},` + rest + "}\n"
 	}
 	const (

@@ -83,6 +83,7 @@ func TestRouteMirroring(t *testing.T) {
 }
 
 func TestStatistics(t *testing.T) {
+	const byFamily = "loc_rib_routes_by_family"
 	five := new(uint64(5))
 	for _, c := range []struct {
 		version byte
@@ -92,8 +93,8 @@ func TestStatistics(t *testing.T) {
 	}{
 		{3, "0000 0004 00000005", bmp.Stat{Name: "prefixes_rejected", Value: five}, false},
 		{3, "0007 0008 0000000000000005", bmp.Stat{Type: 7, Name: "adj_rib_in_routes", Value: five}, false},
-		{3, "000a 000b 0001 01 0000000000000005", bmp.Stat{Type: 10, Name: "loc_rib_routes_by_family", Family: &ipv4Unicast, Value: five}, false},
-		{3, "000a 0004 00000005", bmp.Stat{Type: 10, Name: "loc_rib_routes_by_family", Value: five}, true},
+		{3, "000a 000b 0001 01 0000000000000005", bmp.Stat{Type: 10, Name: byFamily, Family: &ipv4Unicast, Value: five}, false},
+		{3, "000a 0004 00000005", bmp.Stat{Type: 10, Name: byFamily, Value: five}, true},
 		{3, "0000 0001 05", bmp.Stat{Name: "prefixes_rejected", Data: Hex("05")}, true},
 		{3, "8001 0004 00000005", bmp.Stat{Type: 0x8001, Value: five, Data: U32(5)}, false},
 		{4, "8001 0005 00007ed9 05", bmp.Stat{Type: 1, PEN: new(uint32(32473)), Data: Hex("05")}, false},

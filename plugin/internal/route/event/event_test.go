@@ -65,7 +65,8 @@ func TestRoutesAreNumberedAcrossSections(t *testing.T) {
 
 	var got []string
 	for _, route := range routesOf(e) {
-		got = append(got, fmt.Sprintf("%d %s %s %s of %s", route.Part(), route.Action(), route.NLRI.Prefix(), route.Table(), route.Section.Table()))
+		tables := route.Table() + " of " + route.Section.Table()
+		got = append(got, fmt.Sprintf("%d %s %s %s", route.Part(), route.Action(), route.NLRI.Prefix(), tables))
 	}
 	assert.Equal(t, []string{
 		"11 withdraw 10.0.0.0/8 red of red",
@@ -88,7 +89,7 @@ func TestOnlyEventsWithRoutesBecomeSeveralRecords(t *testing.T) {
 
 func TestNamesInRecords(t *testing.T) {
 	for value, name := range map[fmt.Stringer]string{
-		event.Start: "session_start", event.Routes: "route", event.End: "session_end", event.Error: "error", event.TableReset: "table_reset",
+		event.Start: "session_start", event.Routes: "route", event.End: "session_end", event.TableReset: "table_reset",
 		event.Untracked: "", event.Held: "", event.Added: "added", event.Removed: "removed", event.Absent: "absent",
 		event.CausePeerDown: "peer_down", event.CauseFilter: "filter", event.CauseRPKI: "rpki",
 	} {

@@ -74,7 +74,10 @@ func TestCommunities(t *testing.T) {
 		{standard, "fbf4 0001", []string{"64500:1", "AS64500:1", "64500:*", "*:1"}, []string{"64500:2", "64500:1:0", "*:*:*", "rt:*"}},
 		{standard, "ffff 029a", []string{"blackhole", "65535:666"}, []string{"no-export"}},
 		{standard, "ffff ff03", []string{"local-AS", "no_export_subconfed"}, []string{"no_peer"}},
-		{large, "fa56ea01 00000001 00000002", []string{"4200000001:1:2", "large:4200000001:1:2", "*:1:*"}, []string{"4200000001:2:1", "*:1"}},
+		{
+			large, "fa56ea01 00000001 00000002", []string{"4200000001:1:2", "large:4200000001:1:2", "*:1:*"},
+			[]string{"4200000001:2:1", "*:1"},
+		},
 		{extended, "0002 fbf4 00000001", []string{"rt:64500:1", "route-target:64500:1", "rt:*:1"}, []string{"soo:64500:1", "rt:64500L:1"}},
 		{extended, "0202 0000fbf4 0001", []string{"rt:64500:1", "rt:64500L:1", "rt:64500:*"}, []string{"64500:1", "*:*:*"}},
 		{extended, "0202 fa56ea01 0001", []string{"rt:4200000001:1", "rt:4200000001L:1"}, []string{"rt:4200000001:2"}},

@@ -41,7 +41,8 @@ func TestPathIDs(t *testing.T) {
 		{"two prefixes that spell one with an ID", nil, frames(plain, routes("18 0a0001 18 0a0002")), want(firstPlain, nextPlain)},
 		{
 			"default routes with IDs", nil, frames(negotiated, routes("00000000 00 00000002 00"), routes("deadbeef 00")),
-			want(`{"prefix":"0.0.0.0/0","path_id":0,"warnings":null}`, `{"path_id":2}`, `{"prefix":"0.0.0.0/0","path_id":3735928559,"warnings":null}`),
+			want(`{"prefix":"0.0.0.0/0","path_id":0,"warnings":null}`, `{"path_id":2}`,
+				`{"prefix":"0.0.0.0/0","path_id":3735928559,"warnings":null}`),
 		},
 		{
 			"a default route whose ID spells a prefix and leaves the default", nil, frames(negotiated, routes("18c00002 00")),
@@ -88,7 +89,8 @@ func TestPathIDs(t *testing.T) {
 			want(`{"prefix":"10.0.1.0/24","path_id":16909060,"warnings":"*"}`),
 		},
 		{
-			"undeclared IDs in EVPN", nil, frames(plain, p.Routes(Unreach("0019 46", "00000007 03 11 0000fbf400000001 00000000 20 c0000201"))),
+			"undeclared IDs in EVPN", nil,
+			frames(plain, p.Routes(Unreach("0019 46", "00000007 03 11 0000fbf400000001 00000000 20 c0000201"))),
 			want(`{"path_id":7,"evpn":{"route_type":3},"warnings":"*"}`),
 		},
 		{
@@ -104,7 +106,8 @@ func TestPathIDs(t *testing.T) {
 		{
 			"Loc-RIB Peer Ups add up by family", nil,
 			frames(
-				locRIB.Up(receive, receive, TLV(3, []byte("red"))), locRIB.Up(Hex("01 04 0002 00 01"), nil), locRIB.Up(Hex("45 04 0001 80 01"), nil),
+				locRIB.Up(receive, receive, TLV(3, []byte("red"))), locRIB.Up(Hex("01 04 0002 00 01"), nil),
+				locRIB.Up(Hex("45 04 0001 80 01"), nil),
 				locRIB.Routes(Announce("00000001 18 0a0001")), locRIB.Routes(Unreach("0002 01", "20 20010db8")),
 			),
 			want(withID, `{"prefix":"2001:db8::/32","table":"red","warnings":null}`),
@@ -116,7 +119,8 @@ func TestPathIDs(t *testing.T) {
 		{"a second Peer Up replaces the first", nil, frames(negotiated, plain, routes("18 0a0001")), want(firstPlain)},
 		{
 			"Stateless Parsing replaces the Peer Up for one message", nil,
-			frames(negotiated, p.V4(Indexed(1, 0, send), Indexed(4, 0, Announce("18 0a0001"))), p.V4(Indexed(4, 0, Announce("00000001 18 0a0001")))),
+			frames(negotiated, p.V4(Indexed(1, 0, send), Indexed(4, 0, Announce("18 0a0001"))),
+				p.V4(Indexed(4, 0, Announce("00000001 18 0a0001")))),
 			want(firstPlain, withID),
 		},
 		{
@@ -124,7 +128,8 @@ func TestPathIDs(t *testing.T) {
 			want(`{"prefix":"0.0.0.0/0","path_id":469893634,"warnings":null}`),
 		},
 		{
-			"add_path never", func(c *session.Parsing) { c.AddPath = session.AddPathNever }, frames(negotiated, routes("18 0a0001 18 0a0002")),
+			"add_path never", func(c *session.Parsing) { c.AddPath = session.AddPathNever },
+			frames(negotiated, routes("18 0a0001 18 0a0002")),
 			want(firstPlain, nextPlain),
 		},
 	})

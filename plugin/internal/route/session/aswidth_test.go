@@ -35,13 +35,31 @@ func TestAPathThatFitsBothWidths(t *testing.T) {
 		{name: "a set flag beats 4-byte OPENs", frames: frames(up4, p.With(legacy).Routes(both)), want: want(narrowWarn)},
 		{name: "only a clear flag", frames: frames(p.Routes(both)), want: want(wideWarn)},
 		{name: "proof without OPENs", frames: frames(p.Routes(only2), p.Routes(both)), want: want(first, narrowWarn)},
-		{name: "proof beats 4-byte OPENs", frames: frames(up4, p.Routes(both), p.Routes(only2), p.Routes(both)), want: want(wide, first, narrowWarn)},
+		{
+			name: "proof beats 4-byte OPENs", frames: frames(up4, p.Routes(both), p.Routes(only2), p.Routes(both)),
+			want: want(wide, first, narrowWarn),
+		},
 		{name: "a router that widens paths", frames: frames(up2, p.Routes(only4), p.Routes(both)), want: want(first, wide)},
-		{name: "the last proof counts", frames: frames(up4, p.Routes(only2), p.Routes(only4), p.Routes(both)), want: want(first, first, wide)},
-		{name: "proof is for one view", frames: frames(up2, p.With(postPolicy).Routes(only4), p.Routes(both)), want: want(first, narrowWarn)},
+		{
+			name: "the last proof counts", frames: frames(up4, p.Routes(only2), p.Routes(only4), p.Routes(both)),
+			want: want(first, first, wide),
+		},
+		{
+			name: "proof is for one view", frames: frames(up2, p.With(postPolicy).Routes(only4), p.Routes(both)),
+			want: want(first, narrowWarn),
+		},
 		{name: "proof is for one flag", frames: frames(up2, p.Routes(only4), p.With(legacy).Routes(both)), want: want(first, narrow)},
-		{name: "proof ends with the session", frames: frames(up4, p.Routes(only2), p.Down(Hex("04")), up4, p.Routes(both)), want: want(first, `{"type":"peer_down"}`, wide)},
-		{name: "AS 0 speaks for the declaration", frames: frames(up2, p.Routes(through514)), want: want(`{"as_path":[64500,514,64510],"warnings":null}`)},
-		{name: "AS 0 speaks against it", frames: frames(p.With(legacy).Routes(through514)), want: want(`{"as_path":[64500,514,64510],"warnings":["~fits both"]}`)},
+		{
+			name: "proof ends with the session", frames: frames(up4, p.Routes(only2), p.Down(Hex("04")), up4, p.Routes(both)),
+			want: want(first, `{"type":"peer_down"}`, wide),
+		},
+		{
+			name: "AS 0 speaks for the declaration", frames: frames(up2, p.Routes(through514)),
+			want: want(`{"as_path":[64500,514,64510],"warnings":null}`),
+		},
+		{
+			name: "AS 0 speaks against it", frames: frames(p.With(legacy).Routes(through514)),
+			want: want(`{"as_path":[64500,514,64510],"warnings":["~fits both"]}`),
+		},
 	})
 }

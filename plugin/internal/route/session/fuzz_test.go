@@ -23,7 +23,8 @@ func FuzzTLVs(f *testing.F) {
 func FuzzUpdate(f *testing.F) {
 	const bgpHeader = 19
 	for _, update := range [][]byte{
-		Announce("00000001 18 0a0001", Attribute(8, U32(1)), Attribute(16, Hex("0002fbf400000001")), Attribute(40, Hex("01 0007 00 0000 00000011"))),
+		Announce("00000001 18 0a0001", Attribute(8, U32(1)), Attribute(16, Hex("0002fbf400000001")),
+			Attribute(40, Hex("01 0007 00 0000 00000011"))),
 		Update(Hex("08 0a"), Join(Attribute(2, Hex("02 01 5ba0 01 01 fbf4")), Attribute(17, Hex("02 01 fa56ea01"))), Hex("00")),
 		Reach("0002 80", zeroRD+global6, "78 000641"+rd64500+"20010db8"),
 		Unreach("0001 04", "48 000640 000c81 0a0005"),

@@ -12,7 +12,8 @@ func TestOrigins(t *testing.T) {
 		p         = Neighbor
 		fourOctet = Hex("41 04 0000fbf4")
 		route     = func(path string, others ...[]byte) []byte {
-			return p.Routes(Update(nil, Join(Attribute(1, []byte{0}), Attribute(3, U32(1)), Attribute(2, Hex(path)), Join(others...)), Hex("08 0a")))
+			attributes := Join(Attribute(1, []byte{0}), Attribute(3, U32(1)), Attribute(2, Hex(path)), Join(others...))
+			return p.Routes(Update(nil, attributes, Hex("08 0a")))
 		}
 		as4Path = Attribute(17, Hex("02 01 fa56ea01"))
 		widened = route("02 02 0000fbf4 00005ba0", as4Path)
@@ -24,10 +25,14 @@ func TestOrigins(t *testing.T) {
 		},
 		{
 			"AS4_AGGREGATOR on one", nil,
-			frames(p.Up(fourOctet, fourOctet), route("02 01 0000fbf4", Attribute(7, Hex("00005ba0 c0000202")), Attribute(18, Hex("fa56ea01 c0000202")))),
+			frames(p.Up(fourOctet, fourOctet),
+				route("02 01 0000fbf4", Attribute(7, Hex("00005ba0 c0000202")), Attribute(18, Hex("fa56ea01 c0000202")))),
 			want(`{"aggregator":{"asn":23456},"warnings":"~4-byte session"}`),
 		},
-		{"a widened path from a 2-byte peer", nil, frames(p.Up(fourOctet, nil), widened), want(`{"origin_asn":4200000001,"warnings":null}`)},
+		{
+			"a widened path from a 2-byte peer", nil, frames(p.Up(fourOctet, nil), widened),
+			want(`{"origin_asn":4200000001,"warnings":null}`),
+		},
 		{"a widened path without a Peer Up", nil, frames(widened), want(`{"origin_asn":4200000001,"warnings":"~no Peer Up"}`)},
 		{"a path inside a confederation", nil, frames(route("03 01 0000fde8")), want(`{"as_path":[65000],"origin_asn":null}`)},
 		{"a path into a confederation", nil, frames(route("03 01 0000fde8  02 01 0000fbf4")), want(`{"origin_asn":64500}`)},
@@ -39,11 +44,17 @@ func TestValuesWithTwoForms(t *testing.T) {
 		return Neighbor.Routes(Announce("08 0a", Attribute(16, Hex(community))))
 	}
 	bothForms := frames(target("0002 fbf4 00000001"), target("0202 0000fbf4 0001"), target("8208 0000fbf4 0001"))
-	const short, long, redirect = `{"ext_communities":["rt:64500:1"]}`, `{"ext_communities":["rt:64500L:1"]}`, `{"ext_communities":["redirect:64500L:1"]}`
+	const (
+		short    = `{"ext_communities":["rt:64500:1"]}`
+		long     = `{"ext_communities":["rt:64500L:1"]}`
+		redirect = `{"ext_communities":["redirect:64500L:1"]}`
+	)
 	runScenarios(t, []scenario{
 		{"communities", nil, bothForms, want(short, long, redirect)},
 		{
-			"a peer's distinguisher", nil, frames(Peer{Type: 1, RD: 0x0002_0000fbf4_0001}.Routes(Announce("00")), Peer{Type: 1, RD: 0x0002_00010000_0001}.Routes(Announce("00"))),
+			"a peer's distinguisher", nil,
+			frames(Peer{Type: 1, RD: 0x0002_0000fbf4_0001}.Routes(Announce("00")),
+				Peer{Type: 1, RD: 0x0002_00010000_0001}.Routes(Announce("00"))),
 			want(`{"peer":{"distinguisher":"64500L:1"}}`, `{"peer":{"distinguisher":"65536:1"}}`),
 		},
 	})
@@ -60,10 +71,14 @@ func TestLocRIBs(t *testing.T) {
 	const inRed, inBlue, unnamed = `{"table":"red"}`, `{"table":"blue"}`, `{"table":null}`
 	runScenarios(t, []scenario{
 		{"another BGP ID finds the only one", nil, frames(up(red, ipv4, "red"), stranger.Routes(route)), want(inRed)},
-		{"but not one of two", nil, frames(up(red, ipv4, "red"), up(blue, ipv4, "blue"), stranger.Routes(route), blue.Routes(route)), want(unnamed, inBlue)},
+		{
+			"but not one of two", nil, frames(up(red, ipv4, "red"), up(blue, ipv4, "blue"), stranger.Routes(route), blue.Routes(route)),
+			want(unnamed, inBlue),
+		},
 		{
 			"a repeated Peer Down spares the other", nil,
-			frames(up(red, ipv4, "red"), up(blue, ipv4, "blue"), blue.Down(Hex("05")), blue.Down(Hex("05")), red.Routes(route)), want(inBlue, unnamed, inRed),
+			frames(up(red, ipv4, "red"), up(blue, ipv4, "blue"), blue.Down(Hex("05")), blue.Down(Hex("05")), red.Routes(route)),
+			want(inBlue, unnamed, inRed),
 		},
 		{
 			"each family has its name", nil,
@@ -71,6 +86,9 @@ func TestLocRIBs(t *testing.T) {
 				red.Routes(Update(nil, nil, nil)), Frame(3, Stats, red.Header(), oneStat)),
 			want(inRed, inBlue, `{"type":"end_of_rib","table":"red"}`, unnamed),
 		},
-		{"a table is renamed", nil, frames(up(red, ipv4, "red"), up(red, ipv4, "blue"), Frame(3, Stats, red.Header(), oneStat)), want(inBlue)},
+		{
+			"a table is renamed", nil, frames(up(red, ipv4, "red"), up(red, ipv4, "blue"), Frame(3, Stats, red.Header(), oneStat)),
+			want(inBlue),
+		},
 	})
 }

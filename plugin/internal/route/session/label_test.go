@@ -30,20 +30,26 @@ func TestLabels(t *testing.T) {
 		{"with it on one side", nil, frames(p.Up(stacks, nil), p.Routes(eitherWay)), want(one)},
 		{"with a count of one", nil, frames(p.Up(stacks, Hex("08 04 0001 04 01")), p.Routes(eitherWay)), want(one)},
 		{"with it for another family", nil, frames(p.Up(Hex("08 04 0002 04 02"), Hex("08 04 0002 04 02")), p.Routes(eitherWay)), want(one)},
-		{"a Peer Up without it", nil, frames(p.Up(stacks, stacks), p.Up(Hex("01 04 0001 00 04"), Hex("01 04 0001 00 04")), p.Routes(eitherWay)), want(one)},
+		{
+			"a Peer Up without it", nil,
+			frames(p.Up(stacks, stacks), p.Up(Hex("01 04 0001 00 04"), Hex("01 04 0001 00 04")), p.Routes(eitherWay)), want(one),
+		},
 		{"in Stateless Parsing", nil, frames(p.V4(Indexed(1, 0, stacks), Indexed(4, 0, eitherWay))), want(two)},
 		{"a boolean that is true", nil, frames(p.V4(Indexed(8, 0, []byte{1}), Indexed(4, 0, eitherWay))), want(two)},
 		{"a boolean that is false", nil, frames(p.Up(stacks, stacks), p.V4(eitherWay, TLV(3, []byte{0}))), want(one)},
 		{
 			"a withdrawal has one field even with the capability", nil,
-			frames(p.Up(stacks, stacks), p.Routes(Unreach("0001 04", "38 000100 0a0101 05"))), want(`{"prefix":"10.1.1.5/32","warnings":"~guessed"}`),
+			frames(p.Up(stacks, stacks), p.Routes(Unreach("0001 04", "38 000100 0a0101 05"))),
+			want(`{"prefix":"10.1.1.5/32","warnings":"~guessed"}`),
 		},
 		{
-			"a negotiated stack before an unusual prefix", nil, frames(p.Up(stacks, stacks), p.Routes(Reach("0001 04", "c0000201", "34 05dc00 05dc11 f0"))),
+			"a negotiated stack before an unusual prefix", nil,
+			frames(p.Up(stacks, stacks), p.Routes(Reach("0001 04", "c0000201", "34 05dc00 05dc11 f0"))),
 			want(`{"prefix":"240.0.0.0/4","labels":[24000,24001]}`),
 		},
 		{
-			"a negotiated stack without its bottom bit", nil, frames(p.Up(stacks, stacks), p.Routes(Reach("0001 04", "c0000201", "30 000100 0a0002"))),
+			"a negotiated stack without its bottom bit", nil,
+			frames(p.Up(stacks, stacks), p.Routes(Reach("0001 04", "c0000201", "30 000100 0a0002"))),
 			want(`{"prefix":"10.0.2.0/24","labels":[16],"warnings":"*"}`),
 		},
 		updateScenario("an undeclared stack that one label cannot explain", Reach("0001 04", "c0000201", "38 000100 000111 0a"),
@@ -54,7 +60,8 @@ func TestLabels(t *testing.T) {
 			`{"prefix":"203.0.113.0/24","rd":"64500:1","labels":null,"nlri":"58`+rd64500+`cb0071","warnings":null}`),
 		updateScenario("unless it reads no other way", Reach("0001 81", zeroRD+"c0000201", "70 000641"+rd64500+"cb0071"),
 			`{"prefix":"203.0.113.0/24","rd":"64500:1","labels":[100]}`),
-		updateScenario("VPN multicast that is too short", Unreach("0001 81", "08 00"), `{"prefix":null,"nlri":"0800","warnings":"~does not divide"}`),
+		updateScenario("VPN multicast that is too short", Unreach("0001 81", "08 00"),
+			`{"prefix":null,"nlri":"0800","warnings":"~does not divide"}`),
 	})
 }
 
@@ -116,7 +123,9 @@ func drawRoute(r *rapid.T, afi int, safi byte) (nlriWriter, string) {
 		return func(label []byte) []byte { return Join(U16(17), rd, Hex("0001 0001 0008"), label) }, ""
 	case 70:
 		routeType := rapid.SampledFrom([]byte{1, 2, 5}).Draw(r, "route type")
-		middle := map[byte][]byte{2: Join(Hex("30 00005e005301 20"), address), 5: Join([]byte{byte(prefix.Bits())}, address, U32(0))}[routeType]
+		middle := map[byte][]byte{
+			2: Join(Hex("30 00005e005301 20"), address), 5: Join([]byte{byte(prefix.Bits())}, address, U32(0)),
+		}[routeType]
 		return func(label []byte) []byte {
 			return Join([]byte{routeType}, afterLength(rd, make([]byte, 14), middle, label))
 		}, ""
@@ -137,7 +146,9 @@ func drawRoute(r *rapid.T, afi int, safi byte) (nlriWriter, string) {
 
 func TestAWithdrawalNamesTheAnnouncedRoute(t *testing.T) {
 	identity := []string{"family", "prefix", "rd", "path_id", "evpn.key", "vpls.key", "mvpn", "flowspec", "link_state", "sr_policy", "rtc"}
-	safis := map[int][]byte{1: {1, 2, 4, 5, 73, 128, 129, 132, 133, 134}, 2: {1, 2, 4, 5, 73, 128, 129, 133, 134}, 25: {65, 70}, 16388: {71, 72}}
+	safis := map[int][]byte{
+		1: {1, 2, 4, 5, 73, 128, 129, 132, 133, 134}, 2: {1, 2, 4, 5, 73, 128, 129, 133, 134}, 25: {65, 70}, 16388: {71, 72},
+	}
 	for afi := range safis {
 		for _, safi := range safis[afi] {
 			family := fmt.Sprintf("%04x%02x", afi, safi)

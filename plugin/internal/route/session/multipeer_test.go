@@ -33,7 +33,8 @@ func TestMultiPeer(t *testing.T) {
 		},
 		{
 			"masks of both forms", nil,
-			frames(up, multiPeer(3, Stats, Join(Entry(c, "fffffffe"), Entry(Peer{Address: "2001:db8::"}, "20"), Entry(Peer{Type: 1, RD: 1}, "")), oneStat)),
+			frames(up, multiPeer(3, Stats,
+				Join(Entry(c, "fffffffe"), Entry(Peer{Address: "2001:db8::"}, "20"), Entry(Peer{Type: 1, RD: 1}, "")), oneStat)),
 			want(`{"type":"stats","peer":{"asn":1}}`, `{"peer":{"asn":6}}`, `{"peer":{"asn":3,"type":"rd"}}`),
 		},
 		{
@@ -47,19 +48,24 @@ func TestMultiPeer(t *testing.T) {
 		},
 		{
 			"own information, then the common", nil,
-			frames(multiPeer(4, Monitoring, Join(Entry(a, "20", Indexed(8, 1, best)), Entry(b, "80", Indexed(8, 1, backup))), Indexed(7, 0, route))),
+			frames(multiPeer(4, Monitoring,
+				Join(Entry(a, "20", Indexed(8, 1, best)), Entry(b, "80", Indexed(8, 1, backup))), Indexed(7, 0, route))),
 			want(`{"peer":{"asn":2},"path_status":["best"],"warnings":null}`, `{"peer":{"asn":6},"path_status":["backup"]}`),
 		},
 		{
 			"Peer Ups count", nil,
-			frames(multiPeer(3, PeerUp, Join(Entry(a, "20"), Entry(c, "20")), UpBody(addPath, addPath)), multiPeer(3, Monitoring, everyone, Announce("00000009 08 0a"))),
+			frames(multiPeer(3, PeerUp, Join(Entry(a, "20"), Entry(c, "20")), UpBody(addPath, addPath)),
+				multiPeer(3, Monitoring, everyone, Announce("00000009 08 0a"))),
 			want(`{"peer":{"asn":2},"path_id":9,"warnings":null}`, `{"peer":{"asn":1},"path_id":9}`),
 		},
 		{
 			"a bad entry spares the others", nil, frames(multiPeer(3, Monitoring, Join(Entry(a, "20", Hex("00")), Entry(c, "20", route)))),
 			want(`{"part":1,"peer":{"asn":1}}`, `{"type":"error","part":2,"message_type":7,"error":"~peer entry 1"}`),
 		},
-		{"a mask with a gap", nil, frames(up, multiPeer(3, Stats, Entry(Peer{Address: "192.9.9.2"}, "ff0000ff"), oneStat)), want(`{"peer":{"asn":2}}`)},
+		{
+			"a mask with a gap", nil, frames(up, multiPeer(3, Stats, Entry(Peer{Address: "192.9.9.2"}, "ff0000ff"), oneStat)),
+			want(`{"peer":{"asn":2}}`),
+		},
 		{
 			"peers that come and go between wildcards", nil,
 			frames(a.Up(nil, nil), multiPeer(3, PeerDown, everyone, Hex("04")), c.Up(nil, nil), multiPeer(3, Stats, everyone, oneStat)),

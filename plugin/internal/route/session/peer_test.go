@@ -42,7 +42,10 @@ func TestPeersThatShareALinkLocalAddress(t *testing.T) {
 	}
 	const inRed, inBlue, unnamed = `{"table":"red"}`, `{"table":"blue"}`, `{"table":null}`
 	runScenarios(t, []scenario{
-		{"the BGP ID tells them apart", nil, frames(up(first, "red"), up(second, "blue"), route(first), route(second)), want(inRed, inBlue)},
+		{
+			"the BGP ID tells them apart", nil, frames(up(first, "red"), up(second, "blue"), route(first), route(second)),
+			want(inRed, inBlue),
+		},
 		{"another BGP ID is another peer", nil, frames(up(first, "red"), route(second)), want(unnamed)},
 		{"a message without one finds the only peer", nil, frames(up(first, "red"), withoutID(route(first))), want(inRed)},
 		{"but not one of two", nil, frames(up(first, "red"), up(second, "blue"), withoutID(route(first))), want(unnamed)},

@@ -39,7 +39,8 @@ func drawPrefix(r *rapid.T, size int) netip.Prefix {
 }
 
 func drawPrefixes(r *rapid.T, size int) []netip.Prefix {
-	return rapid.SliceOfNDistinct(rapid.Custom(func(r *rapid.T) netip.Prefix { return drawPrefix(r, size) }), 1, 6, rapid.ID).Draw(r, "prefixes")
+	prefix := rapid.Custom(func(r *rapid.T) netip.Prefix { return drawPrefix(r, size) })
+	return rapid.SliceOfNDistinct(prefix, 1, 6, rapid.ID).Draw(r, "prefixes")
 }
 
 // numberings is the table of the drafts, written out again.
@@ -63,7 +64,8 @@ func TestEveryDialectGivesTheSameRecords(t *testing.T) {
 				members, code = Join(members, U16(i+1)), fmt.Sprint(status)
 			}
 			nlri = Join(nlri, U32(id), []byte{byte(prefix.Bits())}, prefix.Addr().AsSlice()[:(prefix.Bits()+7)/8])
-			wanted = append(wanted, fmt.Sprintf(`{"prefix":%q,"path_id":%d,"table":%q,"path_status_code":%s,"tlvs":null,"warnings":null}`, prefix, id, table, code))
+			const record = `{"prefix":%q,"path_id":%d,"table":%q,"path_status_code":%s,"tlvs":null,"warnings":null}`
+			wanted = append(wanted, fmt.Sprintf(record, prefix, id, table, code))
 		}
 		update := Update(nil, Basics, nlri)
 
@@ -96,7 +98,9 @@ func TestEveryDialectGivesTheSameRecords(t *testing.T) {
 
 // GoBGP writes an UPDATE and reads it back. We must find what it finds.
 func TestUpdatesAgreeWithGoBGP(t *testing.T) {
-	families := []gobgp.Family{gobgp.RF_IPv4_UC, gobgp.RF_IPv6_UC, gobgp.RF_IPv4_MC, gobgp.RF_IPv4_MPLS, gobgp.RF_IPv6_MPLS, gobgp.RF_IPv4_VPN, gobgp.RF_IPv6_VPN}
+	families := []gobgp.Family{
+		gobgp.RF_IPv4_UC, gobgp.RF_IPv6_UC, gobgp.RF_IPv4_MC, gobgp.RF_IPv4_MPLS, gobgp.RF_IPv6_MPLS, gobgp.RF_IPv4_VPN, gobgp.RF_IPv6_VPN,
+	}
 	rapid.Check(t, func(r *rapid.T) {
 		family, addPath := rapid.SampledFrom(families).Draw(r, "family"), rapid.Bool().Draw(r, "ADD-PATH")
 		options, capabilities, first := &gobgp.MarshallingOption{}, []byte(nil), []byte(nil)
@@ -105,7 +109,8 @@ func TestUpdatesAgreeWithGoBGP(t *testing.T) {
 			capabilities = Join(Hex("45 04"), U16(int(family.Afi())), []byte{family.Safi(), 3})
 			// The peer shows once that it keeps its word, as any real one soon does.
 			first = serialize(r, gobgp.NewBGPUpdateMessage(nil, []gobgp.PathAttributeInterface{
-				must(gobgp.NewPathAttributeMpUnreachNLRI(family, []gobgp.PathNLRI{{NLRI: drawNLRI(r, family, drawPrefixes(r, addressSize(family))[0]), ID: 1}})),
+				must(gobgp.NewPathAttributeMpUnreachNLRI(family,
+					[]gobgp.PathNLRI{{NLRI: drawNLRI(r, family, drawPrefixes(r, addressSize(family))[0]), ID: 1}})),
 			}, nil), options)
 			first = Neighbor.Routes(first)
 		}
@@ -162,7 +167,9 @@ func drawUpdate(r *rapid.T, family gobgp.Family) *gobgp.BGPMessage {
 	nextHop := netip.MustParseAddr(map[int]string{4: "192.0.2.9", 16: "2001:db8::9"}[addressSize(family)])
 	return gobgp.NewBGPUpdateMessage(nil, []gobgp.PathAttributeInterface{
 		gobgp.NewPathAttributeOrigin(rapid.Uint8Range(0, 2).Draw(r, "origin")),
-		gobgp.NewPathAttributeAsPath([]gobgp.AsPathParamInterface{gobgp.NewAs4PathParam(gobgp.BGP_ASPATH_ATTR_TYPE_SEQ, numbers.Draw(r, "path"))}),
+		gobgp.NewPathAttributeAsPath([]gobgp.AsPathParamInterface{
+			gobgp.NewAs4PathParam(gobgp.BGP_ASPATH_ATTR_TYPE_SEQ, numbers.Draw(r, "path")),
+		}),
 		gobgp.NewPathAttributeMultiExitDisc(rapid.Uint32().Draw(r, "MED")),
 		gobgp.NewPathAttributeCommunities(numbers.Draw(r, "communities")),
 		gobgp.NewPathAttributeLargeCommunities([]*gobgp.LargeCommunity{gobgp.NewLargeCommunity(large[0], large[1], large[2])}),

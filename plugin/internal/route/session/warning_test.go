@@ -23,7 +23,8 @@ func TestFaultsOfAReceivedUpdate(t *testing.T) {
 	} {
 		runScenarios(t, []scenario{{
 			warning, nil,
-			frames(Neighbor.Routes(update), Neighbor.With(0x40).Routes(update), Neighbor.With(0x10).Routes(update), Peer{Type: 3}.Routes(update)),
+			frames(Neighbor.Routes(update), Neighbor.With(0x40).Routes(update), Neighbor.With(0x10).Routes(update),
+				Peer{Type: 3}.Routes(update)),
 			want(`{"prefix":"10.0.0.0/8","warnings":["~`+warning+`"]}`, `{"warnings":"*"}`, `{"warnings":null}`, `{"warnings":null}`),
 		}})
 	}
@@ -31,11 +32,13 @@ func TestFaultsOfAReceivedUpdate(t *testing.T) {
 		updateScenario("a repeated MP_REACH_NLRI", Announce("", reach, reach), `{"warnings":"~repeated"}`, `{"prefix":"10.0.0.0/8"}`),
 		updateScenario("MP_REACH_NLRI needs no NEXT_HOP", Update(nil, Join(origin, path, reach), nil), `{"warnings":null}`),
 		{
-			"a missing NEXT_HOP counts before policy only", nil, frames(Neighbor.Routes(classic(origin, path)), Neighbor.With(0x40).Routes(classic(origin, path))),
+			"a missing NEXT_HOP counts before policy only", nil,
+			frames(Neighbor.Routes(classic(origin, path)), Neighbor.With(0x40).Routes(classic(origin, path))),
 			want(`{"warnings":"~NEXT_HOP is missing"}`, `{"warnings":null}`),
 		},
 		updateScenario("an empty NEXT_HOP", classic(origin, path, Attribute(3, nil)), `{"warnings":"~attribute 3"}`),
-		updateScenario("a short AIGP metric", classic(Basics, Attribute(26, Hex("01 0007 00000001"))), `{"aigp":null,"warnings":"~attribute 26"}`),
+		updateScenario("a short AIGP metric", classic(Basics, Attribute(26, Hex("01 0007 00000001"))),
+			`{"aigp":null,"warnings":"~attribute 26"}`),
 	})
 }
 
@@ -50,14 +53,26 @@ func TestFaultsOfAMessage(t *testing.T) {
 			"a second UPDATE in another TLV", nil, frames(p.V4(Indexed(4, 0, first), Indexed(4, 0, second))),
 			want(`{"tlvs":[{"value":"` + hex.EncodeToString(second) + `"}],"warnings":"*"}`),
 		},
-		{"microseconds in the header", nil, frames(Frame(3, Monitoring, late, first)), want(`{"timestamp":"2026-01-01T00:00:00.000000Z","warnings":"~microseconds"}`)},
+		{
+			"microseconds in the header", nil, frames(Frame(3, Monitoring, late, first)),
+			want(`{"timestamp":"2026-01-01T00:00:00.000000Z","warnings":"~microseconds"}`),
+		},
 		{
 			"microseconds in a TLV", nil, frames(p.V4(Indexed(3, 0, Hex("01 6955b900 ffffffff")), Indexed(7, 0, first))),
 			want(`{"timestamps":{"export":"2026-01-01T00:00:00.000000Z"},"warnings":"~microseconds"}`),
 		},
-		{"a short Reason", nil, frames(Frame(3, Termination, TLV(1, Hex("00")))), want(`{"reason_code":null,"tlvs":[{"type":1}],"warnings":"~wrong length"}`)},
-		{"a long Information", nil, frames(Frame(3, Mirroring, p.Header(), TLV(1, U32(0)))), want(`{"tlvs":[{"type":1}],"warnings":"~wrong length"}`)},
-		{"a statistic without its family", nil, frames(Frame(3, Stats, p.Header(), U32(1), TLV(9, sequence(1)))), want(`{"warnings":"~wrong length"}`)},
+		{
+			"a short Reason", nil, frames(Frame(3, Termination, TLV(1, Hex("00")))),
+			want(`{"reason_code":null,"tlvs":[{"type":1}],"warnings":"~wrong length"}`),
+		},
+		{
+			"a long Information", nil, frames(Frame(3, Mirroring, p.Header(), TLV(1, U32(0)))),
+			want(`{"tlvs":[{"type":1}],"warnings":"~wrong length"}`),
+		},
+		{
+			"a statistic without its family", nil, frames(Frame(3, Stats, p.Header(), U32(1), TLV(9, sequence(1)))),
+			want(`{"warnings":"~wrong length"}`),
+		},
 	})
 	Match(t, bodies(t, decodeChunks(p.Up(nil, Hex("41 04 0000fbf4  45 09 00")), p.Up(nil, Hex("41 02 fbf4"))))[1:3],
 		`{"received_open":{"asn":64500},"negotiated":null,"warnings":"*"}`, `{"warnings":"~wrong length"}`)
