@@ -42,7 +42,7 @@ func TestASnapLengthMayCutOffAllAfterTheFlags(t *testing.T) {
 	const flagsEnd = 14
 	hello := initiation("r1")
 	for ipLen, ip := range map[int][]byte{20: seg{data: hello}.ip(t), 40: seg{src: router6, data: hello}.ip(t)} {
-		for snapLen := range len(ip) {
+		for snapLen := range ip {
 			s, ok := segmentOf(packet{data: ip[:snapLen], length: len(ip)}, ip[:snapLen])
 			require.Equal(t, snapLen >= ipLen+flagsEnd, ok, snapLen)
 			if ok {
