@@ -2,12 +2,11 @@ package cli
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
@@ -27,12 +26,11 @@ type counter struct {
 	skipped int
 }
 
-func (c *counter) print(object []byte) {
-	parsed := gjson.ParseBytes(object)
+func (c *counter) print(object *record.Record) {
 	combinations := []string{""}
 	hasAny := false
 	for _, path := range c.paths {
-		values := distinctValues(parsed, path)
+		values := distinctValues(object, path)
 		hasAny = hasAny || len(values) > 0
 		if len(values) == 0 {
 			values = []string{"null"}
@@ -55,10 +53,8 @@ func (c *counter) print(object []byte) {
 }
 
 // distinctValues has a value once however often a list repeats it, as a path does a prepended AS.
-func distinctValues(object gjson.Result, path string) (values []string) {
-	for _, value := range record.Values(object, path) {
-		values = append(values, value.Raw)
-	}
+func distinctValues(object *record.Record, path string) []string {
+	values := object.Values(path)
 	slices.Sort(values)
 	return slices.Compact(values)
 }
@@ -74,7 +70,7 @@ func (c *counter) finish() {
 	}
 	for _, combination := range combinations {
 		members := objectMembers(c.paths, strings.Split(combination, "\n"))
-		c.printer.print([]byte("{" + members + `,"count":` + strconv.Itoa(c.counts[combination]) + "}"))
+		c.printer.print(record.FromJSON(fmt.Appendf(nil, `{%s,"count":%d}`, members, c.counts[combination])))
 	}
 	c.printer.finish()
 }

@@ -44,7 +44,6 @@ func runDecode(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	settings.Default.Transient = true // No printer keeps what it is given.
 	settings.Default.IncludeRaw = c.Bool("include-raw")
 	q, err := readQuery(c, query.AboutRecords)
 	if err != nil {
@@ -59,6 +58,7 @@ func runDecode(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	out.configure(&settings.Default.Config)
 	s := newFileReader(settings, files.Options{}, out.progress)
 	failures := s.readAll(fileNames(c), out.add, func() bool {
 		if s.file.live() {

@@ -2,12 +2,9 @@ package cli
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/texttable"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
@@ -20,23 +17,23 @@ var recordLayout = layout{
 		{Title: "RIB", Movable: true}, {Title: "EVENT"}, {Title: "PREFIX"},
 	},
 	detailsTitle: "DETAILS",
-	rows: func(r gjson.Result) []texttable.Row {
+	rows: func(r *record.Record) []texttable.Row {
 		row := texttable.Row{Details: detailsOf(r, recordDetails)}
 		var clock, prefix string
-		if at := r.Get("received_at").Time().UTC(); !at.IsZero() {
+		if at := timeOf(r, "received_at"); !at.IsZero() {
 			row.Section = at.Format(time.DateOnly) + ", times in UTC"
 			clock = at.Format(time.TimeOnly)
 		}
-		if r.Get("action").Exists() {
-			prefix = firstOf(r, "prefix", "family")
-		} else if family := firstOf(r, "family"); family != "" {
+		if r.Cell("action") != "" {
+			prefix = r.FirstCell("prefix", "family")
+		} else if family := r.Cell("family"); family != "" {
 			row.Details = append([]texttable.Detail{{Cell: texttable.Cell{Text: family}}}, row.Details...)
 		}
-		kind := firstOf(r, "type")
+		kind := r.Cell("type")
 		if kind == "route" {
-			kind = firstOf(r, "action")
+			kind = r.Cell("action")
 		}
-		row.Cells = cells(clock, routerOf(r), firstOf(r, "peer.address"), ribOf(r), kind, prefix)
+		row.Cells = cells(clock, routerOf(r), r.Cell("peer.address"), ribOf(r), kind, prefix)
 		return []texttable.Row{row}
 	},
 }
@@ -48,10 +45,11 @@ var routeLayout = layout{
 		{Title: "PEER"}, {Title: "RIB", Movable: true},
 	},
 	detailsTitle: "DETAILS",
-	rows: func(r gjson.Result) []texttable.Row {
+	rows: func(r *record.Record) []texttable.Row {
 		row := texttable.Row{Section: "Times in UTC", Details: detailsOf(r, routeDetails)}
-		row.Cells = cells(firstOf(r, "prefix", "family"), routerOf(r), vrfOf(r), firstOf(r, "peer.address"), ribOf(r))
-		row.Details = append(row.Details, texttable.Detail{Cell: texttable.Cell{Text: "since " + timeOf(r, "changed_at")}, Rank: len(routeDetails)})
+		row.Cells = cells(r.FirstCell("prefix", "family"), routerOf(r), vrfOf(r), r.Cell("peer.address"), ribOf(r))
+		since := texttable.Cell{Text: "since " + timeOf(r, "changed_at").Format(time.DateTime)}
+		row.Details = append(row.Details, texttable.Detail{Cell: since, Rank: len(routeDetails)})
 		return []texttable.Row{row}
 	},
 }
@@ -63,23 +61,23 @@ var peerLayout = layout{
 		{Title: "PEER"}, {Title: "AS"}, {Title: "STATE"}, {Title: "SINCE"}, {Title: "CHANGES"},
 	},
 	detailsTitle: "ROUTES",
-	rows: func(p gjson.Result) []texttable.Row {
-		since := p.Get("since").Time().UTC()
+	rows: func(p *record.Record) []texttable.Row {
+		since := timeOf(p, "since").Format(time.DateTime)
 		row := texttable.Row{Section: "Times in UTC"}
-		name := firstOf(p, "peer.address")
-		if p.Get("peer.type").Str == "loc_rib" {
-			name = "loc_rib " + firstOf(p, "peer.bgp_id")
+		name := p.Cell("peer.address")
+		if p.Cell("peer.type") == "loc_rib" {
+			name = "loc_rib " + p.Cell("peer.bgp_id")
 		}
-		row.Cells = cells(routerOf(p), vrfOf(p), name, firstOf(p, "peer.asn"), firstOf(p, "state"), since.Format(time.DateTime), firstOf(p, "changes"))
-		for _, view := range p.Get("views").ForEach {
-			text := ribOf(view) + " " + firstOf(view, "routes")
-			if reported := view.Get("reported_routes"); reported.Exists() {
-				text += fmt.Sprintf(" of %d", reported.Uint())
+		row.Cells = cells(routerOf(p), vrfOf(p), name, p.Cell("peer.asn"), p.Cell("state"), since, p.Cell("changes"))
+		for _, view := range objectsAt(p, "views") {
+			text := ribOf(view) + " " + view.Cell("routes")
+			if reported := view.Cell("reported_routes"); reported != "" {
+				text += " of " + reported
 			}
-			if invalid := view.Get("rpki_invalid"); invalid.Exists() {
-				text += fmt.Sprintf(" (%d invalid)", invalid.Uint())
+			if invalid := view.Cell("rpki_invalid"); invalid != "" {
+				text += " (" + invalid + " invalid)"
 			}
-			state := view.Get("state").Str
+			state := view.Cell("state")
 			if state != "synced" {
 				text += " " + state
 			}
@@ -88,7 +86,7 @@ var peerLayout = layout{
 		for i := range max(len(row.Details)-1, 0) {
 			row.Details[i].Text += ","
 		}
-		if reason := firstOf(p, "reason"); reason != "" {
+		if reason := p.Cell("reason"); reason != "" {
 			row.Details = append(row.Details, texttable.Detail{Cell: texttable.Cell{Text: "(" + reason + ")"}})
 		}
 		return []texttable.Row{row}
@@ -98,7 +96,8 @@ var peerLayout = layout{
 // colours has the words that stand out.
 var colours = map[string]texttable.Colour{
 	"announce": texttable.Green, "peer_up": texttable.Green, "up": texttable.Green,
-	"withdraw": texttable.Red, "peer_down": texttable.Red, "down": texttable.Red, "error": texttable.Red, "incomplete": texttable.Red, "invalid": texttable.Red,
+	"withdraw": texttable.Red, "peer_down": texttable.Red, "down": texttable.Red,
+	"error": texttable.Red, "incomplete": texttable.Red, "invalid": texttable.Red,
 	"session_end": texttable.Yellow, "unknown": texttable.Yellow, "syncing": texttable.Yellow, "stale": texttable.Yellow,
 	"WARNING:": texttable.Yellow,
 }
@@ -111,22 +110,21 @@ func cells(texts ...string) []texttable.Cell {
 	return all
 }
 
-// firstOf returns the value at the first of some paths that has one.
-func firstOf(r gjson.Result, paths ...string) string {
-	for _, path := range paths {
-		if value := record.Cell(r, path); value != "" {
-			return value
-		}
-	}
-	return ""
+func routerOf(r *record.Record) string { return r.FirstCell("router.name", "router.address") }
+func vrfOf(r *record.Record) string    { return r.FirstCell("table", "peer.distinguisher") }
+func ribOf(r *record.Record) string    { return strings.TrimPrefix(r.Cell("rib"), "adj_rib_") }
+
+// timeOf returns the zero time if there is none.
+func timeOf(r *record.Record, path string) time.Time {
+	t, _ := time.Parse(time.RFC3339, r.Cell(path))
+	return t.UTC()
 }
 
-func routerOf(r gjson.Result) string { return firstOf(r, "router.name", "router.address") }
-func vrfOf(r gjson.Result) string    { return firstOf(r, "table", "peer.distinguisher") }
-func ribOf(r gjson.Result) string    { return strings.TrimPrefix(firstOf(r, "rib"), "adj_rib_") }
-
-func timeOf(r gjson.Result, path string) string {
-	return r.Get(path).Time().UTC().Format(time.DateTime)
+func objectsAt(r *record.Record, path string) (objects []*record.Record) {
+	for _, object := range r.Values(path) {
+		objects = append(objects, record.FromJSON([]byte(object)))
+	}
+	return objects
 }
 
 // detailKey is shown behind its label if a record has it. rank is that of a [texttable.Detail].
@@ -167,16 +165,16 @@ var recordDetails = slices.Concat([]detailKey{{"", "change", 0}, {"cause", "caus
 
 var rpkiReasons = map[string]string{"asn": "(wrong origin)", "length": "(too specific)"}
 
-func detailsOf(r gjson.Result, keys []detailKey) (details []texttable.Detail) {
-	if route := record.OtherRoute(r); route != "" {
+func detailsOf(r *record.Record, keys []detailKey) (details []texttable.Detail) {
+	if route := r.OtherRoute(); route != "" {
 		details = append(details, texttable.Detail{Cell: texttable.Cell{Text: route}})
 	}
-	for i, stat := range r.Get("stats").Array() {
-		text := firstOf(stat, "name", "type") + "=" + firstOf(stat, "value", "data")
+	for i, stat := range objectsAt(r, "stats") {
+		text := stat.FirstCell("name", "type") + "=" + stat.FirstCell("value", "data")
 		details = append(details, texttable.Detail{Cell: texttable.Cell{Text: text}, Rank: 1 + i})
 	}
 	for _, key := range keys {
-		value := record.Cell(r, key.path)
+		value := r.Cell(key.path)
 		switch {
 		case value == "true":
 			value = key.path

@@ -38,19 +38,28 @@ type subject struct {
 func (s subject) flags() []cli.Flag {
 	const category = "Output"
 	return []cli.Flag{
-		&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Category: category, Usage: strings.Join(s.formats, ", "), DefaultText: "table on a terminal, else json"},
+		&cli.StringFlag{
+			Name: "output", Aliases: []string{"o"}, Category: category,
+			Usage: strings.Join(s.formats, ", "), DefaultText: "table on a terminal, else json",
+		},
 		&cli.StringSliceFlag{Name: "fields", Category: category, Usage: "Keep only these keys, such as peer.address,peer.asn"},
-		&cli.StringSliceFlag{Name: "count-by", Category: category, Usage: "Print only how many there are for each value of these keys, the most frequent first"},
+		&cli.StringSliceFlag{
+			Name: "count-by", Category: category,
+			Usage: "Print only how many there are for each value of these keys, the most frequent first",
+		},
 		&cli.IntFlag{Name: "limit", Category: category, Usage: "Print at most this many", DefaultText: "all"},
 		&cli.BoolFlag{Name: "wide", Category: category, Usage: "Do not fit the table to the terminal", DisableDefaultText: true},
-		&cli.StringFlag{Name: "where", Category: filterCategory, Usage: "Keep only those for which this Bloblang is true, such as 'this.peer.asn > 64500'"},
+		&cli.StringFlag{
+			Name: "where", Category: filterCategory,
+			Usage: "Keep only those for which this Bloblang is true, such as 'this.peer.asn > 64500'",
+		},
 	}
 }
 
-// printer writes JSON objects in one of the output formats. Its errors show when standard
+// printer writes objects in one of the output formats. Its errors show when standard
 // output is flushed.
 type printer interface {
-	print(object []byte)
+	print(object *record.Record)
 	// flush prints what it can while more objects may follow.
 	flush()
 	finish()
@@ -60,14 +69,11 @@ type printer interface {
 
 type jsonPrinter struct {
 	out    *bufio.Writer
-	fields record.Fields
+	fields *record.Fields
 }
 
-func (p jsonPrinter) print(json []byte) {
-	if p.fields != nil {
-		json = p.fields.Append(p.out.AvailableBuffer(), json)
-	}
-	_, _ = p.out.Write(json)
+func (p jsonPrinter) print(object *record.Record) {
+	_, _ = p.out.Write(object.AppendJSON(p.out.AvailableBuffer(), p.fields))
 	_ = p.out.WriteByte('\n')
 }
 
@@ -77,10 +83,10 @@ func (jsonPrinter) explain() {}
 
 type csvPrinter struct{ *record.CSV }
 
-func (p csvPrinter) print(json []byte) { p.Write(json) }
-func (p csvPrinter) flush()            { _ = p.Flush() }
-func (p csvPrinter) finish()           { _ = p.Flush() }
-func (csvPrinter) explain()            {}
+func (p csvPrinter) print(object *record.Record) { p.Write(object) }
+func (p csvPrinter) flush()                      { _ = p.Flush() }
+func (p csvPrinter) finish()                     { _ = p.Flush() }
+func (csvPrinter) explain()                      {}
 
 // output takes what a command has found, and prints what --where and --limit let through.
 type output struct {
@@ -89,6 +95,10 @@ type output struct {
 	printer  printer
 	out      *bufio.Writer
 	progress *progress
+
+	// copiesJSON is true if objects go out whole, as JSON, without a look at their keys.
+	copiesJSON bool
+	fromJSON   record.Record
 
 	limit, printed int
 	err            error // It ends the whole run.
@@ -116,6 +126,7 @@ func newOutput(c *cli.Context, s subject) (*output, error) {
 	case countBy != nil:
 		paths = append(slices.Clone(countBy), "count")
 	}
+	o.copiesJSON = format == formatJSON && paths == nil && where == nil
 	if paths != nil {
 		s.layout, s.csvColumns = layoutOfPaths(paths), paths
 	}
@@ -149,7 +160,7 @@ func readFormat(c *cli.Context, formats []string) (string, error) {
 	}
 }
 
-func readPaths(c *cli.Context, flag string, keys []record.Key) ([]string, record.Fields, error) {
+func readPaths(c *cli.Context, flag string, keys []record.Key) ([]string, *record.Fields, error) {
 	paths, errList := userinput.Lists(c.StringSlice(flag))
 	for i := range paths {
 		paths[i] = userinput.Name(paths[i])
@@ -161,11 +172,21 @@ func readPaths(c *cli.Context, flag string, keys []record.Key) ([]string, record
 	return paths, fields, nil
 }
 
+// configure asks a writer for the kind of item that is quickest to print.
+func (o *output) configure(config *render.Config) *render.Config {
+	config.Transient = true // No printer keeps what it is given.
+	config.Typed = !o.copiesJSON
+	return config
+}
+
 // add takes an object, and reports whether more are wanted.
 func (o *output) add(item render.Item) bool {
+	if item.Record == nil {
+		item.Record = o.fromJSON.SetJSON(item.Body)
+	}
 	keep, err := o.where.holds(item)
 	if keep && o.wantsMore() {
-		o.printer.print(item.Body)
+		o.printer.print(item.Record)
 		o.printed++
 	}
 	o.err = cmp.Or(o.err, err)

@@ -276,7 +276,7 @@ func withFlagsForParameters(err error) error {
 // printRemoteRoutes applies the filter again, for the lists that the server did not get.
 func printRemoteRoutes(body io.Reader, q *query.Query, out *output) error {
 	var reader archive.Reader
-	writer := render.NewWriter(&render.Config{Filter: q.Filter, Transient: true}, func(item render.Item) { out.add(item) })
+	writer := render.NewWriter(out.configure(&render.Config{Filter: q.Filter}), func(item render.Item) { out.add(item) })
 	lines := bufio.NewScanner(body)
 	lines.Buffer(nil, archive.MaxLineBytes)
 	for count := 1; out.wantsMore() && lines.Scan(); count++ {

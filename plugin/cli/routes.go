@@ -67,7 +67,7 @@ const routesBetweenFlushes = 1 << 16
 
 func printRoutes(q *query.Query, table *rib.Table, out *output) {
 	wantsMore := true
-	writer := render.NewWriter(&render.Config{Transient: true}, func(item render.Item) { wantsMore = out.add(item) })
+	writer := render.NewWriter(out.configure(new(render.Config)), func(item render.Item) { wantsMore = out.add(item) })
 	for answer := q.Ask(table); wantsMore && answer.Next(context.Background()); {
 		e := answer.Route().Event
 		writer.Handle(e)

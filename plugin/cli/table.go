@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tidwall/gjson"
 	"golang.org/x/term"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/texttable"
@@ -20,7 +19,7 @@ type layout struct {
 	columns      []texttable.Column
 	detailsTitle string
 	// rows returns the rows of one object.
-	rows func(object gjson.Result) []texttable.Row
+	rows func(object *record.Record) []texttable.Row
 }
 
 // layoutOfPaths has a column for each dotted path.
@@ -29,10 +28,10 @@ func layoutOfPaths(paths []string) layout {
 	for _, path := range paths {
 		l.columns = append(l.columns, texttable.Column{Title: strings.ToUpper(path)})
 	}
-	l.rows = func(object gjson.Result) []texttable.Row {
+	l.rows = func(object *record.Record) []texttable.Row {
 		var row texttable.Row
 		for _, path := range paths {
-			row.Cells = append(row.Cells, texttable.Cell{Text: record.Cell(object, path)})
+			row.Cells = append(row.Cells, texttable.Cell{Text: object.Cell(path)})
 		}
 		return []texttable.Row{row}
 	}
@@ -59,8 +58,8 @@ func terminalWidth() int {
 	return cmp.Or(max(width, 0), max(stated, 0))
 }
 
-func (p tablePrinter) print(object []byte) {
-	for _, row := range p.layout.rows(gjson.Parse(string(object))) {
+func (p tablePrinter) print(object *record.Record) {
+	for _, row := range p.layout.rows(object) {
 		p.table.Add(row)
 	}
 }

@@ -40,7 +40,7 @@ func (c *condition) holds(item render.Item) (bool, error) {
 	if c == nil {
 		return true, nil
 	}
-	item.Value = record.ParseValues(item.Body)
+	item.Value = item.Record.Structured(nil)
 	message := service.NewMessage(nil)
 	if item.Metadata != nil {
 		message = c.builder.Build(&item)

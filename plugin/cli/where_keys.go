@@ -47,7 +47,8 @@ func explainUnknownPath(names []string, keys []record.Key) {
 		return
 	}
 	// Details that are kept as raw JSON have no list of keys.
-	if i := slices.IndexFunc(keys, func(k record.Key) bool { return k.Name == names[0] }); i >= 0 && keys[i].Kind == record.Object && keys[i].Keys == nil {
+	isRawJSON := func(k record.Key) bool { return k.Name == names[0] && k.Kind == record.Object && k.Keys == nil }
+	if slices.ContainsFunc(keys, isRawJSON) {
 		return
 	}
 	if _, err := record.NewFieldsOf(keys, []string{strings.Join(names, ".")}); err != nil {

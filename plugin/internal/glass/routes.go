@@ -169,16 +169,20 @@ func writeRoutes(ctx context.Context, out *bufio.Writer, routes *query.Answer, f
 	var (
 		encoder routeEncoder
 		line    []byte
+		row     record.Record
 		rows    *record.CSV
 	)
 	if format == "csv" {
 		rows = record.NewCSV(out, record.RouteColumns)
 	}
 	for count := 0; (limit == 0 || count < limit) && routes.Next(ctx); count++ {
-		line = append(encoder.append(line[:0], routes.Route()), '\n')
+		route := routes.Route()
 		if rows != nil {
-			rows.Write(line)
-		} else if _, err := out.Write(line); err != nil {
+			rows.Write(row.SetRoute(route, string(route.AppendID(line[:0]))))
+			continue
+		}
+		line = append(encoder.append(line[:0], route), '\n')
+		if _, err := out.Write(line); err != nil {
 			return err
 		}
 	}

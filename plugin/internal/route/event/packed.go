@@ -81,7 +81,7 @@ func (r Route) appendRareKey(dst []byte) []byte {
 		case rare.NLRI.VPLS != nil:
 			return append(dst, rare.NLRI.VPLS.Key...)
 		case r.NLRI.NLRI == nil:
-			return append(dst, r.Event.Rare.Stored.Value.Route...)
+			return append(dst, r.Event.Rare.Substitute.Route...)
 		}
 	}
 	return append(dst, r.NLRI.NLRI...)
@@ -89,22 +89,15 @@ func (r Route) appendRareKey(dst []byte) []byte {
 
 // AppendOwn appends [PackedRoute.Own].
 func (r Route) AppendOwn(dst []byte) []byte {
-	if r.Event.hasStoredJSON() && len(r.NLRI.Labels)+len(r.NLRI.NLRI)+len(r.Event.Rare.Stored.Value.Route) > 0 {
-		dst = wire.AppendCounted(dst, r.NLRI.Labels)
-		dst = wire.AppendCounted(dst, r.Event.Rare.Stored.Value.Route)
-		return append(dst, r.NLRI.NLRI...)
-	}
-	if len(r.NLRI.Labels)+len(r.NLRI.NLRI) == 0 {
+	substitute := &r.Event.Rare.Substitute
+	if len(r.NLRI.Labels)+len(r.NLRI.NLRI)+len(substitute.Route) == 0 {
 		return dst
 	}
-	return append(wire.AppendCounted(dst, r.NLRI.Labels), r.NLRI.NLRI...)
-}
-
-// hasStoredJSON reports whether the route comes from a record, and has parts that only JSON
-// holds. Any other route from a record is packed just as one from a router is.
-func (e *Event) hasStoredJSON() bool {
-	stored := &e.Rare.Stored
-	return stored.Present && len(stored.Value.Route)+len(stored.Value.Attributes) > 0
+	dst = wire.AppendCounted(dst, r.NLRI.Labels)
+	if !substitute.IsEmpty() {
+		dst = wire.AppendCounted(dst, substitute.Route)
+	}
+	return append(dst, r.NLRI.NLRI...)
 }
 
 // These bits say which of the rarer parts of [PackedRoute.Shared] are present.
@@ -113,8 +106,8 @@ const (
 	hasTable
 	hasPathStatus
 	hasPathReason
-	// With this bit, [PackedRoute.Own] also has JSON, behind the labels.
-	hasStoredJSON
+	// With this bit, [PackedRoute.Own] also has the route of the [longtail.Substitute], behind the labels.
+	hasSubstitute
 )
 
 // AppendShared appends [PackedRoute.Shared] for an announcement that has the given tags.
@@ -145,9 +138,9 @@ func (s Section) AppendShared(dst []byte, tags *bmp.Tags) []byte {
 		dst[present] |= hasPathReason
 		dst = binary.AppendUvarint(dst, uint64(tags.PathReason.Value))
 	}
-	if s.Event.hasStoredJSON() {
-		dst[present] |= hasStoredJSON
-		dst = wire.AppendCounted(dst, s.Event.Rare.Stored.Value.Attributes)
+	if substitute := &s.Event.Rare.Substitute; !substitute.IsEmpty() {
+		dst[present] |= hasSubstitute
+		dst = wire.AppendCounted(dst, substitute.Attributes)
 	}
 	return s.Attributes().AppendPacked(dst)
 }
@@ -233,20 +226,16 @@ func (e *Event) restoreAllButAttributes(family bgp.Family, packed PackedRoute, w
 	if present&hasPathReason != 0 {
 		e.Tags.PathReason = bgp.Some(bmp.PathReason(c.Uvarint("path status reason")))
 	}
-	e.Rare.Stored = bgp.Optional[longtail.Stored]{Present: present&hasStoredJSON != 0}
-	if e.Rare.Stored.Present {
-		e.Rare.Stored.Value.Attributes = c.Counted("attributes in JSON")
+	e.Rare.Substitute = longtail.Substitute{}
+	if present&hasSubstitute != 0 {
+		e.Rare.Substitute.Attributes = c.Counted("attributes in JSON")
 	}
-	e.restoreOwn(&section.Routes[0], packed.Own)
+	e.restoreOwn(&section.Routes[0], packed.Own, present)
 	return section, c
 }
 
 func (e *Event) finishRestoring(section *bgp.Section) Route {
-	if e.Rare.Stored.Present {
-		_ = e.Rare.DecodeStored(&e.Update, e.Rare.Stored.Value) // It was decoded before it was packed.
-	} else {
-		e.Rare.Decode(&e.Update, &e.Warnings)
-	}
+	e.Rare.Restore(&e.Update, &e.Warnings)
 	return Section{section, e, 0}.Route(0)
 }
 
@@ -268,14 +257,14 @@ func restoreNLRI(family bgp.Family, packed PackedRoute) (nlri bgp.Route, hasPath
 	return nlri, hasPathID
 }
 
-func (e *Event) restoreOwn(nlri *bgp.Route, own []byte) {
+func (e *Event) restoreOwn(nlri *bgp.Route, own []byte, present uint8) {
 	if len(own) == 0 {
 		return
 	}
 	c := wire.NewCursor(own)
 	nlri.Labels = c.Counted("labels")
-	if e.Rare.Stored.Present {
-		e.Rare.Stored.Value.Route = c.Counted("route in JSON")
+	if present&hasSubstitute != 0 {
+		e.Rare.Substitute.Route = c.Counted("route in JSON")
 	}
 	if c.Len() > 0 {
 		nlri.NLRI = c.Rest()

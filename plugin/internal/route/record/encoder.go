@@ -9,195 +9,181 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
-// Encoder appends the records of one session as JSON. The routes of a message
-// differ in little more than their prefix, so it writes the rest once and copies it.
+// Encoder appends the records of one session as JSON. The routes of a message differ in little more than
+// their prefix, so it has the rows write the rest once, and copies it. The few keys that differ on every
+// route of a table dump it writes by hand. A test holds it to [Record.AppendJSON].
 type Encoder struct {
 	IncludeRaw bool
+	Fields     *Fields
 
-	// A route's record is head, part, arrival, routerTime, origin, the route, attributes, tags, tail.
-	// origin and attributes belong to the caches.
-	head, routerTime, origin, attributes, tags, tail []byte
+	record Record
 
-	// The head starts with this many bytes that depend only on the type and the session.
-	headStart int
-	headOf    headKey
-	arrival   []byte
-	arrivalOf arrivalKey
+	// A route's record is head, part, times, origin, the route, attributes, tags, tracking and trouble.
+	head, times, tags, trouble []byte
+	origin, attributes         []byte // These belong to the caches.
 
-	arrivalClock, routerClock, tagTime clock
+	sender  memo[sender, byte]    // It is the start of head.
+	arrival memo[time.Time, byte] // It is the start of times.
+	day     uint32                // It is that of the router's time at the end of times, or zero.
 
 	origins       originCache
 	attributeSets attributeCache
-	markings      [61]marking
-
-	previous *event.Event // It is the storage for a route's earlier form.
+	markings      [61]memo[marking, byte]
+	verdicts      [32]memo[event.Verdict, byte]
 }
 
-type headKey struct {
-	kind    event.Type
-	session string
-}
-
-type arrivalKey struct {
-	at       time.Time
-	identity event.Identity
-	version  uint8
-}
-
-// AppendEvent appends the record of any event but a Route.
+// AppendEvent appends the record of an event that has no routes.
 func (enc *Encoder) AppendEvent(dst []byte, e *event.Event) []byte {
-	enc.prepare(e)
-	dst = enc.appendPlace(dst, e.Part)
-	if e.HasPeer {
-		dst = appendPeerOf(dst, e)
-	}
-	if e.Type == event.EndOfRIB {
-		dst = appendName(dst, `,"rib":`, e.Peer.RIB.String())
-		dst = appendName(dst, `,"family":`, e.Family.String())
-	}
-	if e.Type == event.SnapshotEnd {
-		dst = appendUint(dst, `,"count":`, uint64(e.Count))
-	}
-	if e.Details != nil {
-		dst = appendMembers(dst, e.Details)
-	}
-	return enc.appendTail(enc.appendTags(dst, &e.Tags, e.Tags.Table), e)
+	enc.record.IncludeRaw = enc.IncludeRaw
+	return enc.record.SetEvent(e).AppendJSON(dst, enc.Fields)
 }
+
+// writesWhole reports whether an event's records have all their keys, and only those.
+func (enc *Encoder) writesWhole(e *event.Event) bool { return enc.Fields == nil && !isVerbatim(e) }
 
 // BeginSection prepares for the routes of one section.
 func (enc *Encoder) BeginSection(s event.Section) {
-	e := s.Event
-	if e.Verbatim.Record != nil {
+	e, r := s.Event, &enc.record
+	r.IncludeRaw = enc.IncludeRaw
+	if !enc.writesWhole(e) {
 		return
 	}
-	enc.prepare(e)
-	enc.origin = enc.origins.of(s)
+	r.setShared(s.Route(0))
+	enc.preparePlace(r)
+	enc.origin = enc.origins.of(r)
 	enc.attributes = nil
 	if !s.Withdraw {
-		enc.attributes = enc.attributeSets.of(s)
+		enc.attributes = enc.attributeSets.of(r)
 	}
-	enc.tags = enc.appendTags(enc.tags[:0], &e.Tags, s.Table())
-	enc.tail = enc.appendTail(enc.tail[:0], e)
+	enc.tags = enc.appendTags(enc.tags[:0], r)
+	enc.trouble = enc.trouble[:0]
+	if hasTrouble(r) {
+		enc.trouble = appendRows(enc.trouble, r, troubleKeys.rows)
+	}
 }
 
-// AppendRoute appends the record of a route of the current section. id is the route's
-// ID, if a routing table has given it one.
-func (enc *Encoder) AppendRoute(dst []byte, route event.Route, id string) []byte {
-	e, rare := route.Event, route.Rare()
-	if e.Verbatim.Record != nil {
-		// A record that was read goes out as it came, with any keys that we do not know.
-		dst = append(dst, e.Verbatim.Record[:len(e.Verbatim.Record)-1]...)
-		return append(enc.appendTracking(dst, route, id), '}')
+// preparePlace brings up to date what says where a record stands and when it came.
+func (enc *Encoder) preparePlace(r *Record) {
+	e := r.Event
+	isNewSender := enc.sender.changeTo(senderOf(e))
+	if isNewSender {
+		enc.sender.items = append(headKeys.appendJSON(enc.sender.items, r), `,"seq":`...)
+		enc.sender.items[0] = '{'
+		enc.head = append(enc.head[:0], enc.sender.items...)
 	}
-	dst = enc.appendPlace(dst, route.Part())
-	dst = append(dst, enc.origin...)
-	dst = appendNLRI(dst, route, rare)
-	dst = append(dst, enc.attributes...)
-	if tags := route.Tags(); tags == &e.Tags {
-		dst = append(dst, enc.tags...)
+	enc.head = append(wire.AppendDecimal(enc.head[:len(enc.sender.items)], e.Seq), `,"part":`...)
+	if enc.arrival.changeTo(e.ReceivedAt) || isNewSender {
+		enc.arrival.items = appendGroups(enc.arrival.items[:0], r, arrivalKey, senderKeys)
+		enc.day = 0
+	}
+	// The date is the costly part of the router's time, and seldom changes.
+	t := e.Peer.Time
+	if day := t.Seconds / secondsPerDay; day != enc.day || day == 0 {
+		enc.day = day
+		enc.times = timestampKey.appendJSON(append(enc.times[:0], enc.arrival.items...), r)
 	} else {
-		dst = enc.appendTags(dst, tags, e.TableOf(tags, route.Family))
-	}
-	dst = enc.appendTracking(dst, route, id)
-	if rare != nil && len(rare.Warnings) > 0 {
-		return enc.appendTail(dst, e, rare.Warnings...)
-	}
-	return append(dst, enc.tail...)
-}
-
-// prepare brings up to date what says where a record stands and when it came.
-func (enc *Encoder) prepare(e *event.Event) {
-	if key := (headKey{e.Type, e.Session.ID}); enc.head == nil || key != enc.headOf {
-		enc.headOf = key
-		head := appendName(enc.head[:0], `{"type":`, e.Type.String())
-		enc.head = append(appendName(head, `,"session":`, e.Session.ID), `,"seq":`...)
-		enc.headStart = len(enc.head)
-	}
-	enc.head = append(wire.AppendDecimal(enc.head[:enc.headStart], e.Seq), `,"part":`...)
-
-	if key := (arrivalKey{e.ReceivedAt, *e.Session, e.Version}); enc.arrival == nil || key != enc.arrivalOf {
-		enc.arrivalOf = key
-		enc.arrival = enc.arrivalClock.append(enc.arrival[:0], `,"received_at":`, e.ReceivedAt)
-		enc.arrival = appendRouter(enc.arrival, e.Session.Router)
-		if e.Version != 0 {
-			enc.arrival = appendUint(enc.arrival, `,"bmp_version":`, e.Version)
-		}
-	}
-	enc.routerTime = enc.routerTime[:0]
-	if e.HasPeer {
-		enc.routerTime = enc.routerClock.appendRouterTime(enc.routerTime, `,"timestamp":`, e.Peer.Time)
+		date := enc.times[:len(enc.times)-len(timeOfDay+`"`)]
+		enc.times = append(appendTimeOfDay(date, t.Seconds%secondsPerDay, t.Micros), '"')
 	}
 }
 
-// appendPlace opens a record with what prepare has made.
-func (enc *Encoder) appendPlace(dst []byte, part int) []byte {
+// AppendRoute appends the record of a route of the current section. id is the route's ID, if a routing table has given it one.
+func (enc *Encoder) AppendRoute(dst []byte, route event.Route, id string) []byte {
+	r := enc.record.SetRoute(route, id)
+	if !enc.writesWhole(r.Event) {
+		return r.AppendJSON(dst, enc.Fields)
+	}
 	dst = append(dst, enc.head...)
-	dst = wire.AppendDecimal(dst, uint64(part))
-	dst = append(dst, enc.arrival...)
-	return append(dst, enc.routerTime...)
+	dst = wire.AppendDecimal(dst, uint64(r.Part()))
+	dst = append(dst, enc.times...)
+	dst = append(dst, enc.origin...)
+	if r.rare == nil && r.NLRI.NLRI == nil {
+		dst = appendPlainRoute(dst, r)
+	} else {
+		dst = appendGroups(dst, r, prefixKey, rareRouteKeys, nlriKey, routeKeys)
+	}
+	dst = append(dst, enc.attributes...)
+	if r.tags != &r.Event.Tags {
+		dst = enc.appendTags(dst, r)
+	} else if len(enc.tags) > 0 {
+		dst = append(dst, enc.tags...)
+	}
+	if id != "" || r.Verdict() != 0 {
+		dst = enc.appendTracking(dst, r)
+	}
+	if r.rare != nil {
+		dst = troubleKeys.appendJSON(dst, r)
+	} else if len(enc.trouble) > 0 {
+		dst = append(dst, enc.trouble...)
+	}
+	return append(dst, '}')
 }
 
-func appendPeerOf(dst []byte, e *event.Event) []byte {
-	dst = appendPeer(dst, &e.Peer.Peer)
-	if e.Peer.Filtered {
-		dst = append(dst, `,"filtered":true`...)
+// appendPlainRoute stands in for prefixKey and routeKeys.
+func appendPlainRoute(dst []byte, r *Record) []byte {
+	route := r.NLRI
+	if route.HasPrefix() {
+		dst = append(route.AppendPrefix(append(dst, `,"prefix":"`...)), '"')
 	}
-	return dst
+	if r.PathIDs {
+		dst = wire.AppendDecimal(append(dst, `,"path_id":`...), uint64(route.PathID))
+	}
+	if route.RD.Present {
+		dst = append(route.RD.Value.AppendTo(append(dst, `,"rd":"`...)), '"')
+	}
+	if len(route.Labels) == 0 {
+		return dst
+	}
+	dst, labels := openBrackets(dst, `,"labels":`)
+	for field := range route.Labels.Fields() {
+		dst = wire.AppendDecimal(append(dst, ','), uint64(field>>4))
+	}
+	return labels.closeList(dst)
 }
 
-func appendRouter(dst []byte, identity event.Router) []byte {
-	dst, router := openGroup(dst, `,"router":`)
-	dst = appendAddr(dst, `,"address":`, identity.Address)
-	dst = appendText(dst, `,"name":`, identity.Name)
-	return router.closeObject(dst)
+// marking is what markingKeys depends on. Every route may have one, and a router uses only a few.
+type marking struct {
+	status bmp.PathStatus
+	reason bgp.Optional[bmp.PathReason]
 }
 
-func appendPeer(dst []byte, p *bmp.Peer) []byte {
-	dst = appendName(dst, `,"peer":{"type":`, p.Type.String())
-	dst = appendAddr(dst, `,"address":`, p.Address)
-	dst = appendUint(dst, `,"asn":`, p.ASN)
-	dst = appendAddr(dst, `,"bgp_id":`, p.BGPID)
-	if p.Distinguisher != (bgp.RD{}) {
-		dst = appendRD(dst, `,"distinguisher":`, p.Distinguisher)
+func (enc *Encoder) appendTags(dst []byte, r *Record) []byte {
+	if table := r.Event.TableOf(r.tags, r.Family); table != "" {
+		dst = table.AppendJSON(append(dst, `,"table":`...))
 	}
-	return append(appendAddr(dst, `,"mask":`, p.Mask), '}')
-}
-
-func appendRD(dst []byte, key string, rd bgp.RD) []byte {
-	return append(rd.AppendTo(append(append(dst, key...), '"')), '"')
-}
-
-// appendTail appends what went wrong, if anything, and closes the record.
-func (enc *Encoder) appendTail(dst []byte, e *event.Event, ownWarnings ...string) []byte {
-	return append(enc.appendTrouble(dst, e, ownWarnings...), '}')
-}
-
-func (enc *Encoder) appendTrouble(dst []byte, e *event.Event, ownWarnings ...string) []byte {
-	undecoded := e.Type == event.Unknown || e.Type == event.Error
-	if undecoded && e.Version != 0 {
-		dst = appendUint(dst, `,"message_type":`, bmp.TypeOf(e.Frame))
+	if hasTags(r) {
+		dst = appendRows(dst, r, tagKeys.rows)
 	}
-	if e.Err != nil {
-		dst = appendText(dst, `,"error":`, wire.Text(e.Err.Error()))
-	}
-	if len(e.Warnings)+len(ownWarnings) > 0 {
-		dst = appendWarnings(dst, e.Warnings, ownWarnings)
-	}
-	if len(e.Trailing) > 0 {
-		dst = appendHex(dst, `,"trailing_bytes":`, e.Trailing)
-	}
-	if undecoded || enc.IncludeRaw && len(e.Frame) > 0 {
-		dst = appendHex(dst, `,"raw":`, e.Frame)
-	}
-	return dst
-}
-
-func appendWarnings(dst []byte, ofMessage, ofRoute []string) []byte {
-	dst, warnings := openGroup(dst, `,"warnings":`)
-	for _, list := range [][]string{ofMessage, ofRoute} {
-		for _, warning := range list {
-			dst = appendText(dst, ",", wire.Text(warning))
+	if r.tags.PathStatus.Present {
+		m := marking{r.tags.PathStatus.Value, r.tags.PathReason}
+		place := &enc.markings[(uint(m.status)+uint(m.reason.Value)*7)%uint(len(enc.markings))]
+		if place.changeTo(m) {
+			place.items = markingKeys.appendJSON(place.items, r)
 		}
+		dst = append(dst, place.items...)
 	}
-	return warnings.closeList(dst)
+	if len(r.tags.Unknown) > 0 {
+		dst = tlvsKey.appendJSON(dst, r)
+	}
+	return dst
+}
+
+// appendTracking appends what the RPKI and the routing table say of a route.
+func (enc *Encoder) appendTracking(dst []byte, r *Record) []byte {
+	if verdict := r.Verdict(); verdict != 0 {
+		place := &enc.verdicts[int(verdict)%len(enc.verdicts)]
+		if place.changeTo(verdict) {
+			place.items = verdictKeys.appendJSON(place.items, r)
+		}
+		dst = append(dst, place.items...)
+	}
+	switch {
+	case r.id == "":
+		return dst
+	case r.Change() == event.Added && r.Event.Cause == 0:
+		dst = appendQuoted(append(dst, `,"route_id":`...), r.id)
+		return append(dst, `,"change":"added"`...)
+	default:
+		return appendGroups(dst, r, changeKeys, staleKey, changedAtKey)
+	}
 }

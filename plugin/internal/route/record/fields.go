@@ -9,29 +9,65 @@ import (
 	"github.com/xrash/smetrics"
 )
 
-// Fields is a choice of keys. A key maps to the choice within its value, or to
-// nil for all of it.
-type Fields map[string]Fields
+// Fields is a choice of keys. Nil stands for all of them.
+type Fields struct {
+	choice choice
+	chosen []*group // It has the chosen rows, in a record's order.
+}
+
+// A choice maps a key to the choice within its value, or to nil for all of it.
+type choice map[string]choice
 
 // NewFields checks dotted paths, such as peer.asn, against the [Schema]. A path
 // into a list chooses from each item. No paths give nil: the whole record.
-func NewFields(paths []string) (Fields, error) { return NewFieldsOf(Schema(), paths) }
+func NewFields(paths []string) (*Fields, error) { return NewFieldsOf(Schema(), paths) }
 
 // NewFieldsOf is [NewFields] for objects that have other keys than records.
-func NewFieldsOf(keys []Key, paths []string) (Fields, error) {
+func NewFieldsOf(keys []Key, paths []string) (*Fields, error) {
 	if len(paths) == 0 {
 		return nil, nil
 	}
-	fields := Fields{}
+	fields := &Fields{choice: choice{}}
 	for _, path := range paths {
-		if err := fields.add(strings.Split(strings.TrimSpace(path), "."), keys); err != nil {
+		if err := fields.choice.add(strings.Split(strings.TrimSpace(path), "."), keys); err != nil {
 			return nil, fmt.Errorf("%q: %w", path, err)
+		}
+	}
+	for _, g := range recordOrder {
+		narrowed := *g
+		narrowed.rows = fields.choice.rowsOf(g.rows)
+		if len(narrowed.rows) > 0 {
+			fields.chosen = append(fields.chosen, &narrowed)
 		}
 	}
 	return fields, nil
 }
 
-func (f Fields) add(path []string, keys []Key) error {
+func (f *Fields) groups() []*group {
+	if f == nil {
+		return recordOrder
+	}
+	return f.chosen
+}
+
+// rowsOf returns copies of the chosen rows, which have only what is chosen within them.
+func (c choice) rowsOf(rows []row) (chosen []row) {
+	for _, k := range rows {
+		inner, isChosen := c[k.Name]
+		switch {
+		case !isChosen:
+			continue
+		case inner != nil && k.inner != nil:
+			k.inner = inner.rowsOf(k.inner)
+		default:
+			k.choice = inner
+		}
+		chosen = append(chosen, k)
+	}
+	return chosen
+}
+
+func (c choice) add(path []string, keys []Key) error {
 	name := path[0]
 	i := slices.IndexFunc(keys, func(k Key) bool { return k.Name == name })
 	switch {
@@ -46,14 +82,14 @@ func (f Fields) add(path []string, keys []Key) error {
 		}
 		return fmt.Errorf("no key %q; use %s", name, oneOf(names...))
 	case len(path) == 1:
-		f[name] = nil
+		c[name] = nil
 		return nil
 	}
-	inner, chosen := f[name]
+	inner, chosen := c[name]
 	if inner == nil {
-		inner = Fields{}
+		inner = choice{}
 		if !chosen { // Otherwise all of it is chosen already.
-			f[name] = inner
+			c[name] = inner
 		}
 	}
 	return inner.add(path[1:], keys[i].Keys)
@@ -74,64 +110,24 @@ func closest(name string, keys []Key) (best string) {
 	return best
 }
 
-// Append appends a record with only the chosen keys.
-func (f Fields) Append(dst, record []byte) []byte {
-	start := len(dst)
-	dst = f.appendValue(dst, "", gjson.ParseBytes(record))
-	if len(dst) == start {
-		dst = append(dst, "{}"...)
+// appendJSON appends a label and what is chosen of a value, or nothing if that is nothing.
+func (c choice) appendJSON(dst []byte, label string, value gjson.Result) []byte {
+	if c == nil {
+		return append(append(dst, label...), value.Raw...)
 	}
-	return dst
-}
-
-// appendValue appends nothing, not even the key, if nothing in the value is chosen.
-func (f Fields) appendValue(dst []byte, key string, value gjson.Result) []byte {
-	if f == nil {
-		return append(append(dst, key...), value.Raw...)
-	}
-	dst, g := openGroup(dst, key)
+	dst, b := openBrackets(dst, label)
 	if value.IsArray() {
 		value.ForEach(func(_, item gjson.Result) bool {
-			dst = f.appendValue(dst, ",", item)
+			dst = c.appendJSON(dst, ",", item)
 			return true
 		})
-		return g.closeList(dst)
+		return b.closeList(dst)
 	}
 	value.ForEach(func(name, member gjson.Result) bool {
-		if inner, chosen := f[name.Str]; chosen {
-			dst = inner.appendValue(dst, ","+name.Raw+":", member)
+		if inner, chosen := c[name.Str]; chosen {
+			dst = inner.appendJSON(dst, ","+name.Raw+":", member)
 		}
 		return true
 	})
-	return g.closeObject(dst)
-}
-
-// pick returns what is chosen of a value, or nil if that is nothing.
-func (f Fields) pick(value any) any {
-	if f == nil {
-		return value
-	}
-	switch value := value.(type) {
-	case []any:
-		var items []any
-		for _, item := range value {
-			if picked := f.pick(item); picked != nil {
-				items = append(items, picked)
-			}
-		}
-		if len(items) > 0 {
-			return items
-		}
-	case map[string]any:
-		object := map[string]any{}
-		for name, inner := range f {
-			if picked := inner.pick(value[name]); picked != nil {
-				object[name] = picked
-			}
-		}
-		if len(object) > 0 {
-			return object
-		}
-	}
-	return nil
+	return b.closeObject(dst)
 }

@@ -1,12 +1,16 @@
 package render
 
-import "github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+import (
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+)
 
 // Item is one message to be: a record or, in the raw format, a frame. Nothing
 // that it points to is changed or reused afterwards, unless [Config.Transient] allows that.
 type Item struct {
 	Body     []byte
 	Value    map[string]any // in place of Body, if the payload is structured
+	Record   *record.Record // in place of Body, if [Config.Typed] asks for it
 	Metadata *Metadata      // shared by many items
 	Raw      *RawMetadata   // only in the raw format
 	RouteID  string         // only for a route that a routing table keeps

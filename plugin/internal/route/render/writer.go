@@ -15,7 +15,9 @@ type Config struct {
 	Lines      bool // Records are JSON that [Item.Join] can put together.
 	IncludeRaw bool
 	Filter     filter.Filter
-	Fields     record.Fields
+	Fields     *record.Fields
+	// Typed says that an item has a [record.Record] in place of a body, which is valid only until emit returns.
+	Typed bool
 	// Transient says that a body is not needed once it has been emitted, so that its memory can be used again.
 	Transient bool
 }
@@ -26,11 +28,11 @@ type Writer struct {
 	config *Config
 	emit   func(Item)
 
+	record     record.Record
 	encoder    record.Encoder
 	structurer record.Structurer
 	metadata   metadataCache
 	bodies     arena
-	unselected []byte // A record before fields has been applied to it.
 
 	// These are used only for routes that a routing table has marked.
 	scratch        *event.Event
@@ -52,8 +54,9 @@ func NewWriter(config *Config, emit func(Item)) *Writer {
 // Configure changes the config for the events to come.
 func (w *Writer) Configure(config *Config) {
 	w.config = config
-	w.encoder.IncludeRaw, w.structurer.IncludeRaw = config.IncludeRaw, config.IncludeRaw
-	w.structurer.Choose(config.Fields)
+	w.record.IncludeRaw = config.IncludeRaw
+	w.encoder.IncludeRaw, w.encoder.Fields = config.IncludeRaw, config.Fields
+	w.structurer.IncludeRaw, w.structurer.Fields = config.IncludeRaw, config.Fields
 }
 
 // Handle implements [event.Handler].
@@ -76,12 +79,12 @@ func (w *Writer) Handle(e *event.Event) {
 		}
 	case w.config.Raw:
 		w.keepFrame(e)
-	case e.Verbatim.Record != nil:
-		w.emitJSON(append(w.buffer(), e.Verbatim.Record...), w.metadata.ofEvent(e), "")
+	case w.config.Typed:
+		w.emit(Item{Record: w.record.SetEvent(e), Metadata: w.metadata.ofEvent(e)})
 	case w.config.Structured:
 		w.emit(Item{Value: w.structurer.Event(e), Metadata: w.metadata.ofEvent(e)})
 	default:
-		w.emitJSON(w.encoder.AppendEvent(w.buffer(), e), w.metadata.ofEvent(e), "")
+		w.emitJSON(w.encoder.AppendEvent(w.bodies.next(), e), w.metadata.ofEvent(e), "")
 	}
 }
 
@@ -139,36 +142,28 @@ func (w *Writer) writeMarkedSection(section event.Section) {
 }
 
 func (w *Writer) beginSection(section event.Section) {
-	if w.config.Structured {
+	switch {
+	case w.config.Typed:
+	case w.config.Structured:
 		w.structurer.BeginSection(section)
-	} else {
+	default:
 		w.encoder.BeginSection(section)
 	}
 }
 
 func (w *Writer) writeRoute(route event.Route, id string, metadata *Metadata) {
-	if w.config.Structured {
+	switch {
+	case w.config.Typed:
+		w.emit(Item{Record: w.record.SetRoute(route, id), Metadata: metadata, RouteID: id})
+	case w.config.Structured:
 		w.emit(Item{Value: w.structurer.Route(route, id), Metadata: metadata, RouteID: id})
-	} else {
-		w.emitJSON(w.encoder.AppendRoute(w.buffer(), route, id), metadata, id)
+	default:
+		w.emitJSON(w.encoder.AppendRoute(w.bodies.next(), route, id), metadata, id)
 	}
 }
 
-// buffer returns where to append the next record: its final place, unless keys
-// have yet to be chosen from it.
-func (w *Writer) buffer() []byte {
-	if w.config.Fields != nil {
-		return w.unselected[:0]
-	}
-	return w.bodies.next()
-}
-
-// emitJSON takes a record that was appended to what buffer returned.
+// emitJSON takes a record that was appended to the next of the bodies.
 func (w *Writer) emitJSON(json []byte, metadata *Metadata, routeID string) {
-	if w.config.Fields != nil {
-		w.unselected = json
-		json = w.config.Fields.Append(w.bodies.next(), json)
-	}
 	switch {
 	case w.config.Transient:
 		w.emit(Item{Body: json, Metadata: metadata, RouteID: routeID})

@@ -1,21 +1,18 @@
 package archive
 
 import (
-	"encoding/hex"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
-	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/tidwall/gjson"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp/longtail"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -27,17 +24,14 @@ type Reader struct {
 	// DropVerdicts takes the keys of the RPKI out of each record, since its route is to be validated anew.
 	DropVerdicts bool
 
+	keys    record.Reader
 	event   event.Event
 	session event.Identity
 	members map[string]gjson.Result
-	err     error // The first fault in the present record.
 
-	// These are storage for the event.
-	address     [16]byte
-	labels      bgp.Labels
-	asns        []uint32
-	route, rare []byte
-	key         []byte
+	// These are storage.
+	substitute longtail.Substitute
+	key        []byte
 }
 
 // Read returns the event of a record, which is valid until the next call. Its ReceivedAt is
@@ -47,34 +41,33 @@ func (r *Reader) Read(line []byte) (*event.Event, error) {
 	if err := r.checkKeys(); err != nil {
 		return nil, err
 	}
-	e := &r.event
-	e.Reset(uint8(r.number(r.members["bmp_version"], "bmp_version", math.MaxUint8)), 0)
-	e.Tracking = event.Tracking{}
-	e.Upstream = event.Upstream{Present: true}
+	e := r.clearEvent()
+	if err := r.keys.Read(e, line, r.members); err != nil {
+		return nil, err
+	}
+	if e.HasPeer {
+		r.finishPeer()
+	}
 	e.Verbatim = event.Verbatim{Record: line}
-	e.Err = nil
-	e.Type = event.Type(r.choice("type", event.TypeNames[:]))
-	e.Tags = bmp.Tags{Table: wire.Text(strings.Clone(r.members["table"].Str))}
-	r.readPlace()
-	r.readPeer()
-	switch {
-	case e.Type.HasRoutes():
-		r.readRoute()
-		r.recoverIdentity()
-	case e.Type == event.EndOfRIB:
-		e.Family = r.family()
-	default:
-		r.readDetails()
-	}
-	if e.Type == event.SnapshotEnd {
-		e.Count = int(r.members["count"].Int())
-	}
 	e.Upstream.Tracked = e.Upstream.Change != event.Untracked || e.Type >= event.SnapshotStart
 	e.Upstream.Implied = e.Cause != 0 || e.Type >= event.SnapshotStart
-	if r.DropVerdicts && e.Verbatim.HasVerdict {
-		e.Verbatim = event.Verbatim{Record: record.WithoutVerdict(line)}
+	switch {
+	case e.Type.HasRoutes():
+		return e, r.finishRoute()
+	case e.Type == event.EndOfRIB:
+		return e, nil
+	default:
+		return e, r.readDetails()
 	}
-	return e, r.err
+}
+
+func (r *Reader) clearEvent() *event.Event {
+	r.session = event.Identity{}
+	e := &r.event
+	*e = event.Event{Session: &r.session, Update: e.Update, Verdicts: e.Verdicts[:0]}
+	e.Upstream.Present = true
+	e.HasPeer = r.has("peer")
+	return e
 }
 
 func (r *Reader) load(line []byte) {
@@ -82,7 +75,6 @@ func (r *Reader) load(line []byte) {
 		r.members = map[string]gjson.Result{}
 	}
 	clear(r.members)
-	r.err = nil
 	for key, value := range gjson.ParseBytes(line).ForEach {
 		if value.Type != gjson.Null {
 			r.members[key.Str] = value
@@ -112,6 +104,9 @@ func (r *Reader) checkKeys() error {
 	if missing := slices.DeleteFunc(slices.Clone(required), r.has); len(missing) > 0 {
 		return tooFewKeys(missing...)
 	}
+	if r.has("peer") && !r.members["peer"].Get("address").Exists() {
+		return tooFewKeys("peer.address")
+	}
 	return nil
 }
 
@@ -124,152 +119,78 @@ func (r *Reader) has(key string) bool {
 	return ok
 }
 
-func (r *Reader) fail(err error) {
-	if r.err == nil {
-		r.err = err
-	}
-}
-
-// check notes a value that is not what its key should have.
-func (r *Reader) check(ok bool, key string, value gjson.Result) {
-	if !ok {
-		r.fail(fmt.Errorf("%s cannot have the value %.60s", key, wire.Text(value.Raw).Printable()))
-	}
-}
-
-// number returns zero for a value that is absent.
-func (r *Reader) number(value gjson.Result, key string, highest uint64) uint64 {
-	isWhole := value.Type == gjson.Number && value.Num >= 0 && value.Num == math.Trunc(value.Num)
-	if value.Type == gjson.String {
-		r.fail(fmt.Errorf("%s is text, and must be a number", key))
-	}
-	r.check(!value.Exists() || isWhole && value.Uint() <= highest, key, value)
-	return value.Uint()
-}
-
-func (r *Reader) choice(key string, names []string) int {
-	i := slices.Index(names, r.members[key].Str)
-	r.check(i >= 0, key, r.members[key])
-	return max(i, 0)
-}
-
-// addr returns the zero Addr for a value that is absent.
-func (r *Reader) addr(value gjson.Result, key string) netip.Addr {
-	if !value.Exists() {
-		return netip.Addr{}
-	}
-	addr, err := netip.ParseAddr(value.Str)
-	r.check(err == nil && addr.Zone() == "", key, value)
-	return addr.WithZone("")
-}
-
-func (r *Reader) rd(value gjson.Result, key string) (rd bgp.RD) {
-	r.check(!value.Exists() || rd.UnmarshalText([]byte(value.Str)) == nil, key, value)
-	return rd
-}
-
-func (r *Reader) family() (family bgp.Family) {
-	value := r.members["family"]
-	r.check(family.UnmarshalText([]byte(value.Str)) == nil, "family", value)
-	return family
-}
-
-func (r *Reader) time(key string) time.Time {
-	value, ok := r.members[key]
-	if !ok {
-		return time.Time{}
-	}
-	t, err := time.Parse(time.RFC3339Nano, value.Str)
-	if err != nil {
-		t, err = userinput.Time(value.Str) // A database may have written the record again.
-	}
-	r.check(err == nil, key, value)
-	return t
-}
-
-// sessionID matches an ID that can be written without escaping.
-var sessionID = regexp.MustCompile(`^[\w-]{0,64}$`)
-
-func (r *Reader) readPlace() {
+func (r *Reader) finishPeer() {
 	e := &r.event
-	if id := r.members["session"]; id.Str != r.session.ID {
-		r.check(sessionID.MatchString(id.Str), "session", id)
-		if r.err == nil {
-			r.session.ID = strings.Clone(id.Str)
-		}
-	}
-	router := r.members["router"]
-	r.session.Router.Address = r.addr(router.Get("address"), "router.address")
-	if name := router.Get("name").Str; name != string(r.session.Router.Name) {
-		r.session.Router.Name = wire.NewText([]byte(name))
-	}
-	e.Session = &r.session
-	e.Seq = r.number(r.members["seq"], "seq", math.MaxInt64)
-	e.Part = int(r.number(r.members["part"], "part", math.MaxInt32))
-	e.ReceivedAt = r.time("received_at")
-}
-
-func (r *Reader) readPeer() {
-	e := &r.event
-	peer, hasPeer := r.members["peer"]
-	e.HasPeer = hasPeer
-	if !hasPeer {
-		return
-	}
-	address := peer.Get("address")
-	if !address.Exists() {
-		r.fail(tooFewKeys("peer.address"))
-	}
-	e.Peer.Address = r.addr(address, "peer.address")
-	e.Peer.ASN = uint32(r.number(peer.Get("asn"), "peer.asn", math.MaxUint32))
-	e.Peer.BGPID = r.addr(peer.Get("bgp_id"), "peer.bgp_id")
-	e.Peer.Mask = r.addr(peer.Get("mask"), "peer.mask")
-	e.Peer.Distinguisher = r.rd(peer.Get("distinguisher"), "peer.distinguisher")
-	e.Peer.Type = r.peerType(peer.Get("type"))
-	e.Peer.Filtered = r.members["filtered"].Bool()
-	if at := r.time("timestamp"); !at.IsZero() {
-		e.Peer.Time = bmp.Timestamp{Seconds: uint32(at.Unix()), Micros: uint32(at.Nanosecond() / 1000)}
-	}
-	if r.has("rib") {
-		e.Peer.RIB = bmp.RIB(r.choice("rib", bmp.RIBNames[:]))
-	} else if strings.Contains(r.members["peer_flags"].Raw, "post_policy") {
+	if !r.has("rib") && strings.Contains(r.members["peer_flags"].Raw, "post_policy") {
 		e.Peer.RIB = bmp.AdjRIBInPost
 	}
 	e.PeerKey = e.Peer.Key()
 }
 
-func (r *Reader) peerType(value gjson.Result) bmp.PeerType {
-	for number := range math.MaxUint8 + 1 {
-		if kind := bmp.PeerType(number); !value.Exists() || kind.String() == value.Str {
-			return kind
-		}
-	}
-	r.check(false, "peer.type", value)
-	return 0
-}
+// These keys stay as JSON, because the bytes that they were decoded from cannot be worked out.
+var (
+	rareRouteKeys     = record.KeysOf[longtail.NLRI]()
+	rareAttributeKeys = append(record.KeysOf[longtail.Attributes](), record.Key{Name: "srv6_sid"})
+)
 
-// readUnknownTLVs serves a Peer Down, which may name further tables in them.
-func (r *Reader) readUnknownTLVs() {
-	for _, tlv := range r.members["tlvs"].ForEach {
-		if value, err := hex.DecodeString(tlv.Get("value").Str); err == nil && !tlv.Get("pen").Exists() {
-			r.event.Tags.Unknown = append(r.event.Tags.Unknown, &bmp.TLV{Type: uint16(tlv.Get("type").Uint()), Value: value})
-		}
-	}
-}
-
-func (r *Reader) readDetails() {
+func (r *Reader) finishRoute() error {
 	e := &r.event
+	r.substitute.Route = r.appendObject(r.substitute.Route[:0], rareRouteKeys)
+	r.substitute.Attributes = r.appendObject(r.substitute.Attributes[:0], rareAttributeKeys)
+	section := &e.Update.Sections[0]
+	section.Opaque = !section.Family.Known()
+	if err := cmp.Or(r.checkRoute(section), e.Rare.DecodeSubstitute(&e.Update, r.substitute)); err != nil {
+		return err
+	}
+	r.recoverIdentity()
+	e.Verbatim.HasVerdict = e.Verdicts[0] != 0
+	if r.DropVerdicts && e.Verbatim.HasVerdict {
+		e.Verbatim = event.Verbatim{Record: record.WithoutVerdict(e.Verbatim.Record)}
+	}
+	return nil
+}
+
+// checkRoute checks that the record says which route it is of.
+func (r *Reader) checkRoute(section *bgp.Section) error {
+	route := &section.Routes[0]
+	switch addressLen, hasRD := section.Family.PrefixLayout(); {
+	case route.HasPrefix() && hasRD && !route.RD.Present:
+		return tooFewKeys("rd")
+	case route.HasPrefix() || route.NLRI != nil:
+		return nil
+	case addressLen > 0:
+		return tooFewKeys("prefix")
+	case len(r.substitute.Route) == 0:
+		return tooFewKeys("the route itself")
+	default:
+		return nil
+	}
+}
+
+// appendObject appends an object with those of some keys that the record has, or nothing.
+func (r *Reader) appendObject(dst []byte, keys []record.Key) []byte {
+	for _, key := range keys {
+		if value, ok := r.members[key.Name]; ok {
+			dst = append(dst, `,"`+key.Name+`":`...)
+			dst = append(dst, value.Raw...)
+		}
+	}
+	if len(dst) == 0 {
+		return dst
+	}
+	dst[0] = '{'
+	return append(dst, '}')
+}
+
+func (r *Reader) readDetails() error {
+	e := &r.event
+	if e.Type == event.Error {
+		e.Err = errors.New(wire.Text(r.members["error"].Str).Printable())
+		e.Message.Type = math.MaxUint8
+		if kind, ok := r.members["message_type"]; ok {
+			e.Message.Type = bmp.MessageType(kind.Uint())
+		}
+	}
 	e.Details = new(bmp.Details)
-	r.fail(json.Unmarshal(e.Verbatim.Record, e.Details))
-	if e.Type == event.PeerDown {
-		r.readUnknownTLVs()
-	}
-	if e.Type != event.Error {
-		return
-	}
-	e.Err = errors.New(wire.Text(r.members["error"].Str).Printable())
-	e.Message.Type = math.MaxUint8
-	if kind, ok := r.members["message_type"]; ok {
-		e.Message.Type = bmp.MessageType(kind.Uint())
-	}
+	return json.Unmarshal(e.Verbatim.Record, e.Details)
 }

@@ -36,6 +36,17 @@ type PathSegment struct {
 	ASNs []uint32 `json:"asns" doc:"The AS numbers of the segment"`
 }
 
+// PathSegments returns nil for a path that its list of numbers describes in full.
+func PathSegments(path *bgp.ASPath) (segments []PathSegment) {
+	if path.Plain() {
+		return nil
+	}
+	for kind, asns := range path.EachSegment {
+		segments = append(segments, PathSegment{kind.String(), asns})
+	}
+	return segments
+}
+
 func readAttrSet(c *wire.Cursor, ctx Context) *AttrSet {
 	asn := c.Uint32("origin AS")
 	var warnings wire.Warnings
@@ -52,6 +63,7 @@ func readAttrSet(c *wire.Cursor, ctx Context) *AttrSet {
 		NextHop:          a.NextHop(),
 		Origin:           a.Origin,
 		ASPath:           a.ASPath.ASNs,
+		ASPathSegments:   PathSegments(&a.ASPath),
 		MED:              a.MED.Pointer(),
 		LocalPref:        a.LocalPref.Pointer(),
 		AtomicAggregate:  a.AtomicAggregate,
@@ -67,11 +79,6 @@ func readAttrSet(c *wire.Cursor, ctx Context) *AttrSet {
 	}
 	if origin, ok := a.ASPath.Origin(); ok {
 		set.OriginASN = &origin
-	}
-	if !a.ASPath.Plain() {
-		for kind, asns := range a.ASPath.EachSegment {
-			set.ASPathSegments = append(set.ASPathSegments, PathSegment{kind.String(), asns})
-		}
 	}
 	return set
 }

@@ -17,8 +17,8 @@ type Update struct {
 	// Undecoded has the attributes that a record shows in hex.
 	Undecoded []bgp.Attribute
 
-	// Stored is present if the route was read from a record.
-	Stored bgp.Optional[Stored]
+	// Substitute is empty unless the rest was decoded from it.
+	Substitute Substitute
 
 	routes []Route // empty, or one for each route of the UPDATE
 }
@@ -34,7 +34,7 @@ type Route struct {
 // Decode decodes the rest of an UPDATE whose routes have been read. An UPDATE of
 // plain prefixes with the common attributes costs it next to nothing.
 func (u *Update) Decode(update *bgp.Update, warn *wire.Warnings) {
-	u.Stored.Present = false
+	u.Substitute = Substitute{}
 	u.Attributes = nil
 	u.Undecoded = u.Undecoded[:0]
 	u.routes = u.routes[:0]

@@ -7,8 +7,48 @@ import (
 	"reflect"
 	"strings"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
+
+// The keys that a table dump does not repeat a million times are the tagged fields of structs, and go through encoding/json.
+
+// tagged returns a row for each field of a struct, all of which must be omitempty or omitzero.
+func tagged[T any](at func(*Record) *T) (rows []row) {
+	for i, key := range KeysOf[T]() {
+		get := func(r *Record) (reflect.Value, bool) {
+			v := reflect.ValueOf(at(r)).Elem().Field(i)
+			return v, !v.IsZero() && (v.Kind() != reflect.Slice || v.Len() > 0)
+		}
+		appendJSON := func(dst []byte, v reflect.Value) []byte { return appendMarshaled(dst, v.Addr().Interface()) }
+		rows = append(rows, derived(key.Name, definedByJSON(key, appendJSON), key.Doc, get))
+	}
+	return rows
+}
+
+// asStruct is for a struct with tagged fields.
+func asStruct[T any]() form[T] {
+	f := definedByJSON(describe(reflect.TypeFor[T]()), appendMarshaled[T])
+	f.parse = func(v gjson.Result) (parsed T, err error) {
+		err = json.Unmarshal([]byte(v.Raw), &parsed)
+		return parsed, err
+	}
+	return f
+}
+
+func definedByJSON[T any](key Key, appendJSON func([]byte, T) []byte) form[T] {
+	value := func(scratch []byte, v T) any { return valueOf(gjson.ParseBytes(appendJSON(scratch, v))) }
+	return form[T]{Key: key, appendJSON: appendJSON, value: value}
+}
+
+func appendMarshaled[T any](dst []byte, v T) []byte {
+	b, err := json.Marshal(v)
+	if err != nil { // The schema admits no type that can fail.
+		return wire.Text(err.Error()).AppendJSON(dst)
+	}
+	return append(dst, b...)
+}
 
 // KeysOf describes how encoding/json writes a struct. A field's doc tag documents it.
 func KeysOf[T any]() []Key { return structKeys(reflect.TypeFor[T]()) }

@@ -1,0 +1,39 @@
+package record
+
+import (
+	"github.com/tidwall/gjson"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+)
+
+// An event that was read from a stored record goes out as that record, with any keys that we do not know.
+// Nothing else that writes records knows of this.
+
+func isVerbatim(e *event.Event) bool { return e.Verbatim.Record != nil }
+
+// adoptVerbatim makes r stand for its event's stored record, if there is one, with what our own RPKI and routing table add.
+func (r *Record) adoptVerbatim() {
+	stored := &r.Event.Verbatim
+	r.json = stored.Record
+	if r.json == nil || !r.isRoute() {
+		return
+	}
+	json := append(r.verbatim[:0], stored.Record[:len(stored.Record)-len("}")]...)
+	if !stored.HasVerdict {
+		json = verdictKeys.appendJSON(json, r)
+	}
+	json = appendGroups(json, r, changeKeys, staleKey, changedAtKey)
+	r.verbatim = append(json, '}')
+	r.json = r.verbatim
+}
+
+// WithoutVerdict returns a record less the keys that the RPKI gave it.
+func WithoutVerdict(record []byte) []byte {
+	without, object := openBrackets(nil, "")
+	for key, value := range gjson.ParseBytes(record).ForEach {
+		if findRow(verdictKeys.rows, key.Str) == nil {
+			without = append(without, ","+key.Raw+":"+value.Raw...)
+		}
+	}
+	return object.closeObject(without)
+}
