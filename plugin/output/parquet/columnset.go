@@ -5,10 +5,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
+	"slices"
 	"unicode/utf8"
 
-	"github.com/parquet-go/jsonlite"
 	"github.com/parquet-go/parquet-go/format"
 )
 
@@ -45,11 +44,11 @@ func (s *columnSet) add(object []byte) error {
 }
 
 func (s *columnSet) addRow(row int32) error {
-	if s.tokens.next() != "{" {
+	if !s.tokens.next().is('{') {
 		return errNotObject
 	}
 	leftover := s.storeObject(s.root, s.root.addOccurrence(row))
-	if s.tokens.invalid || s.tokens.next() != "" {
+	if s.tokens.invalid || len(s.tokens.next()) > 0 {
 		return errNotObject
 	}
 	if leftover != nil && !json.Valid(leftover) {
@@ -68,7 +67,7 @@ func (s *columnSet) addRow(row int32) error {
 // addUnparsed appends a row that holds nothing but a message that add refused.
 func (s *columnSet) addUnparsed(message []byte) error {
 	if utf8.Valid(message) {
-		return s.add(fmt.Appendf(nil, `{"unparsed":%s}`, jsonlite.Quote(string(message))))
+		return s.add(fmt.Appendf(nil, `{"unparsed":%s}`, appendQuoted(nil, message)))
 	}
 	return s.add(fmt.Appendf(nil, `{"unparsed_hex":"%x"}`, message))
 }
@@ -76,11 +75,11 @@ func (s *columnSet) addUnparsed(message []byte) error {
 // storeValue consumes the value that starts with the token first and stores it
 // in n, within the occurrence owner of n's parent. Like the other store methods,
 // it returns as JSON what it could not store, or nil if it stored everything.
-func (s *columnSet) storeValue(first string, n *node, owner int32) (leftover []byte) {
-	if first == "[" && n.isList {
+func (s *columnSet) storeValue(first token, n *node, owner int32) (leftover []byte) {
+	if first.is('[') && n.isList {
 		return s.storeArray(first, n, n.addOccurrence(owner))
 	}
-	if first == "{" && n.childByName != nil {
+	if first.is('{') && n.childByName != nil {
 		return s.storeObject(n, n.addOccurrence(owner))
 	}
 	value := s.tokens.value(first)
@@ -101,8 +100,8 @@ func (s *columnSet) storeValue(first string, n *node, owner int32) (leftover []b
 // bracket has been consumed.
 func (s *columnSet) storeObject(n *node, occurrence int32) (leftover []byte) {
 	guess := &n.likelyFirstChild
-	for key, found := s.tokens.firstMember("}"); found; key, found = s.tokens.nextMember("}") {
-		if !strings.HasPrefix(key, `"`) {
+	for key, found := s.tokens.firstMember('}'); found; key, found = s.tokens.nextMember('}') {
+		if len(key) < len(`""`) || key[0] != '"' {
 			s.tokens.fail()
 			return nil
 		}
@@ -112,7 +111,7 @@ func (s *columnSet) storeObject(n *node, occurrence int32) (leftover []byte) {
 				continue
 			}
 		}
-		if s.tokens.next() != ":" {
+		if !s.tokens.next().is(':') {
 			s.tokens.fail()
 			return nil
 		}
@@ -128,7 +127,7 @@ func (s *columnSet) storeObject(n *node, occurrence int32) (leftover []byte) {
 		} else {
 			unstored = s.storeMember(first, child, occurrence)
 			if unstored == nil && child.occursIn(occurrence) && n == s.root {
-				child.run = run{member: s.tokens.span(key, s.tokens.last), nextRow: occurrence + 1}
+				child.run = run{member: s.tokens.span(key), nextRow: occurrence + 1}
 			}
 			guess = &child.likelyNextSibling
 		}
@@ -151,17 +150,17 @@ func (s *columnSet) storeObject(n *node, occurrence int32) (leftover []byte) {
 
 // childForKey returns the child of n that a quoted key names, or nil. It tries
 // the child in guess before the map, and corrects guess for the next message.
-func (s *columnSet) childForKey(n *node, key string, guess **node) *node {
-	if *guess != nil && key[1:len(key)-1] == (*guess).name {
+func (s *columnSet) childForKey(n *node, key token, guess **node) *node {
+	if *guess != nil && string(key[1:len(key)-1]) == (*guess).name {
 		return *guess
 	}
-	name, ok := unquote(s.tokens.value(key))
+	name, ok := unquote(key)
 	if !ok {
 		return nil
 	}
 	child := n.childByName[string(name)]
 	// A guess is compared without unquoting, so its name must need no escapes.
-	if child != nil && !strings.Contains(key, `\`) {
+	if child != nil && !slices.Contains(key, '\\') {
 		*guess = child
 	}
 	return child
@@ -169,7 +168,7 @@ func (s *columnSet) childForKey(n *node, key string, guess **node) *node {
 
 // storeMember is storeValue for a member of an object. If the value does not
 // fit, it adds the member's name to the error.
-func (s *columnSet) storeMember(first string, n *node, owner int32) (leftover []byte) {
+func (s *columnSet) storeMember(first token, n *node, owner int32) (leftover []byte) {
 	fittedSoFar := s.rowErr == nil
 	leftover = s.storeValue(first, n, owner)
 	if fittedSoFar && s.rowErr != nil {
@@ -181,21 +180,21 @@ func (s *columnSet) storeMember(first string, n *node, owner int32) (leftover []
 // storeArray stores the array that starts with the token opening in the list n.
 // If a part of it is left over, it returns the whole array, since the part makes
 // no sense without its position.
-func (s *columnSet) storeArray(opening string, n *node, occurrence int32) (leftover []byte) {
+func (s *columnSet) storeArray(opening token, n *node, occurrence int32) (leftover []byte) {
 	entry := n.children[0]
 	element := entry.children[0]
 	storedAll := true
-	token, found := s.tokens.firstMember("]")
+	first, found := s.tokens.firstMember(']')
 	for found {
-		if s.storeValue(token, element, entry.addOccurrence(occurrence)) != nil {
+		if s.storeValue(first, element, entry.addOccurrence(occurrence)) != nil {
 			storedAll = false
 		}
-		token, found = s.tokens.nextMember("]")
+		first, found = s.tokens.nextMember(']')
 	}
 	if storedAll {
 		return nil
 	}
-	return s.tokens.span(opening, token)
+	return s.tokens.span(opening)
 }
 
 // checkRequired notes an error if an occurrence of n lacks a required child.

@@ -1,7 +1,6 @@
 package parquet
 
 import (
-	"bytes"
 	"encoding/binary"
 	"encoding/json"
 	"math"
@@ -10,7 +9,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/google/uuid"
-	"github.com/parquet-go/jsonlite"
 	"github.com/parquet-go/parquet-go"
 )
 
@@ -98,7 +96,7 @@ func timestampType(unit parquet.TimeUnit, exact bool) *columnType {
 	tick := int64(unit.Duration())
 	perSecond := int64(time.Second) / tick
 	maxSeconds := math.MaxInt64/perSecond - 1
-	return &columnType{parquet.Timestamp(unit).Type(), "an RFC 3339 time within the range of its unit", 8, func(dst, value []byte) ([]byte, bool) {
+	parse := func(dst, value []byte) ([]byte, bool) {
 		var t time.Time
 		text, ok := unquote(value)
 		if !ok || t.UnmarshalText(text) != nil {
@@ -107,17 +105,6 @@ func timestampType(unit parquet.TimeUnit, exact bool) *columnType {
 		seconds, nanos := t.Unix(), int64(t.Nanosecond())
 		fits := max(seconds, -seconds) <= maxSeconds && (!exact || nanos%tick == 0)
 		return binary.NativeEndian.AppendUint64(dst, uint64(seconds*perSecond+nanos/tick)), fits
-	}}
-}
-
-// unquote returns the text of a JSON value, or false if it is not a string.
-func unquote(value []byte) ([]byte, bool) {
-	if len(value) < 2 || value[0] != '"' {
-		return nil, false
 	}
-	if bytes.IndexByte(value, '\\') < 0 {
-		return value[1 : len(value)-1], true
-	}
-	text, err := jsonlite.AppendUnquote(nil, string(value))
-	return text, err == nil
+	return &columnType{parquet.Timestamp(unit).Type(), "an RFC 3339 time within the range of its unit", 8, parse}
 }

@@ -8,7 +8,7 @@ import "bytes"
 
 // repeatMembers consumes, from a key on, as many members as are the same as in the row before. It
 // returns the guess for the member after them, or false if there were none.
-func (s *columnSet) repeatMembers(key string, guess **node, row int32) (_ **node, repeated bool) {
+func (s *columnSet) repeatMembers(key token, guess **node, row int32) (_ **node, repeated bool) {
 	text := s.tokens.textFrom(key)
 	var rest []byte
 	for child := *guess; child != nil && child.run.continuesWith(text, row); child = *guess {
@@ -24,7 +24,7 @@ func (s *columnSet) repeatMembers(key string, guess **node, row int32) (_ **node
 	if rest == nil {
 		return guess, false
 	}
-	s.tokens.skipTo(rest)
+	s.tokens.rest = rest
 	return guess, true
 }
 
