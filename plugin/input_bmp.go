@@ -22,6 +22,7 @@ const (
 	fieldProxyProtocol    = "proxy_protocol"
 	fieldTrusted          = "trusted"
 	fieldOrdered          = "ordered"
+	fieldMetadata         = "metadata"
 	fieldMaxConnections   = "max_connections"
 	fieldMaxPendingBytes  = "max_pending_bytes"
 	fieldHandshakeTimeout = "handshake_timeout"
@@ -66,7 +67,7 @@ func inputSpec() *service.ConfigSpec {
 				Default(true),
 		).
 		Fields(decodingFields(true)...).
-		Fields(routingTableField(), lookingGlassField()).
+		Fields(metadataField(), routingTableField(), lookingGlassField()).
 		Fields(
 			service.NewIntField(fieldMaxConnections).
 				Description("The most connections at once. One counts until its last record is delivered.").

@@ -32,6 +32,7 @@ func readInputConfig(conf *service.ParsedConfig, log *service.Logger) (inputConf
 		Decoding:        decoding,
 		LookingGlass:    readLookingGlass(r, decoding.Table != nil),
 		Ordered:         r.Bool(fieldOrdered),
+		OmittedMetadata: readOmittedMetadata(r, decoding),
 		MaxPendingBytes: configreader.Positive(r, r.Size, fieldMaxPendingBytes),
 		BindTimeout:     r.Duration(fieldBindTimeout),
 	}

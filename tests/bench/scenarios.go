@@ -156,6 +156,10 @@ var scenarios = append([]scenario{
 		targets: []target{rateAtLeast(0.6, "single"), rateAtLeast(12, "pmbmpd-single")},
 	},
 	{
+		name: "table-no-id", title: "Routing table, packed, without `bmp_route_id`", peer: "pmbmpd-packed",
+		measure: toFile(packed, shipped("input.bmp.routing_table.enabled=true", `input.bmp.metadata=["bmp_type"]`), tablegen.CheckAdded),
+	},
+	{
 		name: "table-memory-1", title: "Routing table with one peer, to a pipe", once: true,
 		measure: tableMemory(1),
 	},

@@ -63,6 +63,16 @@ func (c *Config) FilterFingerprint() string {
 	return hex.EncodeToString(hash.Sum(nil))
 }
 
+// HasRaw reports whether the frames of any router are passed on in the raw format.
+func (c *Config) HasRaw() bool {
+	for _, config := range c.overrides.All() {
+		if config.Raw {
+			return true
+		}
+	}
+	return c.Default.Raw
+}
+
 // ForRouter returns the config that applies to a router.
 func (c *Config) ForRouter(router netip.Addr) *RouterConfig {
 	if config, ok := c.overrides.Lookup(router); ok {

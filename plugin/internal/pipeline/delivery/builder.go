@@ -19,6 +19,8 @@ type Builder struct {
 	// Base, if set, is the message that the items were decoded from. They take
 	// its context and all its metadata but ours.
 	Base *service.Message
+	// Omitted has the keys of metadata that are not to be set.
+	Omitted map[string]bool
 
 	metadata  *render.Metadata
 	template  *service.Message
@@ -32,7 +34,8 @@ func (b *Builder) Build(item *render.Item) *service.Message {
 	}
 	m := b.template.Copy()
 	setBody(m, item)
-	if item.RouteID != "" {
+	if item.RouteID != "" && !b.Omitted[render.KeyRouteID] {
+		// This gives the message a map of its own, which costs more than all the rest.
 		m.MetaSetMut(render.KeyRouteID, item.RouteID)
 	}
 	if item.Raw != nil {
@@ -59,6 +62,9 @@ func (b *Builder) templateFor(metadata *render.Metadata) *service.Message {
 		new(render.RawMetadata).Each(setter(template))
 	}
 	metadata.Each(setter(template))
+	for key := range b.Omitted {
+		template.MetaDelete(key)
+	}
 
 	if b.templates == nil || len(b.templates) >= render.MetadataCacheSize {
 		b.templates = map[*render.Metadata]*service.Message{}

@@ -31,6 +31,8 @@ type Config struct {
 	// Budget is the estimated bytes that the queues may hold between them, beyond a
 	// batch or two each.
 	Budget int
+	// OmittedMetadata has the keys that messages are not to have.
+	OmittedMetadata map[string]bool
 
 	// Once Draining ends, each batch has all that its queue holds, except for snapshots.
 	// Once Closed ends, nothing blocks and records are dropped.
@@ -56,6 +58,7 @@ type Dispatcher struct {
 func NewDispatcher(config Config) *Dispatcher {
 	return &Dispatcher{
 		config:      config,
+		builder:     Builder{Omitted: config.OmittedMetadata},
 		decodeSlots: make(chan struct{}, decodeSlots),
 		readied:     make(chan struct{}, 1),
 		queues:      map[*Queue]struct{}{},

@@ -39,6 +39,7 @@ type Config struct {
 	LookingGlass *glass.Config  // It is nil unless that is on, and needs the routing table.
 
 	Ordered         bool
+	OmittedMetadata map[string]bool
 	MaxPendingBytes int
 	BindTimeout     time.Duration // Zero means that we try for ever.
 }
@@ -94,10 +95,11 @@ func New(config Config, source Source, resources *service.Resources) *Input {
 	in.closed, in.startClose = context.WithCancel(context.Background())
 	in.draining, in.startDrain = context.WithCancelCause(in.closed)
 	in.dispatcher = delivery.NewDispatcher(delivery.Config{
-		Ordered:  config.Ordered,
-		Budget:   config.MaxPendingBytes,
-		Draining: in.draining,
-		Closed:   in.closed,
+		Ordered:         config.Ordered,
+		Budget:          config.MaxPendingBytes,
+		OmittedMetadata: config.OmittedMetadata,
+		Draining:        in.draining,
+		Closed:          in.closed,
 	})
 	in.addDriver(resources)
 	inputs.Store(in, nil)

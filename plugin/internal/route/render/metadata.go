@@ -69,6 +69,12 @@ func (m *Metadata) Each(set func(key, value string)) {
 	set("bmp_change", m.change.String())
 }
 
+// MetadataKeys returns the keys that a record's metadata can have.
+func MetadataKeys() (keys []string) {
+	new(Metadata).Each(func(key, _ string) { keys = append(keys, key) })
+	return append(keys, KeyRouteID)
+}
+
 // MetadataCacheSize bounds the distinct Metadata that are kept for sharing.
 const MetadataCacheSize = 1024
 
