@@ -18,7 +18,8 @@ func init() {
 	others := bloblang.NewAnyParam("prefixes").Description("An address or a prefix, or a list of them.")
 
 	bloblang.MustRegisterMethodV2("ip_within", ipSpec(
-		"Whether an address or prefix is one of the given prefixes, or lies inside one. It is false for null, as on a record without the key.",
+		"Whether an address or prefix is one of the given prefixes, or lies inside one. "+
+			"It is false for null, as on a record without the key.",
 		`root = this.prefix.ip_within(["203.0.113.0/24", "2001:db8::/32"])`, `{"prefix":"203.0.113.128/25"}`, `true`,
 	).Param(others), prefixTest((*bart.Lite).LookupPrefix))
 

@@ -72,7 +72,9 @@ func TestLintOfTheAddressAndTheOtherComponents(t *testing.T) {
 		assert.Error(t, service.NewStreamBuilder().AddInputYAML(yaml), yaml)
 	}
 	for _, yaml := range []string{
-		"bmp: {address: ':11019'}", "bmp: {connect: ['edge-1.example:11019', '[fe80::1%eth0]:11019'], filter: {origin_asns: [64500, 1.10]}, max_pending_bytes: 1000000}",
+		"bmp: {address: ':11019'}",
+		"bmp: {connect: ['edge-1.example:11019', '[fe80::1%eth0]:11019'], " +
+			"filter: {origin_asns: [64500, 1.10]}, max_pending_bytes: 1000000}",
 	} {
 		assert.NoError(t, service.NewStreamBuilder().AddInputYAML(yaml), yaml)
 	}

@@ -58,14 +58,16 @@ func decodingFields(withFormat bool) []*service.ConfigField {
 	return append(routerFields(withFormat, false),
 		rpkiField(),
 		service.NewObjectListField(fieldRouters, overrides...).
-			Description("Other settings for some routers. Each field that is given and not empty replaces the one above, and the longest match wins.").
+			Description("Other settings for some routers. Each field that is given and not empty replaces the one above, "+
+				"and the longest match wins.").
 			Example([]any{map[string]any{fieldRouterAddress: "192.0.2.1", fieldDialect: "draft-19"}}).
 			Optional().Advanced(),
 		service.NewStringField(fieldMaxMessageBytes).
 			Description("The longest BMP message to accept. A longer one counts as lost framing.").
 			Default(humanize.IBytes(decode.DefaultMaxMessageBytes)).Advanced(),
 		service.NewIntField(fieldMaxPeers).
-			Description("The most peers to keep state for in one session. A further Peer Up becomes an error record; that peer's routes still come, with a warning.").
+			Description("The most peers to keep state for in one session. "+
+				"A further Peer Up becomes an error record; that peer's routes still come, with a warning.").
 			Default(decode.DefaultMaxPeers).Advanced(),
 		service.NewIntField(fieldMaxRecords).
 			Description("The most records that one message may expand to. What would go beyond becomes one error record.").
@@ -86,7 +88,8 @@ func routerFields(withFormat, override bool) []*service.ConfigField {
 		orDefault(configreader.ChoiceField(fieldFormat, formats...), formats[0]).
 			Description("`raw` emits each frame untouched, with the metadata that the `bmp` processor needs to decode it later."),
 		orDefault(configreader.ChoiceField(fieldPayload, payloads...), payloads[0]).
-			Description("`json` gives a message for each record. So does `structured`, which is faster if Bloblang is going to read the body. " +
+			Description("`json` gives a message for each record. " +
+				"So does `structured`, which is faster if Bloblang is going to read the body. " +
 				"`lines` puts many JSON lines in one message, which is fastest for files, S3 and `parquet_encode`. " +
 				"If a step of the pipeline may read a message as one record, connect-bmp gives `json` in its place."),
 		orDefault(configreader.ChoiceField(fieldDialect, dialects...), auto).
@@ -96,9 +99,11 @@ func routerFields(withFormat, override bool) []*service.ConfigField {
 			LintRule(configreader.KnownKeysRule(fieldTLVCodes, bmp.TLVNames())).
 			Example(map[string]any{"path_marking": 9}).Optional().Advanced(),
 		orDefault(configreader.ChoiceField(fieldAddPath, addPathModes...), auto).
-			Description("Whether routes have path IDs. `auto` follows what was negotiated unless the bytes tell against it, and then warns.").Advanced(),
+			Description("Whether routes have path IDs. `auto` follows what was negotiated unless the bytes tell against it, " +
+				"and then warns.").Advanced(),
 		filterField(fieldFilter, filter.Keys).
-			Description("Keep only the records that match a value of every key given. A record that lacks what a key tests does not match. " +
+			Description("Keep only the records that match a value of every key given. " +
+				"A record that lacks what a key tests does not match. " +
 				"With `format: raw`, a frame is kept if any of its records would be."),
 		service.NewStringListField(fieldFields).
 			Description("Keep only these keys of each record. Dots reach into objects.").
@@ -172,7 +177,8 @@ func checkStages(r *configreader.Reader, settings *decode.Config, config *decode
 		r.Check(errRaw, fieldRPKI)
 	}
 	if settings.Table == nil && config.Filter.TestsChanges() {
-		r.Check(errors.New("nothing can match: only the routing_table of an input or a scanner gives a route a change"), fieldFilter, "changes")
+		err := errors.New("nothing can match: only the routing_table of an input or a scanner gives a route a change")
+		r.Check(err, fieldFilter, "changes")
 	}
 	if settings.RPKI == nil && config.Filter.TestsVerdicts() {
 		r.Check(errors.New("nothing can match rpki_statuses or aspa_statuses without rpki"), fieldFilter)

@@ -44,10 +44,12 @@ func TestProxyProtocol(t *testing.T) {
 
 	r.send("127.0.0.1", v1("192.0.2.7"), aRoute)
 	r.requireOnly("192.0.2.7")
-	r.send("127.0.0.1", Hex("0d0a0d0a000d0a515549540a 21 21 0024 20010db8000000000000000000000007 20010db80000000000000000000000fe 9c40 2b0b"), aRoute)
+	r.send("127.0.0.1",
+		Hex("0d0a0d0a000d0a515549540a 21 21 0024 20010db8000000000000000000000007 20010db80000000000000000000000fe 9c40 2b0b"), aRoute)
 	r.requireOnly("2001:db8::7")
 
-	for cause, sent := range map[string][]byte{"198.51.100.7 is not in allow": v1("198.51.100.7"), "PROXY header: ": aRoute, "handshake_timeout": nil} {
+	for cause, sent := range map[string][]byte{"198.51.100.7 is not in allow": v1("198.51.100.7"), "PROXY header: ": aRoute,
+		"handshake_timeout": nil} {
 		requireHungUp(t, r.dial("127.0.0.1", sent))
 		r.log.AwaitText(cause)
 	}
@@ -74,7 +76,8 @@ func TestAProxysHealthChecksAreNoRoutersAndNoRefusals(t *testing.T) {
 func TestATerminationClosesTheConnection(t *testing.T) {
 	r := newRig(t, "")
 	requireHungUp(t, r.dial("127.0.0.1", Frame(3, Termination, TLV(1, U16(0)))))
-	Match(t, r.untilEnded(1)["127.0.0.1"], `{"type":"session_start"}`, `{"type":"termination"}`, `{"type":"session_end","reason":"~Termination"}`)
+	Match(t, r.untilEnded(1)["127.0.0.1"], `{"type":"session_start"}`, `{"type":"termination"}`,
+		`{"type":"session_end","reason":"~Termination"}`)
 }
 
 func TestTLS(t *testing.T) {

@@ -48,17 +48,22 @@ func inputSpec() *service.ConfigSpec {
 				Description("The addresses and networks of the routers that may connect. If it is empty, all may.").
 				Example([]string{"192.0.2.0/24", "2001:db8::1"}).Optional(),
 			tlsField("router").
-				Description("TLS for every connection. Towards a router in `connect` we are the client, and check its certificate against its host name."),
+				Description("TLS for every connection. Towards a router in `connect` we are the client, "+
+					"and check its certificate against its host name."),
 			service.NewObjectListField(fieldTCPMD5,
 				service.NewStringField(fieldAddress).Description("A router's address, or a network of them."),
-				service.NewStringField(fieldKey).Description("The key, of up to 80 bytes. Write `${VARIABLE}` to take it from the environment.").Default("").Secret(),
-				service.NewStringField(fieldKeyFile).Description("A file that holds the key, in place of `key`. A line ending after it is ignored.").Default(""),
-			).Description("TCP-MD5 keys (RFC 2385), for listening and for dialing. The longest match wins. The kernel silently drops what a listed router sends with a wrong key or none. "+
+				service.NewStringField(fieldKey).
+					Description("The key, of up to 80 bytes. Write `${VARIABLE}` to take it from the environment.").Default("").Secret(),
+				service.NewStringField(fieldKeyFile).
+					Description("A file that holds the key, in place of `key`. A line ending after it is ignored.").Default(""),
+			).Description("TCP-MD5 keys (RFC 2385), for listening and for dialing. The longest match wins. "+
+				"The kernel silently drops what a listed router sends with a wrong key or none. "+
 				"Other routers need no key, so use `allow` to keep them out. It works on Linux only.").
 				Optional().Advanced(),
 			service.NewObjectField(fieldProxyProtocol,
 				service.NewStringListField(fieldTrusted).
-					Description("The addresses and networks of your proxies. They must send a header, and nobody else may. Their health checks are ignored.").Default([]string{}),
+					Description("The addresses and networks of your proxies. They must send a header, and nobody else may. "+
+						"Their health checks are ignored.").Default([]string{}),
 			).Description("Take the router's address from a PROXY protocol header, version 1 or 2. `allow` then applies to that address.").
 				Optional().Advanced(),
 			service.NewBoolField(fieldOrdered).
@@ -73,18 +78,22 @@ func inputSpec() *service.ConfigSpec {
 				Description("The most connections at once. One counts until its last record is delivered.").
 				Default(2048).Advanced(),
 			service.NewStringField(fieldMaxPendingBytes).
-				Description("Limits the records that are decoded and not yet acknowledged, over all routers. Once it is reached, each router may still have about 1 MiB pending. "+
-					"Raise it if the output collects large batches: it must be well above the output's `byte_size`, and with `ordered` a batch is at most a quarter of it. Lower it to save memory. "+
+				Description("Limits the records that are decoded and not yet acknowledged, over all routers. "+
+					"Once it is reached, each router may still have about 1 MiB pending. "+
+					"Raise it if the output collects large batches: it must be well above the output's `byte_size`, "+
+					"and with `ordered` a batch is at most a quarter of it. Lower it to save memory. "+
 					"It counts bytes of JSON; records take twice that in memory, and ten times that once Bloblang has parsed them.").
 				Default("64 MiB").Advanced(),
 			service.NewDurationField(fieldBindTimeout).
-				Description("How long to keep trying if `address` cannot be bound. After that the input ends, and `connect-bmp` exits with 1. With 0s it tries for ever.").
+				Description("How long to keep trying if `address` cannot be bound. "+
+					"After that the input ends, and `connect-bmp` exits with 1. With 0s it tries for ever.").
 				Default("0s").Advanced(),
 			service.NewDurationField(fieldHandshakeTimeout).
 				Description("The time allowed for dialing, and for a PROXY header and a TLS handshake.").
 				Default("10s").Advanced(),
 			service.NewDurationField(fieldFrameTimeout).
-				Description("How long to wait for the rest of a message that has started. Between messages a router may be quiet for ever.").
+				Description("How long to wait for the rest of a message that has started. "+
+					"Between messages a router may be quiet for ever.").
 				Default("2m").Advanced(),
 			service.NewDurationField(fieldKeepAlive).
 				Description("The silence before a TCP keepalive probe, and between probes. Three unanswered ones end the connection.").
@@ -104,7 +113,8 @@ func tlsField(who string) *service.ConfigField {
 	return service.NewObjectField(fieldTLS,
 		service.NewStringField(fieldCertFile).Description("Our certificate chain, in PEM. Setting it turns TLS on.").Default(""),
 		service.NewStringField(fieldKeyFile).Description("Its private key, in PEM.").Default(""),
-		service.NewStringField(fieldClientCAFile).Description("If set, a "+who+" must show a certificate from one of these authorities, in PEM.").Default(""),
+		service.NewStringField(fieldClientCAFile).
+			Description("If set, a "+who+" must show a certificate from one of these authorities, in PEM.").Default(""),
 	).Optional().Advanced()
 }
 

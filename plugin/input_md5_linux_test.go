@@ -37,7 +37,8 @@ func signing(t *testing.T, key string) func(_, _ string, socket syscall.RawConn)
 func TestTCPMD5WhenListening(t *testing.T) {
 	right, wrong := signing(t, "from a file"), signing(t, "of the network")
 	keyFile := testenv.WriteFile(t, "key", "\ufefffrom a file\r\n")
-	r := newRig(t, "tcp_md5: [{address: 127.0.0.0/29, key: of the network}, {address: 127.0.0.2, key_file: "+keyFile+"}, {address: '2001:db8::/32', key: unused}]")
+	r := newRig(t, "tcp_md5: [{address: 127.0.0.0/29, key: of the network}, {address: 127.0.0.2, key_file: "+keyFile+"}, "+
+		"{address: '2001:db8::/32', key: unused}]")
 	dial := func(from string, control func(_, _ string, socket syscall.RawConn) error, timeout time.Duration) error {
 		dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}, Control: control, Timeout: timeout}
 		conn, err := dialer.Dial("tcp", r.address)

@@ -21,18 +21,24 @@ const (
 func lookingGlassField() *service.ConfigField {
 	return service.NewObjectField(fieldLookingGlass,
 		service.NewStringField(fieldAddress).
-			Description("Where to listen, as host:port. Setting it turns the looking glass on. Beyond loopback it needs `password`, `token`, `tls.client_ca_file` or `allow`.").
+			Description("Where to listen, as host:port. Setting it turns the looking glass on. "+
+				"Beyond loopback it needs `password`, `token`, `tls.client_ca_file` or `allow`.").
 			Example(glass.DefaultAddress).Default(""),
 		service.NewStringField(fieldUsername).Description("The name that goes with `password`. If it is empty, any will do.").Default(""),
-		service.NewStringField(fieldPassword).Description("A password for HTTP basic authentication. Write `${VARIABLE}` to take it from the environment.").Default("").Secret(),
+		service.NewStringField(fieldPassword).
+			Description("A password for HTTP basic authentication. Write `${VARIABLE}` to take it from the environment.").Default("").
+			Secret(),
 		service.NewStringField(fieldToken).Description("A bearer token. A browser can give it as the password.").Default("").Secret(),
-		service.NewStringListField(fieldAllow).Description("The addresses and networks of the clients that may get in. If it is empty, all may.").Optional(),
+		service.NewStringListField(fieldAllow).
+			Description("The addresses and networks of the clients that may get in. If it is empty, all may.").Optional(),
 		service.NewStringListField(fieldHosts).
-			Description("Names that the Host header may have, such as that of a proxy. Others are refused on loopback, and wherever only `allow` guards it.").
+			Description("Names that the Host header may have, such as that of a proxy. "+
+				"Others are refused on loopback, and wherever only `allow` guards it.").
 			Optional().Advanced(),
 		tlsField("client").Description("Serve HTTPS."),
 	).Description("A web page and a read-only API for the routing table, which must be on.").
-		LintRule(`root = if this.type() == "object" && !this.exists("address") { "looking_glass needs an address, such as ` + glass.DefaultAddress + `" }`).
+		LintRule(`root = if this.type() == "object" && !this.exists("address") ` +
+			`{ "looking_glass needs an address, such as ` + glass.DefaultAddress + `" }`).
 		Optional()
 }
 

@@ -18,8 +18,10 @@ func alertsSpec() *service.ConfigSpec {
 		Stable().
 		Categories("Network").
 		Summary("Turns the routing table's records into alerts about your own prefixes, and writes those to another output.").
-		Description("It reports a foreign origin, an unexpected more-specific, an RPKI-invalid announcement and a prefix that has vanished. "+
-			"Each gives one message when it starts and one when it clears, however many routers, peers and views see it. The input needs `routing_table`.").
+		Description("It reports a foreign origin, an unexpected more-specific, "+
+			"an RPKI-invalid announcement and a prefix that has vanished. "+
+			"Each gives one message when it starts and one when it clears, however many routers, peers and views see it. "+
+			"The input needs `routing_table`.").
 		Fields(
 			service.NewStringField(fieldFile).
 				Description("Your prefixes, one on each line with the AS numbers that may originate it. It is read at the start."),
@@ -54,7 +56,9 @@ func readWatchlist(conf *service.ParsedConfig) (*alerts.Watchlist, error) {
 	return list, r.Err()
 }
 
-func newAlertsOutput(conf *service.ParsedConfig, resources *service.Resources) (_ service.BatchOutput, _ service.BatchPolicy, maxInFlight int, _ error) {
+func newAlertsOutput(
+	conf *service.ParsedConfig, resources *service.Resources,
+) (_ service.BatchOutput, _ service.BatchPolicy, maxInFlight int, _ error) {
 	list, err := readWatchlist(conf)
 	if err != nil {
 		return nil, service.BatchPolicy{}, 0, err

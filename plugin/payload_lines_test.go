@@ -24,7 +24,8 @@ func TestLinesAreTheRecordsAndTheirMetadataHoldsForEach(t *testing.T) {
 		single, _ := runPipeline(t, scanYAML(settings, sample))
 		joined, _ := runPipeline(t, scanYAML(settings+", payload: lines", sample))
 		assert.Less(t, len(joined), len(single), settings)
-		require.Equal(t, withoutSessionID(strings.Join(bodies(t, single), "\n")), withoutSessionID(strings.Join(bodies(t, joined), "\n")), settings)
+		require.Equal(t, withoutSessionID(strings.Join(bodies(t, single), "\n")),
+			withoutSessionID(strings.Join(bodies(t, joined), "\n")), settings)
 
 		for i, body := range bodies(t, joined) {
 			for range strings.SplitSeq(body, "\n") {

@@ -34,18 +34,22 @@ func processorSpec() *service.ConfigSpec {
 		Summary("Turns a message that holds BMP frames, bare or behind an OpenBMP header, into records.").
 		Description("Frames from `format: raw` bring their state in their metadata, so they give the records that the input would have, "+
 			"on any thread and from any offset. For other frames the processor keeps state for each router, named by the OpenBMP header "+
-			"or the metadata `bmp_router`; those need `pipeline.threads: 1`. A message that yields nothing is flagged as failed, unchanged.").
+			"or the metadata `bmp_router`; those need `pipeline.threads: 1`. "+
+			"A message that yields nothing is flagged as failed, unchanged.").
 		Fields(
 			service.NewStringField(fieldSource).
-				Description("The dotted path of the frames in a JSON message, as hex, base64 or bytes. By default they are the whole message.").
+				Description("The dotted path of the frames in a JSON message, as hex, base64 or bytes. "+
+					"By default they are the whole message.").
 				Default(""),
 			service.NewStringField(fieldTarget).
-				Description("The dotted path at which to put the record, in a copy of the JSON message. By default the record replaces the message.").
+				Description("The dotted path at which to put the record, in a copy of the JSON message. "+
+					"By default the record replaces the message.").
 				Default(""),
 		).
 		Fields(decodingFields(false)...).
 		Field(service.NewIntField(fieldMaxRouters).
-			Description("The most routers to keep state for. Beyond it, or beyond `max_peers` between them, the least recent is forgotten, with a warning in the log.").
+			Description("The most routers to keep state for. "+
+				"Beyond it, or beyond `max_peers` between them, the least recent is forgotten, with a warning in the log.").
 			Default(1024).Advanced()).
 		Example("Decode raw frames", "", `
 pipeline:

@@ -30,7 +30,8 @@ const (
 func routingTableField() *service.ConfigField {
 	fields := []*service.ConfigField{
 		service.NewBoolField(fieldEnabled).
-			Description("Hold every peer's routes, mark each record with what it changes, and write the withdrawals that routers leave implied.").
+			Description("Hold every peer's routes, mark each record with what it changes, " +
+				"and write the withdrawals that routers leave implied.").
 			Default(false),
 		filterField(fieldKeep, identityKeys()).
 			Description("Hold only the routes that match. Others pass through unmarked."),
@@ -38,7 +39,8 @@ func routingTableField() *service.ConfigField {
 			Description("Add the earlier attributes to the record of a changed or removed route.").
 			Default(false),
 		service.NewDurationField(fieldStaleAfter).
-			Description("How long routes outlive their session, and how long to wait for an End-of-RIB. With 0s routes go with their session.").
+			Description("How long routes outlive their session, and how long to wait for an End-of-RIB. " +
+				"With 0s routes go with their session.").
 			Default("5m"),
 		service.NewStringField(fieldSnapshotInterval).
 			Description("How often to write each router's whole table into the stream, such as 6h.").
@@ -47,7 +49,8 @@ func routingTableField() *service.ConfigField {
 			Description("Where to save the table at a clean stop, and to load it from at the start.").
 			Default(""),
 		service.NewStringField(fieldMaxBytes).
-			Description("The most memory for the table. Beyond it new routes pass unmarked, with a warning, and their views are `incomplete`.").
+			Description("The most memory for the table. Beyond it new routes pass unmarked, with a warning, " +
+				"and their views are `incomplete`.").
 			Default(humanize.IBytes(rib.DefaultMaxBytes)).Advanced(),
 	}
 	names := []string{fieldEnabled, fieldKeep, fieldPrevious, fieldStaleAfter, fieldSnapshotInterval, fieldFile, fieldMaxBytes}

@@ -105,7 +105,8 @@ func TestFilesOfAScannerFeedOneTable(t *testing.T) {
 			paths += fmt.Sprintf("%q,", path)
 		}
 		messages, _ := runPipeline(t, fmt.Sprintf(
-			"input: {file: {paths: [%s], scanner: {bmp: {routing_table: {enabled: true, stale_after: 1h, file: %q}}}}}", paths, filepath.Join(dir, "table")))
+			"input: {file: {paths: [%s], scanner: {bmp: {routing_table: {enabled: true, stale_after: 1h, file: %q}}}}}", paths,
+			filepath.Join(dir, "table")))
 		return changesOf(messages)
 	}
 	down := bmptest.Neighbor.Down([]byte{4})

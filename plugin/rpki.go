@@ -30,7 +30,8 @@ func rpkiField() *service.ConfigField {
 	fields := []*service.ConfigField{
 		service.NewStringListField(fieldRTR).
 			Description("RTR caches, as host:port, in order of preference.").Example([]string{"192.0.2.53:3323"}).Optional(),
-		service.NewStringField(fieldFile).Description("A validator's export, as JSON or CSV. It is read again when it changes.").Default(""),
+		service.NewStringField(fieldFile).
+			Description("A validator's export, as JSON or CSV. It is read again when it changes.").Default(""),
 		service.NewStringField(fieldURL).Description("The same, over HTTP or HTTPS.").Default(""),
 	}
 	for _, list := range fetch.RoleLists {
@@ -39,7 +40,8 @@ func rpkiField() *service.ConfigField {
 	fields = append(fields,
 		service.NewObjectField(fieldTLS,
 			service.NewBoolField(fieldEnabled).Description("Speak TLS to the caches.").Default(false),
-			service.NewStringField(fieldCAFile).Description("Trust the authorities in this PEM file, in place of the system's.").Default(""),
+			service.NewStringField(fieldCAFile).
+				Description("Trust the authorities in this PEM file, in place of the system's.").Default(""),
 			service.NewStringField(fieldCertFile).Description("A client certificate, in PEM.").Default(""),
 			service.NewStringField(fieldKeyFile).Description("Its private key, in PEM.").Default(""),
 		).Description("TLS for `rtr`. The files also serve an https `url`.").Optional().Advanced(),
@@ -47,17 +49,21 @@ func rpkiField() *service.ConfigField {
 			Description("How long to wait for data at the start, before reading routers without it.").Default("30s").Advanced(),
 		service.NewDurationField(fieldRefresh).Description("How often to ask whether `url` has changed.").Default("1m").Advanced(),
 		service.NewDurationField(fieldExpireAfter).
-			Description("How long the last good export stays in force once it can no longer be read. A cache states its own time.").Default("2h").Advanced(),
+			Description("How long the last good export stays in force once it can no longer be read. A cache states its own time.").
+			Default("2h").Advanced(),
 		service.NewDurationField(fieldMaxAge).
-			Description("An export expires this long after the time at which it says that it was written. Without it, one that is over a day old only gives a warning.").
+			Description("An export expires this long after the time at which it says that it was written. "+
+				"Without it, one that is over a day old only gives a warning.").
 			Example("24h").Optional().Advanced(),
 		service.NewBoolField(fieldIgnoreExpiry).
-			Description("Use an export and its entries beyond the times at which they say that they expire, as for routes from the past.").Default(false).Advanced(),
+			Description("Use an export and its entries beyond the times at which they say that they expire, "+
+				"as for routes from the past.").Default(false).Advanced(),
 		service.NewIntField(fieldMaxEntries).
 			Description("The most ROAs and ASPA providers. An update with more is refused.").Default(fetch.DefaultMaxEntries).Advanced(),
 	)
 	return service.NewObjectField(fieldRPKI, fields...).
-		Description("Validate the origins and verify the paths of unicast announcements. Giving one of `rtr`, `file` and `url` turns it on.").Optional()
+		Description("Validate the origins and verify the paths of unicast announcements. " +
+			"Giving one of `rtr`, `file` and `url` turns it on.").Optional()
 }
 
 // readRPKI returns nil unless a source is given.
@@ -81,7 +87,7 @@ func readRPKI(r *configreader.Reader) *fetch.Config {
 	for _, address := range config.Caches {
 		r.Check(checkHostPort(address), fieldRPKI, fieldRTR)
 	}
-	if parsed, err := url.Parse(config.URL); config.URL != "" && (err != nil || parsed.Host == "" || parsed.Scheme != "http" && parsed.Scheme != "https") {
+	if config.URL != "" && !isWebURL(config.URL) {
 		r.Check(errors.New("it is not like https://rpki.example/json"), fieldRPKI, fieldURL)
 	}
 	config.Refresh = configreader.Positive(r, r.Duration, fieldRPKI, fieldRefresh)
@@ -100,6 +106,11 @@ func readRPKI(r *configreader.Reader) *fetch.Config {
 	config.TLS, err = userinput.ClientTLS(file(fieldCAFile), file(fieldCertFile), file(fieldKeyFile))
 	r.Check(err, fieldRPKI, fieldTLS)
 	return config
+}
+
+func isWebURL(text string) bool {
+	parsed, err := url.Parse(text)
+	return err == nil && parsed.Host != "" && (parsed.Scheme == "http" || parsed.Scheme == "https")
 }
 
 // addRPKI gives settings their source of RPKI data. It returns nil if they ask for none.

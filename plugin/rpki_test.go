@@ -126,11 +126,13 @@ func TestVerdicts(t *testing.T) {
 		{"it is the customer", leakWithRoles("", isCustomer), "valid - invalid"},
 		{"peers", leakWithRoles(isPeer, isPeer), "valid - invalid"},
 		{"a listed customer", from(peerIn(51), inThirty, "51 30"), "valid - invalid"},
-		{"the Peer Up counts first", Join(up(peerIn(51), isCustomer, ""), peerIn(51).Routes(announcement(inThirty, "51 30"))), "valid - valid"},
+		{"the Peer Up counts first", Join(up(peerIn(51), isCustomer, ""), peerIn(51).Routes(announcement(inThirty, "51 30"))),
+			"valid - valid"},
 
 		{"a listed route server", from(peerIn(52), inThirty, "20 30"), "valid - valid"},
 		{"a leak through it", from(peerIn(52), inThirty, leak), "valid - invalid"},
-		{"a route server by its role", Join(up(peerIn(53), isRouteServerClient, ""), peerIn(53).Routes(announcement(inThirty, "20 30"))), "valid - valid"},
+		{"a route server by its role", Join(up(peerIn(53), isRouteServerClient, ""), peerIn(53).Routes(announcement(inThirty, "20 30"))),
+			"valid - valid"},
 		{"perhaps a route server", from(peerIn(53), inThirty, "20 30"), "valid - unknown"},
 		{"a customer leaves itself out", from(peerIn(51), inThirty, "20 30"), "valid - invalid"},
 

@@ -28,7 +28,8 @@ func scannerSpec() *service.ConfigSpec {
 		Fields(decodingFields(true)...).
 		Field(routingTableField()).
 		Field(service.NewBoolField(fieldOrdered).
-			Description("Keep one batch in flight. Otherwise batches may overtake each other, on several `pipeline.threads` or after a refusal, "+
+			Description("Keep one batch in flight. Otherwise batches may overtake each other, "+
+				"on several `pipeline.threads` or after a refusal, "+
 				"and `seq` and `part` give the order. By default it is on if the routing table is.").
 			Optional().Advanced()).
 		Example("Read captures", "", `

@@ -39,23 +39,11 @@ func Run(options ...service.CLIOptFunc) int {
 	if line.runsOneConfig() || line.command == "streams" {
 		configcheck.DecideOnLines(errConfigUnseen)
 	}
-	code, err := service.RunCLIToCode(stop, slices.Concat(logToStderr(line), []service.CLIOptFunc{service.CLIOptSetArgs(args...)}, options, []service.CLIOptFunc{
-		service.CLIOptAddCommand(withFlagsAnywhere(decodeCommand())),
-		service.CLIOptAddCommand(withFlagsAnywhere(routesCommand())),
-		service.CLIOptAddCommand(withFlagsAnywhere(peersCommand())),
-		service.CLIOptAddCommand(withFlagsAnywhere(serveCommand())),
-		service.CLIOptAddCommand(withFlagsAnywhere(replayCommand())),
-		service.CLIOptAddCommand(completionCommand()),
-		service.CLIOptOnConfigParse(func(conf *service.ParsedConfig) error {
-			return errors.Join(inspectConfig(conf, line, stop), stop.onConfig(conf))
-		}),
-		service.CLIOptOnStreamStart(func(stream *service.RunningStreamSummary) error {
-			if line.takesLaterConfigs() {
-				configcheck.DecideOnLines(errConfigUnseen)
-			}
-			return stop.onStart(stream)
-		}),
-	})...)
+	options = slices.Concat(logToStderr(line), []service.CLIOptFunc{service.CLIOptSetArgs(args...)}, options, hooks(line, stop))
+	for _, command := range commands() {
+		options = append(options, service.CLIOptAddCommand(command))
+	}
+	code, err := service.RunCLIToCode(stop, options...)
 	if line.command == "lint" {
 		err = errors.Join(err, configcheck.RefuseServerlessDeletionInFiles(configcheck.ReadFiles(line.after)))
 	}
@@ -68,6 +56,33 @@ func Run(options ...service.CLIOptFunc) int {
 		return 1
 	}
 	return code
+}
+
+// commands returns the commands that we add to those of Benthos.
+func commands() []*cli.Command {
+	return []*cli.Command{
+		withFlagsAnywhere(decodeCommand()),
+		withFlagsAnywhere(routesCommand()),
+		withFlagsAnywhere(peersCommand()),
+		withFlagsAnywhere(serveCommand()),
+		withFlagsAnywhere(replayCommand()),
+		completionCommand(),
+	}
+}
+
+// hooks returns the options with which we see the config, and the start of the streams.
+func hooks(line commandLine, stop *stopper) []service.CLIOptFunc {
+	return []service.CLIOptFunc{
+		service.CLIOptOnConfigParse(func(conf *service.ParsedConfig) error {
+			return errors.Join(inspectConfig(conf, line, stop), stop.onConfig(conf))
+		}),
+		service.CLIOptOnStreamStart(func(stream *service.RunningStreamSummary) error {
+			if line.takesLaterConfigs() {
+				configcheck.DecideOnLines(errConfigUnseen)
+			}
+			return stop.onStart(stream)
+		}),
+	}
 }
 
 // logToStderr keeps the log apart from records that reach standard output through

@@ -19,9 +19,23 @@ const decodingCategory = "Decoding"
 
 func decodingFlags() []cli.Flag {
 	return append(rpkiFlags(),
-		&cli.StringFlag{Name: "dialect", Category: decodingCategory, Value: "auto", Usage: "The numbering of BMP version 4: auto, " + strings.Join(bmp.DialectNames(), ", ")},
-		&cli.StringSliceFlag{Name: "tlv-codes", Category: decodingCategory, Usage: "Other numbers for version 4 TLVs, such as path_marking=9"},
-		&cli.StringFlag{Name: "add-path", Category: decodingCategory, Value: "auto", Usage: "Whether routes have path IDs: auto, always, never"},
+		&cli.StringFlag{
+			Name:     "dialect",
+			Category: decodingCategory,
+			Value:    "auto",
+			Usage:    "The numbering of BMP version 4: auto, " + strings.Join(bmp.DialectNames(), ", "),
+		},
+		&cli.StringSliceFlag{
+			Name:     "tlv-codes",
+			Category: decodingCategory,
+			Usage:    "Other numbers for version 4 TLVs, such as path_marking=9",
+		},
+		&cli.StringFlag{
+			Name:     "add-path",
+			Category: decodingCategory,
+			Value:    "auto",
+			Usage:    "Whether routes have path IDs: auto, always, never",
+		},
 	)
 }
 
@@ -58,7 +72,8 @@ func explainBareAddress(c *cli.Context, flag string) (explained bool) {
 	values, _ := userinput.Lists(slices.Concat(c.StringSlice("prefix"), c.StringSlice("inner-prefix")))
 	for _, value := range values {
 		if addr, err := netip.ParseAddr(value); err == nil {
-			hint("Nothing matched. --prefix %s means the host route %[1]s/%d. For the routes that contain that address, use --%s %[1]s.", addr, addr.BitLen(), flag)
+			hint("Nothing matched. --prefix %s means the host route %[1]s/%d. For the routes that contain that address, use --%s %[1]s.",
+				addr, addr.BitLen(), flag)
 			return true
 		}
 	}

@@ -88,7 +88,11 @@ func tableConfig() *rib.Config {
 }
 
 func atFlag() cli.Flag {
-	return &cli.StringFlag{Name: "at", Usage: "Answer for this moment, such as '2026-01-01 09:30' (UTC) or 2026-01-01T10:30:00+01:00", DefaultText: "the end of the files"}
+	return &cli.StringFlag{
+		Name:        "at",
+		Usage:       "Answer for this moment, such as '2026-01-01 09:30' (UTC) or 2026-01-01T10:30:00+01:00",
+		DefaultText: "the end of the files",
+	}
 }
 
 // loadedTable is the table of some files. It may be of use even if some of them failed.

@@ -23,7 +23,8 @@ const (
 // drainOnReload returns the arguments of a run command with that resource added.
 func drainOnReload(line commandLine, stop *stopper) []string {
 	var running atomic.Bool
-	spec := service.NewConfigSpec().Summary("Drains the bmp inputs before a reload.").Field(service.NewObjectField("").Default(map[string]any{}))
+	spec := service.NewConfigSpec().Summary("Drains the bmp inputs before a reload.").
+		Field(service.NewObjectField("").Default(map[string]any{}))
 	service.MustRegisterRateLimit(reloadHook, spec, func(*service.ParsedConfig, *service.Resources) (service.RateLimit, error) {
 		if running.Swap(true) {
 			ctx, cancel := context.WithTimeout(stop.Context, stop.timeout)

@@ -17,9 +17,21 @@ import (
 func rpkiFlags() []cli.Flag {
 	const category = "RPKI"
 	flags := []cli.Flag{
-		&cli.StringFlag{Name: "rpki", Category: category, Usage: "Validate routes against a validator's JSON or CSV export, in a `FILE` or at a URL"},
-		&cli.StringSliceFlag{Name: "rtr", Category: category, Usage: "Or against the first of these RTR caches that answers, as `HOST:PORT`"},
-		&cli.BoolFlag{Name: "rpki-ignore-expiry", Category: category, Usage: "Use the export's expired entries too, as for routes from the past"},
+		&cli.StringFlag{
+			Name:     "rpki",
+			Category: category,
+			Usage:    "Validate routes against a validator's JSON or CSV export, in a `FILE` or at a URL",
+		},
+		&cli.StringSliceFlag{
+			Name:     "rtr",
+			Category: category,
+			Usage:    "Or against the first of these RTR caches that answers, as `HOST:PORT`",
+		},
+		&cli.BoolFlag{
+			Name:     "rpki-ignore-expiry",
+			Category: category,
+			Usage:    "Use the export's expired entries too, as for routes from the past",
+		},
 	}
 	for _, list := range fetch.RoleLists {
 		flags = append(flags, &cli.StringSliceFlag{Name: list.Flag, Category: category, Usage: list.Doc})

@@ -39,14 +39,23 @@ func serveCommand() *cli.Command {
 			&cli.StringSliceFlag{Name: "host", Category: category, Usage: "A name that the Host header may have, such as that of a proxy"},
 			&cli.StringFlag{Name: "tls-cert", Category: category, Usage: "Serve HTTPS with this certificate chain, in PEM"},
 			&cli.StringFlag{Name: "tls-key", Category: category, Usage: "Its private key, in PEM"},
-			&cli.StringFlag{Name: "tls-client-ca", Category: category, Usage: "Clients must show a certificate from one of these authorities"},
+			&cli.StringFlag{
+				Name:     "tls-client-ca",
+				Category: category,
+				Usage:    "Clients must show a certificate from one of these authorities",
+			},
 		}, decodingFlags()),
 		Action: runServe,
 	}
 }
 
 func readGlassConfig(c *cli.Context) (*glass.Config, error) {
-	config := &glass.Config{Address: c.String("address"), Password: os.Getenv(passwordVariable), Token: os.Getenv(tokenVariable), Hosts: c.StringSlice("host")}
+	config := &glass.Config{
+		Address:  c.String("address"),
+		Password: os.Getenv(passwordVariable),
+		Token:    os.Getenv(tokenVariable),
+		Hosts:    c.StringSlice("host"),
+	}
 	if _, _, err := net.SplitHostPort(config.Address); err != nil {
 		return nil, fmt.Errorf("--address: %q is not like %s", config.Address, glass.DefaultAddress)
 	}
@@ -97,7 +106,8 @@ func runServe(c *cli.Context) error {
 	stop := make(chan os.Signal, 1)
 	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
 	warnings := telemetry.NewLog(func(line string) { hint("%s", line) })
-	server := glass.NewServer(config, glass.Subject{Table: table.Table, Activity: monitor, Time: table.time, Gaps: table.gaps, RPKI: table.rpki}, warnings.Printf)
+	subject := glass.Subject{Table: table.Table, Activity: monitor, Time: table.time, Gaps: table.gaps, RPKI: table.rpki}
+	server := glass.NewServer(config, subject, warnings.Printf)
 	defer server.Close()
 	hint("The looking glass is at %s", server.Start(listener))
 	<-stop

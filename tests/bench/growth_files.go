@@ -22,7 +22,8 @@ import (
 
 var (
 	// aRecord makes a file one of JSON lines.
-	aRecord = []byte(`{"type":"initiation","session":"s","seq":0,"received_at":"2026-01-01T00:00:00.000000Z","router":{"address":"192.0.2.1"}}` + "\n")
+	aRecord = []byte(`{"type":"initiation","session":"s","seq":0,"received_at":"2026-01-01T00:00:00.000000Z",` +
+		`"router":{"address":"192.0.2.1"}}` + "\n")
 	// falseMRTHeader starts a PEER_INDEX_TABLE that claims 65,535 peers.
 	falseMRTHeader = bmptest.Hex("6955b900 000d 0001 00010001 c00002fe 0000 ffff")
 )

@@ -84,7 +84,9 @@ func (c *crowd) costOf(period time.Duration, work func(round int) error) (used u
 
 // repeated returns the cost of some work on a crowd. Metrics are off, since their series would be
 // made at some moment during the work.
-func (n network) repeated(ctx context.Context, b *bench, peers int, settings []string, work func(c *crowd, round int) error) (used usage, _ error) {
+func (n network) repeated(
+	ctx context.Context, b *bench, peers int, settings []string, work func(c *crowd, round int) error,
+) (used usage, _ error) {
 	settings = append(settings, "metrics.type=none")
 	period := 3 * time.Second * time.Duration(b.routes) / usualRoutes
 	_, err := n.withCrowd(ctx, b, peers, settings, func(c *crowd) (err error) {
@@ -172,7 +174,8 @@ func (n network) changeRPKI(change rpkiChange) cost {
 		if _, err := publish(0); err != nil {
 			return usage{}, err
 		}
-		return n.repeated(ctx, b, peers, []string{"input.bmp.rpki.file=" + path, "input.bmp.rpki.refresh=50ms"}, func(c *crowd, round int) error {
+		settings := []string{"input.bmp.rpki.file=" + path, "input.bmp.rpki.refresh=50ms"}
+		return n.repeated(ctx, b, peers, settings, func(c *crowd, round int) error {
 			roas, err := publish(1 + round)
 			if err != nil {
 				return err

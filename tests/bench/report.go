@@ -10,7 +10,8 @@ import (
 	"strings"
 )
 
-const tableHead = `| Scenario | Name | Thousand routes/s (min–max) | × pmbmpd | CPU s | Cores | Peak MB | Bytes/route | Targets and notes |
+const tableHead = `| Scenario | Name | Thousand routes/s (min–max) | × pmbmpd |` +
+	` CPU s | Cores | Peak MB | Bytes/route | Targets and notes |
 |---|---|--:|--:|--:|--:|--:|--:|---|
 `
 

@@ -157,7 +157,7 @@ var scenarios = append([]scenario{
 	},
 	{
 		name: "table-no-id", title: "Routing table, packed, without `bmp_route_id`", peer: "pmbmpd-packed",
-		measure: toFile(packed, shipped("input.bmp.routing_table.enabled=true", `input.bmp.metadata=["bmp_type"]`), tablegen.CheckAdded),
+		measure: toFile(packed, withTable(`input.bmp.metadata=["bmp_type"]`), tablegen.CheckAdded),
 	},
 	{
 		name: "table-memory-1", title: "Routing table with one peer, to a pipe", once: true,

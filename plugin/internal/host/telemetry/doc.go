@@ -2,5 +2,5 @@
 // neither flood the log nor forge a line in it, and with a [Budget] they can create only so many series.
 //
 // It also carries to our Prometheus exporter what Benthos' metrics have no place for: a help text
-// ([Describe]) and the removal of a series ([AcceptRemoval]).
+// ([Registry]) and the removal of a series ([AcceptRemoval]).
 package telemetry

@@ -1,15 +1,28 @@
 package telemetry
 
-import "sync"
+import (
+	"sync"
+
+	"github.com/redpanda-data/benthos/v4/public/service"
+)
 
 // helpTexts carries the help texts of our metrics to the Prometheus exporter, since Benthos' metrics
 // have no place for one.
 var helpTexts sync.Map
 
-// Describe notes the help text of a metric, and returns its name.
-func Describe(name, help string) string {
+// Registry makes metrics that have a help text.
+type Registry struct{ Metrics *service.Metrics }
+
+// Gauge registers a gauge.
+func (r Registry) Gauge(name, help string, labels ...string) *service.MetricGauge {
 	helpTexts.Store(name, help)
-	return name
+	return r.Metrics.NewGauge(name, labels...)
+}
+
+// Counter registers a counter.
+func (r Registry) Counter(name, help string, labels ...string) *service.MetricCounter {
+	helpTexts.Store(name, help)
+	return r.Metrics.NewCounter(name, labels...)
 }
 
 // HelpOf returns the help text of a metric, if it is one of ours.

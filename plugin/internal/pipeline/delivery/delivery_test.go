@@ -46,7 +46,8 @@ func (r *rig) AddBlocked(milliseconds int64) { r.blocked.Add(milliseconds) }
 func simulate(t *testing.T, ordered bool, test func(*testing.T, *rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		draining, drain := context.WithCancel(t.Context())
-		test(t, &rig{Dispatcher: NewDispatcher(Config{Ordered: ordered, Budget: budget, Draining: draining, Closed: t.Context()}), t: t, drain: drain})
+		test(t, &rig{Dispatcher: NewDispatcher(Config{Ordered: ordered, Budget: budget, Draining: draining, Closed: t.Context()}), t: t,
+			drain: drain})
 		drain()
 	})
 }

@@ -23,17 +23,18 @@ type metrics struct {
 	routers map[string]*routerMetrics // It has the labels that are in use.
 }
 
-func newMetrics(m *service.Metrics) *metrics {
+func newMetrics(benthos *service.Metrics) *metrics {
+	m := telemetry.Registry{Metrics: benthos}
 	all := &metrics{
-		connections: m.NewGauge(telemetry.Describe("bmp_connections", "BMP connections that are open."), "router"),
-		peersUp:     m.NewGauge(telemetry.Describe("bmp_peers_up", "Peers between their Peer Up and their Peer Down."), "router"),
-		queued:      m.NewGauge(telemetry.Describe("bmp_queued_records", "Records that the output has yet to acknowledge."), "router"),
-		messages:    m.NewCounter(telemetry.Describe("bmp_messages_total", "BMP messages received."), "router"),
-		routes:      m.NewCounter(telemetry.Describe("bmp_routes_total", "Announcements and withdrawals decoded, before any filter."), "router"),
-		errors:      m.NewCounter(telemetry.Describe("bmp_errors_total", "Messages that could not be decoded."), "router"),
-		warnings:    m.NewCounter(telemetry.Describe("bmp_warnings_total", "Warnings on messages and routes, before any filter."), "router"),
-		blocked:     m.NewCounter(telemetry.Describe("bmp_blocked_milliseconds_total", "Time that connections have spent waiting for the output."), "router"),
-		losses:      m.NewCounter(telemetry.Describe("bmp_losses_total", "Signs that data from a router was lost, by kind."), "router", "kind"),
+		connections: m.Gauge("bmp_connections", "BMP connections that are open.", "router"),
+		peersUp:     m.Gauge("bmp_peers_up", "Peers between their Peer Up and their Peer Down.", "router"),
+		queued:      m.Gauge("bmp_queued_records", "Records that the output has yet to acknowledge.", "router"),
+		messages:    m.Counter("bmp_messages_total", "BMP messages received.", "router"),
+		routes:      m.Counter("bmp_routes_total", "Announcements and withdrawals decoded, before any filter.", "router"),
+		errors:      m.Counter("bmp_errors_total", "Messages that could not be decoded.", "router"),
+		warnings:    m.Counter("bmp_warnings_total", "Warnings on messages and routes, before any filter.", "router"),
+		blocked:     m.Counter("bmp_blocked_milliseconds_total", "Time that connections have spent waiting for the output.", "router"),
+		losses:      m.Counter("bmp_losses_total", "Signs that data from a router was lost, by kind.", "router", "kind"),
 		routers:     map[string]*routerMetrics{},
 	}
 	all.labels = telemetry.NewBudget(maxRouterLabels, all.series)

@@ -78,14 +78,15 @@ type TableMetrics struct {
 }
 
 // NewTableMetrics registers the metrics.
-func NewTableMetrics(m *service.Metrics) *TableMetrics {
+func NewTableMetrics(benthos *service.Metrics) *TableMetrics {
+	m := telemetry.Registry{Metrics: benthos}
 	metrics := &TableMetrics{
-		routes:   m.NewGauge(telemetry.Describe("bmp_table_routes", "Routes that the routing table holds in a view."), labelNames...),
-		reported: m.NewGauge(telemetry.Describe("bmp_table_reported_routes", "Routes in a view by the router's own statistics."), labelNames...),
-		state: m.NewGauge(telemetry.Describe("bmp_table_state", "1 for the state that a view is in: syncing, synced, stale or incomplete."),
+		routes:   m.Gauge("bmp_table_routes", "Routes that the routing table holds in a view.", labelNames...),
+		reported: m.Gauge("bmp_table_reported_routes", "Routes in a view by the router's own statistics.", labelNames...),
+		state: m.Gauge("bmp_table_state", "1 for the state that a view is in: syncing, synced, stale or incomplete.",
 			append(labelNames, "state")...),
-		bytes:      m.NewGauge(telemetry.Describe("bmp_table_bytes", "Memory that the routing table holds.")),
-		refused:    m.NewCounter(telemetry.Describe("bmp_table_refused_routes_total", "Announcements that passed unmarked because of max_bytes.")),
+		bytes:      m.Gauge("bmp_table_bytes", "Memory that the routing table holds."),
+		refused:    m.Counter("bmp_table_refused_routes_total", "Announcements that passed unmarked because of max_bytes."),
 		viewsByKey: map[viewKey]*view{},
 	}
 	metrics.labels = telemetry.NewBudget(maxViews, metrics.series)

@@ -48,7 +48,16 @@ var (
 
 // String returns the value of rpki_status, or nothing.
 func (s OriginStatus) String() string {
-	return [1 << originBits]string{OriginValid: "valid", OriginNotFound: "not_found", OriginWrongASN: "invalid", OriginTooLong: "invalid"}[s]
+	switch {
+	case s == OriginValid:
+		return "valid"
+	case s == OriginNotFound:
+		return "not_found"
+	case s.IsInvalid():
+		return "invalid"
+	default:
+		return ""
+	}
 }
 
 // Reason returns the value of rpki_reason, or nothing.

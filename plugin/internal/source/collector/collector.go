@@ -67,13 +67,13 @@ type Collector struct {
 // New returns a collector that does nothing until Open.
 func New(config Config, resources *service.Resources) *Collector {
 	log := resources.Logger()
-	refused := telemetry.Describe("bmp_refused_total", "Connections turned away, by the setting that did it.")
+	metrics := telemetry.Registry{Metrics: resources.Metrics()}
 	return &Collector{
 		config:          config,
 		log:             log,
 		logRefusal:      telemetry.NewLog(log.Warn),
 		logFault:        telemetry.NewLog(log.Warn),
-		refused:         resources.Metrics().NewCounter(refused, "reason"),
+		refused:         metrics.Counter("bmp_refused_total", "Connections turned away, by the setting that did it.", "reason"),
 		connectionSlots: make(chan struct{}, config.MaxConnections),
 		connections:     map[*connection]struct{}{},
 	}

@@ -132,7 +132,8 @@ func (s *Session) reason(cutAt time.Time) string {
 	case missesStart && s.isMRT():
 		return fmt.Sprintf("The files have updates, but no dump before them, %s.", consequence)
 	case missesStart && s.numbering.types == 1<<event.Routes:
-		return fmt.Sprintf("Unless a filter dropped its earlier records, the files begin in the middle of a session of %s, %s.", describe(s.router), consequence)
+		return fmt.Sprintf("Unless a filter dropped its earlier records, the files begin in the middle of a session of %s, %s.",
+			describe(s.router), consequence)
 	case missesStart:
 		return fmt.Sprintf("The files begin in the middle of a session of %s, %s.", describe(s.router), consequence)
 	case s.dumping && s.hasStartRecord && restated.session == s:
@@ -140,7 +141,8 @@ func (s *Session) reason(cutAt time.Time) string {
 	case loss.place > restated.place:
 		return fmt.Sprintf("The files lack messages of %s: %s. So routes may be missing or out of date.", describe(s.router), loss.what)
 	case !cutAt.IsZero() && s.awaitsRoutes(cutAt):
-		return fmt.Sprintf("At %s, %s had only just connected or reported a peer, and may have had routes left to send.", clock(cutAt), describe(s.router))
+		return fmt.Sprintf("At %s, %s had only just connected or reported a peer, and may have had routes left to send.",
+			clock(cutAt), describe(s.router))
 	default:
 		return ""
 	}

@@ -83,15 +83,18 @@ func (a *mrtPauses) reason(cutAt time.Time) string {
 	}
 	switch {
 	case leap.length() < 0:
-		return fmt.Sprintf("The MRT records go back from %s to %s, so the files seem to be out of order.", clock(leap.since), clock(leap.till))
+		return fmt.Sprintf("The MRT records go back from %s to %s, so the files seem to be out of order.",
+			clock(leap.since), clock(leap.till))
 	case leap.length() > 0:
-		return fmt.Sprintf("The MRT records have nothing between %s and %s, so a file seems to be missing.", clock(leap.since), clock(leap.till))
+		return fmt.Sprintf("The MRT records have nothing between %s and %s, so a file seems to be missing.",
+			clock(leap.since), clock(leap.till))
 	}
 	isBusy := a.records >= minBusyRecords && a.busy >= minBusyTime
 	p := a.longestBetween
 	if !isBusy || p.length() <= max(minHole, holeFactor*a.longestInside) {
 		return ""
 	}
-	return fmt.Sprintf("The MRT files have nothing between %s and %s, though the collector is never quiet for so long inside them, so a file seems to be missing.",
+	return fmt.Sprintf("The MRT files have nothing between %s and %s, though the collector is never quiet for so long inside them, "+
+		"so a file seems to be missing.",
 		clock(p.since), clock(p.till))
 }

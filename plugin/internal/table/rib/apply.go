@@ -287,7 +287,8 @@ func (f *Feed) refuse(v *view) {
 	isFirst := f.table.refused.Add(1) == 1
 	if v != nil && !v.Incomplete {
 		v.Incomplete = true
-		f.table.host.Warn("The routing table has reached max_bytes (%d), so %s of peer %s of router %s is incomplete. New routes pass unmarked",
+		f.table.host.Warn("The routing table has reached max_bytes (%d), so %s of peer %s of router %s is incomplete. "+
+			"New routes pass unmarked",
 			f.table.config.MaxBytes, v.RIB, v.Peer.Address, f.router.key)
 	} else if isFirst {
 		f.table.host.Warn("The routing table has reached max_bytes (%d). New routes pass unmarked", f.table.config.MaxBytes)

@@ -105,7 +105,8 @@ func TestFormat1Opens(t *testing.T) {
 	inRig(t, withSavedTable(t, "format-1.table"), func(r *rig) {
 		var held []string
 		for _, record := range r.held() {
-			held = append(held, values(record, "router.name", "table", "rib", "rd", "prefix", "evpn.ethernet_tag", "labels", "med", "stale"))
+			held = append(held,
+				values(record, "router.name", "table", "rib", "rd", "prefix", "evpn.ethernet_tag", "labels", "med", "stale"))
 		}
 		assert.Equal(r.t, []string{
 			"r1 blue adj_rib_in_pre 10.0.1.0/24 7 true",

@@ -74,7 +74,8 @@ func (r *router) removeLeftovers(v *view) {
 		return
 	}
 	if holder := v.holder(); holder != nil && holder.isOpen {
-		r.table.host.Warn("Router %s has a later session, and the earlier one is silent. So %s of peer %s, which only that has sent, is removed",
+		r.table.host.Warn("Router %s has a later session, and the earlier one is silent. "+
+			"So %s of peer %s, which only that has sent, is removed",
 			r.key, v.RIB, v.Peer.Address)
 	}
 	cause := event.CauseExpired

@@ -103,7 +103,8 @@ func (f *Feed) onlyNamesake(e *event.Event) *peer {
 		}
 	}
 	if isNews {
-		f.table.host.Warn("Router %s has several peers at %s, and a message without a BGP ID does not say which it is about. Their views are incomplete",
+		f.table.host.Warn("Router %s has several peers at %s, and a message without a BGP ID does not say which it is about. "+
+			"Their views are incomplete",
 			f.router.key, e.Peer.Address)
 	}
 	return nil

@@ -63,14 +63,16 @@ func TestALinkLocalPeerWithoutItsBGPID(t *testing.T) {
 		"nor its AS": {
 			[][]byte{announce(left, one), withoutBGPID(bmptest.Peer{Address: left.Address}.Down(closed))}, []string{"fe80::1 down"}, nil,
 		},
-		"in its Peer Up":      {[][]byte{withoutBGPID(left.Up(nil, nil)), announce(left, one), left.Down(closed)}, []string{"fe80::1 down"}, nil},
+		"in its Peer Up": {[][]byte{withoutBGPID(left.Up(nil, nil)), announce(left, one), left.Down(closed)},
+			[]string{"fe80::1 down"}, nil},
 		"before it comes up":  {[][]byte{down, left.Up(nil, nil), announce(left, one)}, []string{"fe80::1 up"}, []string{"syncing"}},
 		"in its first routes": {[][]byte{withoutBGPID(announce(left, one)), left.Down(closed)}, []string{"fe80::1 down"}, nil},
 		"beside one that is down": {
 			[][]byte{announce(left, one), announce(right, one), right.Down(closed), down}, []string{"fe80::1 down", "fe80::1 down"}, nil,
 		},
 		"beside one that is up": {
-			[][]byte{announce(left, one), announce(right, one), down}, []string{"fe80::1 up", "fe80::1 up", "fe80::1 down"}, []string{"incomplete", "incomplete"},
+			[][]byte{announce(left, one), announce(right, one), down}, []string{"fe80::1 up", "fe80::1 up", "fe80::1 down"},
+			[]string{"incomplete", "incomplete"},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

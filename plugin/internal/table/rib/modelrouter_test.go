@@ -64,7 +64,8 @@ var modelViews = []struct {
 type modelRoute struct{ peer, view, family, n int }
 
 // identityKeys are the keys of a record that [modelRouter.identityOf] gives the values of.
-var identityKeys = []string{"router.name", "peer.type", "peer.address", "peer.asn", "rib", "family", "prefix", "path_id", "rd", "evpn.ethernet_tag"}
+var identityKeys = []string{"router.name", "peer.type", "peer.address", "peer.asn", "rib", "family", "prefix", "path_id", "rd",
+	"evpn.ethernet_tag"}
 
 // sendBuffer is how many frames beyond its dump a router lets wait before it gives up on a session.
 const sendBuffer = 25
@@ -91,7 +92,8 @@ type modelRouter struct {
 
 func (r *modelRouter) identityOf(route modelRoute) string {
 	family := modelFamilies[route.family]
-	return fmt.Sprint(r.name, " ", modelPeers[route.peer].name, " ", modelViews[route.view].name, " ", family.name, " ", family.shown(route.n))
+	return fmt.Sprint(r.name, " ", modelPeers[route.peer].name, " ", modelViews[route.view].name, " ", family.name, " ",
+		family.shown(route.n))
 }
 
 // truth returns the community of each route by its identity.

@@ -62,7 +62,7 @@ func (p *pager) read(lock sync.Locker) []heldRoute {
 		f := fields(slot[keyLen:])
 		start := len(p.keys)
 		p.keys = append(p.keys, slot[:keyLen]...)
-		route := heldRoute{p.set.kept(slot), p.keys[start:], f.changedAt(), f.isStale()}
+		route := heldRoute{p.set.routeIn(slot), p.keys[start:], f.changedAt(), f.isStale()}
 		if !p.set.hashedKeys {
 			route.Key = route.slotKey
 		}

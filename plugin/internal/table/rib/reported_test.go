@@ -26,11 +26,13 @@ func TestWhichSideOfPolicyAStatisticCounts(t *testing.T) {
 		stats  []bmp.Stat
 		want   ReportedCounts
 	}{
-		"IOS XR":                   {bmp.AdjRIBInPost, []bmp.Stat{total(7, 5), total(8, 2)}, ReportedCounts{count(5), count(2)}},
-		"the same by family":       {bmp.AdjRIBInPost, []bmp.Stat{ofFamily(9, 5), ofFamily(10, 1), ofFamily(10, 1)}, ReportedCounts{count(5), count(2)}},
-		"without the L flag":       {bmp.AdjRIBInPre, []bmp.Stat{total(7, 5), total(8, 2)}, ReportedCounts{count(5)}},
-		"type 7 alone":             {bmp.AdjRIBInPost, []bmp.Stat{total(7, 5)}, ReportedCounts{count(5)}},
-		"a type that names a view": {bmp.AdjRIBInPost, []bmp.Stat{ofFamily(21, 3), total(7, 5), total(8, 2)}, ReportedCounts{count(5), count(3)}},
+		"IOS XR": {bmp.AdjRIBInPost, []bmp.Stat{total(7, 5), total(8, 2)}, ReportedCounts{count(5), count(2)}},
+		"the same by family": {bmp.AdjRIBInPost, []bmp.Stat{ofFamily(9, 5), ofFamily(10, 1), ofFamily(10, 1)},
+			ReportedCounts{count(5), count(2)}},
+		"without the L flag": {bmp.AdjRIBInPre, []bmp.Stat{total(7, 5), total(8, 2)}, ReportedCounts{count(5)}},
+		"type 7 alone":       {bmp.AdjRIBInPost, []bmp.Stat{total(7, 5)}, ReportedCounts{count(5)}},
+		"a type that names a view": {bmp.AdjRIBInPost, []bmp.Stat{ofFamily(21, 3), total(7, 5), total(8, 2)},
+			ReportedCounts{count(5), count(3)}},
 	} {
 		assert.Equal(t, c.want, report(new(peer), c.header, c.stats...), name)
 	}

@@ -138,26 +138,31 @@ func (s *routeSet) find(key []byte) entry {
 	return e
 }
 
-// kept returns the route in a slot. Its key may point into the slot.
-func (s *routeSet) kept(slot []byte) event.PackedRoute {
+// routeIn returns the route in a slot. Its key may point into the slot.
+func (s *routeSet) routeIn(slot []byte) event.PackedRoute {
 	f := fields(slot[s.slots.keyLen:])
-	kept := event.PackedRoute{Key: slot[:s.slots.keyLen], Own: s.values.value(f.own()), Shared: s.values.value(f.shared()), Verdict: f.verdict()}
-	if s.hashedKeys {
-		c := wire.NewCursor(kept.Own)
-		kept.Key = c.Counted("key")
-		kept.Own = c.Rest()
+	packed := event.PackedRoute{
+		Key:     slot[:s.slots.keyLen],
+		Own:     s.values.value(f.own()),
+		Shared:  s.values.value(f.shared()),
+		Verdict: f.verdict(),
 	}
-	return kept
+	if s.hashedKeys {
+		c := wire.NewCursor(packed.Own)
+		packed.Key = c.Counted("key")
+		packed.Own = c.Rest()
+	}
+	return packed
 }
 
 // held returns the route of an entry. If there is none, only the key is set.
 func (s *routeSet) held(e *entry) event.PackedRoute {
-	var kept event.PackedRoute
+	var packed event.PackedRoute
 	if e.slot != nil {
-		kept = s.kept(e.slot)
+		packed = s.routeIn(e.slot)
 	}
-	kept.Key = e.key
-	return kept
+	packed.Key = e.key
+	return packed
 }
 
 // put stores a route, and says how it differs from what was there. shared is a reference

@@ -98,7 +98,7 @@ func (s *routeSet) standInsFor(key []byte) (standIns []event.PackedRoute) {
 	first := make([]byte, len(key))
 	copy(first, prefix)
 	for slot := range s.slots.from(first) {
-		held := s.kept(slot)
+		held := s.routeIn(slot)
 		heldHasID, heldID := pathIDOf(held.Key)
 		if !bytes.HasPrefix(held.Key, prefix) || heldHasID && (hasID || heldID > 0) {
 			break

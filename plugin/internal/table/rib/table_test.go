@@ -240,7 +240,8 @@ func TestAFullTableSaysSoAndFollowsWhatItHolds(t *testing.T) {
 		assert.Equal(r.t, []string{"incomplete"}, r.states())
 		assert.EqualValues(r.t, 1001-len(r.held()), r.table.Refused())
 		assert.Less(r.t, r.table.Bytes(), int64(limit*5/4))
-		assert.Contains(r.t, r.warnings(), "reached max_bytes (16384), so adj_rib_in_pre of peer 192.0.2.1 of router r1 at 198.51.100.1 is incomplete")
+		assert.Contains(r.t, r.warnings(),
+			"reached max_bytes (16384), so adj_rib_in_pre of peer 192.0.2.1 of router r1 at 198.51.100.1 is incomplete")
 
 		s.send(announce(pre, one, med(1)), announce(other, two), withdraw(pre, one))
 		r.expect("10.0.1.0/24 changed", "10.0.2.0/24", "10.0.1.0/24 removed")

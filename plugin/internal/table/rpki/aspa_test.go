@@ -102,7 +102,8 @@ func TestPathsAgreeWithTheDraft(t *testing.T) {
 			isAlwaysInvalid := true
 			for _, role := range roles {
 				want := attested.verifyByDraft(path, neighbour, role)
-				require.Equal(t, want, data.VerifyPath(path, neighbour, role).String(), "seed %d: %v from AS%d, role %d", seed, path, neighbour, role)
+				require.Equal(t, want, data.VerifyPath(path, neighbour, role).String(), "seed %d: %v from AS%d, role %d", seed, path,
+					neighbour, role)
 				isAlwaysInvalid = isAlwaysInvalid && want == "invalid"
 				seen[want]++
 			}

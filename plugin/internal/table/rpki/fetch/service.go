@@ -34,15 +34,14 @@ type Service struct {
 
 // NewService returns a service that does nothing until Hold.
 func NewService(config *Config, resources *service.Resources) *Service {
-	m := resources.Metrics()
+	m := telemetry.Registry{Metrics: resources.Metrics()}
 	return &Service{
-		Source: New(config, resources.Logger()),
-		ready:  make(chan struct{}),
-		roas:   m.NewGauge(telemetry.Describe("bmp_rpki_roas", "ROAs in force. It is zero while there is no data.")),
-		aspas:  m.NewGauge(telemetry.Describe("bmp_rpki_aspas", "ASPAs in force.")),
-		age: m.NewGauge(telemetry.Describe("bmp_rpki_age_seconds",
-			"Time since the data was last known to be current, or its export was written.")),
-		failures: m.NewCounter(telemetry.Describe("bmp_rpki_failures_total", "Attempts to get RPKI data that failed.")),
+		Source:   New(config, resources.Logger()),
+		ready:    make(chan struct{}),
+		roas:     m.Gauge("bmp_rpki_roas", "ROAs in force. It is zero while there is no data."),
+		aspas:    m.Gauge("bmp_rpki_aspas", "ASPAs in force."),
+		age:      m.Gauge("bmp_rpki_age_seconds", "Time since the data was last known to be current, or its export was written."),
+		failures: m.Counter("bmp_rpki_failures_total", "Attempts to get RPKI data that failed."),
 	}
 }
 

@@ -94,9 +94,11 @@ func (r *Reader) readStored(in *bufio.Reader) (recognised bool, _ error) {
 }
 
 func (r *Reader) readObject(object []byte) error {
-	if frame, isFrame, err := archive.ReadFrame(object); err != nil {
+	frame, isFrame, err := archive.ReadFrame(object)
+	if err != nil {
 		return err
-	} else if isFrame {
+	}
+	if isFrame {
 		return r.replayFrame(frame.Bytes, frame.Metadata)
 	}
 	e, err := r.stored.reader.Read(object)
@@ -151,7 +153,8 @@ func (r *Reader) handleStored(e *event.Event) {
 func (r *Reader) checkOrder(s *storedSession, e *event.Event) {
 	if e.Seq < s.seq && e.Type != event.Start && !r.stored.warnedOfOrder {
 		r.stored.warnedOfOrder = true
-		r.options.Warn("message %d of session %s comes after message %d. Unless records were merely repeated, the table will be wrong: give them in the order of seq and part",
+		r.options.Warn("message %d of session %s comes after message %d. "+
+			"Unless records were merely repeated, the table will be wrong: give them in the order of seq and part",
 			e.Seq, e.Session.ID, s.seq)
 	}
 	s.seq = e.Seq
