@@ -78,7 +78,10 @@ type writer struct {
 
 func newRouter(t *Table, key event.Router) *router {
 	t.account(routerOverhead)
-	return &router{table: t, key: key, stream: make(fairLock, 1), namesakes: namesakes{}}
+	r := &router{table: t, key: key, stream: make(fairLock, 1), namesakes: namesakes{}}
+	r.peers = newSortedMap[bmp.PeerKey, peer]()
+	r.timers.deadlines = newSortedMap[dated[viewKey], view]()
+	return r
 }
 
 func (r *router) output() *writer {

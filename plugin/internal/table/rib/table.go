@@ -91,7 +91,9 @@ type Table struct {
 
 // New returns an empty table.
 func New(config *Config, host Host) *Table {
-	return &Table{config: config, host: host}
+	t := &Table{config: config, host: host, routers: newSortedMap[event.Router, router]()}
+	t.timers.agenda = newSortedMap[dated[event.Router], router]()
+	return t
 }
 
 // Bytes returns about how much memory the table holds.
