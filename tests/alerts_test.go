@@ -124,7 +124,8 @@ func TestAlertsFireAndClearOnce(t *testing.T) {
 	edge1.sendEverywhere(originatedBy(foreignASN, ourHalfNLRI))
 	r.expect(edge1, `{"status":"firing","kind":"foreign_origin","id":"foreign_origin 203.0.113.128/25 AS64511",
 		"prefix":"203.0.113.128/25","origin_asn":64511,"time":"*","route":{"as_path":[64500,64511]},
-		"text":"Foreign origin: 203.0.113.128/25 is announced by AS64511, but 203.0.113.0/24 may be announced by AS64501. First seen on edge1, from 192.0.2.1, with the path 64500 64511."}`)
+		"text":"Foreign origin: 203.0.113.128/25 is announced by AS64511, but 203.0.113.0/24 may be announced by AS64501. `+
+		`First seen on edge1, from 192.0.2.1, with the path 64500 64511."}`)
 	edge2.sendEverywhere(originatedBy(foreignASN, ourHalfNLRI))
 	r.expect(edge2)
 	edge1.sendEverywhere(withdrawalOf(ourHalfNLRI))
@@ -134,7 +135,8 @@ func TestAlertsFireAndClearOnce(t *testing.T) {
 
 	edge1.sendEverywhere(originatedBy(ourASN, ourHalfNLRI))
 	edge1.sendEverywhere(withdrawalOf(ourHalfNLRI))
-	r.expect(edge1, `{"status":"firing","id":"more_specific 203.0.113.128/25"}`, `{"status":"cleared","id":"more_specific 203.0.113.128/25"}`)
+	r.expect(edge1, `{"status":"firing","id":"more_specific 203.0.113.128/25"}`,
+		`{"status":"cleared","id":"more_specific 203.0.113.128/25"}`)
 
 	edge1.sendEverywhere(withdrawalOf(ourNLRI))
 	r.expect(edge1)

@@ -27,7 +27,7 @@ func TestCases(t *testing.T) {
 			cmd := exec.Command(testenv.Program(t, "sh"), "command")
 			cmd.Dir = dir
 			cmd.Env = append(os.Environ(), "PATH="+filepath.Dir(harness.Binary(t))+string(os.PathListSeparator)+os.Getenv("PATH"))
-			p := finish(t, cmd)
+			p := succeed(t, cmd)
 
 			want, err := os.ReadFile(filepath.Join(dir, "want.jsonl"))
 			require.NoError(t, err)

@@ -33,7 +33,8 @@ func TestDecodeFlags(t *testing.T) {
 		for prefix := range strings.FieldsSeq(want) {
 			lines = append(lines, fmt.Sprintf(`{"prefix":%q}`, prefix))
 		}
-		assert.Equal(t, lines, connectBMP(t, append([]string{"decode", "--fields", "prefix", file}, strings.Split(flags, "|")...)...), flags)
+		args := append([]string{"decode", "--fields", "prefix", file}, strings.Split(flags, "|")...)
+		assert.Equal(t, lines, connectBMP(t, args...), flags)
 	}
 }
 
@@ -66,7 +67,7 @@ func TestDecodeRefusesMistakes(t *testing.T) {
 func TestDecodeACutOffCompressedPipe(t *testing.T) {
 	cmd := harness.Command(t, nil, "decode", "--type", "route,error")
 	cmd.Stdin = bytes.NewReader(gzipped(t, Join(aRoute, aRoute[:9])))
-	Match(t, succeed(t, cmd), `{"prefix":"203.0.113.0/24"}`, `{"error":"~cut off"}`)
+	Match(t, succeed(t, cmd).lines(), `{"prefix":"203.0.113.0/24"}`, `{"error":"~cut off"}`)
 }
 
 func TestDecodeEndsQuietlyWhenItsReaderDoes(t *testing.T) {
@@ -92,7 +93,7 @@ func onTerminal(t *testing.T, command string) *exec.Cmd {
 
 func TestDecodeOnATerminal(t *testing.T) {
 	file := testenv.WriteFile(t, "a.bmp", string(Join(Hello("e\x1b[2J\u009b\n"), aRoute)))
-	lines := succeed(t, onTerminal(t, "NO_COLOR=1 "+harness.Binary(t)+" decode "+file))[1:]
+	lines := succeed(t, onTerminal(t, "NO_COLOR=1 "+harness.Binary(t)+" decode "+file)).lines()[1:]
 	require.Len(t, lines, 5)
 	assert.Regexp(t, `announce +203.0.113.0/24 +via 192.0.2.1 path 64500 64501$`, lines[3])
 	column := func(line, text string) int {

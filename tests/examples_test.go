@@ -37,7 +37,7 @@ func TestEveryShippedPipelineLints(t *testing.T) {
 	require.NoError(t, err)
 	cmd := harness.Command(t, []string{"S3_BUCKET=routes"}, append([]string{"lint", "--deprecated", shippedConfig(t)}, pipelines...)...)
 	cmd.Dir = testenv.Path(t) // An example names other files by their paths from here.
-	assert.Empty(t, succeed(t, cmd))
+	assert.Empty(t, succeed(t, cmd).lines())
 }
 
 func TestRawArchiveExamples(t *testing.T) {
@@ -45,7 +45,7 @@ func TestRawArchiveExamples(t *testing.T) {
 	for _, capture := range []string{samplePath(t), vectorPath(t, "multi-peer-wildcards"), vectorPath(t, "add-path-one-way")} {
 		runExample(t, "raw-archive.yaml", env, capture)
 	}
-	Match(t, byRouter(succeed(t, harness.Command(t, env, "run", testenv.Path(t, "examples", "raw-decode.yaml")))),
+	Match(t, byRouter(succeed(t, harness.Command(t, env, "run", testenv.Path(t, "examples", "raw-decode.yaml"))).lines()),
 		byRouter(connectBMP(t, "decode", "--fields", "type,seq,part,router.name,peer,table,prefix,path_id,as_path,warnings",
 			samplePath(t), vectorPath(t, "multi-peer-wildcards"), vectorPath(t, "add-path-one-way")))...)
 }
@@ -53,8 +53,10 @@ func TestRawArchiveExamples(t *testing.T) {
 func TestSwitchExample(t *testing.T) {
 	dir := t.TempDir()
 	capture := testenv.WriteFile(t, "a.bmp", string(Join(
-		aRoute, Neighbor.Routes(Reach("0002 01", "", "20 20010db8")), Neighbor.Routes(Update(Hex("08 0a"), nil, nil)), Neighbor.Down(Hex("04")))))
-	Match(t, runExample(t, "switch.yaml", []string{"OUT_DIR=" + dir}, capture), `{"type":"session_start"}`, `{"type":"peer_down"}`, `{"type":"session_end"}`)
+		aRoute, Neighbor.Routes(Reach("0002 01", "", "20 20010db8")), Neighbor.Routes(Update(Hex("08 0a"), nil, nil)),
+		Neighbor.Down(Hex("04")))))
+	Match(t, runExample(t, "switch.yaml", []string{"OUT_DIR=" + dir}, capture),
+		`{"type":"session_start"}`, `{"type":"peer_down"}`, `{"type":"session_end"}`)
 	Match(t, fileLines(t, dir, "withdrawals.jsonl"), `{"prefix":"10.0.0.0/8"}`)
 	Match(t, fileLines(t, dir, "ipv4_unicast.jsonl"), `{"prefix":"203.0.113.0/24"}`)
 	Match(t, fileLines(t, dir, "ipv6_unicast.jsonl"), `{"prefix":"2001:db8::/32"}`)

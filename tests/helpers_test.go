@@ -30,20 +30,30 @@ func vectorPath(t *testing.T, name string) string {
 	return testenv.Path(t, "plugin", "testdata", "vectors", name+".bmp")
 }
 
-// succeed runs a command that must exit 0, and returns its lines.
-func succeed(t *testing.T, cmd *exec.Cmd) []string {
+// output is what a command has written.
+type output struct{ Stdout, Stderr *testenv.Lines }
+
+// lines returns the lines of standard output that are not empty, also if they went to a terminal.
+func (o output) lines() []string {
+	return strings.FieldsFunc(o.Stdout.String(), func(r rune) bool { return r == '\n' || r == '\r' })
+}
+
+// succeed runs a command that must exit 0.
+func succeed(t *testing.T, cmd *exec.Cmd) output {
 	t.Helper()
-	var stderr strings.Builder
-	cmd.Stderr = &stderr
-	out, err := cmd.Output()
-	require.NoError(t, err, "%v\n%s", cmd.Args, &stderr)
-	return strings.FieldsFunc(string(out), func(r rune) bool { return r == '\n' || r == '\r' })
+	out := output{testenv.NewLines(t), testenv.NewLines(t)}
+	cmd.Stdout, cmd.Stderr = out.Stdout, out.Stderr
+	err := cmd.Run()
+	out.Stdout.End()
+	out.Stderr.End()
+	require.NoError(t, err, "%v\n%s", cmd.Args, out.Stderr)
+	return out
 }
 
 // connectBMP runs our binary, which must exit 0, and returns its lines.
 func connectBMP(t *testing.T, args ...string) []string {
 	t.Helper()
-	return succeed(t, harness.Command(t, nil, args...))
+	return succeed(t, harness.Command(t, nil, args...)).lines()
 }
 
 // dialCollector opens a session, sends frames and leaves it open.

@@ -32,14 +32,14 @@ func TestFilesThatLackSomethingSaySo(t *testing.T) {
 		// Without the withdrawal, the first peer still has its second route.
 		withGhost = "198.51.100.0/24 192.0.2.1 20, 203.0.113.0/24 192.0.2.1 11, 203.0.113.0/24 192.0.2.2 12, 203.0.113.0/26 192.0.2.2 21"
 	)
-	packets := wholeStory.packets(t)
+	packets := wholeStory.packets()
 	firstChange := len(storyDump) + 1
-	pcap := contents{pcapOf(t, packets)}
+	pcap := contents{pcapOf(packets)}
 	records := pcap.decoded(t)
 	hours := byHour(t, records)
 	frames := pcap.archived(t)
 	withdrawal := slices.IndexFunc(records, func(record string) bool { return strings.Contains(record, "withdraw") })
-	reconnect := pcapOf(t, storyDump.later(2*time.Hour).packets(t))
+	reconnect := pcapOf(storyDump.later(2 * time.Hour).packets())
 	dump := storyDump.mrt()
 	mrtRecords := contents{dump}.decoded(t)
 
@@ -50,36 +50,63 @@ func TestFilesThatLackSomethingSaySo(t *testing.T) {
 		reason string // It is empty if the answer is complete.
 	}{
 		{"stream from the middle", contents{storyChanges.stream()}, changedOnly, midSession},
-		{"pcap from the middle", contents{pcapOf(t, packets[firstChange:])}, changedOnly, midSession},
+		{"pcap from the middle", contents{pcapOf(packets[firstChange:])}, changedOnly, midSession},
 		{"JSON lines from the middle", hours[1:], changedOnly, midSession},
 		{"marked JSON lines from the middle", byHour(t, pcap.decoded(t, "--routing-table"))[1:], changedOnly, midSession},
-		{"JSON lines of a pcap from the middle", contents{linesOf(contents{pcapOf(t, packets[firstChange:])}.decoded(t))}, changedOnly, midSession},
+		{
+			"JSON lines of a pcap from the middle", contents{linesOf(contents{pcapOf(packets[firstChange:])}.decoded(t))}, changedOnly,
+			midSession,
+		},
 		{"JSON lines from the middle with no numbers",
-			byHour(t, pcap.decoded(t, "--fields", "type,received_at,router,peer,rib,action,family,prefix,med"))[1:], changedOnly, midSession},
+			byHour(t, pcap.decoded(t, "--fields", "type,received_at,router,peer,rib,action,family,prefix,med"))[1:], changedOnly,
+			midSession},
 		{"raw archive from the middle", byHour(t, frames)[1:], changedOnly, midSession},
 		{"MRT updates", contents{storyChanges.mrt()}, changedOnly, noDump},
 		{"JSON lines of MRT updates", contents{linesOf(contents{storyChanges.mrt()}.decoded(t))}, changedOnly, noDump},
 
-		{"a missing pcap", contents{pcapOf(t, packets[:firstChange+1]), pcapOf(t, packets[firstChange+2:])}, withGhost, "between two captures"},
-		{"a missing packet", contents{pcapOf(t, slices.Delete(slices.Clone(packets), firstChange+1, firstChange+2))}, withGhost, "lack messages"},
-		{"a missing file of JSON lines", contents{linesOf(records[:withdrawal]), linesOf(records[withdrawal+1:])}, withGhost, "from message 12, "},
+		{
+			"a missing pcap", contents{pcapOf(packets[:firstChange+1]), pcapOf(packets[firstChange+2:])}, withGhost,
+			"between two captures",
+		},
+		{
+			"a missing packet", contents{pcapOf(slices.Delete(slices.Clone(packets), firstChange+1, firstChange+2))}, withGhost,
+			"lack messages",
+		},
+		{
+			"a missing file of JSON lines", contents{linesOf(records[:withdrawal]), linesOf(records[withdrawal+1:])}, withGhost,
+			"from message 12, ",
+		},
 		{"a missing raw archive", contents{linesOf(frames[:withdrawal]), linesOf(frames[withdrawal+1:])}, withGhost, "from message 12, "},
-		{"a connection that was given up", contents{bytes.ReplaceAll(linesOf(records), []byte("end of file"), []byte("too many connections at once"))},
+		{"a connection that was given up",
+			contents{bytes.ReplaceAll(linesOf(records), []byte("end of file"), []byte("too many connections at once"))},
 			routesAtTheEnd, "given up"},
 		{"a missing MRT file", contents{dump, flapping(time.Minute, 5*time.Minute).mrt(), flapping(10*time.Minute, 15*time.Minute).mrt()},
 			routesAfterDump, "a file seems to be missing"},
-		{"MRT files that were joined, days apart", contents{slices.Concat(dump, flapping(50*time.Hour, 50*time.Hour+time.Second).mrt())}, routesAfterDump, "a file seems to be missing"},
-		{"JSON lines of MRT files days apart", contents{linesOf(contents{dump, flapping(50*time.Hour, 50*time.Hour+time.Second).mrt()}.decoded(t))},
+		{
+			"MRT files that were joined, days apart", contents{slices.Concat(dump, flapping(50*time.Hour, 50*time.Hour+time.Second).mrt())},
+			routesAfterDump, "a file seems to be missing",
+		},
+		{"JSON lines of MRT files days apart",
+			contents{linesOf(contents{dump, flapping(50*time.Hour, 50*time.Hour+time.Second).mrt()}.decoded(t))},
 			routesAfterDump, "a file seems to be missing"},
 		{"MRT dumps out of order", contents{storyDump.later(50 * time.Hour).mrt(), dump}, routesAfterDump, "out of order"},
 		{"MRT dumps days apart", contents{dump, storyDump.later(50 * time.Hour).mrt()}, routesAfterDump, ""},
-		{"an MRT dump that is cut off", contents{dump[:len(dump)-5]}, strings.TrimSuffix(routesAfterDump, ", 203.0.113.0/24 192.0.2.3 13"), "cut off"},
+		{
+			"an MRT dump that is cut off", contents{dump[:len(dump)-5]},
+			strings.TrimSuffix(routesAfterDump, ", 203.0.113.0/24 192.0.2.3 13"), "cut off",
+		},
 
 		{"a stream in two files", contents{storyDump[1:].stream(), storyChanges.stream()}, routesAtTheEnd, ""},
-		{"MRT files that follow each other", contents{dump, flapping(time.Minute, 5*time.Minute).mrt(), flapping(5*time.Minute, 10*time.Minute).mrt()}, routesAfterDump, ""},
+		{
+			"MRT files that follow each other",
+			contents{dump, flapping(time.Minute, 5*time.Minute).mrt(), flapping(5*time.Minute, 10*time.Minute).mrt()}, routesAfterDump, "",
+		},
 		{"MRT updates before a dump", contents{storyChanges.mrt(), storyDump.later(2 * time.Hour).mrt()}, routesAfterDump, ""},
 		{"JSON lines of an MRT dump", contents{linesOf(mrtRecords)}, routesAfterDump, ""},
-		{"JSON lines of two MRT dumps", contents{linesOf(contents{wholeStory.mrt(), storyDump.later(2 * time.Hour).mrt()}.decoded(t))}, routesAfterDump, ""},
+		{
+			"JSON lines of two MRT dumps", contents{linesOf(contents{wholeStory.mrt(), storyDump.later(2 * time.Hour).mrt()}.decoded(t))},
+			routesAfterDump, "",
+		},
 		{"JSON lines from the middle before a reconnect", contents{hours[1], linesOf(contents{reconnect}.decoded(t))}, routesAfterDump, ""},
 		{"JSON lines that a filter has thinned", byHour(t, pcap.decoded(t, "--type", "route,peer_down")), routesAtTheEnd, ""},
 		{"JSON lines of changes only", byHour(t, pcap.decoded(t, "--change", "added,changed,removed")), routesAtTheEnd, ""},
@@ -103,7 +130,8 @@ func TestASnapshotIsOneMomentAndMakesUpForTheDump(t *testing.T) {
 		return `{"session":"aa","seq":9000,"received_at":"2026-01-01T09:00:` + second + `Z","router":{"name":"edge1"},` + keys + `}`
 	}
 	route := func(kind, prefix string) string {
-		return `"type":"` + kind + `","bmp_version":3,"peer":{"address":"192.0.2.1","asn":64500},"rib":"adj_rib_in_pre","action":"announce","family":"ipv4_unicast","prefix":"` + prefix + `"`
+		return `"type":"` + kind + `","bmp_version":3,"peer":{"address":"192.0.2.1","asn":64500},"rib":"adj_rib_in_pre",` +
+			`"action":"announce","family":"ipv4_unicast","prefix":"` + prefix + `"`
 	}
 	lines := []string{
 		record("00", route("route", "198.51.100.0/24")+`,"part":1,"change":"added"`),
@@ -127,7 +155,8 @@ func TestASnapshotIsOneMomentAndMakesUpForTheDump(t *testing.T) {
 	} {
 		p := contents{linesOf(test.lines)}.ask(t, "routes", "--at", "2026-01-01 "+test.at)
 		assert.Equal(t, test.prefixes, rowsOf(p.Stdout.All(), "prefix"), test.at)
-		assert.Equal(t, test.isComplete, !strings.Contains(p.Stderr.String(), "incomplete"), "%d lines at %s: %s", len(test.lines), test.at, p.Stderr)
+		assert.Equal(t, test.isComplete, !strings.Contains(p.Stderr.String(), "incomplete"), "%d lines at %s: %s",
+			len(test.lines), test.at, p.Stderr)
 	}
 }
 
@@ -136,7 +165,8 @@ func TestAtChoosesAmongMRTDumps(t *testing.T) {
 	second := slices.Delete(storyDump.later(2*time.Hour), 4, 5)
 	files := contents{storyDump.mrt(), storyChanges.mrt(), second.mrt()}
 	for name, source := range map[string]contents{
-		"files": files, "one file": {slices.Concat(files...)}, "records": {linesOf(files.decoded(t))}, "marked records": {linesOf(files.decoded(t, "--routing-table"))},
+		"files": files, "one file": {slices.Concat(files...)}, "records": {linesOf(files.decoded(t))},
+		"marked records":       {linesOf(files.decoded(t, "--routing-table"))},
 		"records of each file": {linesOf(files[:1].decoded(t)), linesOf(files[1:2].decoded(t)), linesOf(files[2:].decoded(t))},
 	} {
 		for at, want := range map[string]string{
@@ -153,7 +183,7 @@ func TestAtChoosesAmongMRTDumps(t *testing.T) {
 
 func TestEveryWayToAskSaysThatTheTableIsIncomplete(t *testing.T) {
 	const reason = "The files begin in the middle of a session of router 198.51.100.1"
-	late := pcapOf(t, wholeStory.packets(t)[len(storyDump)+1:])
+	late := pcapOf(wholeStory.packets()[len(storyDump)+1:])
 	// The stream is of another router, and whole.
 	files := contents{late, wholeStory.stream()}.write(t)
 	server, url := startServe(t, nil, files...)
@@ -161,7 +191,7 @@ func TestEveryWayToAskSaysThatTheTableIsIncomplete(t *testing.T) {
 	for _, source := range [][]string{files, {"--server", url}} {
 		for _, command := range [][]string{{"routes"}, {"routes", "--lookup", "192.0.2.77"}, {"peers"}} {
 			args := slices.Concat(command, source)
-			assert.Contains(t, finish(t, harness.Command(t, nil, args...)).Stderr.String(), reason, args)
+			assert.Contains(t, succeed(t, harness.Command(t, nil, args...)).Stderr.String(), reason, args)
 			assert.NotContains(t, outcomeOf(t, 0, nil, append(args, "--router", "edge1")...), "incomplete", args)
 		}
 	}

@@ -21,7 +21,7 @@ const module = "github.com/connect-bmp/connect-bmp"
 // commandIn returns a command whose Go tools take modules from the local cache only.
 func commandIn(t *testing.T, dir string, env []string, name string, args ...string) *exec.Cmd {
 	harness.Binary(t) // Building it fills the cache.
-	cache := succeed(t, exec.Command("go", "env", "GOMODCACHE"))[0]
+	cache := succeed(t, exec.Command("go", "env", "GOMODCACHE")).lines()[0]
 	cmd := exec.Command(name, args...)
 	cmd.Dir = dir
 	cmd.Env = append(append(os.Environ(), "GOPROXY=file://"+filepath.ToSlash(cache)+"/cache/download", "GOSUMDB=off", "GOWORK=off"), env...)
@@ -30,21 +30,23 @@ func commandIn(t *testing.T, dir string, env []string, name string, args ...stri
 
 func TestREADMEShowsRoutes(t *testing.T) {
 	command := regexp.MustCompile(`(?m)^go run [^#\n]*`).FindString(codeBlock(t, "sh", "README.md"))
-	lines := succeed(t, commandIn(t, testenv.Path(t), nil, "go", strings.Fields(command)[1:]...))
+	lines := succeed(t, commandIn(t, testenv.Path(t), nil, "go", strings.Fields(command)[1:]...)).lines()
 	assert.Contains(t, strings.Join(lines, "\n"), `"prefix":"203.0.113.0/24"`)
 }
 
 func TestPluginInAnotherBuild(t *testing.T) {
 	dir := t.TempDir()
 	ours := strings.Join(fileLines(t, testenv.Path(t, "go.mod"))[1:], "\n") // Using our versions means that they are in the cache.
+	requirement := "require " + module + " v0.0.0\nreplace " + module + " => " + testenv.Path(t)
 	for name, content := range map[string]string{
-		"go.mod":  "module example.com/own\n" + ours + "\nrequire " + module + " v0.0.0\nreplace " + module + " => " + testenv.Path(t) + "\n",
+		"go.mod":  "module example.com/own\n" + ours + "\n" + requirement + "\n",
 		"go.sum":  strings.Join(fileLines(t, testenv.Path(t, "go.sum")), "\n") + "\n",
 		"main.go": codeBlock(t, "go", "docs", "internals", "embedding.md"),
 	} {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
 	}
-	assert.NotRegexp(t, `aws|elastic|opensearch|franz-go|parquet|client_golang`, succeed(t, commandIn(t, dir, nil, "go", "list", "-deps")))
+	dependencies := succeed(t, commandIn(t, dir, nil, "go", "list", "-deps")).lines()
+	assert.NotRegexp(t, `aws|elastic|opensearch|franz-go|parquet|client_golang`, dependencies)
 	succeed(t, commandIn(t, dir, nil, "go", "build", "-o", "own"))
 
 	config := testenv.WriteFile(t, "own.yaml", `
@@ -64,7 +66,7 @@ func TestInstallFromGit(t *testing.T) {
 	git, repository, bin := testenv.Program(t, "git"), t.TempDir(), t.TempDir()
 	inRepository := func(args ...string) []string {
 		return succeed(t, commandIn(t, testenv.Path(t), []string{"GIT_DIR=" + repository, "GIT_WORK_TREE=" + testenv.Path(t)},
-			git, append([]string{"-c", "user.name=test", "-c", "user.email=test@example.com"}, args...)...))
+			git, append([]string{"-c", "user.name=test", "-c", "user.email=test@example.com"}, args...)...)).lines()
 	}
 	inRepository("init")
 	inRepository("add", ".")
@@ -75,12 +77,13 @@ func TestInstallFromGit(t *testing.T) {
 		"GIT_CONFIG_COUNT=1", "GIT_CONFIG_KEY_0=url.file://" + repository + ".insteadOf", "GIT_CONFIG_VALUE_0=https://" + module,
 	}, "go", "install", module+"/cmd/connect-bmp@"+inRepository("rev-parse", "HEAD")[0]))
 
-	Match(t, succeed(t, exec.Command(filepath.Join(bin, "connect-bmp"), "decode", "--type", "route", testenv.WriteFile(t, "a.bmp", string(aRoute)))),
-		`{"prefix":"203.0.113.0/24"}`)
+	decode := exec.Command(filepath.Join(bin, "connect-bmp"), "decode", "--type", "route", testenv.WriteFile(t, "a.bmp", string(aRoute)))
+	Match(t, succeed(t, decode).lines(), `{"prefix":"203.0.113.0/24"}`)
 }
 
 func TestSystemdUnit(t *testing.T) {
-	out, err := exec.Command(testenv.Program(t, "systemd-analyze"), "verify", testenv.Path(t, "config", "connect-bmp.service")).CombinedOutput()
+	unit := testenv.Path(t, "config", "connect-bmp.service")
+	out, err := exec.Command(testenv.Program(t, "systemd-analyze"), "verify", unit).CombinedOutput()
 	assert.NoError(t, err)
 	assert.NotContains(t, string(out), "connect-bmp.service")
 }

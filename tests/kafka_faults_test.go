@@ -41,7 +41,7 @@ func TestKafkaDecodesSessionEventsThatAreTombstones(t *testing.T) {
 	assertSameRecords(t, want, got)
 	assert.Equal(t, "session_start", gjson.Get(got[0], "type").String())
 
-	sizes := succeed(t, exec.CommandContext(r.ctx, kcat, "-q", "-b", r.ListenAddrs()[0], "-t", "bmp", "-C", "-e", "-f", `%S\n`))
+	sizes := succeed(t, exec.CommandContext(r.ctx, kcat, "-q", "-b", r.ListenAddrs()[0], "-t", "bmp", "-C", "-e", "-f", `%S\n`)).lines()
 	require.NotEmpty(t, sizes)
 	assert.Equal(t, "-1", sizes[0], "a null value has no size")
 	assert.Equal(t, "-1", sizes[len(sizes)-1])

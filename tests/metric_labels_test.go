@@ -58,7 +58,8 @@ func TestTheOnlyLivePeerHasItsOwnLabels(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			web := freeAddress(t)
-			collector := runShippedWithTable(t, []string{"BMP_HTTP_ENABLED=true", "BMP_HTTP_ADDRESS=" + web}, "input.bmp.filter.types=[error]")
+			collector := runShippedWithTable(t, []string{"BMP_HTTP_ENABLED=true", "BMP_HTTP_ADDRESS=" + web},
+				"input.bmp.filter.types=[error]")
 			conn := dialCollector(t, collector.Address(), Hello("dead"), routes)
 			awaitSeries(t, web, "bmp_table_routes", labelled+1, map[string]string{`peer="other"`: fmt.Sprint(beyond)})
 			_, err := conn.Write(test.lastFrames)

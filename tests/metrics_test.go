@@ -63,7 +63,8 @@ func TestMetricsAndReadiness(t *testing.T) {
 		return Neighbor.V4(Indexed(1, 0, Join(U32(0), U32(n))), Indexed(7, 0, Announce("08 0a 08 0b")))
 	}
 	conn := dialCollector(t, collector.Address(),
-		Neighbor.Up(nil, nil), numbered(1), numbered(5), Frame(3, Mirroring, Neighbor.Header(), TLV(1, U16(1))), Frame(3, Monitoring), aRoute[:9])
+		Neighbor.Up(nil, nil), numbered(1), numbered(5), Frame(3, Mirroring, Neighbor.Header(), TLV(1, U16(1))), Frame(3, Monitoring),
+		aRoute[:9])
 	awaitPage(t, "http://"+web+"/metrics", http.StatusOK,
 		metric("bmp_connections", "", "1"), metric("bmp_peers_up", "", "1"), metric("bmp_messages_total", "", "5"),
 		metric("bmp_routes_total", "", "4"), metric("bmp_errors_total", "", "1"), metric("bmp_warnings_total", "", "2"),
@@ -77,7 +78,8 @@ func TestMetricsAndReadiness(t *testing.T) {
 
 func TestMetricsShowAStall(t *testing.T) {
 	web := freeAddress(t)
-	collector, _ := stalledCollector(t, "--set", "http.enabled=true", "--set", "http.address="+web, "--set", "input.bmp.max_pending_bytes=1")
+	collector, _ := stalledCollector(t,
+		"--set", "http.enabled=true", "--set", "http.address="+web, "--set", "input.bmp.max_pending_bytes=1")
 	dialCollector(t, collector.Address(), tablegen.Table{Routes: 5000, Packed: true}.Bytes())
 	awaitPage(t, "http://"+web+"/metrics", http.StatusOK,
 		metric("bmp_queued_records", "", `\d{3,4}`), metric("bmp_blocked_milliseconds_total", "", `[1-9]\d{2,}`))

@@ -79,7 +79,8 @@ func TestABacklogDoesNotOverwriteTheNextDump(t *testing.T) {
 	collector.Stop()
 
 	routes := connectBMP(t, "routes", testenv.WriteFile(t, "records.jsonl", collector.Stdout.String()), "--fields", "prefix,as_path,med")
-	assert.Equal(t, connectBMP(t, "routes", testenv.WriteFile(t, "truth.bmp", string(truth.Bytes())), "--fields", "prefix,as_path,med"), routes)
+	truthFile := testenv.WriteFile(t, "truth.bmp", string(truth.Bytes()))
+	assert.Equal(t, connectBMP(t, "routes", truthFile, "--fields", "prefix,as_path,med"), routes)
 }
 
 func TestSIGTERMInASnapshotSavesTheTable(t *testing.T) {
@@ -92,7 +93,8 @@ func TestSIGTERMInASnapshotSavesTheTable(t *testing.T) {
 			first.Stop()
 
 			collector, output := stalledCollector(t, "--set", "input.bmp.routing_table.enabled=true", "--set", file,
-				"--set", "input.bmp.routing_table.snapshot_interval=10ms", "--set", "input.bmp.max_pending_bytes=1", "--set", "shutdown_timeout="+timeout)
+				"--set", "input.bmp.routing_table.snapshot_interval=10ms", "--set", "input.bmp.max_pending_bytes=1",
+				"--set", "shutdown_timeout="+timeout)
 			_, err := output.Read(make([]byte, 1))
 			require.NoError(t, err)
 			collector.Signal(syscall.SIGTERM)
@@ -144,7 +146,8 @@ func runWithCollectorResource(t *testing.T, input, tableFile string) *harness.Pr
 	config := testenv.WriteFile(t, "config.yaml", `
 http: {enabled: false}
 input: `+input+`
-input_resources: [{label: routers, bmp: {address: "127.0.0.1:0", filter: {types: [route]}, routing_table: {enabled: true, file: "${TABLE}"}}}]
+input_resources:
+  - {label: routers, bmp: {address: "127.0.0.1:0", filter: {types: [route]}, routing_table: {enabled: true, file: "${TABLE}"}}}
 output: {stdout: {}}
 shutdown_timeout: 1s`)
 	return harness.Start(t, harness.Command(t, []string{"TABLE=" + tableFile}, "run", config))

@@ -49,7 +49,7 @@ func TestAMutationInTheHourlyFilesExampleKeepsEveryRoute(t *testing.T) {
 
 	files, err := filepath.Glob(filepath.Join(dir, "*", "*.jsonl.gz"))
 	require.NoError(t, err)
-	assertDumpWithSite(t, succeed(t, exec.Command(zcat, files...)))
+	assertDumpWithSite(t, succeed(t, exec.Command(zcat, files...)).lines())
 }
 
 func scanAsLines(t *testing.T) string {
@@ -65,12 +65,18 @@ func TestAStepThatReadsOneRecordWorksWhereverItIs(t *testing.T) {
 		config string
 		flags  []string
 	}{
-		"on the input":    {config: "input: {" + scan + ", " + steps + "}"},
-		"on the output":   {config: input + "output: {stdout: {}, " + steps + "}"},
-		"in a policy":     {config: input + "output: {broker: {outputs: [{stdout: {}}], batching: {count: 1, " + steps + "}}}"},
-		"in a check":      {config: input + `output: {switch: {cases: [{check: 'this.type != ""', output: {stdout: {}, ` + steps + "}}, {output: {drop: {}}}]}}"},
+		"on the input":  {config: "input: {" + scan + ", " + steps + "}"},
+		"on the output": {config: input + "output: {stdout: {}, " + steps + "}"},
+		"in a policy":   {config: input + "output: {broker: {outputs: [{stdout: {}}], batching: {count: 1, " + steps + "}}}"},
+		"in a check": {
+			config: input + `output: {switch: {cases: [{check: 'this.type != ""', output: {stdout: {}, ` + steps +
+				"}}, {output: {drop: {}}}]}}",
+		},
 		"in another file": {input + "pipeline: {processors: [{resource: site}]}", []string{"--resources", resources}},
-		"in a flag":       {input + "pipeline: {processors: [{mutation: 'meta a = 1'}]}", []string{"--set", `pipeline.processors.0.mutation=root.site = "ams"`}},
+		"in a flag": {
+			input + "pipeline: {processors: [{mutation: 'meta a = 1'}]}",
+			[]string{"--set", `pipeline.processors.0.mutation=root.site = "ams"`},
+		},
 		"after the processor": {config: fmt.Sprintf("input: {file: {paths: [%q], scanner: {bmp: {format: raw}}}}, "+
 			"pipeline: {threads: 1, processors: [{bmp: {payload: lines}}, %s]}", linesCapture(t), addSite)},
 	} {
@@ -82,7 +88,8 @@ func TestAStepThatReadsOneRecordWorksWhereverItIs(t *testing.T) {
 }
 
 func TestAStepThatReadsOneRecordWorksInStreamsMode(t *testing.T) {
-	stream := testenv.WriteFile(t, "stream.yaml", "{input: {bmp: {address: '127.0.0.1:0', payload: lines}}, pipeline: {processors: ["+addSite+"]}}")
+	stream := testenv.WriteFile(t, "stream.yaml",
+		"{input: {bmp: {address: '127.0.0.1:0', payload: lines}}, pipeline: {processors: ["+addSite+"]}}")
 	general := testenv.WriteFile(t, "general.yaml", "http: {enabled: false}")
 	collector := harness.Start(t, harness.Command(t, nil, "streams", "--observability", general, filepath.Dir(stream)))
 	connectBMP(t, "replay", linesCapture(t), "--to", collector.Address())
@@ -116,6 +123,7 @@ func TestAStepThatReadsOneRecordWorksAfterAReload(t *testing.T) {
 
 func TestStepsThatHandleLinesStillGetMany(t *testing.T) {
 	const countLines = `{mapping: 'root = content().string().split("\n").length()'}`
-	config := testenv.WriteFile(t, "config.yaml", "{http: {enabled: false}, input: {"+scanAsLines(t)+"}, pipeline: {processors: ["+countLines+"]}}")
+	config := testenv.WriteFile(t, "config.yaml",
+		"{http: {enabled: false}, input: {"+scanAsLines(t)+"}, pipeline: {processors: ["+countLines+"]}}")
 	assert.Less(t, len(connectBMP(t, "run", config)), linesDump.Routes/10)
 }

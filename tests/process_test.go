@@ -61,7 +61,8 @@ func TestFinalMetricsOutliveAStopThatTimesOut(t *testing.T) {
 
 func TestAReloadDrainsUnlessTheConfigIsMistyped(t *testing.T) {
 	pipeline := func(prefix string) []byte {
-		return []byte("{input: {bmp: {address: '127.0.0.1:0', routers: [{address: 192.0.2.1, filter: {prefixes: [" + prefix + "]}}]}}, http: {enabled: false}}")
+		router := "{address: 192.0.2.1, filter: {prefixes: [" + prefix + "]}}"
+		return []byte("{input: {bmp: {address: '127.0.0.1:0', routers: [" + router + "]}}, http: {enabled: false}}")
 	}
 	config := testenv.WriteFile(t, "watched.yaml", string(pipeline("10.0.0.0/8")))
 	collector := harness.Start(t, harness.Command(t, nil, "run", config, "-w", "-s", "shutdown_timeout=30s"))
@@ -83,7 +84,8 @@ func TestAReloadDrainsUnlessTheConfigIsMistyped(t *testing.T) {
 // A limit on the size of files stands in for a full disk.
 func TestAFullDiskLeavesWholeLines(t *testing.T) {
 	web, file := freeAddress(t), filepath.Join(t.TempDir(), "records.jsonl")
-	cmd := harness.Command(t, []string{"BMP_HTTP_ENABLED=true", "BMP_HTTP_ADDRESS=" + web}, "run", "--set", "shutdown_timeout=200ms", shippedConfig(t))
+	cmd := harness.Command(t, []string{"BMP_HTTP_ENABLED=true", "BMP_HTTP_ADDRESS=" + web},
+		"run", "--set", "shutdown_timeout=200ms", shippedConfig(t))
 	cmd.Path = testenv.Program(t, "sh")
 	cmd.Args = append([]string{"sh", "-c", `ulimit -f 20 && exec "$@" >"$0"`, file}, cmd.Args...)
 	collector := harness.Start(t, cmd)
@@ -109,7 +111,7 @@ func TestHourlyFilesExample(t *testing.T) {
 	files, err := filepath.Glob(filepath.Join(dir, "20??-??-??", "??.jsonl.gz"))
 	require.NoError(t, err)
 	require.NotEmpty(t, files)
-	lines := succeed(t, exec.Command(zcat, files...))
+	lines := succeed(t, exec.Command(zcat, files...)).lines()
 	assert.NoError(t, tablegen.Check(strings.NewReader(strings.Join(lines, "\n")), dump, dump))
 }
 
@@ -124,7 +126,8 @@ func TestReplayOverTLS(t *testing.T) {
 	_, ours := testenv.SelfSigned(t)
 	_, routers := testenv.SelfSigned(t)
 	collector := harness.Start(t, harness.Command(t, nil, "run", shippedConfig(t),
-		"--set", "input.bmp.tls.cert_file="+ours, "--set", "input.bmp.tls.key_file="+ours, "--set", "input.bmp.tls.client_ca_file="+routers))
+		"--set", "input.bmp.tls.cert_file="+ours, "--set", "input.bmp.tls.key_file="+ours,
+		"--set", "input.bmp.tls.client_ca_file="+routers))
 	replay := []string{"replay", samplePath(t), "--to", collector.Address(), "--tls-ca", ours}
 	assert.Error(t, harness.Command(t, nil, replay...).Run(), "without a client certificate")
 	connectBMP(t, append(replay, "--tls-cert", routers)...)
@@ -146,6 +149,7 @@ func TestWithoutArgumentsATerminalGetsHelp(t *testing.T) {
 	if _, err := os.Stat("/etc/connect-bmp/connect-bmp.yaml"); err == nil {
 		t.Skip("this machine has a default config")
 	}
-	screen := succeed(t, exec.Command(testenv.Program(t, "script"), "--quiet", "--return", "--command", harness.Binary(t), os.DevNull))
+	cmd := exec.Command(testenv.Program(t, "script"), "--quiet", "--return", "--command", harness.Binary(t), os.DevNull)
+	screen := succeed(t, cmd).lines()
 	assert.Contains(t, screen, "COMMANDS:")
 }

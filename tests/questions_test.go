@@ -37,15 +37,18 @@ var answers = map[string][2]string{
 	"Which origins":          {"origin_asn", "64501, ..."},
 	"Which peers are down":   {"peer.address reason", "192.0.2.9 the peer closed the session with a notification: administrative shutdown"},
 	"How many routes":        {"peer.address views.#.routes", "192.0.2.33 [3,3], 192.0.2.37 [3,2]"},
-	"Which routes are RPKI":  {"prefix rpki_reason", "198.51.100.16/28 asn, 198.51.100.32/27 asn, 198.51.100.64/26 asn, 203.0.113.0/26 length, 203.0.113.240/28 asn"},
-	"Which invalid routes":   {"prefix", "198.51.100.32/27, 198.51.100.64/26, 203.0.113.0/26"},
-	"Has this customer":      {"prefix as_path", "203.0.113.0/24 [64496,64497,64502,64501], 203.0.113.0/26 [64496,64497,64502,64501]"},
-	"What flaps most":        {"prefix count", "192.0.2.192/26 8, ..."},
-	"What happened to":       {"action", "announce, withdraw"},
-	"Which routes did":       {"peer.address action", "192.0.2.9 withdraw"},
-	"When did peers":         {"type", "peer_up, peer_down"},
-	"For a spreadsheet":      {},
-	"For other BGP tools":    {},
+	"Which routes are RPKI": {
+		"prefix rpki_reason",
+		"198.51.100.16/28 asn, 198.51.100.32/27 asn, 198.51.100.64/26 asn, 203.0.113.0/26 length, 203.0.113.240/28 asn",
+	},
+	"Which invalid routes": {"prefix", "198.51.100.32/27, 198.51.100.64/26, 203.0.113.0/26"},
+	"Has this customer":    {"prefix as_path", "203.0.113.0/24 [64496,64497,64502,64501], 203.0.113.0/26 [64496,64497,64502,64501]"},
+	"What flaps most":      {"prefix count", "192.0.2.192/26 8, ..."},
+	"What happened to":     {"action", "announce, withdraw"},
+	"Which routes did":     {"peer.address action", "192.0.2.9 withdraw"},
+	"When did peers":       {"type", "peer_up, peer_down"},
+	"For a spreadsheet":    {},
+	"For other BGP tools":  {},
 }
 
 func distinctValues(lines []string, keys string) string {
@@ -69,9 +72,10 @@ func TestEveryQuestionInTheDocs(t *testing.T) {
 	require.Len(t, questions, len(answers))
 	dir := t.TempDir()
 	for _, q := range questions {
-		cmd := exec.Command(testenv.Program(t, "sh"), "-c", harness.Binary(t)+" "+strings.ReplaceAll(q[2], " examples/", " "+testenv.Path(t, "examples")+"/"))
+		cmd := exec.Command(testenv.Program(t, "sh"), "-c",
+			harness.Binary(t)+" "+strings.ReplaceAll(q[2], " examples/", " "+testenv.Path(t, "examples")+"/"))
 		cmd.Dir = dir
-		lines := succeed(t, cmd)
+		lines := succeed(t, cmd).lines()
 		for start, want := range answers {
 			if !strings.HasPrefix(q[1], start) || want[0] == "" {
 				continue
@@ -110,29 +114,32 @@ func TestTablesFitTheTerminal(t *testing.T) {
 	for _, width := range []int{60, 80, 120} {
 		for _, command := range []string{"decode", "routes", "peers"} {
 			line := fmt.Sprintf("stty cols %d; NO_COLOR=1 %s %s %s", width, harness.Binary(t), command, samplePath(t))
-			lines := succeed(t, onTerminal(t, line))
+			lines := succeed(t, onTerminal(t, line)).lines()
 			for _, line := range lines {
 				assert.LessOrEqual(t, utf8.RuneCountInString(line), width, line)
 			}
 			assert.Equal(t, 1, strings.Count(strings.Join(lines, ""), "UTC"), command)
 		}
 	}
-	assert.Contains(t, strings.Join(succeed(t, onTerminal(t, "NO_COLOR= TERM=xterm "+harness.Binary(t)+" peers "+samplePath(t))), ""), "\x1b[31mdown")
+	colored := succeed(t, onTerminal(t, "NO_COLOR= TERM=xterm "+harness.Binary(t)+" peers "+samplePath(t))).lines()
+	assert.Contains(t, strings.Join(colored, ""), "\x1b[31mdown")
 }
 
 func TestANarrowTableKeepsAnInvalidVerdict(t *testing.T) {
 	line := fmt.Sprintf("stty cols 60; NO_COLOR=1 %s routes %s --rpki %s --prefix 203.0.113.240/28",
 		harness.Binary(t), samplePath(t), testenv.Path(t, "examples", "rpki.json"))
-	words := strings.Fields(strings.Join(succeed(t, onTerminal(t, line)), " "))
+	words := strings.Fields(strings.Join(succeed(t, onTerminal(t, line)).lines(), " "))
 	assert.Contains(t, strings.Join(words, " "), "rpki invalid (wrong origin)")
 }
 
 func TestARoutersTextIsNoFormulaInCSV(t *testing.T) {
 	for name, want := range map[string]string{
-		"=cmd|' /C calc'!A0": "'=cmd|' /C calc'!A0", " +1": "' +1", "@SUM(A1)": "'@SUM(A1)", "a;-1": "a;'-1", "\t=1": "\ufffd=1", `edge-1, "é"`: `edge-1, "é"`,
+		"=cmd|' /C calc'!A0": "'=cmd|' /C calc'!A0", " +1": "' +1", "@SUM(A1)": "'@SUM(A1)", "a;-1": "a;'-1", "\t=1": "\ufffd=1",
+		`edge-1, "é"`: `edge-1, "é"`,
 	} {
 		file := testenv.WriteFile(t, "a.bmp", string(Join(Hello(name), aRoute)))
-		rows, err := csv.NewReader(strings.NewReader(strings.Join(connectBMP(t, "routes", file, "-o", "CSV", "--fields", "router.name,as_path"), "\n"))).ReadAll()
+		lines := connectBMP(t, "routes", file, "-o", "CSV", "--fields", "router.name,as_path")
+		rows, err := csv.NewReader(strings.NewReader(strings.Join(lines, "\n"))).ReadAll()
 		require.NoError(t, err)
 		assert.Equal(t, [][]string{{"router.name", "as_path"}, {want, "64500 64501"}}, rows)
 	}
@@ -159,13 +166,15 @@ func TestNoSilentNothing(t *testing.T) {
 		assert.Empty(t, p.Stdout.All(), hint)
 		assert.Contains(t, p.Stderr.String(), hint)
 	}
-	p := harness.Start(t, harness.Command(t, nil, "decode", samplePath(t), "--where", `this.as_path.any(a -> a > 1) && @bmp_rib != "x.y" && as_path.0 > 0`))
+	p := harness.Start(t,
+		harness.Command(t, nil, "decode", samplePath(t), "--where", `this.as_path.any(a -> a > 1) && @bmp_rib != "x.y" && as_path.0 > 0`))
 	assert.Zero(t, p.Wait())
 	assert.Empty(t, p.Stderr.All())
 }
 
 func TestAFilterListThatAVariableLeftEmptyGetsAWarning(t *testing.T) {
-	config := testenv.WriteFile(t, "a.yaml", "{input: {file: {paths: [], scanner: {bmp: {filter: {types: [route], prefixes: [${OURS:}]}}}}}, http: {enabled: false}}")
+	config := testenv.WriteFile(t, "a.yaml",
+		"{input: {file: {paths: [], scanner: {bmp: {filter: {types: [route], prefixes: [${OURS:}]}}}}}, http: {enabled: false}}")
 	for env, warnings := range map[string]int{"OURS=": 1, "OURS=10.0.0.0/8": 0} {
 		p := harness.Run(t, config, env)
 		assert.Zero(t, p.Wait())
@@ -182,7 +191,8 @@ func TestALongListFromAFile(t *testing.T) {
 	path := "@" + testenv.WriteFile(t, "list.txt", "\ufeff# ours\r\n"+list.String()+"203.0.113.0/26")
 	assert.Equal(t, "203.0.113.0/26", distinctValues(connectBMP(t, "routes", samplePath(t), "--prefix", path), "prefix"))
 
-	config := fmt.Sprintf("{input: {file: {paths: [%q], scanner: {bmp: {filter: {prefixes: [%q]}}}}}, http: {enabled: false}}", samplePath(t), path)
+	config := fmt.Sprintf("{input: {file: {paths: [%q], scanner: {bmp: {filter: {prefixes: [%q]}}}}}, http: {enabled: false}}",
+		samplePath(t), path)
 	assert.Equal(t, "203.0.113.0/26", distinctValues(connectBMP(t, "run", testenv.WriteFile(t, "a.yaml", config)), "prefix"))
 }
 
@@ -193,9 +203,10 @@ func TestCompletionInBash(t *testing.T) {
 		"routes --match m":                "more_specific",
 		"decode --fields prefix,peer.bgp": "prefix,peer.bgp_id",
 	} {
-		script := `source <(connect-bmp completion bash); COMP_WORDS=(connect-bmp ` + typed + `); COMP_CWORD=$((${#COMP_WORDS[@]}-1)); _connect_bmp; echo "${COMPREPLY[*]}"`
+		script := `source <(connect-bmp completion bash); COMP_WORDS=(connect-bmp ` + typed + `); ` +
+			`COMP_CWORD=$((${#COMP_WORDS[@]}-1)); _connect_bmp; echo "${COMPREPLY[*]}"`
 		cmd := exec.Command(testenv.Program(t, "bash"), "-c", script)
 		cmd.Env = append(os.Environ(), "PATH="+filepath.Dir(harness.Binary(t))+string(os.PathListSeparator)+os.Getenv("PATH"))
-		assert.Equal(t, []string{want}, succeed(t, cmd), typed)
+		assert.Equal(t, []string{want}, succeed(t, cmd).lines(), typed)
 	}
 }

@@ -120,7 +120,8 @@ ip prefix-list wanted seq 10 permit any
 
 	// FRR reports every label and VNI as zero.
 	lab.vpn(0, "adj_rib_in_pre", "adj_rib_in_post")
-	lab.neighbour("global rib -a evpn add macadv 00:00:5e:00:53:01 192.0.2.10 etag 0 label 300 rd 64500:3 rt 64500:4 encap vxlan nexthop 192.0.2.1")
+	lab.neighbour("global rib -a evpn add macadv 00:00:5e:00:53:01 192.0.2.10 etag 0 label 300 " +
+		"rd 64500:3 rt 64500:4 encap vxlan nexthop 192.0.2.1")
 	lab.expect(routeIn("adj_rib_in_post", "announce", `"evpn.mac": "00:00:5e:00:53:01"`), `"evpn.vnis": [0]`)
 
 	// It reports a route that its policy rejects as withdrawn, even before policy.
@@ -176,7 +177,8 @@ transport.config.passive-mode = true
 		},
 		{
 			"evpn", "macadv 00:00:5e:00:53:01 192.0.2.10 etag 5 label 300 rd 64500:3", "rt 64500:4 encap vxlan nexthop 192.0.2.1",
-			"l2vpn_evpn", `"evpn.route_type": 2, "evpn.rd": "64500:3", "evpn.ethernet_tag": 5, "evpn.mac": "00:00:5e:00:53:01", "evpn.ip": "192.0.2.10"`,
+			"l2vpn_evpn",
+			`"evpn.route_type": 2, "evpn.rd": "64500:3", "evpn.ethernet_tag": 5, "evpn.mac": "00:00:5e:00:53:01", "evpn.ip": "192.0.2.10"`,
 			`"evpn.vnis": [300], "ext_communities": ["rt:64500:4", "encap:vxlan"], "next_hop": "192.0.2.1"`,
 		},
 		{

@@ -41,7 +41,8 @@ func (s *stayRTR) publish(roas ...string) {
 		objects = append(objects, fmt.Sprintf(`{"prefix":%q,"maxLength":%s,"asn":%s}`, words[0], words[1], words[2]))
 	}
 	const oldASPA = `"provider_authorizations":{"ipv4":[{"customer_asid":64501,"providers":[64999]}],"ipv6":[]}`
-	export := fmt.Sprintf(`{"metadata":{"buildtime":%q},"roas":[%s],%s}`, time.Now().UTC().Format(time.RFC3339), strings.Join(objects, ","), oldASPA)
+	export := fmt.Sprintf(`{"metadata":{"buildtime":%q},"roas":[%s],%s}`, time.Now().UTC().Format(time.RFC3339),
+		strings.Join(objects, ","), oldASPA)
 	require.NoError(s.t, os.WriteFile(s.file+".new", []byte(export), 0o600))
 	require.NoError(s.t, os.Rename(s.file+".new", s.file))
 }
@@ -72,7 +73,9 @@ func TestHeldRoutesFollowStayRTR(t *testing.T) {
 	cache.publish("10.0.0.0/8 16 64501", "11.0.0.0/8 8 64501")
 	cache.start()
 	collect := func(settings ...string) *harness.Process {
-		args := []string{"run", "--set", "input.bmp.routing_table.enabled=true", "--set", fmt.Sprintf("input.bmp.rpki.rtr=[%q]", cache.address)}
+		args := []string{
+			"run", "--set", "input.bmp.routing_table.enabled=true", "--set", fmt.Sprintf("input.bmp.rpki.rtr=[%q]", cache.address),
+		}
 		for _, setting := range settings {
 			args = append(args, "--set", setting)
 		}
@@ -132,7 +135,9 @@ func TestRPKIFlags(t *testing.T) {
 	for _, source := range []string{exportFile, server.URL + "/rpki.json"} {
 		Match(t, connectBMP(t, "decode", file, "--rpki", source, "--rpki-status", "invalid"), `{"rpki_reason":"asn","aspa_status":"valid"}`)
 	}
-	for flag, want := range map[string]string{"provider": "valid", "customer": "invalid", "lateral-peer": "invalid", "route-server": "invalid"} {
+	for flag, want := range map[string]string{
+		"provider": "valid", "customer": "invalid", "lateral-peer": "invalid", "route-server": "invalid",
+	} {
 		Match(t, connectBMP(t, "routes", file, "--rpki", exportFile, "--"+flag+"-asn", "AS64500"), `{"aspa_status":"`+want+`"}`)
 	}
 

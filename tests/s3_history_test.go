@@ -85,7 +85,8 @@ func (b *historyBucket) tableAt(files string, moment time.Time) []string {
 	b.t.Helper()
 	macro, err := os.ReadFile(testenv.Path(b.t, "examples", "table-at.sql"))
 	require.NoError(b.t, err)
-	rows := b.query(fmt.Sprintf("%s SELECT json_object('router', router, 'peer', peer, 'prefix', prefix, 'med', med) FROM table_at('%s', '%s')",
+	rows := b.query(fmt.Sprintf(
+		"%s SELECT json_object('router', router, 'peer', peer, 'prefix', prefix, 'med', med) FROM table_at('%s', '%s')",
 		macro, files, moment.UTC().Format("2006-01-02 15:04:05.000000Z")))
 	return slices.DeleteFunc(rows, func(row string) bool { return row == "" })
 }
@@ -156,7 +157,8 @@ func TestS3HistoryStartsFromWholeSnapshotsOnly(t *testing.T) {
 		"half the routes of each snapshot": "type = 'snapshot_route' AND peer.address = '192.0.2.2'",
 	} {
 		// Each record that is left is stored twice, which must not make up for a lost one.
-		bucket.query(fmt.Sprintf("COPY (SELECT r.* FROM read_parquet('%s') r, range(2) WHERE (%s) IS NOT TRUE) TO 'rest.parquet'", historyFiles, lost))
+		bucket.query(fmt.Sprintf("COPY (SELECT r.* FROM read_parquet('%s') r, range(2) WHERE (%s) IS NOT TRUE) TO 'rest.parquet'",
+			historyFiles, lost))
 		assert.ElementsMatch(t, routesOf(routers...), routeLines(bucket.tableAt("rest.parquet", time.Now())), "with %s lost", name)
 	}
 }

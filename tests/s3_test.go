@@ -32,6 +32,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/tests/internal/harness"
+	"github.com/connect-bmp/connect-bmp/tests/internal/pcap"
 )
 
 // An s3Format is an example, and how DuckDB reads what it writes.
@@ -193,7 +194,8 @@ func s3StoresEveryKey(t *testing.T, captures []string) {
 		var routes []string
 		for _, line := range want {
 			if route := gjson.Parse(line); route.Get("prefix").Exists() {
-				routes = append(routes, fmt.Sprintf("%s|%s|%s|%d", route.Get("action"), route.Get("peer.address"), route.Get("prefix"), route.Get("as_path.0").Int()))
+				routes = append(routes, fmt.Sprintf("%s|%s|%s|%d",
+					route.Get("action"), route.Get("peer.address"), route.Get("prefix"), route.Get("as_path.0").Int()))
 			}
 		}
 		slices.Sort(routes)
@@ -212,25 +214,21 @@ func TestS3StoresWhatRealRoutersSend(t *testing.T) {
 
 // s3MidnightCapture returns the sample, with a new year beginning halfway through it.
 func s3MidnightCapture(t *testing.T) string {
-	sample, err := os.ReadFile(testenv.Path(t, "examples", "sample.pcap"))
+	reader, err := pcapgo.NewReader(bytes.NewReader(testenv.ReadFile(t, samplePath(t))))
 	require.NoError(t, err)
-	reader, err := pcapgo.NewReader(bytes.NewReader(sample))
-	require.NoError(t, err)
-	var out bytes.Buffer
-	writer := pcapgo.NewWriter(&out)
-	require.NoError(t, writer.WriteFileHeader(reader.Snaplen(), reader.LinkType()))
+	var packets []pcap.Packet
 	for {
-		packet, info, err := reader.ReadPacketData()
+		data, _, err := reader.ReadPacketData()
 		if errors.Is(err, io.EOF) {
-			return testenv.WriteFile(t, "midnight.pcap", out.String())
+			break
 		}
 		require.NoError(t, err)
-		info.Timestamp = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
-		if out.Len() < len(sample)/2 {
-			info.Timestamp = info.Timestamp.Add(-time.Microsecond)
-		}
-		require.NoError(t, writer.WritePacket(info, packet))
+		packets = append(packets, pcap.Packet{At: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC), Data: data})
 	}
+	for i := range len(packets) / 2 {
+		packets[i].At = packets[i].At.Add(-time.Microsecond)
+	}
+	return testenv.WriteFile(t, "midnight.pcap", string(pcap.File(reader.LinkType(), packets)))
 }
 
 func TestS3SplitsABatchByHourAndOverwritesNothing(t *testing.T) {
@@ -266,7 +264,8 @@ func TestS3SplitsABatchByHourAndOverwritesNothing(t *testing.T) {
 
 		if r.example == "s3-json-lines" {
 			require.NoError(t, os.WriteFile(filepath.Join(r.dir, "all.zst"), slices.Concat(first[keys[0]], first[keys[1]]), 0o600))
-			assert.Equal(t, []string{fmt.Sprint(records)}, r.query("SELECT count(*) FROM read_ndjson_objects('all.zst')"), "objects concatenate")
+			assert.Equal(t, []string{fmt.Sprint(records)},
+				r.query("SELECT count(*) FROM read_ndjson_objects('all.zst')"), "objects concatenate")
 		}
 	})
 }

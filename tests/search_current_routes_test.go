@@ -168,7 +168,8 @@ func TestCurrentRoutesAreRefusedForOpenSearchServerless(t *testing.T) {
 	config := testenv.WriteFile(t, "serverless.yaml", strings.Replace(string(example), "urls:", aws+"\n        urls:", 1))
 	env := []string{"BMP_TABLE_FILE=" + filepath.Join(t.TempDir(), "table"), "OPENSEARCH_URL=http://" + freeAddress(t)}
 	for _, command := range []string{"lint", "run"} {
-		assert.Contains(t, outcomeOf(t, 1, env, command, config), "OpenSearch Serverless (aoss) has no _refresh or _delete_by_query", command)
+		assert.Contains(t, outcomeOf(t, 1, env, command, config),
+			"OpenSearch Serverless (aoss) has no _refresh or _delete_by_query", command)
 	}
 }
 
@@ -214,7 +215,8 @@ func TestAnIndexOfTheFirstReleaseTakesTheRecordsOfATable(t *testing.T) {
 		router.connect(collector.Address(), 1, 1)
 		router.announce(0, 0, 2)
 		router.peerDown(1)
-		wanted := `{"size":1,"query":{"bool":{"filter":[{"term":{"router.name":"` + router.name + `"}},{"term":{"type":"snapshot_route"}}]}}}`
+		wanted := `{"size":1,"query":{"bool":{"filter":[{"term":{"router.name":"` + router.name + `"}},` +
+			`{"term":{"type":"snapshot_route"}}]}}}`
 		awaitSameLines(t, "a snapshot", func() (want, got []string) { return routesOf(router), routeLines(r.search(wanted)) })
 		collector.Stop()
 	}

@@ -156,7 +156,8 @@ func awkwardCapture(t *testing.T) string {
 	const mappedAndDefault = "78 00000000000000000000ffffc00002  00" // ::ffff:192.0.2.0/120, ::/0
 	return testenv.WriteFile(t, "awkward.bmp", string(bmptest.Join(
 		bmptest.Hello(strings.Repeat("x", 40_000)),
-		bmptest.Peer{Address: "192.0.2.1", ASN: math.MaxUint32}.Routes(bmptest.Reach("0002 01", "20010db8000000000000000000000001", mappedAndDefault)),
+		bmptest.Peer{Address: "192.0.2.1", ASN: math.MaxUint32}.Routes(
+			bmptest.Reach("0002 01", "20010db8000000000000000000000001", mappedAndDefault)),
 		bmptest.Frame(3, 200, make([]byte, 1<<16)), // Its record has all of it under raw.
 	)))
 }

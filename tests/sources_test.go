@@ -2,6 +2,7 @@ package tests
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"encoding/json"
 	"os/exec"
@@ -42,27 +43,43 @@ const (
 )
 
 func everySource(t *testing.T) []source {
-	packets := wholeStory.packets(t)
-	pcap := contents{pcapOf(t, packets)}
+	packets := wholeStory.packets()
+	pcap := contents{pcapOf(packets)}
 	mrt := contents{storyDump.mrt(), storyChanges.mrt()}
 	records := pcap.decoded(t)
 	edge1 := sourceRouter{"198.51.100.1", "edge1"}
 	fixed := func(files ...[]byte) func(*testing.T) contents { return func(*testing.T) contents { return files } }
 	return []source{
 		{name: "collector", router: sourceRouter{"127.0.0.1", "edge1"}, format: fromCollector, files: fixed(wholeStory.stream())},
-		{name: "collector with no Initiation", router: sourceRouter{address: "127.0.0.1"}, format: fromCollector, files: fixed(namelessStory.stream())},
-		{name: "stream on standard input", router: sourceRouter{name: "edge1"}, format: fromStream, files: fixed(wholeStory.stream()), onStdin: true},
+		{
+			name: "collector with no Initiation", router: sourceRouter{address: "127.0.0.1"}, format: fromCollector,
+			files: fixed(namelessStory.stream()),
+		},
+		{
+			name: "stream on standard input", router: sourceRouter{name: "edge1"}, format: fromStream, files: fixed(wholeStory.stream()),
+			onStdin: true,
+		},
 		{name: "stream with no Initiation", format: fromStream, files: fixed(namelessStory.stream())},
 		{name: "pcap", router: edge1, format: fromCapture, files: fixed(pcap...)},
-		{name: "pcap with no Initiation", router: sourceRouter{address: edge1.address}, format: fromCapture, files: fixed(pcapOf(t, namelessStory.packets(t)))},
-		{name: "rotated pcap", router: edge1, format: fromCapture, files: fixed(pcapOf(t, packets[:7]), pcapOf(t, packets[7:13]), pcapOf(t, packets[13:]))},
-		{name: "pcapng in zstd", router: edge1, format: fromCapture, files: fixed(zstdCompressed(t, pcapngOf(t, packets)))},
-		{name: "MRT in gzip and bzip2", format: fromMRT, files: func(t *testing.T) contents { return contents{gzipped(t, mrt[0]), bzipped(t, mrt[1])} }},
+		{
+			name: "pcap with no Initiation", router: sourceRouter{address: edge1.address}, format: fromCapture,
+			files: fixed(pcapOf(namelessStory.packets())),
+		},
+		{
+			name: "rotated pcap", router: edge1, format: fromCapture,
+			files: fixed(pcapOf(packets[:7]), pcapOf(packets[7:13]), pcapOf(packets[13:])),
+		},
+		{name: "pcapng in zstd", router: edge1, format: fromCapture, files: fixed(zstdCompressed(t, pcapngOf(packets)))},
+		{
+			name: "MRT in gzip and bzip2", format: fromMRT,
+			files: func(t *testing.T) contents { return contents{gzipped(t, mrt[0]), bzipped(t, mrt[1])} },
+		},
 		{name: "MRT on standard input", format: fromMRT, files: fixed(wholeStory.mrt()), onStdin: true},
 		{name: "hourly JSON lines", router: edge1, format: fromRecords, files: fixed(byHour(t, records)...)},
-		{name: "JSON lines with the table, in gzip on standard input", router: edge1, format: fromRecords, onStdin: true, files: func(t *testing.T) contents {
-			return contents{gzipped(t, linesOf(pcap.scanned(t, "routing_table: {enabled: true}", unchanged)))}
-		}},
+		{name: "JSON lines with the table, in gzip on standard input", router: edge1, format: fromRecords, onStdin: true,
+			files: func(t *testing.T) contents {
+				return contents{gzipped(t, linesOf(pcap.scanned(t, "routing_table: {enabled: true}", unchanged)))}
+			}},
 		{name: "JSON lines of MRT", format: fromRecords, files: func(t *testing.T) contents { return contents{linesOf(mrt.decoded(t))} }},
 		{name: "JSON lines with few fields", format: fromRecords, files: func(t *testing.T) contents {
 			return contents{linesOf(pcap.decoded(t, "--fields", "type,received_at,peer,rib,action,family,prefix,as_path,med,reason"))}
@@ -74,7 +91,10 @@ func everySource(t *testing.T) []source {
 			require.NoError(t, err)
 			return contents{file}
 		}},
-		{name: "hourly raw archives", router: edge1, format: fromRecords, files: func(t *testing.T) contents { return byHour(t, pcap.archived(t)) }},
+		{
+			name: "hourly raw archives", router: edge1, format: fromRecords,
+			files: func(t *testing.T) contents { return byHour(t, pcap.archived(t)) },
+		},
 	}
 }
 
@@ -149,7 +169,7 @@ func (s *openSource) command(t *testing.T, args ...string) *exec.Cmd {
 // answer returns the lines of a command that must have nothing to warn of.
 func (s *openSource) answer(t *testing.T, args ...string) []string {
 	t.Helper()
-	p := finish(t, s.command(t, args...))
+	p := succeed(t, s.command(t, args...))
 	assert.Empty(t, p.Stderr.All(), args)
 	return p.Stdout.All()
 }
@@ -181,7 +201,8 @@ func (s *openSource) checkQuestions(t *testing.T, flags ...string) {
 }
 
 func (s *openSource) checkTables(t *testing.T) {
-	assert.Regexp(t, `(?s)203\.0\.113\.0/26.*64500 64501`, strings.Join(s.answer(t, "routes", "--lookup", "203.0.113.5", "-o", "table"), "\n"))
+	assert.Regexp(t, `(?s)203\.0\.113\.0/26.*64500 64501`,
+		strings.Join(s.answer(t, "routes", "--lookup", "203.0.113.5", "-o", "table"), "\n"))
 	assert.Regexp(t, `192\.0\.2\.3 .* down`, strings.Join(s.answer(t, "peers", "-o", "table"), "\n"))
 }
 
@@ -204,7 +225,7 @@ func (s *openSource) checkAt(t *testing.T) {
 	}
 	assert.Equal(t, routesAfterDump, rowsOf(s.answer(t, "routes", "--at", "2026-01-01 00:30"), routeKeys))
 
-	during := finish(t, s.command(t, "routes", "--at", "2026-01-01 00:00:01"))
+	during := succeed(t, s.command(t, "routes", "--at", "2026-01-01 00:00:01"))
 	if strings.Contains(s.name, "MRT") {
 		assert.Equal(t, routesAfterDump, rowsOf(during.Stdout.All(), routeKeys))
 		assert.Empty(t, during.Stderr.All())
@@ -238,7 +259,7 @@ func (s *openSource) checkReplay(t *testing.T) {
 		return
 	}
 	collector := harness.Run(t, shippedConfig(t))
-	finish(t, s.command(t, "replay", "--to", collector.Address()))
+	succeed(t, s.command(t, "replay", "--to", collector.Address()))
 	collector.Stop()
 	routes := slices.DeleteFunc(collector.Stdout.All(), func(record string) bool { return !gjson.Get(record, "med").Exists() })
 	assert.Equal(t, "10, 11, 12, 13, 20, 21", rowsOf(routes, "med"))
@@ -270,7 +291,7 @@ func (s *openSource) checkAPI(t *testing.T) {
 }
 
 func (s *openSource) checkPage(b *browser) {
-	router := slices.DeleteFunc([]string{s.router.name, s.router.address, "unnamed router"}, func(name string) bool { return name == "" })[0]
+	router := cmp.Or(s.router.name, s.router.address, "unnamed router")
 	b.do(chromedp.Navigate(s.glass))
 	b.await(".heading", "1 router · 3 peers · 3 routes")
 	b.await("#peers tbody tr:first-child", "down")

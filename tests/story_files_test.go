@@ -27,17 +27,9 @@ func (c contents) write(t *testing.T) (paths []string) {
 }
 
 // ask runs a command on the files, which must exit 0.
-func (c contents) ask(t *testing.T, args ...string) *harness.Process {
+func (c contents) ask(t *testing.T, args ...string) output {
 	t.Helper()
-	return finish(t, harness.Command(t, nil, slices.Concat(args, c.write(t))...))
-}
-
-// finish runs a command that must exit 0.
-func finish(t *testing.T, cmd *exec.Cmd) *harness.Process {
-	t.Helper()
-	p := harness.Start(t, cmd)
-	require.Zero(t, p.Wait(), cmd.Args)
-	return p
+	return succeed(t, harness.Command(t, nil, slices.Concat(args, c.write(t))...))
 }
 
 // decoded returns the records of the files.

@@ -1,19 +1,14 @@
 package tests
 
 import (
-	"bytes"
-	"net"
 	"net/netip"
 	"slices"
-	"testing"
 	"time"
 
-	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
-	"github.com/stretchr/testify/require"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/tests/internal/pcap"
 )
 
 // A story is what one router reports, which can be written in each format that we read.
@@ -144,7 +139,8 @@ func (s story) mrt() (file []byte) {
 			add(tableDump, peerIndex, index)
 		case step.kind == dumps:
 			attributes := Join(Basics, Attribute(4, U32(step.med)))
-			add(tableDump, ribIPv4, U32(uint32(i)), Hex(step.nlri), U16(1), U16(slices.Index(peers, step.peer)), seconds, U16(len(attributes)), attributes)
+			add(tableDump, ribIPv4, U32(uint32(i)), Hex(step.nlri), U16(1), U16(slices.Index(peers, step.peer)), seconds,
+				U16(len(attributes)), attributes)
 		case step.kind == announces, step.kind == withdraws:
 			add(bgp4mp, messageAS4, session(), step.update())
 		case step.kind == goesDown:
@@ -154,52 +150,21 @@ func (s story) mrt() (file []byte) {
 	return file
 }
 
-type packet struct {
-	at   time.Duration
-	data []byte
-}
-
 // packets returns a SYN from 198.51.100.1, and then one packet for each step.
-func (s story) packets(t *testing.T) (packets []packet) {
-	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolTCP, SrcIP: net.IP{198, 51, 100, 1}, DstIP: net.IP{198, 51, 100, 2}}
+func (s story) packets() []pcap.Packet {
 	// Each connection of a test begins at another time, and so gets its own port and sequence numbers.
 	minute := uint32(s[0].at / time.Minute)
-	tcp := &layers.TCP{SrcPort: layers.TCPPort(40000 + minute), DstPort: 11019, Seq: minute << 20, SYN: true}
-	send := func(at time.Duration, payload []byte) {
-		buffer := gopacket.NewSerializeBuffer()
-		require.NoError(t, gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true}, ip, tcp, gopacket.Payload(payload)))
-		packets = append(packets, packet{at, buffer.Bytes()})
-		tcp.Seq += uint32(max(len(payload), 1))
+	flow := pcap.Flow{
+		From: netip.AddrPortFrom(netip.MustParseAddr("198.51.100.1"), uint16(40000+minute)),
+		To:   netip.MustParseAddrPort("198.51.100.2:11019"),
+		Seq:  minute << 20,
 	}
-	send(s[0].at, nil)
-	tcp.SYN = false
+	packets := []pcap.Packet{flow.Send(storyStart.Add(s[0].at), nil)}
 	for _, step := range s {
-		send(step.at, step.frame())
+		packets = append(packets, flow.Send(storyStart.Add(step.at), step.frame()))
 	}
 	return packets
 }
 
-func (p packet) info() gopacket.CaptureInfo {
-	return gopacket.CaptureInfo{Timestamp: storyStart.Add(p.at), CaptureLength: len(p.data), Length: len(p.data)}
-}
-
-func pcapOf(t *testing.T, packets []packet) []byte {
-	var file bytes.Buffer
-	w := pcapgo.NewWriter(&file)
-	require.NoError(t, w.WriteFileHeader(65535, layers.LinkTypeRaw))
-	for _, p := range packets {
-		require.NoError(t, w.WritePacket(p.info(), p.data))
-	}
-	return file.Bytes()
-}
-
-func pcapngOf(t *testing.T, packets []packet) []byte {
-	var file bytes.Buffer
-	w, err := pcapgo.NewNgWriter(&file, layers.LinkTypeRaw)
-	require.NoError(t, err)
-	for _, p := range packets {
-		require.NoError(t, w.WritePacket(p.info(), p.data))
-	}
-	require.NoError(t, w.Flush())
-	return file.Bytes()
-}
+func pcapOf(packets []pcap.Packet) []byte   { return pcap.File(layers.LinkTypeRaw, packets) }
+func pcapngOf(packets []pcap.Packet) []byte { return pcap.NGFile(layers.LinkTypeRaw, packets) }

@@ -29,7 +29,8 @@ func TestTableMetrics(t *testing.T) {
 	web := freeAddress(t)
 	collector := runShippedWithTable(t, []string{"BMP_HTTP_ENABLED=true", "BMP_HTTP_ADDRESS=" + web})
 	view := func(name, state, value string) string {
-		return `(?m)^` + name + `\{.*peer="192.0.2.1",rib="adj_rib_in_pre",router="127.0.0.1",router_name="r1"` + state + `\} ` + value + `$`
+		const labels = `peer="192.0.2.1",rib="adj_rib_in_pre",router="127.0.0.1",router_name="r1"`
+		return `(?m)^` + name + `\{.*` + labels + state + `\} ` + value + `$`
 	}
 	nineRoutes := Frame(3, Stats, Neighbor.Header(), U32(1), TLV(7, Hex("0000000000000009")))
 	conn := dialCollector(t, collector.Address(), Hello("r1"), Neighbor.Routes(Announce("08 0a 08 0b")), nineRoutes)
@@ -39,7 +40,8 @@ func TestTableMetrics(t *testing.T) {
 
 	_, err := conn.Write(Neighbor.Down([]byte{4}))
 	require.NoError(t, err)
-	awaitPage(t, "http://"+web+"/metrics", http.StatusOK, view("bmp_table_routes", "", "0"), view("bmp_table_state", `,state="syncing"`, "0"))
+	awaitPage(t, "http://"+web+"/metrics", http.StatusOK, view("bmp_table_routes", "", "0"),
+		view("bmp_table_state", `,state="syncing"`, "0"))
 }
 
 func TestAStepOnTheWayToStandardOutputSeesTheRouteID(t *testing.T) {

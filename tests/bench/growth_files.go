@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,11 +13,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/tests/internal/pcap"
 )
 
 var (
@@ -53,10 +52,7 @@ func refuse(start, damage []byte) cost {
 }
 
 func (n network) readCapture(ctx context.Context, b *bench, peers int) (usage, error) {
-	capture, err := n.capture(peers)
-	if err != nil {
-		return usage{}, err
-	}
+	capture := n.capture(peers)
 	used, output, err := b.onFile(ctx, capture, "routes")
 	if routes := strings.Count(output, string(routeRecord)); err == nil && routes != peers {
 		err = fmt.Errorf("got %d routes, want %d: %.200s", routes, peers, output)
@@ -65,23 +61,15 @@ func (n network) readCapture(ctx context.Context, b *bench, peers int) (usage, e
 }
 
 // capture returns a pcap file in which one peer comes up each second.
-func (n network) capture(peers int) ([]byte, error) {
-	var file bytes.Buffer
-	w := pcapgo.NewWriter(&file)
-	err := w.WriteFileHeader(1<<16, layers.LinkTypeRaw)
-	ip := layers.IPv4{Version: 4, Protocol: layers.IPProtocolTCP, SrcIP: net.IP{192, 0, 2, 1}, DstIP: net.IP{192, 0, 2, 254}}
-	tcp := layers.TCP{SrcPort: 40000, DstPort: 11019, ACK: true}
-	packet := gopacket.NewSerializeBuffer()
-	for peer := 1; peer <= peers && err == nil; peer++ {
+func (n network) capture(peers int) []byte {
+	flow := pcap.Flow{From: netip.MustParseAddrPort("192.0.2.1:40000"), To: netip.MustParseAddrPort("192.0.2.254:11019")}
+	var packets []pcap.Packet
+	for peer := 1; peer <= peers; peer++ {
 		if n.hasManyRouters {
-			ip.SrcIP = nth(peer).AsSlice()
+			flow.From = netip.AddrPortFrom(nth(peer), flow.From.Port())
 		}
-		messages := n.messagesOf(peer)
-		err = gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true}, &ip, &tcp, gopacket.Payload(messages))
-		tcp.Seq += uint32(len(messages))
 		at := time.Date(2026, time.January, 1, 0, 0, peer, 0, time.UTC)
-		info := gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(packet.Bytes()), Length: len(packet.Bytes())}
-		err = errors.Join(err, w.WritePacket(info, packet.Bytes()))
+		packets = append(packets, flow.Send(at, n.messagesOf(peer)))
 	}
-	return file.Bytes(), err
+	return pcap.File(layers.LinkTypeRaw, packets)
 }
