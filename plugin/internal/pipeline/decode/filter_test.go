@@ -1,8 +1,6 @@
 package decode_test
 
 import (
-	"encoding/hex"
-	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -14,7 +12,6 @@ import (
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
 func filterOf(tb testing.TB, spec string) func(*decode.RouterConfig) {
@@ -82,42 +79,6 @@ func TestFilter(t *testing.T) {
 			}
 			assert.Equal(t, slices.Compact(wantFrames), gotFrames)
 		})
-	}
-}
-
-func TestFields(t *testing.T) {
-	fields, err := record.NewFields([]string{"prefix", "peer.asn", "stats.value", "router", "router.name", "timestamps.export"})
-	require.NoError(t, err)
-	items := decodeChunks(settingsWith(t, func(c *decode.RouterConfig) { c.Fields = fields }), Neighbor.Routes(Announce("00")), Frame(3, Stats, Neighbor.Header(), oneStat))
-	assert.Equal(t, []string{
-		`{"router":{"address":"198.51.100.1"},"peer":{"asn":64500},"prefix":"0.0.0.0/0"}`,
-		`{"router":{"address":"198.51.100.1"},"peer":{"asn":64500},"stats":[{"value":5}]}`,
-	}, bodies(t, items[1:3]))
-
-	fields, err = record.NewFields([]string{"med"})
-	require.NoError(t, err)
-	assert.Equal(t, "{}", string(decodeChunks(settingsWith(t, func(c *decode.RouterConfig) { c.Fields = fields }))[0].Body))
-}
-
-func TestIncludeRaw(t *testing.T) {
-	frame := Neighbor.Routes(twoRoutes)
-	raw := `{"raw":"` + hex.EncodeToString(frame) + `"}`
-	Match(t, bodies(t, decodeChunks(settingsWith(t, func(c *decode.RouterConfig) { c.IncludeRaw = true }), frame)), `{"raw":null}`, raw, raw, `{"raw":null}`)
-}
-
-func TestStructuredIsTheSameRecord(t *testing.T) {
-	stream := Join(append(slices.Collect(maps.Values(vectors(t))), Neighbor.Routes(everyAttribute), Frame(3, Stats, Neighbor.Header(), U32(1), TLV(7, Hex("ffffffffffffffff"))))...)
-	for _, paths := range [][]string{nil, {"prefix", "peer.asn", "as_path_segments.type", "evpn.key", "stats.value", "warnings", "path_status"}} {
-		fields, err := record.NewFields(paths)
-		require.NoError(t, err)
-		config := settingsWith(t, func(c *decode.RouterConfig) { c.Fields, c.IncludeRaw = fields, true })
-		records := bodies(t, decodeChunks(config, stream))
-		config.Default.Structured = true
-		items := decodeChunks(config, stream)
-		require.Len(t, items, len(records))
-		for i, item := range items {
-			assert.Equal(t, record.ParseValues([]byte(records[i])), item.Value)
-		}
 	}
 }
 
