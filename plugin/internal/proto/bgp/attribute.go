@@ -3,9 +3,12 @@ package bgp
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
+
+// This file has all that the wire says of each common attribute: its code, its flags, and how it is read and written.
 
 // Path attribute type codes, from the IANA registry.
 const (
@@ -38,6 +41,45 @@ const (
 	AttrPrefixSID   = 40
 	AttrSet         = 128
 )
+
+// The attribute flags (RFC 4271, section 4.3).
+const (
+	flagOptional       = 0x80
+	flagTransitive     = 0x40
+	flagExtendedLength = 0x10
+
+	wellKnown             = flagTransitive
+	optionalTransitive    = flagOptional | flagTransitive
+	optionalNonTransitive = flagOptional
+)
+
+// requiredFlags has the Optional and Transitive flags that each attribute's RFC gives it.
+var requiredFlags = [256]uint8{
+	attrOrigin:             wellKnown,
+	attrASPath:             wellKnown,
+	attrNextHop:            wellKnown,
+	attrMED:                optionalNonTransitive,
+	attrLocalPref:          wellKnown,
+	attrAtomicAggregate:    wellKnown,
+	attrAggregator:         optionalTransitive,
+	attrCommunities:        optionalTransitive,
+	attrOriginatorID:       optionalNonTransitive,
+	attrClusterList:        optionalNonTransitive,
+	attrMPReach:            optionalNonTransitive,
+	attrMPUnreach:          optionalNonTransitive,
+	attrExtCommunities:     optionalTransitive,
+	attrAS4Path:            optionalTransitive,
+	attrAS4Aggregator:      optionalTransitive,
+	AttrPMSITunnel:         optionalTransitive,
+	AttrTunnelEncap:        optionalTransitive,
+	attrIPv6ExtCommunities: optionalTransitive,
+	attrAIGP:               optionalNonTransitive,
+	AttrLinkState:          optionalNonTransitive,
+	attrLargeCommunities:   optionalTransitive,
+	attrOTC:                optionalTransitive,
+	AttrPrefixSID:          optionalTransitive,
+	AttrSet:                optionalTransitive,
+}
 
 // Attribute is a path attribute as it came.
 type Attribute struct {
@@ -194,6 +236,62 @@ func (a *Attributes) decode(attr Attribute, rules Rules, warn *wire.Warnings) (o
 		ok = true
 	}
 	return ok
+}
+
+// AppendEntry appends the attributes and the section's next hop as an entry of a table dump has
+// them (RFC 6396, section 4.3.4): with 4-byte AS numbers, and MP_REACH_NLRI shortened to the
+// next hop. Of a repeated attribute it writes only the first, which is the one that counts
+// (RFC 7606, section 3). The result is of no use if it is longer than 65,535 bytes.
+func (a *Attributes) AppendEntry(dst []byte, s *Section) []byte {
+	w := attributeWriter{out: dst}
+	a.writePathChoice(&w, s)
+	a.writeAggregation(&w)
+	writeList(&w, attrCommunities, a.Communities, appendUint32)
+	if a.OriginatorID.IsValid() {
+		w.write(attrOriginatorID, func(b []byte) []byte { return AppendAddr(b, a.OriginatorID) })
+	}
+	writeList(&w, attrClusterList, a.ClusterList, AppendAddr)
+	if s.NextHop.IsValid() && !s.fitsNextHopAttribute() {
+		w.write(attrMPReach, s.appendNextHop)
+	}
+	writeList(&w, attrExtCommunities, a.ExtCommunities, func(b []byte, c ExtCommunity) []byte { return append(b, c[:]...) })
+	writeList(&w, attrIPv6ExtCommunities, a.IPv6ExtCommunities, func(b []byte, c IPv6ExtCommunity) []byte { return append(b, c[:]...) })
+	if a.AIGP.Present && !a.keepsWholeAIGP() {
+		w.write(attrAIGP, a.appendAIGP)
+	}
+	writeList(&w, attrLargeCommunities, a.LargeCommunities, appendLargeCommunity)
+	w.writeNumber(attrOTC, a.OTC)
+	for _, attr := range a.Other {
+		w.writeWithFlags(attr.Type, attr.Flags, func(b []byte) []byte { return append(b, attr.Value...) })
+	}
+	return w.out
+}
+
+func (a *Attributes) writePathChoice(w *attributeWriter, s *Section) {
+	if origin := slices.Index(origins[:], a.Origin); origin >= 0 {
+		w.write(attrOrigin, func(b []byte) []byte { return append(b, byte(origin)) })
+	}
+	// A malformed path is among the other attributes, and an empty one must not hide it.
+	if _, malformed := a.firstOther(attrASPath); len(a.ASPath.ASNs) > 0 || !malformed {
+		w.write(attrASPath, a.ASPath.appendSegments)
+	}
+	if s.fitsNextHopAttribute() {
+		w.write(attrNextHop, func(b []byte) []byte { return AppendAddr(b, s.NextHop) })
+	}
+	w.writeNumber(attrMED, a.MED)
+	w.writeNumber(attrLocalPref, a.LocalPref)
+}
+
+func (a *Attributes) writeAggregation(w *attributeWriter) {
+	if a.AtomicAggregate {
+		w.write(attrAtomicAggregate, func(b []byte) []byte { return b })
+	}
+	if a.Aggregator.Present {
+		w.write(attrAggregator, func(b []byte) []byte {
+			b = appendUint32(b, a.Aggregator.Value.ASN)
+			return AppendAddr(b, a.Aggregator.Value.Address)
+		})
+	}
 }
 
 // decodeAIGP reads the one TLV that RFC 7311 defines. An attribute that has other

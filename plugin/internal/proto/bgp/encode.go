@@ -8,7 +8,7 @@ import (
 	"slices"
 )
 
-// This file writes what entry.go reads: an NLRI, and the attributes of a table entry.
+// This file writes what entry.go reads: an NLRI, and the values that [Attributes.AppendEntry] needs.
 
 // AppendNLRI appends the route as an announcement has it on the wire, without its path ID.
 func (r *Route) AppendNLRI(dst []byte) ([]byte, error) {
@@ -31,62 +31,6 @@ func (r *Route) AppendNLRI(dst []byte) ([]byte, error) {
 		dst[len(dst)-1] &= 0xff << (8 - r.bits%8)
 	}
 	return dst, nil
-}
-
-// AppendEntry appends the attributes and the section's next hop as an entry of a table dump has
-// them (RFC 6396, section 4.3.4): with 4-byte AS numbers, and MP_REACH_NLRI shortened to the
-// next hop. Of a repeated attribute it writes only the first, which is the one that counts
-// (RFC 7606, section 3). The result is of no use if it is longer than 65,535 bytes.
-func (a *Attributes) AppendEntry(dst []byte, s *Section) []byte {
-	w := attributeWriter{out: dst}
-	a.writePathChoice(&w, s)
-	a.writeAggregation(&w)
-	writeList(&w, attrCommunities, a.Communities, appendUint32)
-	if a.OriginatorID.IsValid() {
-		w.write(attrOriginatorID, func(b []byte) []byte { return AppendAddr(b, a.OriginatorID) })
-	}
-	writeList(&w, attrClusterList, a.ClusterList, AppendAddr)
-	if s.NextHop.IsValid() && !s.fitsNextHopAttribute() {
-		w.write(attrMPReach, s.appendNextHop)
-	}
-	writeList(&w, attrExtCommunities, a.ExtCommunities, func(b []byte, c ExtCommunity) []byte { return append(b, c[:]...) })
-	writeList(&w, attrIPv6ExtCommunities, a.IPv6ExtCommunities, func(b []byte, c IPv6ExtCommunity) []byte { return append(b, c[:]...) })
-	if a.AIGP.Present && !a.keepsWholeAIGP() {
-		w.write(attrAIGP, a.appendAIGP)
-	}
-	writeList(&w, attrLargeCommunities, a.LargeCommunities, appendLargeCommunity)
-	w.writeNumber(attrOTC, a.OTC)
-	for _, attr := range a.Other {
-		w.writeWithFlags(attr.Type, attr.Flags, func(b []byte) []byte { return append(b, attr.Value...) })
-	}
-	return w.out
-}
-
-func (a *Attributes) writePathChoice(w *attributeWriter, s *Section) {
-	if origin := slices.Index(origins[:], a.Origin); origin >= 0 {
-		w.write(attrOrigin, func(b []byte) []byte { return append(b, byte(origin)) })
-	}
-	// A malformed path is among the other attributes, and an empty one must not hide it.
-	if _, malformed := a.firstOther(attrASPath); len(a.ASPath.ASNs) > 0 || !malformed {
-		w.write(attrASPath, a.ASPath.appendSegments)
-	}
-	if s.fitsNextHopAttribute() {
-		w.write(attrNextHop, func(b []byte) []byte { return AppendAddr(b, s.NextHop) })
-	}
-	w.writeNumber(attrMED, a.MED)
-	w.writeNumber(attrLocalPref, a.LocalPref)
-}
-
-func (a *Attributes) writeAggregation(w *attributeWriter) {
-	if a.AtomicAggregate {
-		w.write(attrAtomicAggregate, func(b []byte) []byte { return b })
-	}
-	if a.Aggregator.Present {
-		w.write(attrAggregator, func(b []byte) []byte {
-			b = appendUint32(b, a.Aggregator.Value.ASN)
-			return AppendAddr(b, a.Aggregator.Value.Address)
-		})
-	}
 }
 
 func (a *Attributes) firstOther(code uint8) (Attribute, bool) {

@@ -31,45 +31,6 @@ const (
 	SessionASWidth4       SessionASWidth = 4
 )
 
-// The attribute flags (RFC 4271, section 4.3).
-const (
-	flagOptional       = 0x80
-	flagTransitive     = 0x40
-	flagExtendedLength = 0x10
-
-	wellKnown             = flagTransitive
-	optionalTransitive    = flagOptional | flagTransitive
-	optionalNonTransitive = flagOptional
-)
-
-// requiredFlags has the Optional and Transitive flags that each attribute's RFC gives it.
-var requiredFlags = [256]uint8{
-	attrOrigin:             wellKnown,
-	attrASPath:             wellKnown,
-	attrNextHop:            wellKnown,
-	attrMED:                optionalNonTransitive,
-	attrLocalPref:          wellKnown,
-	attrAtomicAggregate:    wellKnown,
-	attrAggregator:         optionalTransitive,
-	attrCommunities:        optionalTransitive,
-	attrOriginatorID:       optionalNonTransitive,
-	attrClusterList:        optionalNonTransitive,
-	attrMPReach:            optionalNonTransitive,
-	attrMPUnreach:          optionalNonTransitive,
-	attrExtCommunities:     optionalTransitive,
-	attrAS4Path:            optionalTransitive,
-	attrAS4Aggregator:      optionalTransitive,
-	AttrPMSITunnel:         optionalTransitive,
-	AttrTunnelEncap:        optionalTransitive,
-	attrIPv6ExtCommunities: optionalTransitive,
-	attrAIGP:               optionalNonTransitive,
-	AttrLinkState:          optionalNonTransitive,
-	attrLargeCommunities:   optionalTransitive,
-	attrOTC:                optionalTransitive,
-	AttrPrefixSID:          optionalTransitive,
-	AttrSet:                optionalTransitive,
-}
-
 // hasWrongFlags applies RFC 7606, section 3 (c).
 func hasWrongFlags(code, flags uint8) bool {
 	return requiredFlags[code] != 0 && requiredFlags[code] != flags&optionalTransitive
