@@ -6,6 +6,8 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 func TestMistakesThatLintFinds(t *testing.T) {
@@ -23,6 +25,7 @@ func TestMistakesThatLintFinds(t *testing.T) {
 }
 
 func TestMistakesThatStopTheStartAndFailLint(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	for yaml, message := range map[string]string{
 		"filter: {types: [routes]}":                              `filter.types: "routes" is not one of session_start, initiation`,
 		"filter: {families: [ipv5]}":                             `"ipv5" is not one of ipv4_flowspec`,

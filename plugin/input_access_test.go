@@ -39,6 +39,7 @@ func TestMaxConnections(t *testing.T) {
 }
 
 func TestProxyProtocol(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	r := newRig(t, "proxy_protocol: {trusted: [127.0.0.1]}\nallow: [192.0.2.0/24, '2001:db8::/32', 127.0.0.2]\nhandshake_timeout: 2s")
 	v1 := func(source string) []byte { return []byte("PROXY TCP4 " + source + " 192.0.2.254 40000 11019\r\n") }
 
@@ -81,6 +82,7 @@ func TestATerminationClosesTheConnection(t *testing.T) {
 }
 
 func TestTLS(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	ours, ourFile := testenv.SelfSigned(t)
 	routers, routerFile := testenv.SelfSigned(t)
 	strangers, _ := testenv.SelfSigned(t)

@@ -15,6 +15,7 @@ import (
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 var errRefused = errors.New("refused")
@@ -125,6 +126,7 @@ func TestUnorderedKeepsManyBatchesInFlight(t *testing.T) {
 
 // Like http_client, the sink stops at the first record that fails and does not say which.
 func TestASinkThatNeverTakesALargeBatch(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	dump, random := tablegen.Table{Routes: 3000, Packed: true}, rand.New(rand.NewPCG(1, 2))
 	r := newRig(t, "")
 	r.sendAside("127.0.0.1", dump.Bytes())
@@ -172,6 +174,7 @@ routers:
 }
 
 func TestDialsARouterAgainAndAgain(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	router, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	defer router.Close()

@@ -15,9 +15,11 @@ import (
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 func TestBadRoutersBesideAGoodOne(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	dump := tablegen.Table{Routes: 20_000, Packed: true, Dialect: tablegen.Draft20}
 	stream := dump.Bytes()
 	r := newRig(t, "frame_timeout: 1500ms")
@@ -69,6 +71,7 @@ func TestBadRoutersBesideAGoodOne(t *testing.T) {
 
 // The rig checks for goroutines at the end of every test.
 func TestAThousandConnectionsLeaveNothing(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	r := newRig(t, "max_connections: 50")
 	usage := func(sessions int) (descriptors int, heap uint64) {
 		for range sessions {

@@ -163,6 +163,7 @@ func TestVerdicts(t *testing.T) {
 }
 
 func TestHeldRoutesGetVerdictsWhenTheDataComesLate(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	path := filepath.Join(t.TempDir(), "rpki.json")
 	publish := func(export string) {
 		require.NoError(t, os.WriteFile(path+".new", []byte(export), 0o600))
@@ -187,6 +188,7 @@ func TestHeldRoutesGetVerdictsWhenTheDataComesLate(t *testing.T) {
 }
 
 func TestRoutersWaitForTheData(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	path := filepath.Join(t.TempDir(), "rpki.json")
 	r := newRig(t, fmt.Sprintf("rpki: {file: %q, startup_wait: 1h}", path))
 	r.send("127.0.0.1", peerIn(20).Routes(announcement(inThirty, "20 30")))

@@ -8,6 +8,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 // These are the figures of a real router's IPv4 table of 2015.
@@ -51,6 +53,7 @@ func readIPv4Updates(table Table) (updates []wireUpdate) {
 }
 
 func TestPackedHasTheFiguresOfARealTable(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	for _, scale := range []float64{1, 0.25} {
 		updates := readIPv4Updates(Table{Routes: int(scale * routesWithIPv6), Packed: true})
 		sets := map[string]bool{}
@@ -76,6 +79,7 @@ func TestPackedHasTheFiguresOfARealTable(t *testing.T) {
 }
 
 func TestPrefixOrderRepeatsSetsAsARealTableDoes(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	updates := readIPv4Updates(Table{Routes: routesWithIPv6})
 	require.Len(t, updates, realRoutes)
 	numbers := map[string]int{}

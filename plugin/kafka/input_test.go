@@ -14,6 +14,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 const member = "topics: [t]\nconsumer_group: g\nheartbeat_interval: 100ms\nfetch_max_wait: 100ms\n"
@@ -147,6 +149,7 @@ func TestAStuckPartitionHoldsUpNoOther(t *testing.T) {
 // Members come and go while their sinks dawdle and reject at random. Since each
 // leaves in good order, every record must be accepted once, in its turn.
 func TestOrderHoldsThroughRejectionsAndRebalances(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	const perPartition = 3000
 	r := newRig(t)
 	r.produce("t", 0, numbers(perPartition)...)
@@ -217,6 +220,7 @@ func TestOrderHoldsThroughRejectionsAndRebalances(t *testing.T) {
 }
 
 func TestInputClosesWithoutItsBroker(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	r := newRig(t)
 	r.produce("t", 0, "0")
 	in := r.input(member + "commit_period: 1h")

@@ -8,6 +8,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 func TestMissingSources(t *testing.T) {
@@ -38,6 +40,7 @@ func TestAPatternThatMatchesIsNotMissing(t *testing.T) {
 }
 
 func TestOutputFailsForATopicThatIsNotCreated(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	r := newRig(t)
 	err := r.output("topic: typo").WriteBatch(r.ctx, messages("a"))
 	assert.ErrorContains(t, err, `topic "typo": `+kerr.UnknownTopicOrPartition.Message)

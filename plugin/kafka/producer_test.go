@@ -14,6 +14,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 // write returns the bodies of the messages that the output reports as failed.
@@ -69,6 +71,7 @@ func TestARecordThatTheBrokerRefusesFailsAlone(t *testing.T) {
 
 // The batch is larger than the client's buffer, so its end is sent after the refusal.
 func TestRecordsThatOvertookARefusalAreWrittenAgain(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	r := newRig(t)
 	r.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Produce}, Err: kerr.InvalidRecord, Count: -1, When: holdsPoison})
 	good := numbers(10_100)

@@ -17,6 +17,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
 
@@ -146,6 +147,7 @@ func TestACutOffFileKeepsWhatCameBefore(t *testing.T) {
 }
 
 func TestHowTheBytesArriveChangesNothing(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	// The file is longer than the first window, and so is one of its records.
 	large := newYear.rib(2, 0, "10 0a01", slices.Repeat([][]byte{entry(0, Attribute(99, make([]byte, 60_000)))}, 10)...)
 	file := Join(bytes.Repeat(everyKind(), 80), large, everyKind())

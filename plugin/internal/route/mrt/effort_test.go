@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 // falseRecords are starts of records that claim a long list. When one is repeated, the copies that
@@ -22,6 +23,7 @@ var falseRecords = map[string][]byte{
 func flood(unit []byte, size int) []byte { return bytes.Repeat(unit, size/len(unit)) }
 
 func TestRecordsAroundFalseHeadersAreKept(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	const manyPaths = 2000
 	record := series["TABLE_DUMP_V2"]
 	long := newYear.rib(2, 2, "10 0a02", slices.Repeat([][]byte{entry(0, Basics)}, manyPaths)...)

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -177,6 +178,7 @@ func TestWritingGoesOnAfterAnUnwritableRoute(t *testing.T) {
 }
 
 func TestAPrefixWithTooManyPathsTakesTwoRecords(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	route := finalRoutes(t, newYear.dump("10 0a01"))[0]
 	var dump bytes.Buffer
 	writer := newWriter(t, &dump, route.Event.Peer.Peer)

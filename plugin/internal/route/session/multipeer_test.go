@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
@@ -95,6 +96,7 @@ func manyPeers(n int) []byte {
 }
 
 func TestWildcardsDoBoundedWork(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	ups := manyPeers(3000)
 	last := func(wildcard []byte) []string {
 		records := news(t, decodeChunks(ups, multiPeer(3, Stats, bytes.Repeat(wildcard, 1000), oneStat)))

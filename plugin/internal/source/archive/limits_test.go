@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 )
@@ -49,6 +50,7 @@ func TestDeepNestingOverManyLines(t *testing.T) {
 }
 
 func TestReadingGoesOnAfterAnOverlongLine(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	clean := read(decode.NewConfig(), false, bmptest.Hello("r1")).lines
 	first, rest, _ := strings.Cut(clean, "\n")
 	// The limit falls inside the record that follows.

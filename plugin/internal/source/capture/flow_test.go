@@ -15,6 +15,8 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 // perFrame sends each frame in a segment of its own, from seq.
@@ -185,6 +187,7 @@ func generate(t *testing.T, n int, peak *uint64, next func(i int) seg) io.Reader
 }
 
 func TestMemoryIsBoundedAndQuietRouterSurvives(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	frames := session(1, 1)
 	quiet := split(join(frames...), 0, len(frames[0])+10)
 	bulk := make([]byte, 60000)

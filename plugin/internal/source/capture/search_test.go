@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 // chop cuts a stream that starts at seq into segments of random sizes.
@@ -21,6 +23,7 @@ func chop(rng *rand.Rand, stream []byte, seq uint32) (segs []seg) {
 }
 
 func TestAnyDeliveryGivesTheSameFrames(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	routers := []netip.AddrPort{router, router2, router6}
 	for seed := range uint64(200) {
 		rng := rand.New(rand.NewPCG(seed, 1))
@@ -75,12 +78,14 @@ func checkDrops(t *testing.T, rng *rand.Rand, frames [][]byte) {
 }
 
 func TestDroppedSegmentsLoseOnlyTheFramesTheyTouch(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	for seed := range uint64(250) {
 		checkDrops(t, rand.New(rand.NewPCG(seed, 2)), session(seed, 60))
 	}
 }
 
 func TestStartAtAnyByte(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	frames := session(3, 25)
 	for i, f := range frames[:len(frames)-1] {
 		for cut := 1; cut < len(f); cut++ {

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
@@ -55,6 +56,7 @@ func seeds(t *testing.T) (seeds []uint64) {
 // The seed decides all that routers, the consumer and the operator do. It does not decide in which
 // order goroutines run, so a failure may take several runs to come again.
 func TestTheConsumerHoldsWhatTheRoutersHold(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	for _, seed := range seeds(t) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			filter := modelFilters[seed%uint64(len(modelFilters))]

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 )
 
@@ -24,6 +25,7 @@ func testKey(n uint32) []byte {
 }
 
 func TestSortedSlotsAgreeWithAMap(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	const keys = 150_000 // These need more than one branch.
 	random := rand.New(rand.NewPCG(1, 2))
 	for name, next := range map[string]func(i uint32) uint32{

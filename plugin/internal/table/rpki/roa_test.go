@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -80,6 +81,7 @@ func randomUpdate(t *testing.T, r *rand.Rand, base *Data, held []ROA) (_ *Data, 
 }
 
 func TestOriginsAgreeWithRFC6811ThroughUpdates(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	seen := map[event.OriginStatus]int{}
 	for seed := range uint64(30) {
 		r := rand.New(rand.NewPCG(seed, 0))

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
@@ -135,6 +136,7 @@ func TestAnEmptyMaximumIsThePrefixsOwnLength(t *testing.T) {
 }
 
 func TestCSVThatIsCutOffInALineIsRefusedOrHasAWarning(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	for _, whole := range csvExports {
 		for length := range len(whole) {
 			if content, err := readText(whole[:length], 100); err == nil && whole[length-1] != '\n' {
@@ -145,6 +147,7 @@ func TestCSVThatIsCutOffInALineIsRefusedOrHasAWarning(t *testing.T) {
 }
 
 func TestAnExportThatIsCutOffAnywhereIsRefused(t *testing.T) {
+	testenv.SkipIfShort(t, "is slow")
 	for _, whole := range []string{
 		rpkiClientExport, routinatorExport, perFamilyExport, gzipped(rpkiClientExport), gzipped(csvExports["csv"]),
 	} {
