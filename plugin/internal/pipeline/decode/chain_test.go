@@ -4,15 +4,18 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
 func TestWarningsAreCountedWhateverTheFilterKeeps(t *testing.T) {
-	for _, config := range []func(*decode.RouterConfig){nil, filterOf(t, "types=stats"), func(c *decode.RouterConfig) { c.Raw = true }} {
+	onlyStats := func(c *decode.RouterConfig) { require.NoError(t, filter.KeyNamed("types").Add(&c.Filter, "stats")) }
+	for _, config := range []func(*decode.RouterConfig){nil, onlyStats, func(c *decode.RouterConfig) { c.Raw = true }} {
 		count := 0
 		chain := newChain(settingsWith(t, config), func(render.Item) {})
 		chain.Watcher = event.HandlerFunc(func(e *event.Event) { count += e.WarningCount() })

@@ -21,7 +21,7 @@ func FuzzFrames(f *testing.F) {
 }
 
 func FuzzProcessor(f *testing.F) {
-	route := Neighbor.Routes(twoRoutes)
+	route := Neighbor.Routes(Announce("18 0a0001 18 0a0002"))
 	f.Add(binaryEnvelope(0, "c0000209", route), "")
 	f.Add(textEnvelope("2001:db8::1", route), "")
 	raw := rawItems(f, nil, Join(Neighbor.Up(nil, nil), route, route))[3]

@@ -6,7 +6,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
@@ -17,10 +16,6 @@ var (
 	testRouter, testTime = routetest.Router, routetest.Time
 
 	bodies, news, metadataOf, vectors = routetest.Bodies, routetest.News, routetest.MetadataOf, routetest.Vectors
-
-	everyAttribute = routetest.EveryAttribute
-	twoRoutes      = Announce("18 0a0001 18 0a0002")
-	oneStat        = Hex("00000001 0000 0004 00000005")
 )
 
 func settingsWith(tb testing.TB, change func(*decode.RouterConfig)) *decode.Config {

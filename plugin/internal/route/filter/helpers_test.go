@@ -1,16 +1,16 @@
 package filter_test
 
 import (
-	"fmt"
-	"net/netip"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
+	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
@@ -25,35 +25,28 @@ func filterOf(t *testing.T, spec string) *filter.Filter {
 	return f
 }
 
-// eachEvent plays a connection from 198.51.100.1.
+// eachEvent plays a connection.
 func eachEvent(frames [][]byte, handle event.HandlerFunc) {
-	s := session.New(netip.MustParseAddr("198.51.100.1"), session.Parsing{MaxPeers: 100, MaxRecords: 100}, handle)
-	s.Start(time.Time{})
-	for _, frame := range frames {
-		s.Frame(frame, time.Time{})
-	}
-	s.End("closed", time.Time{})
+	const maxMessageBytes = 1000
+	routetest.Play(session.New(routetest.Router, session.Parsing{MaxPeers: 100, MaxRecords: 100}, handle), maxMessageBytes, frames...)
+}
+
+// written returns the items of a connection in which each message gives one event.
+func written(config render.Config, frames ...[]byte) (items []render.Item) {
+	writer := render.NewWriter(&config, func(item render.Item) { items = append(items, item) })
+	eachEvent(frames, func(e *event.Event) {
+		writer.Handle(e)
+		writer.EmitFrame("", "", "")
+	})
+	return items
 }
 
 // passing returns the seq.part of each record of a connection that passes.
 func passing(f *filter.Filter, frames ...[]byte) string {
 	var places []string
-	eachEvent(frames, func(e *event.Event) {
-		if !f.Event(e) {
-			return
-		}
-		if !e.Type.HasRoutes() {
-			places = append(places, fmt.Sprintf("%d.%d", e.Seq, e.Part))
-			return
-		}
-		for section := range e.Sections {
-			for i := range section.Routes {
-				if route := section.Route(i); f.Section(section) && f.Route(route) {
-					places = append(places, fmt.Sprintf("%d.%d", e.Seq, route.Part()))
-				}
-			}
-		}
-	})
+	for _, item := range written(render.Config{Filter: *f}, frames...) {
+		places = append(places, gjson.GetBytes(item.Body, "seq").Raw+"."+gjson.GetBytes(item.Body, "part").Raw)
+	}
 	return strings.Join(places, " ")
 }
 

@@ -1,4 +1,4 @@
-package decode_test
+package filter_test
 
 import (
 	"slices"
@@ -6,30 +6,20 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 )
-
-func filterOf(tb testing.TB, spec string) func(*decode.RouterConfig) {
-	return func(c *decode.RouterConfig) {
-		for term := range strings.SplitSeq(spec, ";") {
-			name, values, _ := strings.Cut(term, "=")
-			key := filter.KeyNamed(name)
-			require.NoError(tb, key.Add(&c.Filter, values))
-		}
-	}
-}
 
 func TestFilter(t *testing.T) {
 	other := Peer{Address: "2001:db8::a", ASN: 65546, Flags: 0x40}
 	stream := Join(
 		Neighbor.Up(nil, nil),
 		Neighbor.Routes(Update(Hex("08 0a"), Join(Basics, Attribute(8, Hex("ffffff01"))), Hex("18 cb0071 19 cb007180 10 cb00"))),
-		other.Routes(Announce("", Attribute(14, Hex("0002 01 00 00 30 20010db8000a")), Attribute(16, Hex("0002fbf400000001")), Attribute(32, Hex("0001000a 00000001 00000002")))),
+		other.Routes(Announce("", Attribute(14, Hex("0002 01 00 00 30 20010db8000a")),
+			Attribute(16, Hex("0002fbf400000001")), Attribute(32, Hex("0001000a 00000001 00000002")))),
 		other.Routes(Unreach("0002 01", "")),
 	)
 	// Each record as seq.part. 0 and 5 are the start and the end.
@@ -68,13 +58,13 @@ func TestFilter(t *testing.T) {
 	} {
 		t.Run(spec, func(t *testing.T) {
 			var got, gotFrames, wantFrames []string
-			for _, r := range bodies(t, decodeChunks(settingsWith(t, filterOf(t, spec)), stream)) {
+			for _, r := range routetest.Bodies(t, written(render.Config{Filter: *filterOf(t, spec)}, stream)) {
 				got = append(got, gjson.Get(r, "seq").Raw+"."+gjson.Get(r, "part").Raw)
 				wantFrames = append(wantFrames, gjson.Get(r, "seq").Raw)
 			}
 			assert.Equal(t, kept, strings.Join(got, " "))
 
-			for _, item := range rawItems(t, filterOf(t, spec), stream) {
+			for _, item := range written(render.Config{Filter: *filterOf(t, spec), Raw: true}, stream) {
 				gotFrames = append(gotFrames, item.Raw.Seq)
 			}
 			assert.Equal(t, slices.Compact(wantFrames), gotFrames)
@@ -107,10 +97,24 @@ func TestFilterOnInstancesAndOnWhatIsInsideARoute(t *testing.T) {
 		"covering=203.0.113.5":          "3.1 3.2 4.1",
 		"covering=203.0.112.0/23":       "3.1",
 	} {
-		var got []string
-		for _, item := range decodeChunks(settingsWith(t, filterOf(t, spec)), stream) {
-			got = append(got, gjson.GetBytes(item.Body, "seq").Raw+"."+gjson.GetBytes(item.Body, "part").Raw)
-		}
-		assert.Equal(t, kept, strings.Join(got, " "), spec)
+		assert.Equal(t, kept, passing(filterOf(t, spec), stream), spec)
+	}
+}
+
+func TestValuesWithTwoForms(t *testing.T) {
+	target := func(community string) []byte {
+		return Neighbor.Routes(Announce("08 0a", Attribute(16, Hex(community))))
+	}
+	bothForms := [][]byte{target("0002 fbf4 00000001"), target("0202 0000fbf4 0001"), target("8208 0000fbf4 0001")}
+	const (
+		short    = `{"ext_communities":["rt:64500:1"]}`
+		long     = `{"ext_communities":["rt:64500L:1"]}`
+		redirect = `{"ext_communities":["redirect:64500L:1"]}`
+	)
+	for filter, records := range map[string][]string{
+		"rt:64500:1": {short, long}, "target:64500L:1": {long}, "redirect:64500:1": {redirect}, "redirect:64500L:1": {redirect},
+	} {
+		items := written(render.Config{Filter: *filterOf(t, "communities="+filter)}, bothForms...)
+		Match(t, routetest.News(t, items), records...)
 	}
 }
