@@ -10,7 +10,7 @@ import (
 // Details holds the fields of the messages that carry no routes. Each type of
 // message fills in its own.
 type Details struct {
-	PeerFlags []string `json:"peer_flags,omitempty" doc:"stats, peer_up, peer_down, route_mirror: which of post_policy, legacy_as_path and adj_rib_out the per-peer header has set"`
+	PeerFlags []string `json:"peer_flags,omitempty" doc:"stats, peer_up, peer_down, route_mirror: which of post_policy, legacy_as_path and adj_rib_out the per-peer header has set"` //nolint:lll // A tag cannot be wrapped.
 
 	SysName     wire.Text   `json:"sys_name,omitempty" doc:"initiation: the router's name"`
 	SysDescr    wire.Text   `json:"sys_descr,omitempty" doc:"initiation: the router's description"`
@@ -24,7 +24,7 @@ type Details struct {
 	ReceivedOpen *bgp.Open       `json:"received_open,omitempty" doc:"peer_up: the peer's OPEN, unless it is empty"`
 	Negotiated   *bgp.Negotiated `json:"negotiated,omitempty" doc:"peer_up: what the two OPENs agree on"`
 
-	ReasonCode   *uint16           `json:"reason_code,omitempty" doc:"peer_down, termination: the number that reason puts into words (RFC 7854)"`
+	ReasonCode   *uint16           `json:"reason_code,omitempty" doc:"peer_down, termination: the number that reason puts into words (RFC 7854)"` //nolint:lll // A tag cannot be wrapped.
 	Reason       wire.Text         `json:"reason,omitempty" doc:"peer_down, termination, session_end: why, in words"`
 	Notification *bgp.Notification `json:"notification,omitempty" doc:"peer_down: the NOTIFICATION that closed the BGP session"`
 	FSMEvent     *uint16           `json:"fsm_event,omitempty" doc:"peer_down: the event number of RFC 4271, section 8.1"`

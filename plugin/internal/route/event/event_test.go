@@ -58,9 +58,9 @@ func firstRoute(t *testing.T, frame []byte) event.Route {
 }
 
 func TestRoutesAreNumberedAcrossSections(t *testing.T) {
-	update := Update(Hex("08 0a"), Join(Basics, Attribute(15, Hex("0002 01 10 2001"))), Hex("08 0b 08 0c"))
-	e := routesEvent(t, Neighbor.V4(Indexed(7, 0, update), Indexed(5, 3, []byte("own"))))
-	e.Part = 11
+	update := Update(Hex("08 09 08 0a"), Join(Basics, Attribute(15, Hex("0002 01 10 2001"))), Hex("08 0b 08 0c"))
+	e := routesEvent(t, Neighbor.V4(Indexed(7, 0, update), Indexed(5, 4, []byte("own"))))
+	e.Part = 10
 	e.FamilyTables = []event.FamilyTable{{Family: ipv4Unicast, Name: "red"}, {Family: ipv6Unicast, Name: "blue"}}
 
 	var got []string
@@ -69,6 +69,7 @@ func TestRoutesAreNumberedAcrossSections(t *testing.T) {
 		got = append(got, fmt.Sprintf("%d %s %s %s", route.Part(), route.Action(), route.NLRI.Prefix(), tables))
 	}
 	assert.Equal(t, []string{
+		"10 withdraw 9.0.0.0/8 red of red",
 		"11 withdraw 10.0.0.0/8 red of red",
 		"12 withdraw 2001::/16 blue of blue",
 		"13 announce 11.0.0.0/8 own of red",

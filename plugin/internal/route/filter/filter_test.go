@@ -28,6 +28,7 @@ func TestFilter(t *testing.T) {
 		"families=IPv6_Unicast":                      "3.1 4.1",
 		"ribs=adj_rib_in_pre":                        "2.1 2.2 2.3 2.4",
 		"types=withdraw,peer_up":                     "1.1 2.1",
+		"families=ipv4":                              "2.1 2.2 2.3 2.4",
 		"families=ipv6":                              "3.1 4.1",
 		"ribs=IN-POST":                               "3.1 4.1",
 		"peer_asns=AS65536-AS65551":                  "3.1 4.1",
@@ -78,7 +79,8 @@ func TestFilterOnInstancesAndOnWhatIsInsideARoute(t *testing.T) {
 		Hello("Edge 1"),
 		blue.Up(nil, nil, TLV(3, []byte("blue"))),
 		blue.Routes(Announce("10 cb00 18 cb0071 19 cb007180")),
-		Neighbor.Routes(Reach("000180", "0000000000000000 c0000201", "70 000641 0000fbf400000001 cb0071  70 000641 00020000fbf40001 0a0001")),
+		Neighbor.Routes(Reach("000180", "0000000000000000 c0000201",
+			"70 000641 0000fbf400000001 cb0071  70 000641 00020000fbf40001 0a0001")),
 		Neighbor.Routes(Reach("001946", "c0000201", "05 22 0001c00002010007 00000000000000000000 00000000 18 cb007100 00000000 000641")),
 		Neighbor.Routes(Reach("000185", "", "05 02 18 cb0071")),
 	)
