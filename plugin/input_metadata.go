@@ -16,8 +16,8 @@ const allMetadata = "all"
 
 func metadataField() *service.ConfigField {
 	return service.NewStringListField(fieldMetadata).
-		Description("Set only these keys of metadata, or none for an empty list. Messages share all keys but `bmp_route_id`. " +
-			"So with `routing_table`, a pipeline that does not read that one is faster if it names those that it does read.").
+		Description("The keys of metadata to set: `all`, some names, or `[]` for none. Name every key that the pipeline reads, " +
+			"since any other is null there. With `routing_table`, leaving out `bmp_route_id` makes the pipeline faster.").
 		Example([]string{"bmp_type", "bmp_router", "bmp_received_date"}).
 		Default([]string{allMetadata}).Advanced()
 }

@@ -28,7 +28,7 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine, stop *stopper) 
 	if readsCollectorResource(root) {
 		stop.endsOnlyOnRequest = true
 	}
-	warnOfIdleSettings(root, conf.Resources().Logger())
+	warnOfSettings(root, conf.Resources().Logger())
 
 	var streams []configcheck.File
 	if line.command == "streams" {
@@ -70,8 +70,8 @@ func findObstacleToLines(root *yaml.Node, streams []configcheck.File) error {
 	return configcheck.FindObstacleToLines(root)
 }
 
-// warnOfIdleSettings warns of settings that were written and have no effect.
-func warnOfIdleSettings(root *yaml.Node, log *service.Logger) {
+// warnOfSettings warns of settings that were written and have no effect, or not the one that was meant.
+func warnOfSettings(root *yaml.Node, log *service.Logger) {
 	for path, node := range configcheck.Nodes(root) {
 		if !slices.Contains(path, "bmp") {
 			continue
@@ -81,6 +81,10 @@ func warnOfIdleSettings(root *yaml.Node, log *service.Logger) {
 		case "filter", "keep":
 			for _, key := range emptyLists(node) {
 				log.Warnf("The list %s.%s is empty, so it lets everything through. Is a variable not set?", name, key)
+			}
+		case "metadata":
+			for _, key := range unsetMetadata(root, node) {
+				log.Warnf("The config reads the metadata %s, and %s leaves that out", key, name)
 			}
 		case "routing_table":
 			if lacksEnabled(node) {

@@ -10,7 +10,7 @@ import (
 // Chain takes the events of one session through every step. It is not safe for concurrent use.
 type Chain struct {
 	// Watcher, if the source sets it, sees each event first: before an output can block it, and
-	// whether or not the filter keeps it.
+	// whether or not the filter keeps it. So it can also call [Chain.Suspend] in time.
 	Watcher event.Handler
 
 	driver *Driver
@@ -40,19 +40,19 @@ func (c *Chain) Handle(e *event.Event) {
 	}
 	// The router's stream is locked before the RPKI is asked, so that no verdict from old data can
 	// reach the table after new data has been applied to it.
-	isTracked := c.Tracks(e)
-	isInTable := isTracked && c.feed.Enter(e)
+	usesTable := c.Tracks(e)
+	knowsRouter := usesTable && c.feed.Enter(e)
 	if c.driver.Validator != nil && e.Type.HasRoutes() {
 		c.driver.Validator.Validate(e)
 	}
-	if isInTable {
+	if knowsRouter {
 		c.feed.Apply(e)
 		c.feed.Output().Handle(e)
 		e.Marks = nil // The source may use the event again.
 		return
 	}
 	c.ownOutput(e.Session.Router.Address).Handle(e)
-	if isTracked {
+	if usesTable {
 		c.feed.PassBy(e)
 	}
 }

@@ -29,7 +29,8 @@ type Sink interface {
 
 // Host is what a driver needs from the component or the command that it is part of.
 type Host struct {
-	// NewSink is nil if only the routing table is wanted, so that no records need be written.
+	// NewSink is nil if only the routing table is wanted, so that no records need be written. The
+	// table then also takes the events that an earlier table has marked: see [Chain.Tracks].
 	NewSink func(router netip.Addr) Sink
 
 	// These serve the routing table, and are described at [rib.Host].
@@ -49,7 +50,8 @@ type Driver struct {
 	newSink func(router netip.Addr) Sink
 }
 
-// NewDriver returns a driver, with an empty routing table if the config asks for one.
+// NewDriver returns a driver, with an empty routing table if the config asks for one. The config
+// must have its RPKISource by then, if it is to have one.
 func NewDriver(config *Config, host Host) *Driver {
 	d := &Driver{Config: config, newSink: host.NewSink}
 	if config.RPKISource != nil {
@@ -78,7 +80,7 @@ type output struct {
 
 func (d *Driver) newOutput(router netip.Addr) *output {
 	if !d.writesRecords() {
-		return &output{Sink: funcSink(nil)}
+		return &output{Sink: funcSink(func(render.Item) {})}
 	}
 	sink := d.newSink(router)
 	return &output{sink, render.NewWriter(&d.Config.ForRouter(router).Config, sink.Add)}

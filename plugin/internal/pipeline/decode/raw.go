@@ -45,12 +45,14 @@ type rawState struct {
 // stepRaw decodes a frame in full even though it emits it untouched: only so
 // does the session learn what later frames depend on.
 func (d *Decoder) stepRaw(what render.RawMetadata, step func()) {
+	writer := d.chain.ownOutput(d.session.Router.Address).writer
+	writer.BeginFrame()
 	r := &d.raw
 	if snapshot := d.session.Trace(step, r.snapshot); snapshot != r.snapshot {
 		encoded, _ := json.Marshal(storedState{rawFormat, snapshot}) // None of its types can fail.
 		r.snapshot, r.encoded = snapshot, string(encoded)
 	}
-	d.chain.ownOutput(d.session.Router.Address).writer.EmitFrame(r.encoded, what.Event, what.Reason)
+	writer.EmitFrame(r.encoded, what.Event, what.Reason)
 }
 
 // Restore puts the decoder where the one that emitted a raw message stood just

@@ -153,14 +153,14 @@ func (q *Queue) Post() (awaitDelivery func()) {
 // another queue can follow.
 func (q *Queue) HandOver() {
 	if q.dispatcher.config.Ordered {
-		q.Empty()
+		q.empty()
 	} else {
 		q.post()
 	}
 }
 
-// Empty posts the added records, and waits until every record is acknowledged.
-func (q *Queue) Empty() {
+// empty posts the added records, and waits until every record is acknowledged.
+func (q *Queue) empty() {
 	awaitDelivery := q.Post()
 	q.blocked.start()
 	defer q.blocked.stop()
@@ -169,7 +169,7 @@ func (q *Queue) Empty() {
 
 // Close empties the queue, and then removes it.
 func (q *Queue) Close() {
-	q.Empty()
+	q.empty()
 	d := q.dispatcher
 	d.mu.Lock()
 	defer d.mu.Unlock()

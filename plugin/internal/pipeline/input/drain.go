@@ -51,7 +51,7 @@ func drainThose(ctx context.Context, chosen func(*Input) bool) error {
 		all    error
 	)
 	for key := range inputs.Range {
-		if in := key.(*Input); in.hasStarted() && chosen(in) {
+		if in := key.(*Input); in.started.Load() && chosen(in) {
 			drains.Go(func() {
 				err := in.drain(ctx, order)
 				mu.Lock()
@@ -62,12 +62,6 @@ func drainThose(ctx context.Context, chosen func(*Input) bool) error {
 	}
 	drains.Wait()
 	return all
-}
-
-func (in *Input) hasStarted() bool {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	return in.started
 }
 
 func (in *Input) drain(ctx context.Context, order drainOrder) error {

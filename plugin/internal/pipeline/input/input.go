@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
@@ -25,9 +26,11 @@ import (
 type Source interface {
 	// Open claims what the source needs, such as a port. After an error it is called again.
 	Open(ctx context.Context) error
-	// Run feeds each session to [Input.OpenSession], from when [Input.AwaitStart] returns. Once
-	// [Input.Draining] ends, it reads out what has arrived, and returns when all sessions are closed.
-	Run(*Input)
+	// Start returns at once. From when [Input.AwaitStart] returns, the source feeds each session to
+	// [Input.OpenSession]. Once [Input.Draining] ends, it reads out what has arrived, and closes them.
+	Start(*Input)
+	// Wait returns when the source has finished, and all its sessions are closed.
+	Wait()
 	// Undecoded returns how many bytes have arrived that would be lost if the input closed at once.
 	Undecoded() int
 }
@@ -73,8 +76,10 @@ type Input struct {
 	finished       chan struct{} // It is closed at the end of Close.
 	closedWithLoss bool
 
+	// started is read without the mutex, which Connect holds for as long as the table takes to load.
+	started atomic.Bool
+
 	mu           sync.Mutex
-	started      bool
 	firstAttempt time.Time // When Connect was first called.
 }
 
@@ -110,7 +115,7 @@ func New(config Config, source Source, resources *service.Resources) *Input {
 func (in *Input) Connect(ctx context.Context) error {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if in.started || in.draining.Err() != nil {
+	if in.started.Load() || in.draining.Err() != nil {
 		return nil
 	}
 	glassListener, err := in.open(ctx)
@@ -123,9 +128,10 @@ func (in *Input) Connect(ctx context.Context) error {
 	if in.config.RPKI != nil {
 		in.workers.Go(in.followRPKI)
 	}
-	in.workers.Go(func() { in.source.Run(in) })
+	in.source.Start(in)
+	in.workers.Go(in.source.Wait)
 	in.workers.Go(in.watchForStalls)
-	in.started = true
+	in.started.Store(true)
 	return nil
 }
 

@@ -13,11 +13,11 @@ import (
 // Session decodes one connection of a router, and counts and logs what happens on it. It is not
 // safe for concurrent use.
 type Session struct {
-	*decode.Decoder
-	input *Input
-	chain *decode.Chain
-	name  string
-	tally tally
+	decoder *decode.Decoder
+	input   *Input
+	chain   *decode.Chain
+	name    string
+	tally   tally
 }
 
 // NewChain returns the chain for [Input.OpenSession]. A source calls it as soon as a connection
@@ -26,8 +26,9 @@ func (in *Input) NewChain() *decode.Chain { return in.driver.NewChain() }
 
 // OpenSession returns a session, which the source must start and close.
 func (in *Input) OpenSession(chain *decode.Chain, router netip.Addr) *Session {
-	s := &Session{Decoder: decode.NewDecoder(chain, router), input: in, chain: chain, tally: tally{metrics: in.metrics.of(router)}}
-	s.name = fmt.Sprintf("%s (session %s)", router, s.Session().ID)
+	s := &Session{decoder: decode.NewDecoder(chain, router), input: in, chain: chain}
+	s.tally.metrics = in.metrics.of(router)
+	s.name = fmt.Sprintf("%s (session %s)", router, s.decoder.Session().ID)
 	chain.Watcher = event.HandlerFunc(s.observe)
 	in.logSession.Printf("Router %s connected", s)
 	s.tally.metrics.connections.add(1)
@@ -37,11 +38,17 @@ func (in *Input) OpenSession(chain *decode.Chain, router netip.Addr) *Session {
 // String names the session for the log.
 func (s *Session) String() string { return s.name }
 
+// Start marks the opening of the connection.
+func (s *Session) Start(at time.Time) { s.decoder.Start(at) }
+
 // Frame counts and decodes a whole frame, which the caller may reuse afterwards.
 func (s *Session) Frame(frame []byte, at time.Time) {
 	s.tally.messages++
-	s.Decoder.Frame(frame, at)
+	s.decoder.Frame(frame, at)
 }
+
+// Damage reports bytes that are not a whole frame.
+func (s *Session) Damage(data []byte, err error, at time.Time) { s.decoder.Damage(data, err, at) }
 
 // CutOff reports a frame that the end of the connection leaves unfinished.
 func (s *Session) CutOff(partial []byte, err error, at time.Time) {
@@ -51,7 +58,7 @@ func (s *Session) CutOff(partial []byte, err error, at time.Time) {
 
 // Flush publishes the metrics, sends the records so far, and blocks until there is room for more.
 func (s *Session) Flush() {
-	s.tally.publish(s.Session().PeersUp())
+	s.tally.publish(s.decoder.Session().PeersUp())
 	s.chain.Flush()
 }
 
@@ -63,7 +70,7 @@ func (s *Session) Close(reason string, at time.Time) {
 	defer s.tally.metrics.release()
 	s.tally.publish(0)
 	s.tally.metrics.connections.add(-1)
-	s.End(reason, at)
+	s.decoder.End(reason, at)
 	s.input.logSession.Printf("Router %s disconnected: %s", s, reason)
 	s.chain.Close()
 }

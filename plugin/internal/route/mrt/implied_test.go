@@ -1,6 +1,7 @@
 package mrt_test
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 	"strings"
@@ -98,6 +99,13 @@ func tableOfRecords(t *testing.T, records []string) *rib.Table {
 	_, err := readAll(reader, strings.NewReader(strings.Join(records, "\n")))
 	require.NoError(t, err)
 	return reader.Table()
+}
+
+func TestTheRecordsOfADumpMayStartAgainBeforeTheirEnd(t *testing.T) {
+	records, err := readAll(newReader(t, decode.NewConfig()), bytes.NewReader(newYear.dump("10 0a01", "10 0a02")))
+	require.NoError(t, err)
+	repeated := slices.Concat(records[:len(records)-1], records)
+	assert.Equal(t, []string{"10.1.0.0/16", "10.2.0.0/16"}, prefixesOf(tableOfRecords(t, repeated)))
 }
 
 func TestAnUpdateOfALinkLocalPeer(t *testing.T) {

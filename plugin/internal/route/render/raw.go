@@ -55,10 +55,12 @@ func (w *Writer) keepFrame(e *event.Event) {
 	}
 }
 
+// BeginFrame begins a message in the raw format.
+func (w *Writer) BeginFrame() { w.frame = nil }
+
 // EmitFrame ends a message in the raw format. It emits the frame if any of its records passed the filter.
 func (w *Writer) EmitFrame(state, event, reason string) {
 	if item := w.frame; item != nil {
-		w.frame = nil
 		item.Raw.State = state
 		item.Raw.Event = event
 		item.Raw.Reason = reason

@@ -50,7 +50,7 @@ func (n Networks) contains(addr netip.Addr) bool {
 type Collector struct {
 	config   Config
 	listener net.Listener // It is nil until Open, and if the collector only dials.
-	input    *input.Input // It is nil until Run.
+	input    *input.Input // It is nil until Start.
 	workers  sync.WaitGroup
 
 	log                  *service.Logger
@@ -92,21 +92,20 @@ func (c *Collector) Open(ctx context.Context) (err error) {
 	return err
 }
 
-// Run accepts and dials until a drain, and then waits for every connection to end.
-func (c *Collector) Run(in *input.Input) {
+// Start begins to accept and to dial, until a drain.
+func (c *Collector) Start(in *input.Input) {
 	c.input = in
 	if c.listener != nil {
 		c.announce(c.listener.Addr())
-	}
-	in.AwaitStart() // Routers that connect meanwhile wait in the kernel's backlog.
-	if c.listener != nil {
 		c.workers.Go(func() { c.accept(c.listener.(*net.TCPListener)) })
 	}
 	for _, address := range c.config.Dial {
 		c.workers.Go(func() { c.dial(address) })
 	}
-	c.workers.Wait()
 }
+
+// Wait returns when every connection has ended after a drain.
+func (c *Collector) Wait() { c.workers.Wait() }
 
 // Undecoded returns the bytes that wait in the sockets and the read queues.
 func (c *Collector) Undecoded() (bytes int) {
@@ -141,6 +140,7 @@ const backlogTime = 20 * time.Millisecond
 
 func (c *Collector) accept(listener *net.TCPListener) {
 	defer listener.Close()
+	c.input.AwaitStart() // Routers that connect meanwhile wait in the kernel's backlog.
 	defer context.AfterFunc(c.input.Draining(), func() { _ = listener.SetDeadline(time.Now().Add(backlogTime)) })()
 	for {
 		conn, err := listener.AcceptTCP()
@@ -163,6 +163,7 @@ func (c *Collector) accept(listener *net.TCPListener) {
 
 // dial keeps one connection to a router that listens.
 func (c *Collector) dial(address string) {
+	c.input.AwaitStart()
 	const longestWait = 30 * time.Second
 	dialer := net.Dialer{Timeout: c.config.HandshakeTimeout, KeepAliveConfig: c.keepAlive(), Control: c.installMD5Keys}
 	wait := backoff.NewExponentialBackOff(backoff.WithMaxInterval(longestWait), backoff.WithMaxElapsedTime(0))

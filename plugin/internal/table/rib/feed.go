@@ -81,7 +81,8 @@ func (f *Feed) Enter(e *event.Event) bool {
 	return true
 }
 
-// PassBy notes an event that has gone to the session's own output.
+// PassBy takes an event that has gone to the session's own output. At the start of an MRT file it
+// joins the router, whose stream then stays locked until [Feed.EndMessage].
 func (f *Feed) PassBy(e *event.Event) {
 	f.ownPlace.follow(e)
 	if f.mrt != nil && e.Type == event.Start {

@@ -87,7 +87,7 @@ func (q *shortQueue) Add(item render.Item) {
 	q.Queue.Add(item)
 	q.added++
 	if q.room > 0 && q.added%q.room == 0 {
-		q.Empty()
+		q.HandOver()
 	}
 }
 

@@ -13,7 +13,7 @@ type sortable[K any] interface {
 }
 
 // sortedMap is a map that also keeps the order of its keys, so that no reader has to sort them.
-// Several goroutines may read it at once.
+// It must come from [newSortedMap]. Several goroutines may read it at once.
 type sortedMap[K sortable[K], V any] struct {
 	byKey   map[K]*V
 	inOrder tree[keyed[K, V]]
