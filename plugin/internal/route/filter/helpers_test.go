@@ -35,6 +35,7 @@ func eachEvent(frames [][]byte, handle event.HandlerFunc) {
 func written(config render.Config, frames ...[]byte) (items []render.Item) {
 	writer := render.NewWriter(&config, func(item render.Item) { items = append(items, item) })
 	eachEvent(frames, func(e *event.Event) {
+		writer.BeginFrame()
 		writer.Handle(e)
 		writer.EmitFrame("", "", "")
 	})
