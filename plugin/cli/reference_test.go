@@ -113,7 +113,8 @@ func TestComponents(t *testing.T) {
 // earlier component, and all that an override in routers repeats.
 func (p *page) component(t *testing.T, data service.TemplateDataPlugin, described map[string]string) {
 	title := fmt.Sprintf("%s `%s`", data.Type, data.Name)
-	p.printf("\n## %s%s\n\n%s\n", strings.ToUpper(title[:1]), title[1:], strings.TrimSpace(data.Summary+"\n\n"+strings.TrimSpace(data.Description)))
+	introduction := strings.TrimSpace(data.Summary + "\n\n" + strings.TrimSpace(data.Description))
+	p.printf("\n## %s%s\n\n%s\n", strings.ToUpper(title[:1]), title[1:], introduction)
 	for _, example := range data.Examples {
 		require.NoError(t, service.NewStreamBuilder().SetYAML(example.Config), "the example of %s", title)
 		p.printf("\n```yaml\n# %s\n%s\n```\n", example.Title, strings.TrimSpace(example.Config))
@@ -162,8 +163,9 @@ func firstParagraph(text string) string {
 }
 
 var kindNames = map[record.Kind]string{
-	record.Object: "object", record.Bool: "boolean", record.Integer: "integer", record.Counter: "unsigned 64-bit", record.Float: "number",
-	record.Time: "time", record.String: "string", record.Address: "address", record.Prefix: "prefix", record.Hex: "hex", record.Text: "text",
+	record.Object: "object", record.Bool: "boolean", record.Integer: "integer", record.Counter: "unsigned 64-bit",
+	record.Float: "number", record.Time: "time", record.String: "string", record.Address: "address",
+	record.Prefix: "prefix", record.Hex: "hex", record.Text: "text",
 }
 
 func TestRecordKeys(t *testing.T) {

@@ -69,12 +69,17 @@ func responseOf(text string, keys []record.Key) response {
 }
 
 func (*Server) serveDescription(r *request) error {
-	d := description{OpenAPI: "3.0.3", Info: map[string]string{"title": "connect-bmp looking glass", "version": "1"}, Paths: map[string]pathItem{}}
+	d := description{
+		OpenAPI: "3.0.3",
+		Info:    map[string]string{"title": "connect-bmp looking glass", "version": "1"},
+		Paths:   map[string]pathItem{},
+	}
+	const refusals = "400 for a bad parameter, 401 or 403 for a client that may not get in, and 503 at a limit."
 	text := schema{Type: "string"}
 	for _, e := range endpoints() {
 		op := operation{Summary: e.summary, Responses: map[string]response{
 			"200":     {Description: "The answer."},
-			"default": responseOf("400 for a bad parameter, 401 or 403 for a client that may not get in, and 503 at a limit.", record.KeysOf[apiError]()),
+			"default": responseOf(refusals, record.KeysOf[apiError]()),
 		}}
 		if e.answer != nil {
 			op.Responses["200"] = responseOf("The answer.", e.answer())

@@ -48,22 +48,29 @@ var (
 func processorSpec() *service.ConfigSpec {
 	return service.NewConfigSpec().
 		Categories("Parsing").
-		Summary("Turns a batch of JSON objects into one message that holds a Parquet file, with the metadata of the first object. A message may have many objects, one on each line.").
+		Summary("Turns a batch of JSON objects into one message that holds a Parquet file, with the metadata of the first object. "+
+			"A message may have many objects, one on each line.").
 		Description("Without a `schema`, every file has the same columns: one for each key of a BMP record, null where a record lacks it. "+
 			"Unknown keys and values of another type go to the JSON column `extra`, nested as they were. "+
-			"A message that is not a JSON object is logged and becomes a row with only `extra.unparsed`, or `extra.unparsed_hex` if it is not UTF-8.\n\n"+
+			"A message that is not a JSON object is logged and becomes a row with only `extra.unparsed`, "+
+			"or `extra.unparsed_hex` if it is not UTF-8.\n\n"+
 			"With a `schema`, keys that it does not name are dropped. "+
 			"A message that does not fit is logged and follows the file in the batch, unchanged and flagged as failed.").
 		Fields(
 			schemaField(),
 			configreader.ChoiceField(fieldCompression, configreader.Names(codecs)...).
-				Description("How columns are compressed. Change it if a reader lacks the codec, or to trade file size against CPU time. The default is `zstd` for BMP records, and `uncompressed` with a `schema`.").
+				Description("How columns are compressed. Change it if a reader lacks the codec, or to trade file size against CPU time. "+
+					"The default is `zstd` for BMP records, and `uncompressed` with a `schema`.").
 				Optional(),
 			configreader.ChoiceField(fieldEncoding, configreader.Names(textEncodings)...).
-				Description("How strings and bytes are encoded. By default BMP records are `PLAIN`, with a dictionary for each column whose values repeat. With a `schema` the default is `DELTA_LENGTH_BYTE_ARRAY`; choose `PLAIN` if older versions of Spark must read the files.").
+				Description("How strings and bytes are encoded. "+
+					"By default BMP records are `PLAIN`, with a dictionary for each column whose values repeat. "+
+					"With a `schema` the default is `DELTA_LENGTH_BYTE_ARRAY`; choose `PLAIN` if older versions of Spark must read the files.").
 				Optional().Advanced(),
 			configreader.ChoiceField(fieldTimeUnit, configreader.Names(timeUnits)...).
-				Description("The unit of the `TIMESTAMP` columns of a `schema`. Choose a coarser one if a reader does not support nanoseconds; finer digits are then dropped. The times of BMP records are always in microseconds.").
+				Description("The unit of the `TIMESTAMP` columns of a `schema`. "+
+					"Choose a coarser one if a reader does not support nanoseconds; finer digits are then dropped. "+
+					"The times of BMP records are always in microseconds.").
 				Default("NANOSECOND").Advanced(),
 		).
 		Example("BMP records", "Write every key of every record, in a file for each 16 MB or 5 seconds.", `

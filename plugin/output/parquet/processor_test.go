@@ -180,7 +180,8 @@ func TestRecordTypes(t *testing.T) {
 		"ZSTD",
 		"med|2|NULL|NULL", "prefix|0|a|b", "seq|0|-1|5", "stats, list, element, value|0|1|18446744073709551615",
 	}, queryFile(t, file, `
-		SELECT typeof(received_at), epoch_us(received_at), typeof(as_path), typeof(stats[1].value), typeof(peer.address), typeof(extra) FROM t LIMIT 1;
+		SELECT typeof(received_at), epoch_us(received_at), typeof(as_path), typeof(stats[1].value), typeof(peer.address), typeof(extra)
+		FROM t LIMIT 1;
 		SELECT DISTINCT compression FROM parquet_metadata('0.parquet');
 		SELECT path_in_schema, stats_null_count, stats_min_value, stats_max_value FROM parquet_metadata('0.parquet')
 		WHERE path_in_schema IN ('med', 'prefix', 'seq', 'stats, list, element, value') ORDER BY 1`))
@@ -233,7 +234,8 @@ func FuzzColumnSet(f *testing.F) {
 		}},
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
-		e := encoder{columns: newRecordColumns(keys), writer: newRowGroupWriter(pageOptions{codec: &parquet.Uncompressed, textEncoding: &parquet.Plain})}
+		options := pageOptions{codec: &parquet.Uncompressed, textEncoding: &parquet.Plain}
+		e := encoder{columns: newRecordColumns(keys), writer: newRowGroupWriter(options)}
 		result, err := e.encode(messages(string(body)))
 		require.NoError(t, err)
 		if json.Valid(body) && utf8.Valid(body) && bytes.TrimSpace(body)[0] == '{' {

@@ -72,5 +72,6 @@ func TestEachLineOfAMessageIsARow(t *testing.T) {
 	lines := strings.Join([]string{`{"seq":1}`, `{"seq":2}` + "\r", ``, `{"seq":`, `{"seq":3}`, ``}, "\n")
 	file, failed := encode(t, mustProcessor(t, "{}"), messages(lines, "{\n  \"seq\": 4\n}\n"))
 	assert.Empty(t, failed)
-	assert.Equal(t, []string{"1|NULL", "2|NULL", `NULL|{"unparsed":"{\"seq\":"}`, "3|NULL", "4|NULL"}, queryFile(t, file, "SELECT seq, extra FROM t"))
+	want := []string{"1|NULL", "2|NULL", `NULL|{"unparsed":"{\"seq\":"}`, "3|NULL", "4|NULL"}
+	assert.Equal(t, want, queryFile(t, file, "SELECT seq, extra FROM t"))
 }

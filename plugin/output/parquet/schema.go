@@ -85,12 +85,18 @@ func schemaField() *service.ConfigField {
 	return service.NewObjectListField(fieldSchema,
 		service.NewStringField(fieldName).Description("The name of the column, and of the key that fills it."),
 		configreader.ChoiceField(fieldType, configreader.Names(namedTypes(parquet.Nanosecond))...).
-			Description("The type of a column that has no `fields`. `TIMESTAMP` takes a Bloblang timestamp or an RFC 3339 string, and `JSON` any value.").
+			Description("The type of a column that has no `fields`. "+
+				"`TIMESTAMP` takes a Bloblang timestamp or an RFC 3339 string, and `JSON` any value.").
 			Optional(),
-		service.NewBoolField(fieldRepeated).Description("Set this if the key holds an array, which is written as a `LIST`. Such a key may be absent.").Default(false),
-		service.NewBoolField(fieldOptional).Description("Set this if the key may be absent or null. Otherwise a message without it fails.").Default(false),
+		service.NewBoolField(fieldRepeated).
+			Description("Set this if the key holds an array, which is written as a `LIST`. Such a key may be absent.").
+			Default(false),
+		service.NewBoolField(fieldOptional).
+			Description("Set this if the key may be absent or null. Otherwise a message without it fails.").
+			Default(false),
 		service.NewAnyListField(fieldFields).Description("The columns within an object, in this same form.").Optional(),
-	).Description("The columns of the file. Leave it out to get a column for every key of a BMP record. Set it to keep only some keys, or to write other messages.").Optional()
+	).Description("The columns of the file. Leave it out to get a column for every key of a BMP record. " +
+		"Set it to keep only some keys, or to write other messages.").Optional()
 }
 
 // A columnSpec is an entry of a configured schema. It has a type or fields.

@@ -108,7 +108,8 @@ func TestBadSchema(t *testing.T) {
 }
 
 func TestChoicesInAnySpelling(t *testing.T) {
-	const yaml = "{default_compression: ZSTD, default_encoding: delta-length-byte-array, default_timestamp_unit: Millisecond, schema: [{name: a, type: byte-array}]}"
+	const yaml = "{default_compression: ZSTD, default_encoding: delta-length-byte-array, " +
+		"default_timestamp_unit: Millisecond, schema: [{name: a, type: byte-array}]}"
 	require.NoError(t, service.NewStreamBuilder().AddProcessorYAML("parquet_encode: "+yaml))
 	file, _ := encode(t, mustProcessor(t, yaml), messages(`{"a":"b"}`))
 	assert.Equal(t, []string{"ZSTD"}, queryFile(t, file, "SELECT compression FROM parquet_metadata('0.parquet')"))

@@ -177,13 +177,16 @@ func (enc *Encoder) appendTracking(dst []byte, r *Record) []byte {
 		}
 		dst = append(dst, place.items...)
 	}
-	switch {
-	case r.id == "":
+	if r.id == "" {
 		return dst
-	case r.Change() == event.Added && r.Event.Cause == 0:
-		dst = appendQuoted(append(dst, `,"route_id":`...), r.id)
-		return append(dst, `,"change":"added"`...)
-	default:
+	}
+	e, change := r.Event, r.Change()
+	if e.Cause != 0 || e.Stale || e.ShowPrevious && change.Replaces() {
 		return appendGroups(dst, r, changeKeys, staleKey, changedAtKey)
 	}
+	dst = appendQuoted(append(dst, `,"route_id":`...), r.id)
+	if change == event.Held {
+		return append(appendTime(e.ChangedAt, append(dst, `,"changed_at":"`...)), '"')
+	}
+	return appendQuoted(append(dst, `,"change":`...), change.String())
 }

@@ -26,7 +26,8 @@ func eachCase(t *testing.T, test func(t *testing.T, records [][]byte, replay fun
 		for _, tracked := range []bool{false, true} {
 			t.Run(fmt.Sprintf("%s/tracked=%t", name, tracked), func(t *testing.T) {
 				var records [][]byte
-				play(t, stream, render.Config{IncludeRaw: tracked}, tracked, func(item render.Item) { records = append(records, item.Body) })
+				keep := func(item render.Item) { records = append(records, item.Body) }
+				play(t, stream, render.Config{IncludeRaw: tracked}, tracked, keep)
 				test(t, records, func(config render.Config, check func(int, render.Item)) {
 					config.IncludeRaw = tracked
 					count := 0

@@ -138,7 +138,8 @@ func TestPathsThatAreRefused(t *testing.T) {
 func TestCSV(t *testing.T) {
 	var out strings.Builder
 	file := NewCSV(&out, []string{"router.name", "as_path", "stats.value", "peer", "med", otherRoute})
-	file.Write(FromJSON([]byte(`{"router":{"name":"=1;@x\n"},"as_path":[1,2],"stats":[{"value":3},{"value":4}],"peer":{"asn":5},"nlri":"ab"}`)))
+	const object = `{"router":{"name":"=1;@x\n"},"as_path":[1,2],"stats":[{"value":3},{"value":4}],"peer":{"asn":5},"nlri":"ab"}`
+	file.Write(FromJSON([]byte(object)))
 	require.NoError(t, file.Flush())
 	const want = "router.name,as_path,stats.value,peer,med,other_route\n" + `'=1;'@x` + "\uFFFD" + `,1 2,3 4,"{""asn"":5}",,ab` + "\n"
 	assert.Equal(t, want, out.String())

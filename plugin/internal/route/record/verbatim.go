@@ -18,12 +18,12 @@ func (r *Record) adoptVerbatim() {
 	if r.json == nil || !r.isRoute() {
 		return
 	}
-	json := append(r.verbatim[:0], stored.Record[:len(stored.Record)-len("}")]...)
+	r.verbatim = append(r.verbatim[:0], stored.Record[:len(stored.Record)-len("}")]...)
 	if !stored.HasVerdict {
-		json = verdictKeys.appendJSON(json, r)
+		r.verbatim = verdictKeys.appendJSON(r.verbatim, r)
 	}
-	json = appendGroups(json, r, changeKeys, staleKey, changedAtKey)
-	r.verbatim = append(json, '}')
+	r.verbatim = appendGroups(r.verbatim, r, changeKeys, staleKey, changedAtKey)
+	r.verbatim = append(r.verbatim, '}')
 	r.json = r.verbatim
 }
 

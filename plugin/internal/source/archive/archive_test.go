@@ -114,7 +114,9 @@ func TestRoutesThatAFileOfChangesDoesNotRepeatStay(t *testing.T) {
 	settings := withTable()
 	require.NoError(t, filter.KeyNamed("changes").Add(&settings.Default.Filter, "added changed removed"))
 	hello, endOfRIB := bmptest.Hello("r1"), bmptest.Neighbor.Routes(bmptest.Update(nil, nil, nil))
-	lines := read(settings, false, bmptest.Join(hello, announce("08 0a 08 0b")), bmptest.Join(hello, announce("08 0a 08 0c"), endOfRIB)).lines
+	first := bmptest.Join(hello, announce("08 0a 08 0b"))
+	second := bmptest.Join(hello, announce("08 0a 08 0c"), endOfRIB)
+	lines := read(settings, false, first, second).lines
 	muchLater := `{"type":"session_start","received_at":"2100-01-01T00:00:00Z"}`
 	bmptest.Match(t, routesOf([]byte(lines), []byte(muchLater)), `{"prefix":"10.0.0.0/8"}`, `{"prefix":"12.0.0.0/8"}`)
 }
@@ -130,26 +132,33 @@ func TestLinesAsTheyGetSaved(t *testing.T) {
 		require.NoError(t, json.Indent(&indentedObjects, []byte(line+"\n"), "", "\t"))
 	}
 	for name, c := range map[string]struct{ file, warning string }{
-		"byte order mark":   {"\ufeff" + clean, ""},
-		"UTF-16":            {utf16, ""},
-		"carriage returns":  {strings.ReplaceAll(clean, "\n", "\r"), ""},
-		"empty lines":       {"\n \n" + strings.ReplaceAll(clean, "\n", " \n\n"), ""},
-		"no line breaks":    {strings.Join(lines, ""), ""},
-		"array":             {array, ""},
-		"indented array":    {indentedArray.String(), ""},
-		"indented objects":  {indentedObjects.String(), ""},
-		"a log in between":  {"level=info msg=hello\n" + clean, "skipped line 1: it is not a JSON object"},
-		"torn at the end":   {clean + lines[2][:90], "skipped line 6: it is cut off, or is not valid JSON"},
-		"appended to torn":  {lines[2][:200] + clean, "skipped line 1: it is cut off, or is not valid JSON"},
-		"too few keys":      {`{"type":"route","prefix":"10.0.0.0/8"}` + "\n" + clean, "skipped line 1: it has too few keys: it lacks peer, rib, action, family, perhaps because it was written with fields"},
-		"a value is broken": {clean + strings.Replace(lines[2], "10.0.0.0/8", "10.0.0.0/80", 1), `skipped line 6: prefix cannot have the value "10.0.0.0/80"`},
+		"byte order mark":  {"\ufeff" + clean, ""},
+		"UTF-16":           {utf16, ""},
+		"carriage returns": {strings.ReplaceAll(clean, "\n", "\r"), ""},
+		"empty lines":      {"\n \n" + strings.ReplaceAll(clean, "\n", " \n\n"), ""},
+		"no line breaks":   {strings.Join(lines, ""), ""},
+		"array":            {array, ""},
+		"indented array":   {indentedArray.String(), ""},
+		"indented objects": {indentedObjects.String(), ""},
+		"a log in between": {"level=info msg=hello\n" + clean, "skipped line 1: it is not a JSON object"},
+		"torn at the end":  {clean + lines[2][:90], "skipped line 6: it is cut off, or is not valid JSON"},
+		"appended to torn": {lines[2][:200] + clean, "skipped line 1: it is cut off, or is not valid JSON"},
+		"too few keys": {
+			`{"type":"route","prefix":"10.0.0.0/8"}` + "\n" + clean,
+			"skipped line 1: it has too few keys: it lacks peer, rib, action, family, perhaps because it was written with fields",
+		},
+		"a value is broken": {
+			clean + strings.Replace(lines[2], "10.0.0.0/8", "10.0.0.0/80", 1),
+			`skipped line 6: prefix cannot have the value "10.0.0.0/80"`,
+		},
 	} {
 		got := read(decode.NewConfig(), false, []byte(c.file))
 		require.NoError(t, got.err, name)
 		assert.Equal(t, clean, got.lines, name)
 		assert.Equal(t, c.warning, strings.Join(got.warnings, "\n"), name)
 	}
-	assert.ErrorContains(t, read(decode.NewConfig(), false, []byte(`{"prefix":"10.0.0.0/8"}`)).err, "has no record that can be read; line 1: it has too few keys")
+	onlyAPrefix := read(decode.NewConfig(), false, []byte(`{"prefix":"10.0.0.0/8"}`))
+	assert.ErrorContains(t, onlyAPrefix.err, "has no record that can be read; line 1: it has too few keys")
 }
 
 func TestAPathStatusKeepsItsMeaning(t *testing.T) {
@@ -163,7 +172,8 @@ func TestAPathStatusKeepsItsMeaning(t *testing.T) {
 	} {
 		for i, names := range c.names {
 			code := uint32(0x400) << i
-			file := bmptest.Neighbor.V4(bmptest.Indexed(c.updateType, 0, bmptest.Announce("08 0a")), bmptest.Indexed(c.markingType, 0, bmptest.U32(code)))
+			update := bmptest.Indexed(c.updateType, 0, bmptest.Announce("08 0a"))
+			file := bmptest.Neighbor.V4(update, bmptest.Indexed(c.markingType, 0, bmptest.U32(code)))
 			want := fmt.Sprintf(`{"path_status":%s,"path_status_code":%d}`, names, code)
 			bmptest.Match(t, routesOf(file), want)
 			bmptest.Match(t, routesOf([]byte(read(decode.NewConfig(), false, file).lines)), want)

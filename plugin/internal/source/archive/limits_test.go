@@ -46,7 +46,8 @@ func TestNoRecordIsLostBesideDamage(t *testing.T) {
 func TestDeepNestingOverManyLines(t *testing.T) {
 	file := "{\n" + ` "type": "session_start", "x":` + strings.Repeat(" [\n", 200) + strings.Repeat(" ]\n", 200) + "}\n"
 	assert.ErrorContains(t, read(decode.NewConfig(), false, []byte(file)).err, "line 1: it is nested more than 100 deep")
-	assert.ErrorContains(t, read(decode.NewConfig(), false, []byte(strings.Repeat("[\n", 200_000))).err, "line 101: it is nested more than 100 deep")
+	brackets := []byte(strings.Repeat("[\n", 200_000))
+	assert.ErrorContains(t, read(decode.NewConfig(), false, brackets).err, "line 101: it is nested more than 100 deep")
 }
 
 func TestReadingGoesOnAfterAnOverlongLine(t *testing.T) {

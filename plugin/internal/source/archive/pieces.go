@@ -101,7 +101,8 @@ func (c *cutter) endText() {
 
 func (c *cutter) endZeros() {
 	if c.zeros > 0 {
-		c.emit(piece{err: fmt.Errorf("%d of its bytes are zeros, as a crash leaves in place of lost data; whole records beside them are kept", c.zeros)})
+		const format = "%d of its bytes are zeros, as a crash leaves in place of lost data; whole records beside them are kept"
+		c.emit(piece{err: fmt.Errorf(format, c.zeros)})
 		c.zeros = 0
 	}
 }
