@@ -105,9 +105,13 @@ func (a *Attributes) AppendPacked(dst []byte) []byte {
 	return dst
 }
 
-// Unpack overwrites a with packed attributes. The values in Other point into c.
+// packedSourceHead starts the source of unpacked attributes, and no [sourceHead].
+const packedSourceHead = 0xff
+
+// Unpack overwrites a with packed attributes, which are the rest of c. The values in Other point into c.
 func (a *Attributes) Unpack(c *wire.Cursor) {
 	a.reset()
+	a.source = append(append(a.source, packedSourceHead), c.Peek()...)
 	bits := c.Uvarint("packed attributes")
 	for range c.Count("AS path") {
 		kind, before := SegmentType(c.Uint8("segment type")), len(a.ASPath.ASNs)

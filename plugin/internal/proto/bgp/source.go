@@ -6,8 +6,11 @@ import "bytes"
 // attributes is what they were parsed from, which is much cheaper to compare than they are.
 
 // Source returns bytes that are equal only for equal attributes. It is empty if they did not
-// come from an UPDATE. It is valid as long as the attributes are.
+// come from an UPDATE or from their packed form. It is valid as long as the attributes are.
 func (a *Attributes) Source() []byte { return a.source }
+
+// ForgetSource is for attributes that go with more than their source says.
+func (a *Attributes) ForgetSource() { a.source, a.selfContained = a.source[:0], false }
 
 // sourceHead is the start of a source. It has all, beside the attributes' bytes, that affects
 // how they are read or which warnings they give.

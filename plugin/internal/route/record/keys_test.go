@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp/longtail"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
@@ -143,4 +144,18 @@ func TestCSV(t *testing.T) {
 	require.NoError(t, file.Flush())
 	const want = "router.name,as_path,stats.value,peer,med,other_route\n" + `'=1;'@x` + "\uFFFD" + `,1 2,3 4,"{""asn"":5}",,ab` + "\n"
 	assert.Equal(t, want, out.String())
+}
+
+func TestPackedRoutesThatDifferOnlyInTheirSubstitutesShareNoJSON(t *testing.T) {
+	var encoder Encoder
+	for _, asn := range []string{"1", "2"} {
+		r, err := read(`{"type":"route","family":"ipv4_unicast","prefix":"10.0.0.0/8","med":1}`)
+		require.NoError(t, err)
+		substitute := longtail.Substitute{Attributes: []byte(`{"attr_set":{"asn":` + asn + `}}`)}
+		require.NoError(t, r.Event.Rare.DecodeSubstitute(&r.Event.Update, substitute))
+		restored := &event.Event{Session: new(event.Identity)}
+		route := restored.Restore(r.Family, event.PackedRoute{Key: r.AppendKey(nil), Shared: r.AppendShared(nil, r.tags)})
+		encoder.BeginSection(route.Section)
+		assert.Equal(t, asn, gjson.GetBytes(encoder.AppendRoute(nil, route, ""), "attr_set.asn").Raw)
+	}
 }

@@ -30,6 +30,7 @@ func (u *Update) Restore(update *bgp.Update, warn *wire.Warnings) {
 
 // DecodeSubstitute is [Update.Decode] for an UPDATE of one route whose rare parts are in a substitute.
 func (u *Update) DecodeSubstitute(update *bgp.Update, s Substitute) error {
+	update.Attributes.ForgetSource()
 	u.Substitute = s
 	u.Attributes = nil
 	u.Undecoded = append(u.Undecoded[:0], update.Attributes.Other...)
