@@ -65,7 +65,8 @@ func processorSpec() *service.ConfigSpec {
 			configreader.ChoiceField(fieldEncoding, configreader.Names(textEncodings)...).
 				Description("How strings and bytes are encoded. "+
 					"By default BMP records are `PLAIN`, with a dictionary for each column whose values repeat. "+
-					"With a `schema` the default is `DELTA_LENGTH_BYTE_ARRAY`; choose `PLAIN` if older versions of Spark must read the files.").
+					"With a `schema` the default is `DELTA_LENGTH_BYTE_ARRAY`; "+
+					"choose `PLAIN` if older versions of Spark must read the files.").
 				Optional().Advanced(),
 			configreader.ChoiceField(fieldTimeUnit, configreader.Names(timeUnits)...).
 				Description("The unit of the `TIMESTAMP` columns of a `schema`. "+
