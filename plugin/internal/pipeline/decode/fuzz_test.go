@@ -6,6 +6,7 @@ import (
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 )
 
 // Each target requires no panic, records that fit the schema, and the same
@@ -17,7 +18,7 @@ func FuzzFrames(f *testing.F) {
 	}
 	f.Add(Frame(3, Mirroring, Neighbor.Header(), TLV(1, U16(1)), TLV(0, BGP(4))))
 	f.Add(Frame(4, Termination, TLV(1, U16(1)), TLV(5, Hex("0000000000000001"))))
-	f.Fuzz(func(t *testing.T, stream []byte) { requireRawRoundTrip(t, nil, stream) })
+	f.Fuzz(func(t *testing.T, stream []byte) { routetest.RequireRawRoundTrip(t, nil, stream) })
 }
 
 func FuzzProcessor(f *testing.F) {

@@ -16,6 +16,8 @@ var (
 	testRouter, testTime = routetest.Router, routetest.Time
 
 	bodies, news, metadataOf, vectors = routetest.Bodies, routetest.News, routetest.MetadataOf, routetest.Vectors
+
+	decodeChunks = routetest.Decode
 )
 
 func settingsWith(tb testing.TB, change func(*decode.RouterConfig)) *decode.Config {
@@ -34,14 +36,6 @@ func newChain(settings *decode.Config, emit func(render.Item)) *decode.Chain {
 
 func newDecoder(settings *decode.Config, emit func(render.Item)) *decode.Decoder {
 	return decode.NewDecoder(newChain(settings, emit), testRouter)
-}
-
-// decodeChunks plays one connection as the input does, with a fixed ID and time.
-func decodeChunks(settings *decode.Config, chunks ...[]byte) (items []render.Item) {
-	d := newDecoder(settings, func(item render.Item) { items = append(items, item) })
-	d.Session().ID = routetest.SessionID
-	routetest.Play(d, settings.MaxMessageBytes, chunks...)
-	return items
 }
 
 func decodeFile(tb testing.TB, settings *decode.Config, r io.Reader) (items []render.Item) {

@@ -32,27 +32,6 @@ func rawItems(tb testing.TB, config func(*decode.RouterConfig), stream []byte) [
 	return decodeChunks(settings, stream)
 }
 
-// requireRawRoundTrip decodes raw frames last to first, on a processor with
-// default settings, and requires what direct decoding gives.
-func requireRawRoundTrip(tb testing.TB, config func(*decode.RouterConfig), stream []byte) {
-	tb.Helper()
-	var got []render.Item
-	var frames []byte
-	p := newTestProcessor(decode.NewConfig())
-	for _, raw := range slices.Backward(rawItems(tb, config, stream)) {
-		items, err := process(p, raw.Body, metadataOf(raw))
-		require.NoError(tb, err)
-		got, frames = append(items, got...), Join(raw.Body, frames)
-	}
-	require.Equal(tb, string(stream[:len(frames)]), string(frames))
-
-	direct := decodeChunks(settingsWith(tb, config), stream)
-	require.Equal(tb, bodies(tb, direct), bodies(tb, got))
-	for i := range direct {
-		require.Equal(tb, *direct[i].Metadata, *got[i].Metadata)
-	}
-}
-
 func TestRawOnManyThreads(t *testing.T) {
 	stream := Join(slices.Collect(maps.Values(vectors(t)))...)
 	raws, p := rawItems(t, nil, stream), newTestProcessor(decode.NewConfig())

@@ -16,6 +16,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 )
 
 func lines(b []byte) []string { return strings.Split(strings.TrimSpace(string(b)), "\n") }
@@ -25,7 +26,7 @@ func TestVectors(t *testing.T) {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			records := news(t, decodeFile(t, decode.NewConfig(), bytes.NewReader(stream)))
 			bmptest.Match(t, records, lines(testenv.ReadFile(t, path+".jsonl"))...)
-			requireRawRoundTrip(t, nil, stream)
+			routetest.RequireRawRoundTrip(t, nil, stream)
 		})
 	}
 }

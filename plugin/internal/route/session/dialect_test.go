@@ -6,6 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
@@ -51,7 +52,7 @@ func TestDetection(t *testing.T) {
 			assert.Equal(t, c.dialect, metadataOf(last)["bmp_dialect"])
 			assert.NotEqual(t, "error", metadataOf(last)["bmp_type"])
 			assert.Equal(t, c.warns, has(last, "warnings"), "%s", last.Body)
-			requireSnapshotRoundTrip(t, nil, Join(c.frames...))
+			routetest.RequireRawRoundTrip(t, nil, Join(c.frames...))
 		})
 	}
 }
@@ -177,6 +178,6 @@ func TestDraft20TLVsInOtherMessages(t *testing.T) {
 		{Frame(4, Mirroring, p.Header(), TLV(1, sequence(9)), TLV(1, U16(0))), `{"errored_pdu":true,"sequence":9,"warnings":null}`},
 	} {
 		Match(t, bodies(t, decodeChunks(c.frame))[1:2], c.record)
-		requireSnapshotRoundTrip(t, nil, c.frame)
+		routetest.RequireRawRoundTrip(t, nil, c.frame)
 	}
 }

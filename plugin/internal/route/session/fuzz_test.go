@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 )
 
 // Each target requires no panic, records that fit the schema, and the same records by way of snapshots.
@@ -16,7 +17,7 @@ func FuzzTLVs(f *testing.F) {
 		))
 	}
 	f.Fuzz(func(t *testing.T, holder uint16, flags byte, tlvs []byte) {
-		requireSnapshotRoundTrip(t, nil, Neighbor.With(flags).V4(Indexed(int(holder), 0, twoRoutes), tlvs))
+		routetest.RequireRawRoundTrip(t, nil, Neighbor.With(flags).V4(Indexed(int(holder), 0, twoRoutes), tlvs))
 	})
 }
 
@@ -39,6 +40,6 @@ func FuzzUpdate(f *testing.F) {
 		if stream = Join(stream, stream); negotiated {
 			stream = Join(Neighbor.Up(addPath, addPath), stream)
 		}
-		requireSnapshotRoundTrip(t, nil, stream)
+		routetest.RequireRawRoundTrip(t, nil, stream)
 	})
 }

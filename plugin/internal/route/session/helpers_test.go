@@ -68,7 +68,7 @@ func decodeWith(parsing session.Parsing, chunks ...[]byte) (items []render.Item)
 func decodeChunks(chunks ...[]byte) []render.Item { return decodeWith(defaults, chunks...) }
 
 // scenario is a connection and the records that it must give, less those that
-// only set the scene. Each is also checked through snapshots.
+// only set the scene. Each is also checked through the raw format.
 type scenario struct {
 	name   string
 	config func(*session.Parsing)
@@ -85,7 +85,7 @@ func runScenarios(t *testing.T, scenarios []scenario) {
 	for _, s := range scenarios {
 		t.Run(s.name, func(t *testing.T) {
 			Match(t, news(t, decodeWith(parsingWith(t, s.config), s.frames...)), s.want...)
-			requireSnapshotRoundTrip(t, s.config, Join(s.frames...))
+			routetest.RequireRawRoundTrip(t, s.config, Join(s.frames...))
 		})
 	}
 }
