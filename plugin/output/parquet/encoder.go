@@ -15,8 +15,8 @@ type encoder struct {
 	writer  *rowGroupWriter
 }
 
-// A misfit is a message that does not fit the schema.
-type misfit struct {
+// A mismatch is a message that does not fit the schema.
+type mismatch struct {
 	msg    *service.Message
 	reason error
 	kept   bool // The message is in the file all the same, in the column extra.
@@ -24,15 +24,15 @@ type misfit struct {
 
 // An encodedPart is the result of encoding one part of a batch.
 type encodedPart struct {
-	first   *service.Message // The message of the first row, or nil if there are no rows.
-	group   rowGroup
-	misfits []misfit
+	first      *service.Message // The message of the first row, or nil if there are no rows.
+	group      rowGroup
+	mismatches []mismatch
 }
 
 func (e *encoder) encode(batch service.MessageBatch) (result encodedPart, err error) {
 	defer e.columns.root.truncate(0)
 	for _, msg := range batch {
-		result.misfits = append(result.misfits, e.addMessage(msg)...)
+		result.mismatches = append(result.mismatches, e.addMessage(msg)...)
 		if result.first == nil && e.columns.rows() > 0 {
 			result.first = msg
 		}
@@ -43,14 +43,14 @@ func (e *encoder) encode(batch service.MessageBatch) (result encodedPart, err er
 }
 
 // addMessage adds a row for each line of a message that has JSON lines, and one row for any other.
-func (e *encoder) addMessage(msg *service.Message) (misfits []misfit) {
+func (e *encoder) addMessage(msg *service.Message) (mismatches []mismatch) {
 	body, err := e.body(msg)
 	if err != nil {
-		return []misfit{e.keepMisfit(msg, body, err)}
+		return []mismatch{e.keepMismatch(msg, body, err)}
 	}
 	if !hasLines(body) {
 		if err := e.columns.add(body); err != nil {
-			return []misfit{e.keepMisfit(msg, body, err)}
+			return []mismatch{e.keepMismatch(msg, body, err)}
 		}
 		return nil
 	}
@@ -62,10 +62,10 @@ func (e *encoder) addMessage(msg *service.Message) (misfits []misfit) {
 		if err := e.columns.add(line); err != nil {
 			alone := msg.Copy()
 			alone.SetBytes(slices.Clip(line))
-			misfits = append(misfits, e.keepMisfit(alone, line, err))
+			mismatches = append(mismatches, e.keepMismatch(alone, line, err))
 		}
 	}
-	return misfits
+	return mismatches
 }
 
 // hasLines reports whether the first line is a whole object and another follows. An object that is
@@ -75,8 +75,8 @@ func hasLines(body []byte) bool {
 	return bytes.HasPrefix(first, []byte("{")) && len(bytes.TrimSpace(rest)) > 0 && json.Valid(first)
 }
 
-func (e *encoder) keepMisfit(msg *service.Message, body []byte, reason error) misfit {
-	return misfit{msg, reason, e.columns.extra != nil && e.columns.addUnparsed(body) == nil}
+func (e *encoder) keepMismatch(msg *service.Message, body []byte, reason error) mismatch {
+	return mismatch{msg, reason, e.columns.extra != nil && e.columns.addUnparsed(body) == nil}
 }
 
 // body returns a message as JSON.

@@ -170,12 +170,12 @@ func (p *processor) ProcessBatch(_ context.Context, batch service.MessageBatch) 
 		return nil, err
 	}
 	var (
-		out     service.MessageBatch
-		groups  []rowGroup
-		misfits []misfit
+		out        service.MessageBatch
+		groups     []rowGroup
+		mismatches []mismatch
 	)
 	for _, result := range results {
-		misfits = append(misfits, result.misfits...)
+		mismatches = append(mismatches, result.mismatches...)
 		if result.first == nil {
 			continue
 		}
@@ -191,7 +191,7 @@ func (p *processor) ProcessBatch(_ context.Context, batch service.MessageBatch) 
 		}
 		out[0].SetBytes(file)
 	}
-	return []service.MessageBatch{append(out, p.report(misfits)...)}, nil
+	return []service.MessageBatch{append(out, p.report(mismatches)...)}, nil
 }
 
 // encode cuts a batch into parts and encodes them side by side, a row group each.
@@ -237,18 +237,18 @@ func (p *processor) cut(batch service.MessageBatch, cores int) (parts []service.
 	return parts
 }
 
-// report logs the misfits. It flags those that are not in the file as failed,
+// report logs the mismatches. It flags those that are not in the file as failed,
 // and returns them.
-func (p *processor) report(misfits []misfit) (failed service.MessageBatch) {
-	for _, m := range misfits {
+func (p *processor) report(mismatches []mismatch) (failed service.MessageBatch) {
+	for _, m := range mismatches {
 		if !m.kept {
 			m.msg.SetError(m.reason)
 			failed = append(failed, m.msg)
 		}
 	}
-	if len(misfits) > 0 {
+	if len(mismatches) > 0 {
 		p.log.Warnf("Messages do not fit the Parquet schema (%d kept in the column %s, %d flagged as failed); the first: %v",
-			len(misfits)-len(failed), extraName, len(failed), misfits[0].reason)
+			len(mismatches)-len(failed), extraName, len(failed), mismatches[0].reason)
 	}
 	return failed
 }

@@ -239,7 +239,7 @@ func FuzzColumnSet(f *testing.F) {
 		result, err := e.encode(messages(string(body)))
 		require.NoError(t, err)
 		if json.Valid(body) && utf8.Valid(body) && bytes.TrimSpace(body)[0] == '{' {
-			require.Empty(t, result.misfits)
+			require.Empty(t, result.mismatches)
 		}
 		file, err := joinFile(newFooter(e.columns.root), result.group)
 		require.NoError(t, err)

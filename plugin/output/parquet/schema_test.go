@@ -51,7 +51,7 @@ func TestTimestampUnits(t *testing.T) {
 	}
 }
 
-func TestMisfitsAreFlaggedAndTheRestIsWritten(t *testing.T) {
+func TestMismatchesAreFlaggedAndTheRestIsWritten(t *testing.T) {
 	p := mustProcessor(t, `
 schema:
   - {name: id, type: INT32}
@@ -63,7 +63,7 @@ schema:
       - {name: tags, type: UTF8, repeated: true}
       - {name: place, optional: true, fields: [{name: city, type: UTF8}]}
 `)
-	misfits := []struct{ body, reason string }{
+	mismatches := []struct{ body, reason string }{
 		{`{"hops":[{"asn":9,"tags":["lost"]}]}`, "id: missing, and not optional"},
 		{`{"id":2147483648}`, `id: expected a 32-bit integer, not "2147483648"`},
 		{`{"id":9,"hops":[{"asn":9,"place":{"city":null}}]}`, "hops: place: city: missing, and not optional"},
@@ -72,17 +72,17 @@ schema:
 		{`{"id":9,`, "not a JSON object"},
 	}
 	var batch service.MessageBatch
-	for _, m := range misfits {
+	for _, m := range mismatches {
 		batch = append(batch, messages(m.body)...)
 	}
 	none, err := p.ProcessBatch(t.Context(), batch.Copy())
 	require.NoError(t, err)
-	assert.Len(t, none[0], len(misfits), "no file is made of nothing")
+	assert.Len(t, none[0], len(mismatches), "no file is made of nothing")
 
 	batch = append(messages(`{"id":1,"hops":[{"asn":1,"tags":["a","b"]},{"asn":2,"place":{"city":"c"}}]}`), batch...)
 	file, failed := encode(t, p, append(batch, messages(`{"id":2}`, `{"id":3,"hops":[{"asn":3,"tags":["d"]}]}`)...))
-	require.Len(t, failed, len(misfits))
-	for i, m := range misfits {
+	require.Len(t, failed, len(mismatches))
+	for i, m := range mismatches {
 		body, _ := failed[i].AsBytes()
 		assert.Equal(t, m.body, string(body))
 		assert.ErrorContains(t, failed[i].GetError(), m.reason)

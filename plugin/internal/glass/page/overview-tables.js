@@ -60,7 +60,8 @@ export const peerColumns = [
 	{title: 'Peer', class: 'peer', cell: peerSummary},
 	{title: 'Router', cell: peer => name(routerName(peer.router))},
 	{title: 'State', class: 'wide', cell: stateCell},
-	{title: 'Routes held, of the router’s count', class: 'wide', cell: peer => separated(peer.views.map(view => viewSummary(peer, view)))},
+	{title: 'Routes held, of the router’s count', class: 'wide',
+		cell: peer => separated(peer.views.map(view => viewSummary(peer, view)))},
 	{title: 'Changes', class: 'number', isLabelled: true, cell: peer => number(peer.changes)},
 ];
 

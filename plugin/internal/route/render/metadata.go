@@ -98,7 +98,7 @@ func (c *metadataCache) ofEvent(e *event.Event) *Metadata {
 func (c *metadataCache) ofRoutes(section event.Section, table wire.Text, change event.Change) *Metadata {
 	e := section.Event
 	place := &c.recent[(section.Spread()+uint64(change))%uint64(len(c.recent))]
-	if m := *place; m != nil && m.isOf(e) && m.table == table && m.change == change && m.family.Value == section.Family && m.action == section.Action() {
+	if m := *place; m != nil && m.isOf(section) && m.table == table && m.change == change {
 		return m
 	}
 	f := factsOf(e)
@@ -119,14 +119,17 @@ func (c *metadataCache) ofLines(m *Metadata) *Metadata {
 	return m.ofLines
 }
 
-// isOf compares the facts that [factsOf] takes from an event that has routes.
-func (f *facts) isOf(e *event.Event) bool {
-	return f.peer == e.Peer.Address && f.peerASN == e.Peer.ASN && f.rib.Value == e.Peer.RIB && f.kind == e.Type &&
+// isOf compares the facts that all routes of a section share.
+func (f *facts) isOf(section event.Section) bool {
+	e := section.Event
+	return f.family.Value == section.Family && f.action == section.Action() &&
+		f.peer == e.Peer.Address && f.peerASN == e.Peer.ASN && f.rib.Value == e.Peer.RIB && f.kind == e.Type &&
 		f.hour == e.ReceivedAt.Unix()/3600 && f.version == e.Version && f.dialect == e.Dialect && f.identity == *e.Session
 }
 
 func factsOf(e *event.Event) facts {
-	f := facts{identity: *e.Session, kind: e.Type, version: e.Version, dialect: e.Dialect, hour: e.ReceivedAt.Unix() / 3600, table: e.Tags.Table}
+	f := facts{identity: *e.Session, kind: e.Type, version: e.Version, dialect: e.Dialect, hour: e.ReceivedAt.Unix() / 3600}
+	f.table = e.Tags.Table
 	if e.HasPeer {
 		f.peer, f.peerASN = e.Peer.Address, e.Peer.ASN
 	}
