@@ -122,7 +122,9 @@ func timeOf(r *record.Record, path string) time.Time {
 
 func objectsAt(r *record.Record, path string) (objects []*record.Record) {
 	for _, object := range r.Values(path) {
-		objects = append(objects, record.FromJSON([]byte(object)))
+		if object != "null" { // A database writes that for a key which a record lacks.
+			objects = append(objects, record.FromJSON([]byte(object)))
+		}
 	}
 	return objects
 }
