@@ -12,6 +12,9 @@ import (
 
 // Session decodes one connection of a router, and counts and logs what happens on it. It is not
 // safe for concurrent use.
+//
+// The source calls Start, then Frame for each frame, and at last Close. Before it waits for more it calls
+// Flush and, if nothing has arrived meanwhile, Idle. Without that call the router's timers never run.
 type Session struct {
 	decoder *decode.Decoder
 	input   *Input

@@ -119,7 +119,7 @@ func TestEachSessionHasItsOwnID(t *testing.T) {
 func TestVerdicts(t *testing.T) {
 	for _, c := range []struct {
 		origin               event.OriginStatus
-		path                 event.PathStatus
+		path                 event.ASPAStatus
 		number               event.Verdict
 		status, reason, aspa string
 	}{

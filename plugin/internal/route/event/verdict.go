@@ -1,6 +1,6 @@
 package event
 
-// Verdict is what the RPKI says of a route: an [OriginStatus] and a [PathStatus]. It takes the five
+// Verdict is what the RPKI says of a route: an [OriginStatus] and a [ASPAStatus]. It takes the five
 // low bits of a byte. Saved tables hold it, so its numbers must not change.
 type Verdict uint8
 
@@ -17,12 +17,12 @@ const (
 	OriginTooLong
 )
 
-// PathStatus is the outcome of ASPA verification. Zero means that there is none.
-type PathStatus uint8
+// ASPAStatus is the outcome of ASPA verification. Zero means that there is none.
+type ASPAStatus uint8
 
 // The outcomes.
 const (
-	PathValid PathStatus = iota + 1
+	PathValid ASPAStatus = iota + 1
 	PathInvalid
 	PathUnknown
 )
@@ -30,7 +30,7 @@ const (
 const originBits = 3
 
 // NewVerdict joins two outcomes.
-func NewVerdict(origin OriginStatus, path PathStatus) Verdict {
+func NewVerdict(origin OriginStatus, path ASPAStatus) Verdict {
 	return Verdict(origin) | Verdict(path)<<originBits
 }
 
@@ -38,12 +38,12 @@ func NewVerdict(origin OriginStatus, path PathStatus) Verdict {
 func (v Verdict) Origin() OriginStatus { return OriginStatus(v & (1<<originBits - 1)) }
 
 // Path returns the outcome of ASPA verification.
-func (v Verdict) Path() PathStatus { return PathStatus(v >> originBits & 3) }
+func (v Verdict) Path() ASPAStatus { return ASPAStatus(v >> originBits & 3) }
 
 // These are the values of rpki_status and aspa_status.
 var (
 	OriginStatusNames = []string{"valid", "invalid", "not_found"}
-	PathStatusNames   = []string{"valid", "invalid", "unknown"}
+	ASPAStatusNames   = []string{"valid", "invalid", "unknown"}
 )
 
 // String returns the value of rpki_status, or nothing.
@@ -69,7 +69,7 @@ func (s OriginStatus) Reason() string {
 func (s OriginStatus) IsInvalid() bool { return s == OriginWrongASN || s == OriginTooLong }
 
 // String returns the value of aspa_status, or nothing.
-func (s PathStatus) String() string {
+func (s ASPAStatus) String() string {
 	return [...]string{PathValid: "valid", PathInvalid: "invalid", PathUnknown: "unknown"}[s]
 }
 

@@ -39,7 +39,7 @@ type Filter struct {
 	originASNs                   asnSet
 	pathASNs                     asnSet
 	communities                  communitySet
-	originStatuses, pathStatuses set[string]
+	originStatuses, aspaStatuses set[string]
 
 	// These keys test what a record says has happened to a route.
 	withdrawals set[bool]
@@ -55,11 +55,11 @@ func (f *Filter) Fingerprint() uint64 { return f.fingerprint }
 func (f *Filter) TestsChanges() bool { return f.changes != nil }
 
 // TestsVerdicts reports whether the filter has a key that only the RPKI gives values for.
-func (f *Filter) TestsVerdicts() bool { return f.originStatuses != nil || f.pathStatuses != nil }
+func (f *Filter) TestsVerdicts() bool { return f.originStatuses != nil || f.aspaStatuses != nil }
 
 // Verdict reports whether a route that has a verdict may pass.
 func (f *Filter) Verdict(v event.Verdict) bool {
-	return !f.TestsVerdicts() || f.originStatuses.allows(v.Origin().String()) && f.pathStatuses.allows(v.Path().String())
+	return !f.TestsVerdicts() || f.originStatuses.allows(v.Origin().String()) && f.aspaStatuses.allows(v.Path().String())
 }
 
 // Event reports whether to keep an event's record or, for an event that has routes,

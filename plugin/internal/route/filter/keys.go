@@ -126,9 +126,9 @@ var Keys = []Key{
 	},
 	{
 		Name: "aspa_statuses", Flag: "aspa-status",
-		Doc: "Outcomes of ASPA verification: " + strings.Join(event.PathStatusNames, ", ") + ".",
+		Doc: "Outcomes of ASPA verification: " + strings.Join(event.ASPAStatusNames, ", ") + ".",
 		add: func(f *Filter, s string) error {
-			return choose(s, event.PathStatusNames, func(i int) { f.pathStatuses.add(event.PathStatusNames[i]) })
+			return choose(s, event.ASPAStatusNames, func(i int) { f.aspaStatuses.add(event.ASPAStatusNames[i]) })
 		},
 	},
 	{

@@ -73,7 +73,7 @@ func (k Key) Words() []string {
 		"families":      bgp.FamilyNames(),
 		"ribs":          bmp.RIBNames[:],
 		"rpki_statuses": event.OriginStatusNames,
-		"aspa_statuses": event.PathStatusNames,
+		"aspa_statuses": event.ASPAStatusNames,
 		"actions":       actions,
 		"changes":       event.ChangeNames,
 	}[k.Name]

@@ -53,7 +53,7 @@ func (v *everyVerdict) Validate(e *event.Event) {
 	e.Verdicts = e.Verdicts[:0]
 	for range e.Records() {
 		v.count++
-		e.Verdicts = append(e.Verdicts, event.NewVerdict(event.OriginStatus(v.count%5), event.PathStatus(v.count%4)))
+		e.Verdicts = append(e.Verdicts, event.NewVerdict(event.OriginStatus(v.count%5), event.ASPAStatus(v.count%4)))
 	}
 }
 

@@ -18,9 +18,9 @@ var verdictKeys = &group{ofRoutes: true, when: func(r *Record) bool { return r.V
 		func(r *Record) (string, bool) { return unlessEmpty(r.Verdict().Origin().Reason()) },
 	).readBy(into(asText, setOriginReason)),
 	derived("aspa_status", asName,
-		"With rpki, on a unicast route that was received over eBGP: "+oneOf(event.PathStatusNames...)+"; absent while there are no ASPAs",
+		"With rpki, on a unicast route that was received over eBGP: "+oneOf(event.ASPAStatusNames...)+"; absent while there are no ASPAs",
 		func(r *Record) (string, bool) { return unlessEmpty(r.Verdict().Path().String()) },
-	).readBy(into(placeIn(event.PathStatusNames), setPathStatus)),
+	).readBy(into(placeIn(event.ASPAStatusNames), setPathStatus)),
 }}
 
 func setOriginStatus(r *Record, i int) {
@@ -35,7 +35,7 @@ func setOriginReason(r *Record, reason wire.Text) {
 }
 
 func setPathStatus(r *Record, i int) {
-	r.Event.Verdicts[0] = event.NewVerdict(r.Verdict().Origin(), event.PathValid+event.PathStatus(i))
+	r.Event.Verdicts[0] = event.NewVerdict(r.Verdict().Origin(), event.PathValid+event.ASPAStatus(i))
 }
 
 // changeKeys is what the routing table says of a route. For speed, [Encoder.appendTracking] writes some of them too.

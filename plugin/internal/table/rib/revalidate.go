@@ -61,12 +61,12 @@ type revalidation struct {
 	running sync.WaitGroup
 
 	mu sync.Mutex
-	// backlogs has a key for each router that a goroutine works on, and the changes that it has yet to begin.
-	backlogs map[*router][]*affected
+	// pending has a key for each router that a goroutine works on, and the changes that it has yet to begin.
+	pending map[*router][]*affected
 }
 
-// longestBacklog bounds what a stalled router holds. Beyond it, all of its routes are looked at.
-const longestBacklog = 32
+// maxPending bounds what a stalled router holds. Beyond it, all of its routes are looked at.
+const maxPending = 32
 
 // Revalidate gives the unicast routes inside some prefixes their verdicts anew, and writes a record
 // for each whose verdict has changed. A live table does that in the background, and for each router
@@ -89,42 +89,42 @@ func (t *Table) Revalidate(prefixes []netip.Prefix) {
 // AwaitVerdicts waits until the records of all earlier calls of [Table.Revalidate] are delivered.
 func (t *Table) AwaitVerdicts() { t.revalidation.running.Wait() }
 
-// add puts a change in a router's backlog, and reports whether nothing was working on that.
+// add puts a change in a router's list, and reports whether nothing was working on that.
 func (v *revalidation) add(r *router, change *affected) (wasIdle bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.backlogs == nil {
-		v.backlogs = map[*router][]*affected{}
+	if v.pending == nil {
+		v.pending = map[*router][]*affected{}
 	}
-	backlog, isBusy := v.backlogs[r]
-	if change == everything || slices.Contains(backlog, everything) || len(backlog) == longestBacklog {
-		v.backlogs[r] = []*affected{everything}
+	changes, isBusy := v.pending[r]
+	if change == everything || slices.Contains(changes, everything) || len(changes) == maxPending {
+		v.pending[r] = []*affected{everything}
 	} else {
-		v.backlogs[r] = append(backlog, change)
+		v.pending[r] = append(changes, change)
 	}
 	return !isBusy
 }
 
-// take empties a router's backlog. If that is empty already, the router counts as idle again.
+// take empties a router's list of changes. If that is empty already, the router counts as idle again.
 func (v *revalidation) take(r *router) []*affected {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	backlog := v.backlogs[r]
-	if len(backlog) == 0 {
-		delete(v.backlogs, r)
+	changes := v.pending[r]
+	if len(changes) == 0 {
+		delete(v.pending, r)
 	} else {
-		v.backlogs[r] = nil
+		v.pending[r] = nil
 	}
-	return backlog
+	return changes
 }
 
-// revalidate works off the router's backlog, and waits until its records are delivered.
+// revalidate works off the router's pending changes, and waits until its records are delivered.
 func (r *router) revalidate() {
 	v := &r.table.revalidation
 	hasWritten := false
-	for backlog := v.take(r); len(backlog) > 0; backlog = v.take(r) {
+	for changes := v.take(r); len(changes) > 0; changes = v.take(r) {
 		r.awaitPresentMessage()
-		for _, change := range backlog {
+		for _, change := range changes {
 			for reader, routes := range r.outdated(change) {
 				r.renewVerdicts(reader, routes)
 				hasWritten = true

@@ -9,7 +9,7 @@ import (
 
 // VerifyPath follows the draft's procedures for a path of AS numbers alone, with the neighbour's
 // first. Without a role, a path is invalid only if it would be under every role.
-func (d *Data) VerifyPath(asns []uint32, neighbour uint32, role bgp.Role) event.PathStatus {
+func (d *Data) VerifyPath(asns []uint32, neighbour uint32, role bgp.Role) event.ASPAStatus {
 	if len(asns) == 0 {
 		return event.PathInvalid
 	}

@@ -74,7 +74,7 @@ func originOf(e *event.Event) (origin uint32, isKnown bool) {
 }
 
 // verifyPath returns zero unless there are ASPAs, and the routes were received over eBGP.
-func (v *Validator) verifyPath(d *Data, e *event.Event) event.PathStatus {
+func (v *Validator) verifyPath(d *Data, e *event.Event) event.ASPAStatus {
 	path, local, neighbour := &e.Update.Attributes.ASPath, e.Relation.LocalASN, e.Peer.ASN
 	fromMember := len(path.Segments) > 0 && path.Segments[0].Type.InConfederation()
 	if d.ASPACount() == 0 || !isReceived(e) || local == neighbour || fromMember {
