@@ -20,16 +20,13 @@ func unsetMetadata(root, field *yaml.Node) (unset []string) {
 		return nil // The input says what is wrong.
 	}
 	chosen, _ := userinput.Lists(entries)
-	isChosen := func(key string) bool {
-		_, err := userinput.Choose(key, chosen)
-		return err == nil
-	}
-	if isChosen("all") {
+	omitted, _ := render.OmittedMetadata(chosen)
+	if omitted == nil {
 		return nil
 	}
 	for _, node := range configcheck.Nodes(root) {
 		for _, key := range metadataKey.FindAllString(node.Value, -1) {
-			if slices.Contains(render.MetadataKeys(), key) && !isChosen(key) && !slices.Contains(unset, key) {
+			if omitted[key] && !slices.Contains(unset, key) {
 				unset = append(unset, key)
 			}
 		}

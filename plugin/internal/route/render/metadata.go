@@ -1,10 +1,12 @@
 package render
 
 import (
+	"errors"
 	"net/netip"
 	"strconv"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
@@ -69,10 +71,33 @@ func (m *Metadata) Each(set func(key, value string)) {
 	set("bmp_change", m.change.String())
 }
 
-// MetadataKeys returns the keys that a record's metadata can have.
-func MetadataKeys() (keys []string) {
+// AllMetadata stands for every key in a list of the metadata to set.
+const AllMetadata = "all"
+
+// OmittedMetadata returns the keys of a record's metadata that a user's list does not name, or nil if
+// the list has [AllMetadata]. The error has a part for each name that is no key.
+func OmittedMetadata(names []string) (map[string]bool, error) {
+	var keys []string
 	new(Metadata).Each(func(key, _ string) { keys = append(keys, key) })
-	return append(keys, KeyRouteID)
+	keys = append(keys, KeyRouteID)
+
+	omitted := map[string]bool{}
+	for _, key := range keys {
+		omitted[key] = true
+	}
+	var faults []error
+	options := append([]string{AllMetadata}, keys...)
+	for _, name := range names {
+		switch i, errName := userinput.Choose(name, options); {
+		case errName != nil:
+			faults = append(faults, errName)
+		case options[i] == AllMetadata:
+			omitted = nil
+		default:
+			delete(omitted, options[i])
+		}
+	}
+	return omitted, errors.Join(faults...)
 }
 
 // MetadataCacheSize bounds the distinct Metadata that are kept for sharing.
