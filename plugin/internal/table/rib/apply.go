@@ -86,8 +86,7 @@ func (f *Feed) setOf(v *view, family bgp.Family, e *event.Event) *routeSet {
 
 // keepsView reports whether the table is to hold routes of the event's view.
 func (f *Feed) keepsView(e *event.Event) bool {
-	keep := &f.table.config.Keep
-	return !e.Peer.Mask.IsValid() && keep.Router(e.Session.Router) && keep.View(&e.Peer.Peer, e.Peer.RIB)
+	return !e.Peer.Mask.IsValid() && f.table.config.keepsView(e.Session.Router, &e.Peer.Peer, e.Peer.RIB)
 }
 
 // applyRoutes applies the routes of an event, and marks each with what it changed.
@@ -185,15 +184,12 @@ func (f *Feed) passSection(s event.Section) {
 		case s.Withdraw:
 			f.buffers.marks[route.Index] = event.Mark{Change: event.Absent, Before: event.PackedRoute{Key: f.keyOf(route)}}
 		default:
-			f.refuse(nil)
+			f.router.refuse(nil)
 		}
 	}
 }
 
-func (f *Feed) keeps(route event.Route) bool {
-	keep := &f.table.config.Keep
-	return keep.Section(route.Section) && keep.Route(route)
-}
+func (f *Feed) keeps(route event.Route) bool { return f.table.config.keepsRoute(route) }
 
 // keyOf returns the key of a route, which is valid as long as the event.
 func (f *Feed) keyOf(route event.Route) []byte {
@@ -218,8 +214,8 @@ func (f *Feed) announce(v *view, set *routeSet, s event.Section) {
 		if entry.slot == nil && !f.keeps(route) {
 			continue
 		}
-		if entry.slot == nil && (int64(set.bytes()) >= limit || set.values.isFull()) {
-			f.refuse(v)
+		if entry.slot == nil && !set.isBelow(limit) {
+			f.router.refuse(v)
 			continue
 		}
 		attributes := shared
@@ -283,15 +279,15 @@ func (f *Feed) announcedBefore(withdrawals event.Section) map[string]bool {
 }
 
 // refuse counts a route for which there is no room. v is nil if there is none for its view either.
-func (f *Feed) refuse(v *view) {
-	isFirst := f.table.refused.Add(1) == 1
+func (r *router) refuse(v *view) {
+	isFirst := r.table.refused.Add(1) == 1
 	if v != nil && !v.Incomplete {
 		v.Incomplete = true
-		f.table.host.Warn("The routing table has reached max_bytes (%d), so %s of peer %s of router %s is incomplete. "+
+		r.table.host.Warn("The routing table has reached max_bytes (%d), so %s of peer %s of router %s is incomplete. "+
 			"New routes pass unmarked",
-			f.table.config.MaxBytes, v.RIB, v.Peer.Address, f.router.key)
+			r.table.config.MaxBytes, v.RIB, v.Peer.Address, r.key)
 	} else if isFirst {
-		f.table.host.Warn("The routing table has reached max_bytes (%d). New routes pass unmarked", f.table.config.MaxBytes)
+		r.table.host.Warn("The routing table has reached max_bytes (%d). New routes pass unmarked", r.table.config.MaxBytes)
 	}
 }
 

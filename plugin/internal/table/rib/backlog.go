@@ -92,6 +92,10 @@ func (f *Feed) endBacklog() {
 
 // mayBeBehind reports whether the present message may have been sent before a later session began or ended.
 func (f *Feed) mayBeBehind() bool {
+	if timers := &f.table.timers; !timers.resumedAt.IsZero() {
+		// Backlogs arrive after a skip. A clock that is set back must not prolong that.
+		return timers.at.Sub(timers.resumedAt).Abs() < catchUpTime
+	}
 	b := &f.backlog
 	return b.paused != nil && (b.hasSeenChange() || f.router.clock.now().Before(b.caughtUpAt))
 }

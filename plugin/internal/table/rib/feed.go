@@ -22,6 +22,8 @@ type Feed struct {
 	locked    bool // The feed holds the router's stream.
 	initiated bool // The session has sent an Initiation.
 	suspended bool
+	// missesEarlier is true if the table lacks some of the session's earlier messages.
+	missesEarlier bool
 	// mrt is nil unless the session is a file of an [MRTSeries].
 	mrt *MRTFeed
 	// isAfterSession is true while the feed applies a record that another table wrote after the session had ended.
@@ -123,10 +125,8 @@ func (f *Feed) join(key event.Router, e *event.Event) {
 	f.locked = true
 	if f.table.host.Live {
 		f.backlog.switchTo(&r.clock)
-		if file := f.table.file; file != nil {
-			file.MarkInUse() // After a crash, a router that the consumer has heard of must be reset.
-		}
 	}
+	f.table.listRouters()
 	// A new feed can find the router's last record in its own session only if that session is over.
 	if e.Upstream.Implied && r.place.Part > 0 && r.place.Session == *e.Session {
 		f.isAfterSession = true
@@ -146,7 +146,10 @@ func (f *Feed) join(key event.Router, e *event.Event) {
 		f.afterMessage.reset = true
 	default:
 		// This message may have routes, so the reset goes behind the one before it.
-		f.ownPlace.At = r.inOrder(f.ownPlace.At, e.Session.ID)
+		if f.missesEarlier && f.ownPlace.Session.ID == "" {
+			f.ownPlace = madeUpPlace(e.Session.ID, key, e.ReceivedAt) // The place of that message is not known.
+		}
+		f.ownPlace.At = r.inOrder(f.ownPlace.At, f.ownPlace.Session.ID)
 		r.place = f.ownPlace
 		r.writeMarker(event.TableReset)
 	}

@@ -43,40 +43,101 @@ type Log interface {
 func (t *Table) OpenFile(fingerprint string, log Log) *File {
 	f := &File{table: t, path: t.config.File, fingerprint: fingerprint, log: log}
 	t.file = f
-	l := &loader{table: t}
-	err := l.readFile(f.path)
-	switch {
-	case errors.Is(err, errNotATable):
+	routers, err := t.readSaved(fingerprint)
+	if errors.Is(err, errNotATable) {
 		f.setAside()
-	case err != nil:
-	case l.header.InUse:
-		err = errors.New("the last run crashed, or stopped before all its records were acknowledged")
-	case l.header.Fingerprint != fingerprint:
-		err = errors.New("filter or keep has changed since it was saved")
 	}
-	if errMarking := f.writeList(keysOf(l.routers)); errMarking != nil {
+	if errMarking := f.writeList(keysOf(routers)); errMarking != nil {
 		// A table that we cannot mark as used would be used again, when it is out of date.
 		log.Warnf("Cannot write the routing table's file: %v", errMarking)
 		if err == nil && os.Remove(f.path) != nil {
 			err = errors.New("it can be neither replaced nor removed")
 		}
 	}
-	defer t.takeUnlisted() // Those that it loads are in the list.
-	switch {
-	case err == nil:
-		log.Infof("Loaded %d routes of %d routers from %s", t.adopt(l.routers), len(l.routers), f.path)
-		return f
-	case errors.Is(err, fs.ErrNotExist):
-		log.Infof("The routing table starts empty: there is no %s yet", f.path)
-	default:
-		log.Warnf("The routing table starts empty, and each router gets a table_reset. Cannot use %s: %v", f.path, err)
+	t.unsure = t.useSaved(routers, err, log)
+	for _, key := range t.unsure {
+		t.findOrAdd(key).place = place{Session: event.NewIdentity(key), Part: 1}
 	}
-	t.account(int(-t.Bytes()))
-	for _, r := range l.routers {
-		t.findOrAdd(r.key).place = place{Session: event.NewIdentity(r.key), Part: 1}
-		t.unsure = append(t.unsure, r.key)
-	}
+	t.takeUnlisted() // Those that it has loaded are in the list.
 	return f
+}
+
+// HasSavedTable reports whether the file in the config begins as a table that was saved with a fingerprint.
+func (t *Table) HasSavedTable(fingerprint string) bool {
+	file, err := os.Open(t.config.File)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	return hasHeader(file, savedHeader{Fingerprint: fingerprint})
+}
+
+// LoadFile is like [Table.OpenFile], but leaves the file as it is. If that cannot be used, others
+// has the routers whose routes were lost. They are not added to the table.
+func (t *Table) LoadFile(fingerprint string, log Log) (others []event.Router, loaded bool) {
+	routers, err := t.readSaved(fingerprint)
+	return t.useSaved(routers, err, log), err == nil
+}
+
+// readSaved returns the routers that the file has, even if it also says why they cannot be used.
+func (t *Table) readSaved(fingerprint string) ([]*router, error) {
+	l := &loader{table: t}
+	err := readFile(t.config.File, l.readFrame)
+	switch {
+	case err != nil:
+	case l.header.InUse:
+		err = errors.New("the last run crashed, or stopped before all its records were acknowledged")
+	case l.header.Fingerprint != fingerprint:
+		err = errors.New("filter or keep has changed since it was saved")
+	}
+	return l.routers, err
+}
+
+// useSaved adopts the routers of the file or, if there is a reason not to, returns them as lost.
+func (t *Table) useSaved(routers []*router, whyNot error, log Log) (lost []event.Router) {
+	path := t.config.File
+	switch {
+	case whyNot == nil:
+		log.Infof("Loaded %d routes of %d routers from %s", t.adopt(routers), len(routers), path)
+		return nil
+	case errors.Is(whyNot, fs.ErrNotExist):
+		log.Infof("The routing table starts empty: there is no %s yet", path)
+	default:
+		log.Warnf("The routing table starts empty, and each router gets a table_reset. Cannot use %s: %v", path, whyNot)
+	}
+	t.bytes.Store(0)
+	return keysOf(routers)
+}
+
+// ListRoutersInFile makes the file in the config, if there is one, a list of routers, and keeps
+// that up to date. Those that the file names already stay in it, since the consumer may know them.
+func (t *Table) ListRoutersInFile(log Log) {
+	if t.config.File == "" {
+		return
+	}
+	f := &File{table: t, path: t.config.File, log: log}
+	var named []event.Router
+	err := readFile(f.path, func(kind byte, body []byte) error {
+		if kind != frameRouter {
+			return nil
+		}
+		return readJSON(body, func(saved *savedRouter) error {
+			named = append(named, saved.key())
+			return nil
+		})
+	})
+	if errors.Is(err, errNotATable) {
+		f.setAside()
+	}
+	t.file = f
+	f.writeListOrRemove(t.routerKeysAnd(named))
+}
+
+// listRouters must be called before the consumer hears of a new router, so that it is reset after a crash.
+func (t *Table) listRouters() {
+	if t.file != nil && t.host.followsRouters() {
+		t.file.MarkInUse()
+	}
 }
 
 // setAside renames a file that is not ours, since a mistyped path must not destroy it.
@@ -88,14 +149,6 @@ func (f *File) setAside() {
 	if os.Rename(f.path, aside) == nil {
 		f.log.Warnf("Moved %s to %s", f.path, aside)
 	}
-}
-
-func keysOf(routers []*router) []event.Router {
-	var keys []event.Router
-	for _, r := range routers {
-		keys = append(keys, r.key)
-	}
-	return keys
 }
 
 // adopt makes loaded routers part of the table, and returns the number of their routes.
@@ -139,8 +192,8 @@ func (t *Table) Start(now time.Time) {
 }
 
 // MarkInUse puts the list of routers in the file, or brings it up to date. After [File.Save]
-// it must be called before the table changes. A live table calls it for each router that connects,
-// and routers that connect together share one write.
+// it must be called before the table changes. A table that follows routers calls it for each that
+// connects, and those that connect together share one write.
 func (f *File) MarkInUse() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -152,7 +205,11 @@ func (f *File) MarkInUse() {
 	if f.isUnwritable && len(added) == 0 {
 		return
 	}
-	if err := f.writeList(keysOf(f.table.sortedRouters())); err != nil {
+	f.writeListOrRemove(f.table.RouterKeys())
+}
+
+func (f *File) writeListOrRemove(keys []event.Router) {
+	if err := f.writeList(keys); err != nil {
 		f.log.Warnf("Cannot write the routing table's file: %v", err)
 		_ = os.Remove(f.path) // If this fails too, the next start cannot use the file either.
 	}

@@ -3,7 +3,7 @@ package rib
 import "time"
 
 const (
-	// A live table remembers for this long a peer that is down or no longer reported, and a router that is gone.
+	// A table that follows routers remembers for this long a peer that is down or no longer reported, and a router that is gone.
 	forgetAfter = 24 * time.Hour
 	// It looks for such peers at most this often, since it has to look at all of the router's.
 	forgetGap = time.Minute
@@ -13,7 +13,7 @@ const (
 
 // wakeToForget is called when a peer goes down, a session ends or a view expires.
 func (r *router) wakeToForget(at time.Time) {
-	if !r.table.host.Live {
+	if !r.table.host.followsRouters() {
 		return
 	}
 	if r.sessions > 0 || r.table.routerCount() <= maxRememberedRouters {

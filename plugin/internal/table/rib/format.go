@@ -4,12 +4,14 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+	"io"
 	"net/netip"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
 // Users keep saved tables, so every later release must read this format. A new JSON key
@@ -18,6 +20,9 @@ import (
 // A file is the magic text, the format number in two bytes, frames, and a CRC-32C of all
 // that in four bytes. A frame is a byte for its kind, its length in four bytes, and its body.
 // Numbers of fixed width are big-endian.
+//
+// A checkpoint is the same without the header and the checksum. Its frames have the key "state",
+// and further frames follow the last router. checkpointformat.go has both.
 const (
 	magic       = "connect-bmp routing table\n"
 	fileFormat  = 1
@@ -37,9 +42,12 @@ const (
 	// frameRoutes has for each route its key after its length, the time of its last change
 	// in Unix seconds, its RPKI verdict, and its own and its shared bytes. Those two are each a 0 and the bytes
 	// after their length, or else the number that the same bytes had among the family's
-	// values, from 1. All these numbers are varints.
+	// values, from 1. All these numbers are varints, except that the verdict is a byte.
 	frameRoutes = 'r'
 )
+
+// savedStale is set in the verdict's byte of a stale route, and only in a checkpoint.
+const savedStale = 0x80
 
 type savedHeader struct {
 	// InUse is true while a process holds the table. The file then lists only the routers.
@@ -54,20 +62,39 @@ type savedRouter struct {
 	Description wire.Text  `json:"description"`
 	Since       time.Time  `json:"since"`
 	EndReason   wire.Text  `json:"end_reason"`
-	// The rest is the router's place.
+	savedPlace
+	State *routerState `json:"state,omitempty"`
+}
+
+func (s *savedRouter) key() event.Router { return event.Router{Address: s.Address, Name: s.Name} }
+
+type savedPlace struct {
 	Session string    `json:"session"`
 	Seq     uint64    `json:"seq"`
 	Part    int       `json:"part"`
 	At      time.Time `json:"at"`
 }
 
+func (p *place) saved() savedPlace { return savedPlace{p.Session.ID, p.Seq, p.Part, p.At} }
+
+func (s *savedPlace) of(router event.Router) place {
+	return place{event.Identity{ID: s.Session, Router: router}, s.Seq, s.Part, s.At}
+}
+
 type savedPeer struct {
 	Key bmp.PeerKey `json:"key"`
 	PeerFacts
+	State *peerState `json:"state,omitempty"`
+}
+
+type savedView struct {
+	viewFacts
+	State *viewState `json:"state,omitempty"`
 }
 
 type savedFamily struct {
 	Family bgp.Family `json:"family"`
+	State  *setState  `json:"state,omitempty"`
 }
 
 func appendPreamble(dst []byte) []byte {
@@ -77,7 +104,11 @@ func appendPreamble(dst []byte) []byte {
 // preambleLen is the length of the magic text and the format number.
 const preambleLen = len(magic) + 2
 
-func checkPreamble(b []byte) error {
+func readPreamble(r io.Reader) error {
+	b, err := io.ReadAll(io.LimitReader(r, int64(preambleLen)))
+	if err != nil {
+		return err
+	}
 	if len(b) < preambleLen || string(b[:len(magic)]) != magic {
 		return errNotATable
 	}

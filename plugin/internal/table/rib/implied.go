@@ -95,22 +95,31 @@ func (r *router) removeLeftovers(v *view) {
 // writeSnapshot writes every route of the router, unless timers are stopped meanwhile.
 func (r *router) writeSnapshot() {
 	r.writeMarker(event.SnapshotStart)
-	e := &r.output().implied
+	for e := range r.announcements {
+		if r.table.timers.stopped.Load() {
+			return
+		}
+		e.Type = event.SnapshotRoute
+		r.write(e)
+	}
+	r.writeMarker(event.SnapshotEnd)
+}
+
+// announcements yields an event for each route of the router. Each is valid until the next.
+func (r *router) announcements(yield func(*event.Event) bool) {
+	var e event.Event
 	for _, v := range r.sortedViews() {
-		v.describe(e)
+		v.describe(&e)
 		e.View = v.id
 		for _, set := range v.sets {
 			for pages := (pager{set: set}); !pages.done; {
-				if r.table.timers.stopped.Load() {
-					return
-				}
 				for _, route := range pages.read(r.data.RLocker()) {
-					route.restore(e, set.family, v.state() == Stale)
-					e.Type = event.SnapshotRoute
-					r.write(e)
+					route.restore(&e, set.family, v.state() == Stale)
+					if !yield(&e) {
+						return
+					}
 				}
 			}
 		}
 	}
-	r.writeMarker(event.SnapshotEnd)
 }

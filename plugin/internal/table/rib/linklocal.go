@@ -74,6 +74,7 @@ func (r *router) identifyAnonymous(e *event.Event) *peer {
 	if !p.hasViews() { // Otherwise its routes have IDs that depend on its key.
 		r.removePeer(p)
 		p.key = e.PeerKey
+		p.asn = p.Peer.ASN
 		r.addPeer(p)
 	}
 	return p

@@ -11,6 +11,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
@@ -24,39 +25,58 @@ var (
 	errMalformed = errors.New("its content is malformed")
 )
 
-// loader builds routers from the frames of a file. They are not yet part of its table.
+// loader builds routers from the frames of a file or a checkpoint. They are not yet part of its table.
 type loader struct {
 	table   *Table
 	header  savedHeader
 	routers []*router
+	// checkpoint is nil for a file.
+	checkpoint *loadedCheckpoint
+	// isForeign is true if the frames were written under other settings than the table's.
+	isForeign bool
 
-	// The frames that later ones belong to.
+	// The frames that later ones belong to. view and set are nil too if the table does not keep them.
 	router *router
 	peer   *peer
 	view   *view
 	set    *routeSet
-	values [][]byte
+	// lastKind is the kind of the frame before the present one.
+	lastKind byte
+
+	// values has those of the present set. They point into valueBytes.
+	values     []loadedValue
+	valueBytes []byte
+	scratch    event.Event
 }
 
+type loadedValue struct {
+	bytes []byte
+	// ref is zero until the set's pool has the value.
+	ref ref
+}
+
+// frameFunc takes a frame, whose body is valid until it returns.
+type frameFunc func(kind byte, body []byte) error
+
 // readFile checks the whole file before it reads any frame.
-func (l *loader) readFile(path string) error {
+func readFile(path string, read frameFunc) error {
 	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
 	frames, err := checkedFrames(file)
-	if errors.Is(err, errDamaged) && hasListHeader(file) {
+	if errors.Is(err, errDamaged) && hasHeader(file, listHeader) {
 		// A power cut may tear the end of the list. The routers before that are still to be reset.
-		_ = l.readFrames(io.NewSectionReader(file, int64(preambleLen), math.MaxInt64-int64(preambleLen)))
+		_ = readFrames(io.NewSectionReader(file, int64(preambleLen), math.MaxInt64-int64(preambleLen)), read)
 	}
 	if err != nil {
 		return err
 	}
-	return l.readFrames(frames)
+	return readFrames(frames, read)
 }
 
-func (l *loader) readFrames(frames io.Reader) error {
+func readFrames(frames io.Reader, read frameFunc) error {
 	in := bufio.NewReaderSize(frames, 256<<10)
 	var head [5]byte
 	var body bytes.Buffer
@@ -67,10 +87,12 @@ func (l *loader) readFrames(frames io.Reader) error {
 			return err
 		}
 		body.Reset()
-		if _, err := io.CopyN(&body, in, int64(binary.BigEndian.Uint32(head[1:]))); err != nil {
+		if _, err := io.CopyN(&body, in, int64(binary.BigEndian.Uint32(head[1:]))); errors.Is(err, io.EOF) {
 			return errMalformed
+		} else if err != nil {
+			return err
 		}
-		if err := l.readFrame(head[0], body.Bytes()); err != nil {
+		if err := read(head[0], body.Bytes()); err != nil {
 			return err
 		}
 	}
@@ -82,11 +104,7 @@ func checkedFrames(file *os.File) (io.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	preamble, err := io.ReadAll(io.LimitReader(file, int64(preambleLen)))
-	if err != nil {
-		return nil, err
-	}
-	if err := checkPreamble(preamble); err != nil {
+	if err := readPreamble(file); err != nil {
 		return nil, err
 	}
 	end := info.Size() - checksumLen
@@ -105,76 +123,113 @@ func checkedFrames(file *os.File) (io.Reader, error) {
 }
 
 func (l *loader) readFrame(kind byte, body []byte) error {
+	// follows reports whether the last frame was of one kind, or belongs to such a frame.
+	follows := func(owner byte) bool {
+		nesting := []byte{frameRouter, framePeer, frameView, frameFamily, frameRoutes}
+		return bytes.IndexByte(nesting, l.lastKind) >= bytes.IndexByte(nesting, owner)
+	}
+	defer func() { l.lastKind = kind }()
 	switch {
 	case kind == frameHeader:
 		return json.Unmarshal(body, &l.header)
 	case kind == frameRouter:
-		return l.readRouter(body)
-	case kind == framePeer && l.router != nil:
-		return l.readPeer(body)
-	case kind == frameView && l.peer != nil:
-		return l.readView(body)
-	case kind == frameFamily && l.view != nil:
-		return l.readFamily(body)
-	case kind == frameRoutes && l.set != nil:
+		return readJSON(body, l.readRouter)
+	case kind == framePeer && follows(frameRouter):
+		return readJSON(body, l.readPeer)
+	case kind == frameView && follows(framePeer):
+		return readJSON(body, l.readView)
+	case kind == frameFamily && follows(frameView):
+		return readJSON(body, l.readFamily)
+	case kind == frameRoutes && follows(frameFamily):
 		return l.readRoutes(body)
+	case l.checkpoint != nil:
+		return l.checkpoint.readFrame(kind, body)
 	default:
 		return errMalformed
 	}
 }
 
-func (l *loader) readRouter(body []byte) error {
-	var saved savedRouter
-	if err := json.Unmarshal(body, &saved); err != nil {
+func readJSON[T any](body []byte, read func(*T) error) error {
+	var value T
+	if err := json.Unmarshal(body, &value); err != nil {
 		return err
 	}
-	r := newRouter(l.table, event.Router{Address: saved.Address, Name: saved.Name})
+	return read(&value)
+}
+
+func (l *loader) readRouter(saved *savedRouter) error {
+	r := newRouter(l.table, saved.key())
 	r.description = saved.Description
 	r.since = saved.Since
 	r.endReason = saved.EndReason
-	r.place = place{event.Identity{ID: saved.Session, Router: r.key}, saved.Seq, saved.Part, saved.At}
+	r.place = saved.of(r.key)
 	l.routers = append(l.routers, r)
 	l.router = r
+	if l.checkpoint != nil {
+		return l.checkpoint.restoreRouter(r, saved.State)
+	}
 	return nil
 }
 
-func (l *loader) readPeer(body []byte) error {
-	var saved savedPeer
-	err := json.Unmarshal(body, &saved)
-	l.peer = &peer{key: saved.Key, PeerFacts: saved.PeerFacts}
-	l.router.addPeer(l.peer)
-	return err
-}
-
-func (l *loader) readView(body []byte) error {
-	var saved viewFacts
-	if err := json.Unmarshal(body, &saved); err != nil {
-		return err
-	}
-	if int(saved.RIB) >= len(bmp.RIBNames) {
+func (l *loader) readPeer(saved *savedPeer) error {
+	if l.router.peers.get(saved.Key) != nil {
 		return errMalformed
 	}
-	l.view = l.router.addView(l.peer, saved.RIB)
-	l.view.viewFacts = saved
+	l.peer = &peer{key: saved.Key, asn: saved.Peer.ASN, PeerFacts: saved.PeerFacts}
+	if l.checkpoint != nil {
+		if err := l.checkpoint.restorePeer(l.peer, saved.State); err != nil {
+			return err
+		}
+	}
+	l.router.addPeer(l.peer)
 	return nil
 }
 
-func (l *loader) readFamily(body []byte) error {
-	var saved savedFamily
-	err := json.Unmarshal(body, &saved)
+func (l *loader) readView(saved *savedView) error {
+	if int(saved.RIB) >= len(bmp.RIBNames) || l.peer.views[saved.RIB] != nil {
+		return errMalformed
+	}
+	l.view = nil
+	if l.isForeign && !l.table.config.keepsView(l.router.key, &saved.Peer, saved.RIB) {
+		return nil
+	}
+	l.view = l.router.addView(l.peer, saved.RIB)
+	l.view.viewFacts = saved.viewFacts
+	if l.checkpoint != nil {
+		return l.router.restoreView(l.view, saved.State)
+	}
+	return nil
+}
+
+func (l *loader) readFamily(saved *savedFamily) error {
+	l.set = nil
+	if l.view == nil || l.isForeign && !l.table.config.Keep.Family(saved.Family) {
+		return nil
+	}
+	if l.view.findSet(saved.Family) != nil {
+		return errMalformed
+	}
 	l.set = l.router.addSet(l.view, saved.Family)
 	l.values = l.values[:0]
-	return err
+	l.valueBytes = l.valueBytes[:0]
+	if l.checkpoint != nil {
+		return l.set.restore(saved.State)
+	}
+	return nil
 }
 
 func (l *loader) readRoutes(body []byte) error {
 	set := l.set
+	if set == nil {
+		return nil
+	}
 	bytesBefore := set.bytes()
+	limit := int64(bytesBefore) + l.table.room()
 	c := wire.NewCursor(body)
 	for c.Len() > 0 {
 		key := c.Counted("key")
 		changedAt := time.Unix(int64(c.Uvarint("time")), 0)
-		verdict := event.Verdict(c.Uint8("verdict"))
+		flags := c.Uint8("verdict")
 		own := l.readValue(&c)
 		shared := l.readValue(&c)
 		if c.Err() != nil {
@@ -183,26 +238,56 @@ func (l *loader) readRoutes(body []byte) error {
 		if len(key) < event.PathIDLen || !set.hashedKeys && len(key) != set.slots.keyLen {
 			return errMalformed
 		}
-		hasID, id := pathIDOf(key)
-		set.notePathIDs(hasID || id > 0)
+		route := event.PackedRoute{Key: key, Own: own.bytes, Shared: shared.bytes, Verdict: event.Verdict(flags &^ savedStale)}
+		if l.isForeign && !l.admit(&route, limit) {
+			continue
+		}
+		if l.checkpoint == nil {
+			hasID, id := pathIDOf(key)
+			set.notePathIDs(hasID || id > 0)
+		}
+		if shared.ref == 0 {
+			shared.ref = set.values.add(shared.bytes)
+		}
 		entry := set.find(key)
-		set.put(&entry, own, set.values.add(shared), verdict, changedAt)
+		set.put(&entry, route.Own, shared.ref, route.Verdict, changedAt)
+		set.setStale(entry.slot[set.slots.keyLen:], flags&savedStale != 0)
 	}
 	l.table.account(set.bytes() - bytesBefore)
 	return nil
 }
 
-func (l *loader) readValue(c *wire.Cursor) []byte {
+// admit fits a foreign route to the table's settings, and reports whether to hold it. limit is the most bytes for its set.
+func (l *loader) admit(route *event.PackedRoute, limit int64) bool {
+	if l.table.host.Validator == nil {
+		route.Verdict = 0
+	}
+	// Most tables keep all routes, and need not unpack them.
+	if config := l.table.config; config.Keep.Fingerprint() != 0 {
+		l.view.describe(&l.scratch)
+		if !config.keepsRoute(l.scratch.Restore(l.set.family, *route)) {
+			return false
+		}
+	}
+	if !l.set.isBelow(limit) {
+		l.router.refuse(l.view)
+		return false
+	}
+	return true
+}
+
+// readValue returns nil if the cursor fails. A value's ref can be set until the next call.
+func (l *loader) readValue(c *wire.Cursor) *loadedValue {
 	number := c.Uvarint("value's number")
-	switch {
-	case number == 0:
-		value := bytes.Clone(c.Counted("value"))
-		l.values = append(l.values, value)
-		return value
-	case number > uint64(len(l.values)):
+	if number > uint64(len(l.values)) {
 		c.Failf("there is no value %d", number)
 		return nil
-	default:
-		return l.values[number-1]
 	}
+	if number > 0 {
+		return &l.values[number-1]
+	}
+	start := len(l.valueBytes)
+	l.valueBytes = append(l.valueBytes, c.Counted("value")...)
+	l.values = append(l.values, loadedValue{bytes: slices.Clip(l.valueBytes[start:])})
+	return &l.values[len(l.values)-1]
 }

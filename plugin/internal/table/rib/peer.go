@@ -92,14 +92,13 @@ func (f *Feed) peerOf(e *event.Event) *peer {
 		p = r.peers.get(e.PeerKey)
 	}
 	if p == nil && r.table.room() > 0 {
-		p = &peer{key: e.PeerKey, PeerFacts: PeerFacts{Peer: e.Peer.Peer, Table: e.Tags.Table, Since: e.ReceivedAt}}
+		p = &peer{key: e.PeerKey, asn: e.Peer.ASN, PeerFacts: PeerFacts{Peer: e.Peer.Peer, Table: e.Tags.Table, Since: e.ReceivedAt}}
 		r.addPeer(p)
 	}
 	return p
 }
 
 func (r *router) addPeer(p *peer) {
-	p.asn = p.Peer.ASN
 	r.peers.put(p.key, p)
 	r.namesakes.add(p)
 	r.table.account(p.bytes())

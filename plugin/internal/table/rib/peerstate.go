@@ -25,6 +25,7 @@ func (f *Feed) peerUp(e *event.Event) {
 	}
 	own := f.reportOn(p)
 	own.owesDown = false
+	own.isUpSinceMiss = f.missesEarlier
 	own.epochAtUp = f.table.epoch.Load()
 	restarted := own.noteConnection(e)
 	if restarted {
@@ -99,7 +100,7 @@ func (f *Feed) peerDown(e *event.Event) {
 			behind = append(behind, other.sender)
 		}
 	}
-	*own = report{sender: f.sender}
+	*own = report{sender: f.sender, isUpSinceMiss: own.isUpSinceMiss}
 	for v := range p.eachView {
 		holder := v.holder()
 		mayBeAhead := holder != f.sender && holder.isCurrent() && holder.isOpen && !slices.Contains(behind, holder)

@@ -20,6 +20,14 @@ const (
 	fullPool = math.MaxInt32
 )
 
+// leastEntryLen is the length in a pool of a value of one byte.
+const leastEntryLen = userCountLen + 2
+
+// index returns a number below [pool.indexLimit] that no other value of the pool has.
+func (r ref) index() int { return (int(r) + leastEntryLen - 1) / leastEntryLen }
+
+func (p *pool) indexLimit() int { return ref(len(p.entries)).index() + 1 }
+
 var hashSeed = maphash.MakeSeed()
 
 // pool holds each distinct value once, and counts its users.

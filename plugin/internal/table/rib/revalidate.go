@@ -192,7 +192,11 @@ func (r *router) renewVerdicts(earlier *Reader, routes []Range) {
 	if reader == nil {
 		return
 	}
-	r.place.At = r.inOrder(r.table.now(r.place.At), r.place.Session.ID)
+	now := r.table.now(r.place.At)
+	if r.table.host.Journaled {
+		now = r.table.timers.at
+	}
+	r.place.At = r.inOrder(now, r.place.Session.ID)
 	var e event.Event
 	for c := reader.Open(routes, 1); c.Next(); {
 		verdict := r.judge(c, &e)

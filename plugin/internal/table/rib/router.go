@@ -132,7 +132,7 @@ func (r *router) change(f func()) {
 // it if that record belongs to another session. So received_at, seq and part give the order
 // of a router's records even in a store that has lost it. A capture's times stay as they are.
 func (r *router) inOrder(at time.Time, session string) time.Time {
-	if !r.table.host.Live {
+	if !r.table.host.followsRouters() {
 		return at
 	}
 	earliest := r.place.At.UnixMicro()

@@ -22,13 +22,15 @@ type routerList struct {
 	checksum uint32
 }
 
-// listStart returns what each list begins with.
-func listStart() []byte {
-	return append(appendPreamble(nil), framesOf(func(w *frameWriter) { w.json(frameHeader, savedHeader{InUse: true}) })...)
+var listHeader = savedHeader{InUse: true}
+
+// fileStart returns what each file with a header begins with.
+func fileStart(header savedHeader) []byte {
+	return append(appendPreamble(nil), framesOf(func(w *frameWriter) { w.json(frameHeader, header) })...)
 }
 
-func hasListHeader(file io.ReaderAt) bool {
-	want := listStart()
+func hasHeader(file io.ReaderAt, header savedHeader) bool {
+	want := fileStart(header)
 	got := make([]byte, len(want))
 	_, err := file.ReadAt(got, 0)
 	return err == nil && bytes.Equal(got, want)
@@ -46,7 +48,7 @@ func framesOf(write func(*frameWriter)) []byte {
 // newRouterList replaces a file with a list.
 func newRouterList(path string, keys []event.Router) (*routerList, error) {
 	list := new(routerList)
-	content := list.extend(listStart(), keys)
+	content := list.extend(fileStart(listHeader), keys)
 	err := replaceFile(path, func(w io.Writer) error {
 		_, err := w.Write(content)
 		return err

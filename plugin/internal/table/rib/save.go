@@ -13,54 +13,98 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
 
-// save writes the whole table. Nothing may be changing it.
-func (t *Table) save(w *frameWriter) {
+// saver writes the frames of a table. Nothing may be changing that.
+type saver struct {
+	*frameWriter
+	// senders is nil unless the frames are those of a checkpoint.
+	senders *senderNumbers
+
+	body []byte
+	// valueNumbers has the number of each value of the present set that has been written, by its [ref.index].
+	valueNumbers []uint32
+	valueCount   uint32
+}
+
+func (s *saver) isCheckpoint() bool { return s.senders != nil }
+
+func (s *saver) saveRouters(t *Table) {
 	for _, r := range t.sortedRouters() {
-		w.json(frameRouter, savedRouter{
-			Address: r.key.Address, Name: r.key.Name, Description: r.description, Since: r.since, EndReason: r.endReason,
-			Session: r.place.Session.ID, Seq: r.place.Seq, Part: r.place.Part, At: r.place.At,
-		})
-		for _, p := range r.sortedPeers() {
-			w.json(framePeer, savedPeer{p.key, p.PeerFacts})
-			for v := range p.eachView {
-				w.json(frameView, v.viewFacts)
-				for _, set := range v.sets {
-					w.json(frameFamily, savedFamily{set.family})
-					r.saveRoutes(w, set)
-				}
+		s.saveRouter(r)
+	}
+}
+
+func (s *saver) saveRouter(r *router) {
+	r.data.RLock()
+	defer r.data.RUnlock()
+	s.json(frameRouter, savedRouter{
+		Address: r.key.Address, Name: r.key.Name, Description: r.description, Since: r.since, EndReason: r.endReason,
+		savedPlace: r.place.saved(), State: s.routerState(r),
+	})
+	for p := range r.peers.each {
+		s.json(framePeer, savedPeer{p.key, p.PeerFacts, s.peerState(p)})
+		for v := range p.eachView {
+			s.json(frameView, savedView{v.viewFacts, s.viewState(v)})
+			for _, set := range v.sets {
+				s.json(frameFamily, savedFamily{set.family, s.setState(set)})
+				s.saveRoutes(set)
 			}
 		}
 	}
 }
 
-func (r *router) saveRoutes(w *frameWriter, set *routeSet) {
-	// Routes that share a value share its memory, so its address identifies it.
-	numbers := map[*byte]uint64{}
-	var written uint64
-	appendValue := func(dst, value []byte) []byte {
-		var address *byte
-		if len(value) > 0 {
-			address = &value[0]
+// routesFrameLen is the length at which a frame of routes ends.
+const routesFrameLen = 32 << 10
+
+func (s *saver) saveRoutes(set *routeSet) {
+	s.valueNumbers = append(s.valueNumbers[:0], make([]uint32, set.values.indexLimit())...)
+	s.valueCount = 0
+	body := s.body[:0]
+	for slot := range set.slots.from(nil) {
+		if len(body) >= routesFrameLen {
+			s.frame(frameRoutes, body)
+			body = body[:0]
 		}
-		if number, ok := numbers[address]; ok {
-			return binary.AppendUvarint(dst, number)
-		}
-		written++
-		numbers[address] = written
-		return wire.AppendCounted(append(dst, 0), value)
+		body = s.appendRoute(body, set, slot)
 	}
-	var body []byte
-	for pages := (pager{set: set}); !pages.done; {
-		body = body[:0]
-		for _, route := range pages.read(r.data.RLocker()) {
-			body = wire.AppendCounted(body, route.Key)
-			body = binary.AppendUvarint(body, uint64(route.changedAt.Unix()))
-			body = append(body, byte(route.Verdict))
-			body = appendValue(body, route.Own)
-			body = appendValue(body, route.Shared)
-		}
-		w.frame(frameRoutes, body)
+	s.frame(frameRoutes, body)
+	s.body = body
+}
+
+func (s *saver) appendRoute(dst []byte, set *routeSet, slot []byte) []byte {
+	key, f := slot[:set.slots.keyLen], fields(slot[set.slots.keyLen:])
+	var own []byte
+	if set.hashedKeys {
+		route := set.routeIn(slot)
+		key, own = route.Key, route.Own
 	}
+	flags := byte(f.verdict())
+	if f.isStale() && s.isCheckpoint() {
+		flags |= savedStale
+	}
+	dst = wire.AppendCounted(dst, key)
+	dst = binary.AppendUvarint(dst, uint64(f.changedAt().Unix()))
+	dst = append(dst, flags)
+	if set.hashedKeys {
+		dst = s.appendNewValue(dst, own) // The pool has it only together with the key.
+	} else {
+		dst = s.appendValue(dst, &set.values, f.own())
+	}
+	return s.appendValue(dst, &set.values, f.shared())
+}
+
+func (s *saver) appendValue(dst []byte, values *pool, r ref) []byte {
+	number := &s.valueNumbers[r.index()]
+	if *number > 0 {
+		return binary.AppendUvarint(dst, uint64(*number))
+	}
+	dst = s.appendNewValue(dst, values.value(r))
+	*number = s.valueCount
+	return dst
+}
+
+func (s *saver) appendNewValue(dst, value []byte) []byte {
+	s.valueCount++
+	return wire.AppendCounted(append(dst, 0), value)
 }
 
 // frameWriter keeps the first error, so that its callers need not check each write.
@@ -68,6 +112,15 @@ type frameWriter struct {
 	out *bufio.Writer
 	err error
 }
+
+// newFrameWriter begins with the preamble.
+func newFrameWriter(out io.Writer) *frameWriter {
+	w := &frameWriter{out: bufio.NewWriterSize(out, 256<<10)}
+	_, _ = w.out.Write(appendPreamble(nil))
+	return w
+}
+
+func (w *frameWriter) flush() error { return errors.Join(w.err, w.out.Flush()) }
 
 func (w *frameWriter) frame(kind byte, body []byte) {
 	// The buffered writer keeps its own errors until it is flushed.
@@ -108,11 +161,10 @@ func replaceFile(path string, write func(io.Writer) error) error {
 // writeTable writes the content of a saved table's file, which ends in a checksum.
 func (f *File) writeTable(file io.Writer) error {
 	checksum := crc32.New(checksumTable)
-	w := &frameWriter{out: bufio.NewWriterSize(io.MultiWriter(file, checksum), 256<<10)}
-	_, _ = w.out.Write(appendPreamble(nil))
-	w.json(frameHeader, savedHeader{Fingerprint: f.fingerprint})
-	f.table.save(w)
-	if err := errors.Join(w.err, w.out.Flush()); err != nil {
+	s := saver{frameWriter: newFrameWriter(io.MultiWriter(file, checksum))}
+	s.json(frameHeader, savedHeader{Fingerprint: f.fingerprint})
+	s.saveRouters(f.table)
+	if err := s.flush(); err != nil {
 		return err
 	}
 	_, err := file.Write(checksum.Sum(nil))

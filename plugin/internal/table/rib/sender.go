@@ -44,6 +44,8 @@ type report struct {
 	epochAtUp uint64
 	// owesDown is true if another session has reported a Peer Down, and this one has yet to.
 	owesDown bool
+	// isUpSinceMiss is true if a Peer Up has come since the last [Feed.MissEarlier].
+	isUpSinceMiss bool
 }
 
 type viewFlags [len(bmp.RIBNames)]bool
@@ -134,6 +136,9 @@ func (f *Feed) take(v *view, own *report, e *event.Event) {
 		}
 	}
 	own.sent[v.RIB] = true
+	if f.missesEarlier && !own.isUpSinceMiss {
+		v.Incomplete = true
+	}
 	if own.missed[v.RIB] && !r.mirrorsUpstream {
 		own.missed[v.RIB] = false
 		v.Incomplete = true

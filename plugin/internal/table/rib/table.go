@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 )
@@ -39,6 +40,14 @@ type Config struct {
 // dumpPatience returns how long to wait for an End-of-RIB.
 func (c *Config) dumpPatience() time.Duration { return cmp.Or(c.StaleAfter, DefaultStaleAfter) }
 
+func (c *Config) keepsView(router event.Router, peer *bmp.Peer, rib bmp.RIB) bool {
+	return c.Keep.Router(router) && c.Keep.View(peer, rib)
+}
+
+func (c *Config) keepsRoute(route event.Route) bool {
+	return c.Keep.Section(route.Section) && c.Keep.Route(route)
+}
+
 // Output takes the events of one router. Only one goroutine at a time calls it.
 type Output interface {
 	event.Handler
@@ -53,7 +62,10 @@ type Output interface {
 // Host is what a table needs from the component that it is part of.
 type Host struct {
 	// Live says that timers run on the real clock. Otherwise [Table.Advance] drives them.
-	Live      bool
+	Live bool
+	// Journaled says that a table that is not live follows routers all the same, through a journal.
+	// So it forgets, keeps times in order and lists its routers, as a live one does.
+	Journaled bool
 	NewOutput func(router netip.Addr) Output
 	Warn      func(format string, args ...any)
 	// Validator gives the routes that are held their verdicts anew, in [Table.Revalidate].
@@ -62,6 +74,9 @@ type Host struct {
 	// routers call it at once, and it must not block.
 	Observer event.Handler
 }
+
+// followsRouters reports false for a table of files, whose input has an end.
+func (h *Host) followsRouters() bool { return h.Live || h.Journaled }
 
 // Table is the routes of all routers. It is safe for concurrent use.
 type Table struct {
@@ -94,6 +109,25 @@ func New(config *Config, host Host) *Table {
 	t := &Table{config: config, host: host, routers: newSortedMap[event.Router, router]()}
 	t.timers.agenda = newSortedMap[dated[event.Router], router]()
 	return t
+}
+
+// Clear makes the table as empty as a new one, and writes no record. Its feeds must not be used again.
+func (t *Table) Clear() {
+	for _, r := range t.sortedRouters() {
+		r.stream.Lock()
+		r.forgotten = true
+		t.remove(r)
+		if r.writer != nil {
+			r.writer.Close()
+			r.writer = nil
+		}
+		r.stream.Unlock()
+	}
+	t.bytes.Store(0)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.timers.replayTime = replayTime{}
+	t.timers.agenda = newSortedMap[dated[event.Router], router]()
 }
 
 // Bytes returns about how much memory the table holds.
@@ -160,4 +194,22 @@ func (t *Table) sortedRouters() []*router {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return slices.Collect(t.routers.each)
+}
+
+// RouterKeys returns the routers by address, and then by name.
+func (t *Table) RouterKeys() []event.Router { return keysOf(t.sortedRouters()) }
+
+func keysOf(routers []*router) []event.Router {
+	var keys []event.Router
+	for _, r := range routers {
+		keys = append(keys, r.key)
+	}
+	return keys
+}
+
+// routerKeysAnd returns the table's routers and some others, in order and each once.
+func (t *Table) routerKeysAnd(others []event.Router) []event.Router {
+	keys := append(t.RouterKeys(), others...)
+	slices.SortFunc(keys, event.Router.Compare)
+	return slices.Compact(keys)
 }

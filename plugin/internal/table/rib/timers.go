@@ -15,13 +15,22 @@ const tickGap = 50 * time.Millisecond
 
 // tableTimers is the table's part in running timers. The table's mutex guards it.
 type tableTimers struct {
-	// For a table that is not live, at is the capture's time, and agenda has the routers that
-	// have something to do.
-	at     time.Time
+	// These serve a table that is not live. agenda has the routers that have something to do.
+	replayTime
 	agenda sortedMap[dated[event.Router], router]
 
 	stopped atomic.Bool
 	running sync.WaitGroup
+}
+
+// replayTime is the time of a table that is not live. Only the goroutine that feeds the table uses it.
+type replayTime struct {
+	// at is the time of the last [Table.Advance].
+	at time.Time
+	// skipped is the length of all skips. The routers' clocks are that far behind.
+	skipped time.Duration
+	// resumedAt is when the last skip ended.
+	resumedAt time.Time
 }
 
 // routerTimers is a router's part. The router's stream guards it.
@@ -65,6 +74,9 @@ func (t *Table) now(messageTime time.Time) time.Time {
 	if t.host.Live {
 		return time.Now()
 	}
+	if messageTime.Before(t.timers.resumedAt) {
+		return t.timers.resumedAt // Nothing happens in time that was skipped.
+	}
 	return messageTime
 }
 
@@ -73,7 +85,7 @@ func (r *router) now(messageTime time.Time) time.Time {
 	if r.table.host.Live {
 		return r.clock.now()
 	}
-	return messageTime
+	return r.table.now(messageTime).Add(-r.table.timers.skipped)
 }
 
 // Advance moves the time of a table that is not live, and runs the timers that are due.
@@ -84,6 +96,17 @@ func (t *Table) Advance(to time.Time) {
 		agenda.delete(dated[event.Router]{r.timers.due, r.key})
 		r.tick(r.timers.due)
 	}
+}
+
+// Skip says that the time since the last [Table.Advance] was not spent waiting for routers, so that
+// it counts towards no deadline. Advance must follow, with the same time.
+func (t *Table) Skip(to time.Time) {
+	if t.timers.at.IsZero() || !to.After(t.timers.at) {
+		return
+	}
+	t.timers.skipped += to.Sub(t.timers.at)
+	t.timers.at = to
+	t.timers.resumedAt = to
 }
 
 // StopTimers keeps timers from acting any more, and waits for those that are acting. A snapshot

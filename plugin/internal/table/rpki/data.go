@@ -67,17 +67,28 @@ func Affected(a, b *Data) []netip.Prefix {
 		return Everything
 	}
 	var prefixes []netip.Prefix
-	for _, differences := range []iter.Seq[netip.Prefix]{a.ipv4.differences(&b.ipv4), a.ipv6.differences(&b.ipv6)} {
-		for prefix := range differences {
-			if len(prefixes) == mostPrefixes {
-				return Everything
-			}
-			if len(prefixes) == 0 || !prefixes[len(prefixes)-1].Overlaps(prefix) {
-				prefixes = append(prefixes, prefix)
-			}
+	for roa := range a.differences(b) {
+		if len(prefixes) == mostPrefixes {
+			return Everything
+		}
+		if len(prefixes) == 0 || !prefixes[len(prefixes)-1].Overlaps(roa.Prefix) {
+			prefixes = append(prefixes, roa.Prefix)
 		}
 	}
 	return prefixes
+}
+
+// differences yields in order each ROA that only one of two sets of data has, and whether that is the later one.
+func (d *Data) differences(later *Data) iter.Seq2[ROA, bool] {
+	return func(yield func(ROA, bool) bool) {
+		for _, ofVersion := range []iter.Seq2[ROA, bool]{d.ipv4.differences(&later.ipv4), d.ipv6.differences(&later.ipv6)} {
+			for roa, isAdded := range ofVersion {
+				if !yield(roa, isAdded) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // Builder collects one update.

@@ -106,6 +106,8 @@ func newEntry[A address[A]](start A, r ROA) entry[A] {
 
 func (e *entry[A]) prefix() netip.Prefix { return netip.PrefixFrom(e.start.addr(), int(e.bits)) }
 
+func (e *entry[A]) roa() ROA { return ROA{e.prefix(), e.maxLength, e.asn} }
+
 func (e *entry[A]) contains(start A, bits uint8) bool {
 	return e.bits <= bits && e.start.sharedBits(start) >= int(e.bits)
 }
@@ -194,23 +196,25 @@ func (s *roaSet[A]) validate(start A, bits uint8, origin uint32) event.OriginSta
 func (s *roaSet[A]) covering(start A, bits uint8) iter.Seq[ROA] {
 	return func(yield func(ROA) bool) {
 		for i := s.innermost(start, bits); i >= 0; i = s.entries[i].outer {
-			if e := &s.entries[i]; !yield(ROA{e.prefix(), e.maxLength, e.asn}) {
+			if !yield(s.entries[i].roa()) {
 				return
 			}
 		}
 	}
 }
 
-// differences yields the prefix of each ROA that only one of two sets has.
-func (s *roaSet[A]) differences(other *roaSet[A]) iter.Seq[netip.Prefix] {
-	return func(yield func(netip.Prefix) bool) {
-		for a, b := s.entries, other.entries; len(a)+len(b) > 0; {
+// differences yields in order each ROA that only one of two sets has, and whether that is the later one.
+func (s *roaSet[A]) differences(later *roaSet[A]) iter.Seq2[ROA, bool] {
+	return func(yield func(ROA, bool) bool) {
+		aIsLater := false
+		for a, b := s.entries, later.entries; len(a)+len(b) > 0; {
 			if len(a) == 0 || len(b) > 0 && compareEntries(a[0], b[0]) > 0 {
 				a, b = b, a
+				aIsLater = !aIsLater
 			}
 			if len(b) > 0 && compareEntries(a[0], b[0]) == 0 {
 				b = b[1:]
-			} else if !yield(a[0].prefix()) {
+			} else if !yield(a[0].roa(), aIsLater) {
 				return
 			}
 			a = a[1:]
