@@ -70,8 +70,6 @@ func (r *router) restate(start place) {
 	r.writeMarker(event.TableReset)
 	for e := range r.announcements {
 		e.Marks[0] = event.Mark{Change: event.Added, Before: event.PackedRoute{Key: e.Marks[0].Before.Key}}
-		e.ChangedAt = time.Time{}
-		e.Stale = false
 		r.write(e)
 	}
 	if earlier.Session.ID == "" {
@@ -91,5 +89,5 @@ func madeUpPlace(seed string, router event.Router, at time.Time) place {
 	text = bgp.PackAddr(text, router.Address)
 	text = append(text, router.Name...)
 	sum := sha256.Sum256(text)
-	return place{Session: event.Identity{ID: hex.EncodeToString(sum[:8]), Router: router}, Part: 1, At: at}
+	return place{Session: event.Identity{ID: hex.EncodeToString(sum[:8]), Router: router}, Seq: 1, Part: 1, At: at}
 }

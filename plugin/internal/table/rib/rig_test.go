@@ -71,7 +71,7 @@ func inRig(t *testing.T, change func(*decode.Config), test func(*rig)) {
 	})
 }
 
-func setKey(t *testing.T, f *filter.Filter, name, values string) {
+func setKey(t testing.TB, f *filter.Filter, name, values string) {
 	t.Helper()
 	key := filter.KeyNamed(name)
 	require.NoError(t, key.Add(f, values))
@@ -223,8 +223,10 @@ func (r *rig) settle() []string {
 
 // news is settle in brief: the type of each record that the table adds, and for each route its
 // prefix, change and cause.
-func (r *rig) news() (news []string) {
-	for _, record := range r.settle() {
+func (r *rig) news() []string { return newsIn(r.settle()) }
+
+func newsIn(records []string) (news []string) {
+	for _, record := range records {
 		switch kind := gjson.Get(record, "type").Str; {
 		case kind == "route":
 			news = append(news, values(record, "prefix", "change", "cause"))
@@ -246,9 +248,11 @@ func values(record string, paths ...string) string {
 }
 
 // held returns the records of all routes in the table.
-func (r *rig) held() (records []string) {
+func (r *rig) held() []string { return heldIn(r.table) }
+
+func heldIn(table *rib.Table) (records []string) {
 	var encoder record.Encoder
-	for reader := range r.table.Readers(rib.Selection{}) {
+	for reader := range table.Readers(rib.Selection{}) {
 		for c := reader.Open([]rib.Range{{}}, 1); c.Next(); {
 			route := c.Route(new(event.Event))
 			encoder.BeginSection(route.Section)
@@ -273,8 +277,10 @@ func (r *rig) peers() (peers []rib.PeerFacts) {
 }
 
 // states returns the state of each view.
-func (r *rig) states() (states []string) {
-	for _, router := range r.routers() {
+func (r *rig) states() []string { return statesIn(r.table) }
+
+func statesIn(table *rib.Table) (states []string) {
+	for router := range table.Routers(event.Router{}, nil) {
 		for peer := range router.Peers(bmp.PeerKey{}) {
 			for _, view := range peer.Views {
 				states = append(states, view.State.String())
