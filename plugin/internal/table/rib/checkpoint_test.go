@@ -44,7 +44,8 @@ func TestACheckpointOfFormat1Opens(t *testing.T) {
 	r.wait(rib.DefaultStaleAfter - time.Second)
 	r.expect()
 	r.wait(2 * time.Second)
-	r.expect("10.0.1.0/24 removed stale", "removed stale", "2001:db8::/32 removed stale")
+	// The view that the second session has not sent began to wait first.
+	r.expect("2001:db8::/32 removed stale", "10.0.1.0/24 removed stale", "removed stale")
 }
 
 func TestAForeignCheckpointIsCutDownToWhatTheTableKeeps(t *testing.T) {
