@@ -206,7 +206,7 @@ func (c *changes[A]) applyTo(base roaSet[A]) (roaSet[A], error) {
 	}
 	entries := slices.Concat(append([][]entry[A]{base.entries}, c.added...)...)
 	c.added = nil
-	slices.SortFunc(entries, compareEntries)
+	sortBehind(base.entries, entries)
 	slices.SortFunc(c.withdrawn, compareEntries)
 	kept := entries[:0]
 	for _, e := range entries {
@@ -221,4 +221,17 @@ func (c *changes[A]) applyTo(base roaSet[A]) (roaSet[A], error) {
 		return base, fmt.Errorf("%w: %s", ErrUnknownWithdrawal, c.withdrawn[0].prefix())
 	}
 	return newROASet(kept), nil
+}
+
+// sortBehind sorts entries that begin with a copy of some that are sorted. It merges, since the rest is mostly short.
+func sortBehind[A address[A]](sorted, entries []entry[A]) {
+	rest := entries[len(sorted):]
+	slices.SortFunc(rest, compareEntries)
+	for i := 0; len(sorted) > 0; i++ {
+		if len(rest) > 0 && compareEntries(rest[0], sorted[0]) < 0 {
+			entries[i], rest = rest[0], rest[1:]
+		} else {
+			entries[i], sorted = sorted[0], sorted[1:]
+		}
+	}
 }
