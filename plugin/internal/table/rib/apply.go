@@ -180,7 +180,7 @@ func (f *Feed) checkPathIDs(v *view, set *routeSet, s event.Section) {
 func (f *Feed) passSection(s event.Section) {
 	for i := range s.Routes {
 		switch route := s.Route(i); {
-		case !route.Identifiable() || !f.keeps(route):
+		case !route.Identifiable() || !f.table.config.keepsRoute(route):
 		case s.Withdraw:
 			f.buffers.marks[route.Index] = event.Mark{Change: event.Absent, Before: event.PackedRoute{Key: f.keyOf(route)}}
 		default:
@@ -188,8 +188,6 @@ func (f *Feed) passSection(s event.Section) {
 		}
 	}
 }
-
-func (f *Feed) keeps(route event.Route) bool { return f.table.config.keepsRoute(route) }
 
 // keyOf returns the key of a route, which is valid as long as the event.
 func (f *Feed) keyOf(route event.Route) []byte {
@@ -211,10 +209,10 @@ func (f *Feed) announce(v *view, set *routeSet, s event.Section) {
 		}
 		// A route that is held is followed whatever the limits say, or it would stay wrong.
 		entry := set.find(f.keyOf(route))
-		if entry.slot == nil && !f.keeps(route) {
+		if entry.slot == nil && !f.table.config.keepsRoute(route) {
 			continue
 		}
-		if entry.slot == nil && !set.isBelow(limit) {
+		if entry.slot == nil && !set.hasRoom(limit) {
 			f.router.refuse(v)
 			continue
 		}
@@ -247,7 +245,7 @@ func (f *Feed) withdraw(v *view, set *routeSet, s event.Section) {
 		if announced[string(entry.key)] {
 			entry.slot = nil
 		}
-		if entry.slot != nil || f.keeps(route) {
+		if entry.slot != nil || f.table.config.keepsRoute(route) {
 			f.buffers.marks[route.Index] = set.remove(&entry)
 		}
 		if mayReplaceStandIns && !wasHeld {

@@ -37,7 +37,8 @@ func TestACheckpointOfFormat1Opens(t *testing.T) {
 	r := reconnected(t)
 	r.newTable()
 	require.NoError(t, r.read(checkpoint, false))
-	assert.Equal(t, []string{"10.0.1.0/24", "10.0.2.0/24 true", "10.0.1.0/24 true", "true", "2001:db8::/32 true"}, r.held("prefix", "stale"))
+	assert.Equal(t, []string{"10.0.1.0/24", "10.0.2.0/24 true", "10.0.1.0/24 true", "true", "2001:db8::/32 true"},
+		r.held("prefix", "stale"))
 
 	r.sessions[2].send(pre.Routes(endOfRIB))
 	r.expect("10.0.2.0/24 removed stale")

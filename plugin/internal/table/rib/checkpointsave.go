@@ -21,21 +21,23 @@ func (t *Table) WriteCheckpoint(w io.Writer, feeds []*Feed) error {
 // senderNumbers numbers senders as they are first mentioned.
 type senderNumbers struct {
 	numbers map[*sender]senderNumber
-	inOrder []*sender
+	// unsaved has, in order, those whose frames are yet to be written.
+	unsaved []*sender
 }
 
 func (n *senderNumbers) of(s *sender) senderNumber {
 	if s != nil && n.numbers[s] == 0 {
-		n.inOrder = append(n.inOrder, s)
-		n.numbers[s] = senderNumber(len(n.inOrder))
+		n.numbers[s] = senderNumber(len(n.numbers) + 1)
+		n.unsaved = append(n.unsaved, s)
 	}
 	return n.numbers[s]
 }
 
 func (s *saver) saveSenders() {
 	// The list grows meanwhile, since one sender may mention another.
-	for i := 0; i < len(s.senders.inOrder); i++ {
-		next := s.senders.inOrder[i]
+	for len(s.senders.unsaved) > 0 {
+		next := s.senders.unsaved[0]
+		s.senders.unsaved = s.senders.unsaved[1:]
 		s.json(frameSender, savedSender{next.number, next.isOpen, next.outdatedAt, s.senders.of(next.replacedBy)})
 	}
 }

@@ -27,22 +27,36 @@ func TestACheckpointChangesNothingThatFollows(t *testing.T) {
 				r.config.SnapshotInterval = []time.Duration{snapshotInterval, 0}[seed%2]
 				r.config.StaleAfter = []time.Duration{rib.DefaultStaleAfter, time.Minute, 0}[seed%3]
 			}
-			straight, restarted := newReplay(t, settings), newReplay(t, settings)
 			random := rand.New(rand.NewPCG(seed, 1))
-			for i, entry := range randomHistory(t, seed) {
-				entry(straight)
-				entry(restarted)
-				require.Equal(t, straight.takeRecords(), restarted.takeRecords(), "the records of entry %d", i)
-				if random.IntN(25) == 0 {
-					require.Equal(t, straight.answers(), restarted.answers(), "before the restart behind entry %d", i)
-					restarted.restart(false)
-					require.Equal(t, straight.answers(), restarted.answers(), "after the restart behind entry %d", i)
-				}
-			}
-			require.Equal(t, straight.answers(), restarted.answers())
-			require.Equal(t, straight.log, restarted.log)
+			requireRestartsToChangeNothing(t, settings, randomHistory(t, seed), func() bool { return random.IntN(25) == 0 })
 		})
 	}
+}
+
+// A feed that goes on with its last view does not speak for the peer anew. Random histories seldom show that.
+func TestACheckpointHasTheLastViewOfAFeed(t *testing.T) {
+	requireRestartsToChangeNothing(t, nil, []func(*replay){
+		func(r *replay) { r.connect("r1", announce(pre, one)) },
+		func(r *replay) { r.connect("r1", announce(post, one)).close() },
+		func(r *replay) { r.sessions[1].send(announce(pre, two)) },
+	}, func() bool { return true })
+}
+
+func requireRestartsToChangeNothing(t *testing.T, settings func(*replay), entries []func(*replay), isTimeToRestart func() bool) {
+	straight, restarted := newReplay(t, settings), newReplay(t, settings)
+	for i, entry := range entries {
+		entry(straight)
+		entry(restarted)
+		require.Equal(t, straight.takeRecords(), restarted.takeRecords(), "the records of entry %d", i)
+		if isTimeToRestart() {
+			want := straight.answers()
+			require.Equal(t, want, restarted.answers(), "before the restart behind entry %d", i)
+			restarted.restart(false)
+			require.Equal(t, want, restarted.answers(), "after the restart behind entry %d", i)
+		}
+	}
+	require.Equal(t, straight.answers(), restarted.answers())
+	require.Equal(t, straight.log, restarted.log)
 }
 
 // history is a journal that model routers write.

@@ -6,6 +6,7 @@ import (
 	"hash/crc32"
 	"io"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
@@ -45,6 +46,12 @@ const (
 	// values, from 1. All these numbers are varints, except that the verdict is a byte.
 	frameRoutes = 'r'
 )
+
+// isWithin reports whether a frame of one kind is, or belongs to, a frame of another.
+func isWithin(kind, outer byte) bool {
+	nesting := []byte{frameRouter, framePeer, frameView, frameFamily, frameRoutes}
+	return slices.Index(nesting, kind) >= slices.Index(nesting, outer)
+}
 
 // savedStale is set in the verdict's byte of a stale route, and only in a checkpoint.
 const savedStale = 0x80

@@ -40,7 +40,7 @@ type loader struct {
 	peer   *peer
 	view   *view
 	set    *routeSet
-	// lastKind is the kind of the frame before the present one.
+	// lastKind is the kind of the latest frame.
 	lastKind byte
 
 	// values has those of the present set. They point into valueBytes.
@@ -123,24 +123,20 @@ func checkedFrames(file *os.File) (io.Reader, error) {
 }
 
 func (l *loader) readFrame(kind byte, body []byte) error {
-	// follows reports whether the last frame was of one kind, or belongs to such a frame.
-	follows := func(owner byte) bool {
-		nesting := []byte{frameRouter, framePeer, frameView, frameFamily, frameRoutes}
-		return bytes.IndexByte(nesting, l.lastKind) >= bytes.IndexByte(nesting, owner)
-	}
-	defer func() { l.lastKind = kind }()
+	last := l.lastKind
+	l.lastKind = kind
 	switch {
 	case kind == frameHeader:
 		return json.Unmarshal(body, &l.header)
 	case kind == frameRouter:
 		return readJSON(body, l.readRouter)
-	case kind == framePeer && follows(frameRouter):
+	case kind == framePeer && isWithin(last, frameRouter):
 		return readJSON(body, l.readPeer)
-	case kind == frameView && follows(framePeer):
+	case kind == frameView && isWithin(last, framePeer):
 		return readJSON(body, l.readView)
-	case kind == frameFamily && follows(frameView):
+	case kind == frameFamily && isWithin(last, frameView):
 		return readJSON(body, l.readFamily)
-	case kind == frameRoutes && follows(frameFamily):
+	case kind == frameRoutes && isWithin(last, frameFamily):
 		return l.readRoutes(body)
 	case l.checkpoint != nil:
 		return l.checkpoint.readFrame(kind, body)
@@ -269,7 +265,7 @@ func (l *loader) admit(route *event.PackedRoute, limit int64) bool {
 			return false
 		}
 	}
-	if !l.set.isBelow(limit) {
+	if !l.set.hasRoom(limit) {
 		l.router.refuse(l.view)
 		return false
 	}

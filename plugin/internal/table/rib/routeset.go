@@ -71,8 +71,8 @@ func (s *routeSet) count() int { return s.slots.count }
 
 func (s *routeSet) bytes() int { return routeSetOverhead + s.slots.bytes + s.values.bytes() }
 
-// isBelow reports whether the set has room for another route, given the most bytes that it may hold.
-func (s *routeSet) isBelow(limit int64) bool { return int64(s.bytes()) < limit && !s.values.isFull() }
+// hasRoom reports whether the set has room for another route, given the most bytes that it may hold.
+func (s *routeSet) hasRoom(limit int64) bool { return int64(s.bytes()) < limit && !s.values.isFull() }
 
 // mixesPathIDs reports whether the set has had routes with path IDs and a section has none, or the reverse.
 func (s *routeSet) mixesPathIDs(section event.Section) bool {
