@@ -1,0 +1,114 @@
+package journal
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"os"
+	"time"
+
+	"github.com/klauspost/compress/zstd"
+)
+
+// A stream of blocks starts anew after this many bytes of entries, or this long. That is all that damage can cost.
+const (
+	streamBytes  = 1 << 20
+	streamAge    = time.Second
+	streamWindow = 2 * streamBytes
+)
+
+// openPart is the part that is being written.
+type openPart struct {
+	file File
+	// end and size are the position and the offset of the next block.
+	end  Position
+	size int64
+}
+
+// createPart makes a part that has its header, and would outlast a power cut.
+func (f Folder) createPart(number uint32, header *PartHeader) (*openPart, error) {
+	header.Format = Format
+	body, err := json.Marshal(header)
+	if err != nil {
+		return nil, err
+	}
+	b := block{kind: blockHeader, position: StartOf(number), length: 1, body: body}
+	content := b.append(nil)
+	// An earlier attempt may have got this far, and a reader may have its file open.
+	if _, err := f.Header(number); err != nil {
+		err := f.replace(partName(number), func(w io.Writer) error {
+			_, err := w.Write(content)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	} else if err := f.Disk.SyncFolder(f.Path); err != nil {
+		return nil, err
+	}
+	file, err := f.Disk.OpenFile(f.file(partName(number)), os.O_WRONLY)
+	if err != nil {
+		return nil, err
+	}
+	return &openPart{file: file, end: b.end(), size: int64(len(content))}, nil
+}
+
+// sealPart cuts off what follows the last good block of an earlier run's part, and syncs the rest.
+func (f Folder) sealPart(number uint32) (end Position, cutBytes int64, _ error) {
+	file, err := f.Disk.OpenFile(f.file(partName(number)), os.O_RDWR)
+	if err != nil {
+		return 0, 0, err
+	}
+	defer file.Close()
+	end = StartOf(number)
+	scanner := newBlockScanner(file, number)
+	b, err := scanner.next()
+	for ; err == nil; b, err = scanner.next() {
+		end = b.end()
+	}
+	if !errors.Is(err, io.EOF) {
+		return 0, 0, err
+	}
+	if cutBytes = scanner.size - scanner.offset; cutBytes > 0 {
+		if err := file.Truncate(scanner.offset); err != nil {
+			return 0, 0, err
+		}
+	}
+	return end, cutBytes, file.Sync()
+}
+
+// streamEncoder makes blocks of entries.
+type streamEncoder struct {
+	encoder     *zstd.Encoder
+	body        bytes.Buffer
+	block       []byte
+	start, next Position
+	began       time.Time
+}
+
+func newStreamEncoder() *streamEncoder {
+	encoder, _ := zstd.NewWriter(nil, // The options are valid.
+		zstd.WithEncoderLevel(zstd.SpeedFastest),
+		zstd.WithEncoderConcurrency(1),
+		zstd.WithEncoderCRC(false),
+		zstd.WithWindowSize(streamWindow))
+	return &streamEncoder{encoder: encoder}
+}
+
+// encode returns the block of some entries, which is valid until the next call.
+func (s *streamEncoder) encode(entries []byte, at Position) []byte {
+	b := block{kind: blockStreamRest, position: at, length: uint32(len(entries))}
+	s.body.Reset()
+	if at != s.next || at-s.start >= streamBytes || time.Since(s.began) >= streamAge {
+		b.kind = blockStreamStart
+		s.start, s.began = at, time.Now()
+		s.encoder.Reset(&s.body)
+	}
+	_, _ = s.encoder.Write(entries) // A buffer takes everything.
+	_ = s.encoder.Flush()
+	b.body = s.body.Bytes()
+	s.next = b.end()
+	s.block = b.append(s.block[:0])
+	return s.block
+}
