@@ -2,6 +2,7 @@ package plugin
 
 import (
 	"context"
+	"errors"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 )
@@ -14,4 +15,12 @@ import (
 // Call Drain before stopping the stream: once Benthos is told to stop, it drops
 // whatever an input has not yet handed over. If ctx ends first, the inputs close at
 // once, log how much was lost, and Drain returns an error.
-func Drain(ctx context.Context) error { return input.DrainAll(ctx) }
+//
+// With a journal, and for the input bmp_journal, it waits only a few seconds for the output. What
+// is not acknowledged by then comes at the next start, and is no error.
+func Drain(ctx context.Context) error {
+	if err := input.DrainAll(ctx); !errors.Is(err, input.ErrLeftInJournal) {
+		return err
+	}
+	return nil
+}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
-	"github.com/connect-bmp/connect-bmp/plugin"
+	_ "github.com/connect-bmp/connect-bmp/plugin" // It registers the components.
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/process"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 )
@@ -126,7 +126,7 @@ func (s *stopper) drain() {
 		case <-ctx.Done():
 		}
 	}()
-	if err := plugin.Drain(ctx); err != nil {
+	if err := input.DrainAll(ctx); err != nil {
 		s.lostRecords = s.lostRecords || errors.Is(err, input.ErrLoss)
 		process.Abort()
 		s.cancel() // The output has had its time.

@@ -119,6 +119,9 @@ func (c *Chain) Continue(series *rib.MRTSeries) *rib.MRTFeed {
 	return series.Continue(c.feed)
 }
 
+// Feed returns the session's way into the routing table, or nil if that is off.
+func (c *Chain) Feed() *rib.Feed { return c.feed }
+
 // Close waits until the records of a session that has ended are delivered.
 func (c *Chain) Close() {
 	if c.own != nil {

@@ -63,6 +63,21 @@ func (c *Config) FilterFingerprint() string {
 	return hex.EncodeToString(hash.Sum(nil))
 }
 
+// ReplayFingerprint returns a hash of the further settings that decide what the same messages leave in the table.
+func (c *Config) ReplayFingerprint() string {
+	hash := sha256.New()
+	fmt.Fprintln(hash, c.Table.StaleAfter, c.Table.MaxBytes)
+	if c.RPKI != nil {
+		fmt.Fprintln(hash, c.RPKI.Roles)
+	}
+	describe := func(p session.Parsing) { fmt.Fprintln(hash, p.Dialect, p.TLVCodes, p.AddPath, p.MaxRecords) }
+	describe(c.Default.Parsing)
+	for _, config := range c.overrides.AllSorted() {
+		describe(config.Parsing)
+	}
+	return hex.EncodeToString(hash.Sum(nil))
+}
+
 // HasRaw reports whether the frames of any router are passed on in the raw format.
 func (c *Config) HasRaw() bool {
 	for _, config := range c.overrides.All() {

@@ -33,10 +33,14 @@ type Host struct {
 	// table then also takes the events that an earlier table has marked: see [Chain.Tracks].
 	NewSink func(router netip.Addr) Sink
 
+	// Validator, if it is set, takes the place of the config's RPKISource.
+	Validator event.Validator
+
 	// These serve the routing table, and are described at [rib.Host].
-	Live     bool
-	Warn     func(format string, args ...any)
-	Observer event.Handler
+	Live      bool
+	Journaled bool
+	Warn      func(format string, args ...any)
+	Observer  event.Handler
 }
 
 // Driver holds what the sessions of one component or command share. It is safe for concurrent use.
@@ -46,6 +50,9 @@ type Driver struct {
 	Validator event.Validator
 	// Table is nil unless the routing table is on.
 	Table *rib.Table
+	// Muted says that events go through the RPKI and the table, and no further. It is for a source
+	// that runs all its chains in one goroutine, and needs only the state that some events leave.
+	Muted bool
 
 	newSink func(router netip.Addr) Sink
 }
@@ -53,20 +60,33 @@ type Driver struct {
 // NewDriver returns a driver, with an empty routing table if the config asks for one. The config
 // must have its RPKISource by then, if it is to have one.
 func NewDriver(config *Config, host Host) *Driver {
-	d := &Driver{Config: config, newSink: host.NewSink}
-	if config.RPKISource != nil {
+	d := &Driver{Config: config, Validator: host.Validator, newSink: host.NewSink}
+	if d.Validator == nil && config.RPKISource != nil {
 		d.Validator = config.RPKISource
 	}
 	if config.Table != nil {
 		d.Table = rib.New(config.Table, rib.Host{
 			Live:      host.Live,
+			Journaled: host.Journaled,
 			NewOutput: func(router netip.Addr) rib.Output { return d.newOutput(router) },
 			Warn:      host.Warn,
 			Validator: d.Validator,
-			Observer:  host.Observer,
+			Observer:  d.unlessMuted(host.Observer),
 		})
 	}
 	return d
+}
+
+// unlessMuted takes a handler that may be nil.
+func (d *Driver) unlessMuted(handler event.Handler) event.Handler {
+	if handler == nil {
+		return nil
+	}
+	return event.HandlerFunc(func(e *event.Event) {
+		if !d.Muted {
+			handler.Handle(e)
+		}
+	})
 }
 
 func (d *Driver) writesRecords() bool { return d.newSink != nil }
@@ -74,21 +94,22 @@ func (d *Driver) writesRecords() bool { return d.newSink != nil }
 // output is the end of a chain: a writer, and the sink that takes its items.
 type output struct {
 	Sink
+	driver *Driver
 	// writer is nil unless records are written.
 	writer *render.Writer
 }
 
 func (d *Driver) newOutput(router netip.Addr) *output {
 	if !d.writesRecords() {
-		return &output{Sink: funcSink(func(render.Item) {})}
+		return &output{Sink: funcSink(func(render.Item) {}), driver: d}
 	}
 	sink := d.newSink(router)
-	return &output{sink, render.NewWriter(&d.Config.ForRouter(router).Config, sink.Add)}
+	return &output{sink, d, render.NewWriter(&d.Config.ForRouter(router).Config, sink.Add)}
 }
 
 // Handle implements [event.Handler].
 func (o *output) Handle(e *event.Event) {
-	if o.writer != nil {
+	if o.writer != nil && !o.driver.Muted {
 		o.writer.Handle(e)
 	}
 }

@@ -8,10 +8,13 @@ package delivery
 
 import (
 	"context"
+	"math"
 	"sync"
 	"time"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
 // To decode more than bytesWithoutSlot at a stretch, a connection needs one of a few
@@ -33,6 +36,9 @@ type Config struct {
 	Budget int
 	// OmittedMetadata has the keys that messages are not to have.
 	OmittedMetadata map[string]bool
+	// FromJournal says that a single goroutine adds to all queues. A queue whose batch is overdue then takes
+	// records up to the budget, since to block would hold up every other router. And a drain drops no snapshot.
+	FromJournal bool
 
 	// Once Draining ends, each batch has all that its queue holds, except for snapshots.
 	// Once Closed ends, nothing blocks and records are dropped.
@@ -131,6 +137,33 @@ func (d *Dispatcher) Undelivered() int {
 		records += q.posted - q.acknowledged
 	}
 	return records
+}
+
+// OldestOrigin returns the lowest [render.Item.Origin] of the records that are posted and not yet
+// acknowledged, if there are any.
+func (d *Dispatcher) OldestOrigin() (oldest uint64, found bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	oldest = math.MaxUint64
+	lower := func(items []render.Item) {
+		for i := range items {
+			oldest, found = min(oldest, items[i].Origin), true
+		}
+	}
+	for q := range d.queues {
+		lower(q.waiting)
+		for _, b := range q.inFlight {
+			lower(b.items)
+		}
+	}
+	return oldest, found
+}
+
+// HasBatch reports whether [Dispatcher.Next] is likely to return at once.
+func (d *Dispatcher) HasBatch() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return len(d.ready) > 0
 }
 
 // LostNothing reports, once all queues are closed, whether every record was acknowledged that

@@ -55,7 +55,7 @@ type Queue struct {
 	hasSlot      bool // The waiting records hold a decode slot.
 	listed       bool // The queue is in the dispatcher's ready list.
 	paused       bool
-	inFlight     int       // The number of batches that Benthos has.
+	inFlight     []*batch  // Benthos has these.
 	sentAt       time.Time // When it took the last.
 	size         batchSizer
 	retry        retryPolicy
@@ -167,6 +167,13 @@ func (q *Queue) empty() {
 	awaitDelivery()
 }
 
+// IsEmpty reports whether every record that was posted is acknowledged.
+func (q *Queue) IsEmpty() bool {
+	q.dispatcher.mu.Lock()
+	defer q.dispatcher.mu.Unlock()
+	return q.acknowledged == q.posted
+}
+
 // Close empties the queue, and then removes it.
 func (q *Queue) Close() {
 	q.empty()
@@ -209,7 +216,7 @@ func (q *Queue) state() queueState {
 	switch {
 	case q.paused:
 		return backingOff
-	case q.inFlight > 0 && oneAtATime:
+	case len(q.inFlight) > 0 && oneAtATime:
 		return awaitingAck
 	case len(q.waiting) > 0:
 		return ready
@@ -234,7 +241,7 @@ func (q *Queue) hasRoom() bool {
 		readAhead = q.size.largest
 	}
 	overdue := q.state() == awaitingAck && time.Since(q.sentAt) >= overdueAfter
-	return overdue && withinBudget && q.retry.refusals == 0 && q.waitingBytes < readAhead
+	return overdue && withinBudget && q.retry.refusals == 0 && (q.waitingBytes < readAhead || d.config.FromJournal)
 }
 
 // announce tells the dispatcher if the queue is ready, and wakes whoever waits on the queue.
@@ -265,7 +272,7 @@ func (q *Queue) take() *batch {
 		q.hasSlot = false
 		<-q.dispatcher.decodeSlots
 	}
-	if q.dispatcher.config.Draining.Err() != nil {
+	if config := &q.dispatcher.config; config.Draining.Err() != nil && !config.FromJournal {
 		q.dropSnapshots()
 	}
 	if q.state() != ready {
@@ -278,7 +285,7 @@ func (q *Queue) take() *batch {
 		b.items, q.waiting = b.items[:count:count], b.items[count:]
 	}
 	q.waitingBytes -= bytes
-	q.inFlight++
+	q.inFlight = append(q.inFlight, b)
 	q.sentAt = b.sentAt
 	q.announce()
 	return b
@@ -326,7 +333,7 @@ func (q *Queue) settle(b *batch, accepted int) {
 	defer d.mu.Unlock()
 	refused := b.items[accepted:]
 	refusedBytes := estimatedBytes(refused)
-	q.inFlight--
+	q.inFlight = slices.DeleteFunc(q.inFlight, func(other *batch) bool { return other == b })
 	records := countRecords(b.items[:accepted])
 	q.acknowledged += records
 	q.essential -= countEssential(b.items[:accepted])

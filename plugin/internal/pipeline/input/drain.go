@@ -46,9 +46,10 @@ func drainThose(ctx context.Context, chosen func(*Input) bool) error {
 	}
 	order := drainOrder{graceEnd: time.Now().Add(grace)}
 	var (
-		drains sync.WaitGroup
-		mu     sync.Mutex
-		all    error
+		drains         sync.WaitGroup
+		mu             sync.Mutex
+		all            error
+		hasLeftRecords bool
 	)
 	for key := range inputs.Range {
 		if in := key.(*Input); in.started.Load() && chosen(in) {
@@ -56,22 +57,33 @@ func drainThose(ctx context.Context, chosen func(*Input) bool) error {
 				err := in.drain(ctx, order)
 				mu.Lock()
 				defer mu.Unlock()
-				all = errors.Join(all, err)
+				if errors.Is(err, ErrLeftInJournal) {
+					hasLeftRecords = true
+				} else {
+					all = errors.Join(all, err)
+				}
 			})
 		}
 	}
 	drains.Wait()
+	if all == nil && hasLeftRecords {
+		return ErrLeftInJournal
+	}
 	return all
 }
 
 func (in *Input) drain(ctx context.Context, order drainOrder) error {
-	in.log.Info("Delivering what routers have sent before stopping")
+	if in.replay == nil {
+		in.log.Info("Delivering what routers have sent before stopping")
+	}
 	in.startDrain(order)
 	cancelGivingUp := context.AfterFunc(ctx, func() { _ = in.Close(ctx) })
 	in.workers.Wait()
 	gaveUp := !cancelGivingUp()
 	_ = in.Close(ctx) // It also waits for the table to be saved, however long that takes.
 	switch {
+	case in.replay != nil && !in.closedWithLoss && in.dispatcher.Undelivered() > 0:
+		return ErrLeftInJournal
 	case !gaveUp:
 		return nil
 	case in.closedWithLoss:
@@ -93,6 +105,14 @@ type undelivered struct{ records, undecodedBytes int }
 // reportLoss needs all workers to have ended. It reports whether anything was lost.
 func (in *Input) reportLoss(held undelivered) bool {
 	switch {
+	case in.replay != nil && held.undecodedBytes > 0:
+		in.log.Errorf("Stopping with %d bytes from routers that are not in the journal", held.undecodedBytes)
+		return true
+	case in.replay != nil:
+		if held.records > 0 {
+			in.log.Infof("Stopping with %d records not yet acknowledged. They are in the journal, and come at the next start", held.records)
+		}
+		return false
 	case held == undelivered{}:
 		return !in.dispatcher.LostNothing()
 	case in.driver.Table != nil && held.undecodedBytes == 0 && in.dispatcher.LostNothing():

@@ -5,6 +5,7 @@ package input
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"sync"
@@ -26,8 +27,8 @@ import (
 type Source interface {
 	// Open claims what the source needs, such as a port. After an error it is called again.
 	Open(ctx context.Context) error
-	// Start returns at once. From when [Input.AwaitStart] returns, the source feeds each session to
-	// [Input.OpenSession]. Once [Input.Draining] ends, it reads out what has arrived, and closes them.
+	// Start returns at once. The source then feeds each connection to the input, as a [Receiver].
+	// Once [Input.Draining] ends, it reads out what has arrived, and closes them.
 	Start(*Input)
 	// Wait returns when the source has finished, and all its sessions are closed.
 	Wait()
@@ -56,6 +57,9 @@ type Input struct {
 	metrics    *metrics
 	dispatcher *delivery.Dispatcher
 	driver     *decode.Driver
+	// These are nil unless the source is a Replay.
+	replay Replay
+	outlet *Outlet
 
 	// These are nil unless the routing table is on. The file is nil unless it is to be saved.
 	tableFile    *rib.File
@@ -97,12 +101,14 @@ func New(config Config, source Source, resources *service.Resources) *Input {
 		logFault:   telemetry.NewLog(log.Warn),
 		logWarning: telemetry.NewLog(log.Warn),
 	}
+	in.replay, _ = source.(Replay)
 	in.closed, in.startClose = context.WithCancel(context.Background())
 	in.draining, in.startDrain = context.WithCancelCause(in.closed)
 	in.dispatcher = delivery.NewDispatcher(delivery.Config{
 		Ordered:         config.Ordered,
 		Budget:          config.MaxPendingBytes,
 		OmittedMetadata: config.OmittedMetadata,
+		FromJournal:     in.replay != nil,
 		Draining:        in.draining,
 		Closed:          in.closed,
 	})
@@ -116,7 +122,7 @@ func (in *Input) Connect(ctx context.Context) error {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.started.Load() || in.draining.Err() != nil {
-		return nil
+		return in.showsFault()
 	}
 	glassListener, err := in.open(ctx)
 	if err != nil {
@@ -125,7 +131,7 @@ func (in *Input) Connect(ctx context.Context) error {
 	if in.driver.Table != nil {
 		in.openTable(glassListener)
 	}
-	if in.config.RPKI != nil {
+	if in.config.RPKI != nil && in.replay == nil {
 		in.workers.Go(in.followRPKI)
 	}
 	in.source.Start(in)
@@ -153,12 +159,25 @@ func (in *Input) open(ctx context.Context) (glassListener net.Listener, err erro
 	return glassListener, err
 }
 
+// OpenError is an error of [Source.Open] that BindTimeout does not apply to.
+type OpenError struct {
+	Err error
+	// Patience is how long to try. Zero means for ever.
+	Patience time.Duration
+}
+
+func (e OpenError) Error() string { return e.Err.Error() }
+
 // bindFailure lets Benthos try again until BindTimeout has passed, and then fails for good.
 func (in *Input) bindFailure(err error) error {
-	if in.config.BindTimeout == 0 || time.Since(in.firstAttempt) < in.config.BindTimeout {
+	patience, limit := in.config.BindTimeout, fmt.Sprintf("bind_timeout (%v)", in.config.BindTimeout)
+	if own, ok := errors.AsType[OpenError](err); ok {
+		patience, limit = own.Patience, own.Patience.String()
+	}
+	if patience == 0 || time.Since(in.firstAttempt) < patience {
 		return err
 	}
-	err = fmt.Errorf("gave up after bind_timeout (%v): %w", in.config.BindTimeout, err)
+	err = fmt.Errorf("gave up after %s: %w", limit, err)
 	in.log.Error(err.Error())
 	process.Fail(err)
 	return service.ErrEndOfInput
@@ -203,6 +222,9 @@ func (in *Input) watchForStalls() {
 // ReadBatch returns the next batch of the router that has waited longest. After a
 // drain it reports the end of the input.
 func (in *Input) ReadBatch(ctx context.Context) (service.MessageBatch, service.AckFunc, error) {
+	if in.replay != nil {
+		return in.nextOrFault(ctx)
+	}
 	return in.dispatcher.Next(ctx)
 }
 

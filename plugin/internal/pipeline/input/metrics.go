@@ -7,7 +7,6 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
 // maxRouterLabels bounds the series that routers can create. While so many are in use, further
@@ -126,42 +125,4 @@ func (l *level) add(n int) {
 	defer l.mu.Unlock()
 	l.value += n
 	l.gauge.Set(int64(l.value), l.label)
-}
-
-// tally counts for one connection between publications, because a labelled
-// metric costs more than decoding a route.
-type tally struct {
-	metrics                            *routerMetrics
-	messages, routes, errors, warnings int
-	peersUp                            int // as last published
-}
-
-func (t *tally) count(e *event.Event) {
-	t.warnings += e.WarningCount()
-	switch {
-	case e.Type == event.Routes:
-		t.routes += e.Records()
-	case e.Type == event.Error:
-		t.errors++
-	case e.Type == event.RouteMirror && e.Details.MessagesLost:
-		t.metrics.loss(lossMirroring)
-	}
-	if e.SequenceGap {
-		t.metrics.loss(lossSequenceGap)
-	}
-}
-
-func (t *tally) publish(peersUp int) {
-	m := t.metrics
-	add := func(counter *service.MetricCounter, n int) {
-		if n > 0 {
-			counter.Incr(int64(n), m.label)
-		}
-	}
-	add(m.all.messages, t.messages)
-	add(m.all.routes, t.routes)
-	add(m.all.errors, t.errors)
-	add(m.all.warnings, t.warnings)
-	m.peersUp.add(peersUp - t.peersUp)
-	*t = tally{metrics: m, peersUp: peersUp}
 }

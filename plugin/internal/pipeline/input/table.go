@@ -2,6 +2,7 @@ package input
 
 import (
 	"net"
+	"net/netip"
 	"time"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
@@ -14,7 +15,18 @@ import (
 
 // addDriver makes the driver and, if they are on, the table's metrics and the looking glass.
 func (in *Input) addDriver(resources *service.Resources) {
-	host := decode.Host{NewSink: in.newSink, Live: true, Warn: telemetry.NewLog(in.log.Warn).Printf}
+	host := decode.Host{Warn: telemetry.NewLog(in.log.Warn).Printf}
+	behind := in.dispatcher.LongestBlock
+	if in.replay == nil {
+		host.Live = true
+		host.NewSink = func(router netip.Addr) decode.Sink { return in.newQueue(router) }
+	} else {
+		in.outlet = &Outlet{input: in, queues: map[netip.Addr]*sharedQueue{}}
+		host.Journaled = true
+		host.NewSink = in.outlet.newSink
+		host.Validator = in.replay.Validator()
+		behind = in.replay.Behind
+	}
 	var monitor *activity.Monitor
 	if in.config.LookingGlass != nil {
 		monitor = activity.NewMonitor(true)
@@ -28,7 +40,7 @@ func (in *Input) addDriver(resources *service.Resources) {
 		subject := glass.Subject{
 			Table:    in.driver.Table,
 			Activity: monitor,
-			Behind:   in.dispatcher.LongestBlock,
+			Behind:   behind,
 			RPKI:     in.config.Decoding.RPKISource,
 		}
 		in.lookingGlass = glass.NewServer(in.config.LookingGlass, subject, telemetry.NewLog(in.log.Warn).Printf)
@@ -36,24 +48,30 @@ func (in *Input) addDriver(resources *service.Resources) {
 }
 
 func (in *Input) savesTable() bool {
-	return in.driver.Table != nil && in.config.Decoding.Table.File != ""
+	return in.driver.Table != nil && (in.config.Decoding.Table.File != "" || in.replay != nil)
 }
 
 // openTable loads the routing table. That comes after listening has succeeded, so that a
 // second process with the same config leaves the first one's file alone.
 func (in *Input) openTable(glassListener net.Listener) {
+	if in.replay == nil {
+		in.runLiveTable()
+	}
+	in.workers.Go(in.publishTableMetrics)
+	if glassListener != nil {
+		in.log.Infof("The looking glass is at %s", in.lookingGlass.Start(glassListener))
+	}
+}
+
+func (in *Input) runLiveTable() {
 	if in.savesTable() {
 		in.tableFile = in.driver.Table.OpenFile(in.config.Decoding.FilterFingerprint(), in.log)
 	}
-	in.workers.Go(in.publishTableMetrics)
 	in.workers.Go(func() {
 		in.AwaitStart()
 		<-in.draining.Done()
 		in.driver.Table.StopTimers()
 	})
-	if glassListener != nil {
-		in.log.Infof("The looking glass is at %s", in.lookingGlass.Start(glassListener))
-	}
 }
 
 func (in *Input) publishTableMetrics() {

@@ -14,6 +14,7 @@ type Item struct {
 	Metadata *Metadata      // shared by many items
 	Raw      *RawMetadata   // only in the raw format
 	RouteID  string         // only for a route that a routing table keeps
+	Origin   uint64         // only from a journal: the position of the entry that gave the item
 
 	// lines is the number of records in Body if the payload is lines, and otherwise zero.
 	// Such a Body has, in its capacity, a line break and whatever was written after it.

@@ -50,6 +50,12 @@ func (s *Session) PeersUp() int { return s.peers.up }
 // PeersKnown returns the number of peers that the session keeps state for.
 func (s *Session) PeersKnown() int { return s.peers.count }
 
+// NextSeq returns the number that the next message will have.
+func (s *Session) NextSeq() uint64 { return s.event.Seq + 1 }
+
+// SkipTo gives the next message a number, since those before it are lost.
+func (s *Session) SkipTo(seq uint64) { s.event.Seq = seq - 1 }
+
 // Start reports that the connection has opened.
 func (s *Session) Start(at time.Time) {
 	s.begin(0, nil, at)

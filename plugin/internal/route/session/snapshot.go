@@ -3,6 +3,7 @@ package session
 import (
 	"encoding/hex"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -54,13 +55,7 @@ type storedAddPath struct {
 // the state that it started from. If that is just what previous holds, it
 // returns previous, so that the caller need not encode it again.
 func (s *Session) Trace(step func(), previous *Snapshot) *Snapshot {
-	before := Snapshot{
-		Name:      s.Router.Name,
-		Parsing:   s.parsing,
-		Dialects:  s.detector.Candidates(),
-		Sequence:  s.sequence,
-		PeerCount: s.peers.count,
-	}
+	before := s.snapshotWithoutPeers()
 	t := &s.peers
 	if t.traced == nil || len(t.traced) > 1 {
 		t.traced = map[bmp.PeerKey]bool{}
@@ -80,6 +75,25 @@ func (s *Session) Trace(step func(), previous *Snapshot) *Snapshot {
 		snapshot.Peers = append(snapshot.Peers, p.store())
 	}
 	return &snapshot
+}
+
+// Save returns all of the session's state, for [Session.Restore] to go on with any frame.
+func (s *Session) Save() *Snapshot {
+	snapshot := s.snapshotWithoutPeers()
+	for _, p := range slices.SortedFunc(maps.Values(s.peers.byKey), comparePeers) {
+		snapshot.Peers = append(snapshot.Peers, p.store())
+	}
+	return &snapshot
+}
+
+func (s *Session) snapshotWithoutPeers() Snapshot {
+	return Snapshot{
+		Name:      s.Router.Name,
+		Parsing:   s.parsing,
+		Dialects:  s.detector.Candidates(),
+		Sequence:  s.sequence,
+		PeerCount: s.peers.count,
+	}
 }
 
 func (p *peer) store() storedPeer {

@@ -50,7 +50,8 @@ func (n Networks) contains(addr netip.Addr) bool {
 type Collector struct {
 	config   Config
 	listener net.Listener // It is nil until Open, and if the collector only dials.
-	input    *input.Input // It is nil until Start.
+	input    *input.Input // It is nil until Start, as is the receiver.
+	receiver input.Receiver
 	workers  sync.WaitGroup
 
 	log                  *service.Logger
@@ -92,9 +93,19 @@ func (c *Collector) Open(ctx context.Context) (err error) {
 	return err
 }
 
+// Close undoes Open, for a collector that will not be started.
+func (c *Collector) Close() {
+	if c.listener != nil {
+		_ = c.listener.Close()
+	}
+}
+
 // Start begins to accept and to dial, until a drain.
-func (c *Collector) Start(in *input.Input) {
-	c.input = in
+func (c *Collector) Start(in *input.Input) { c.StartFor(in, in) }
+
+// StartFor is Start for a receiver other than the input.
+func (c *Collector) StartFor(in *input.Input, receiver input.Receiver) {
+	c.input, c.receiver = in, receiver
 	if c.listener != nil {
 		c.announce(c.listener.Addr())
 		c.workers.Go(func() { c.accept(c.listener.(*net.TCPListener)) })
@@ -140,15 +151,15 @@ const backlogTime = 20 * time.Millisecond
 
 func (c *Collector) accept(listener *net.TCPListener) {
 	defer listener.Close()
-	c.input.AwaitStart() // Routers that connect meanwhile wait in the kernel's backlog.
+	c.receiver.AwaitStart() // Routers that connect meanwhile wait in the kernel's backlog.
 	defer context.AfterFunc(c.input.Draining(), func() { _ = listener.SetDeadline(time.Now().Add(backlogTime)) })()
 	for {
 		conn, err := listener.AcceptTCP()
 		switch {
 		case err == nil:
 			if c.admit(conn) {
-				chain := c.input.NewChain() // Here, so that chains are in the order of their connections.
-				c.workers.Go(func() { c.serve(conn, "", chain) })
+				session := c.receiver.NewSession() // Here, so that sessions are in the order of their connections.
+				c.workers.Go(func() { c.serve(conn, "", session) })
 			}
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			return
@@ -163,7 +174,7 @@ func (c *Collector) accept(listener *net.TCPListener) {
 
 // dial keeps one connection to a router that listens.
 func (c *Collector) dial(address string) {
-	c.input.AwaitStart()
+	c.receiver.AwaitStart()
 	const longestWait = 30 * time.Second
 	dialer := net.Dialer{Timeout: c.config.HandshakeTimeout, KeepAliveConfig: c.keepAlive(), Control: c.installMD5Keys}
 	wait := backoff.NewExponentialBackOff(backoff.WithMaxInterval(longestWait), backoff.WithMaxElapsedTime(0))
@@ -178,7 +189,7 @@ func (c *Collector) dial(address string) {
 		}
 		tcp := conn.(*net.TCPConn)
 		if c.takeSlot(tcp) {
-			c.serve(tcp, address, c.input.NewChain())
+			c.serve(tcp, address, c.receiver.NewSession())
 		}
 		if time.Since(start) > longestWait {
 			wait.Reset()

@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 )
@@ -38,7 +38,7 @@ var errTerminated = errors.New("the router closed the session with a Termination
 type connection struct {
 	collector *Collector
 	conn      *net.TCPConn
-	session   *input.Session
+	session   input.Session
 	framer    bmp.Framer
 
 	readQueue   chan *chunk
@@ -47,7 +47,7 @@ type connection struct {
 }
 
 // serve runs a connection that has a slot, until its last record is delivered.
-func (c *Collector) serve(conn *net.TCPConn, dialed string, chain *decode.Chain) {
+func (c *Collector) serve(conn *net.TCPConn, dialed string, session input.Session) {
 	defer func() { <-c.connectionSlots }()
 	s := &socket{TCPConn: conn}
 	defer context.AfterFunc(c.input.Draining(), func() { s.drain(c.input.GraceEnd()) })()
@@ -56,14 +56,14 @@ func (c *Collector) serve(conn *net.TCPConn, dialed string, chain *decode.Chain)
 	stream, router, refused := c.handshake(s, dialed)
 	if refused != nil {
 		c.refuse(conn, *refused)
+		session.Discard()
 		return
 	}
-	cn := &connection{collector: c, conn: conn, readQueue: make(chan *chunk, queueChunks)}
+	cn := &connection{collector: c, conn: conn, session: session, readQueue: make(chan *chunk, queueChunks)}
 	cn.framer.Limit = c.config.MaxMessageBytes
 	defer c.track(cn)()
-	cn.session = c.input.OpenSession(chain, router)
 	go cn.read(stream)
-	reason := cn.decode()
+	reason := cn.decode(router)
 
 	_ = conn.Close()
 	for range cn.readQueue { // This lets the reader finish.
@@ -100,16 +100,16 @@ func (cn *connection) read(stream io.Reader) {
 }
 
 // decode runs until the connection has to end, and returns why.
-func (cn *connection) decode() (reason string) {
+func (cn *connection) decode(router netip.Addr) (reason string) {
 	defer func() {
 		// Decoders check their bounds. If one has a bug all the same, it must
 		// not cost the other routers their sessions.
 		if p := recover(); p != nil {
-			cn.collector.log.Errorf("Bug while decoding %s: %v\n%s", cn.session, p, debug.Stack())
+			cn.collector.log.Errorf("Bug while decoding %s: %v\n%s", cn.session.Meter(), p, debug.Stack())
 			reason = "internal error"
 		}
 	}()
-	cn.session.Start(time.Now())
+	cn.session.Start(router, time.Now())
 
 	// Only time spent waiting for the router counts against a started frame:
 	// a stalled output is not its fault.
@@ -187,7 +187,8 @@ func hint(first byte) string {
 // cutOff reports a frame that the end of the connection leaves unfinished.
 func (cn *connection) cutOff(reason string) string {
 	if err := cn.framer.CutOff(); err != nil {
-		cn.session.CutOff(cn.framer.Partial(), fmt.Errorf("%w: %s", err, reason), time.Now())
+		cn.session.Meter().CountCutOff()
+		cn.session.Damage(cn.framer.Partial(), fmt.Errorf("%w: %s", err, reason), time.Now())
 	}
 	return reason
 }
