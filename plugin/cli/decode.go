@@ -59,7 +59,10 @@ func runDecode(c *cli.Context) error {
 		return err
 	}
 	out.configure(&settings.Default.Config)
-	s := newFileReader(settings, files.Options{}, out.progress)
+	s, err := newFileReader(fileNames(c), settings, files.Options{}, out.progress)
+	if err != nil {
+		return err
+	}
 	failures := s.readAll(fileNames(c), out.add, func() bool {
 		if s.file.live() {
 			out.printer.flush()

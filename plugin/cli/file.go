@@ -10,6 +10,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 )
 
 const stdinName = "-"
@@ -28,7 +29,15 @@ func fileNames(c *cli.Context) []string {
 	return c.Args().Slice()
 }
 
+func isJournal(name string) bool {
+	contents, _ := journal.Folder{Disk: journal.OS{}, Path: name}.Contents()
+	return len(contents.Parts) > 0
+}
+
 func openCapture(name string) (*captureFile, error) {
+	if folder := filepath.Dir(name); filepath.Ext(name) == journal.PartSuffix && isJournal(folder) {
+		return nil, fmt.Errorf("%s is only a part of a journal; name its folder, %s", name, folder)
+	}
 	f := &captureFile{file: os.Stdin, name: "standard input"}
 	if name != stdinName {
 		file, err := os.Open(name)
@@ -67,7 +76,7 @@ func (f *captureFile) Read(p []byte) (int, error) {
 func (f *captureFile) Close() { _ = f.file.Close() }
 
 // live reports whether a read may have to wait for a router.
-func (f *captureFile) live() bool { return f.size == 0 }
+func (f *captureFile) live() bool { return f.file != nil && f.size == 0 }
 
 // explain names the file in an error.
 func (f *captureFile) explain(err error) error {

@@ -15,13 +15,14 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
 
-const fileHelp = "A FILE is a BMP byte stream, pcap, pcapng, MRT, or our own JSON lines or raw archive, plain or compressed. " +
-	"Without a file, or for -, it reads standard input."
+const fileHelp = "A FILE is a BMP byte stream, pcap, pcapng, MRT, or our own JSON lines or raw archive, plain or compressed, " +
+	"or the folder of a journal. Without a file, or for -, it reads standard input."
 
 // maxFileWarnings is how many faults of one file are reported.
 const maxFileWarnings = 10
@@ -35,12 +36,16 @@ type fileReader struct {
 	warnings int
 }
 
-func newFileReader(settings *decode.Config, options files.Options, progress *progress) *fileReader {
+func newFileReader(names []string, settings *decode.Config, options files.Options, progress *progress) (*fileReader, error) {
+	options.Journal = slices.ContainsFunc(names, isJournal)
+	if options.Journal && len(names) > 1 && settings.Table != nil {
+		return nil, errors.New("a journal has a routing table of its own, so give it without other files")
+	}
 	s := &fileReader{progress: progress}
 	options.Warn = s.warn
 	options.TakesRecords = true
 	s.Reader = files.NewReader(settings, options)
-	return s
+	return s, nil
 }
 
 func (s *fileReader) warn(format string, args ...any) {
@@ -65,21 +70,28 @@ func (s *fileReader) readAll(names []string, emit func(render.Item) bool, idle f
 }
 
 func (s *fileReader) read(name string, emit func(render.Item) bool, idle func() bool) error {
-	file, err := openCapture(name)
-	if err != nil {
-		return err
+	s.warnings = 0
+	var err error
+	if isJournal(name) {
+		s.file = &captureFile{name: name}
+		err = s.ReadJournal(journal.Folder{Disk: journal.OS{}, Path: name}, emit, idle)
+	} else {
+		file, errOpening := openCapture(name)
+		if errOpening != nil {
+			return errOpening
+		}
+		defer file.Close()
+		s.file = file
+		err = s.Read(file, emit, func() bool {
+			s.progress.show(file)
+			return idle()
+		})
 	}
-	defer file.Close()
-	s.file, s.warnings = file, 0
-	err = s.Read(file, emit, func() bool {
-		s.progress.show(file)
-		return idle()
-	})
 	s.progress.clear()
 	if s.warnings > maxFileWarnings {
-		hint("%s: %d more faults are not shown", file.name, s.warnings-maxFileWarnings)
+		hint("%s: %d more faults are not shown", s.file.name, s.warnings-maxFileWarnings)
 	}
-	return file.explain(err)
+	return s.file.explain(err)
 }
 
 // tableConfig is for the table of a command, which may take all the memory that there is.
@@ -122,8 +134,11 @@ func loadTable(c *cli.Context, keep filter.Filter, progress *progress, observer 
 			return loadedTable{}, fmt.Errorf("--at: %w", err)
 		}
 	}
-	s := newFileReader(settings, files.Options{Until: until, TableOnly: true, Observer: observer}, progress)
 	names := fileNames(c)
+	s, err := newFileReader(names, settings, files.Options{Until: until, TableOnly: true, Observer: observer}, progress)
+	if err != nil {
+		return loadedTable{}, err
+	}
 	failures := s.readAll(names, func(render.Item) bool { return true }, func() bool { return true })
 	if len(failures) == len(names) {
 		return loadedTable{}, errors.Join(failures...)
@@ -154,6 +169,9 @@ func (s *fileReader) gaps() (gaps query.Gaps) {
 	lacking, cutDumpers := s.Gaps()
 	for _, gap := range lacking {
 		gaps = append(gaps, query.Gap{Router: &gap.Router, Reason: gap.Reason})
+	}
+	for _, reason := range s.JournalGaps() {
+		gaps = append(gaps, query.Gap{Reason: reason})
 	}
 	peers := query.Peers(s.Table(), new(filter.Filter))
 	gaps = append(gaps, query.ViewGaps(peers, rib.Incomplete)...)

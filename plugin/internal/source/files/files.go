@@ -28,6 +28,8 @@ type Options struct {
 	TableOnly bool
 	// TakesRecords lets a file be our own JSON lines or a raw archive. The payload must be JSON.
 	TakesRecords bool
+	// Journal says that the routing table is to be that of a journal.
+	Journal bool
 	// Observer, if it is set, sees each event that comes out of the routing table.
 	Observer event.Handler
 }
@@ -48,6 +50,7 @@ type Reader struct {
 
 	openStreams openStreams
 	coverage    *coverage.Tracker
+	journalGaps []string
 	// These are the earliest and the latest time in the files, whatever Until says.
 	first, last time.Time
 }
@@ -55,7 +58,7 @@ type Reader struct {
 // NewReader returns a reader that has read nothing.
 func NewReader(config *decode.Config, options Options) *Reader {
 	r := &Reader{options: options, config: config, openStreams: openStreams{}, coverage: coverage.NewTracker()}
-	host := decode.Host{Warn: options.Warn, Observer: event.HandlerFunc(r.observe)}
+	host := decode.Host{Journaled: options.Journal, Warn: options.Warn, Observer: event.HandlerFunc(r.observe)}
 	if !options.TableOnly {
 		host.NewSink = decode.EmitTo(r.emit)
 	}
@@ -152,16 +155,20 @@ func (r *Reader) AdvanceToUntil() {
 	}
 }
 
-// advance runs the table's timers on the clock of the file. It reports false if what happened
-// at that time is to be left out.
+// note takes a time that the files have. It reports false if what happened then is to be left out.
+func (r *Reader) note(at time.Time) bool {
+	if r.first.IsZero() || at.Before(r.first) {
+		r.first = at
+	}
+	if at.After(r.last) {
+		r.last = at
+	}
+	return r.options.Until.IsZero() || !at.After(r.options.Until)
+}
+
+// advance is note, and also runs the table's timers on the clock of the file.
 func (r *Reader) advance(to time.Time) bool {
-	if r.first.IsZero() || to.Before(r.first) {
-		r.first = to
-	}
-	if to.After(r.last) {
-		r.last = to
-	}
-	if !r.options.Until.IsZero() && to.After(r.options.Until) {
+	if !r.note(to) {
 		return false
 	}
 	if r.driver.Table != nil {

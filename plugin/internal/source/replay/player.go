@@ -1,0 +1,188 @@
+// Package replay turns the entries of a journal into events. The same entries, from the same checkpoint,
+// always give the same records: nothing here looks at the real clock, or waits for anything but a sink.
+package replay
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
+)
+
+// longestSilence is the most that lies between two entries while the writer reads from its routers.
+const longestSilence = 2 * journal.TickPeriod
+
+// Watcher follows one session, from when its router is known.
+type Watcher interface {
+	event.Handler
+	// Progress follows each entry of the session.
+	Progress(messages, peersUp int)
+	Close(reason string)
+}
+
+// Host is what a player needs from the component or the command that it is part of.
+type Host struct {
+	// Driver must be for a journal: see [decode.Host].
+	Driver *decode.Driver
+	// Watch may be nil.
+	Watch func(event.Identity) Watcher
+	// Warn gets the faults of checkpoints, and bugs.
+	Warn func(format string, args ...any)
+}
+
+// Player holds the sessions that are open at one place in a journal. It is not safe for concurrent use.
+type Player struct {
+	host     Host
+	sessions map[journal.SessionID]*playedSession
+	accepted int // It numbers the sessions.
+	// clock is the time of the last entry.
+	clock time.Time
+	work  int
+}
+
+// NewPlayer returns a player that knows no sessions.
+func NewPlayer(host Host) *Player {
+	return &Player{host: host, sessions: map[journal.SessionID]*playedSession{}}
+}
+
+// Clock returns the time of the last entry, or zero.
+func (p *Player) Clock() time.Time { return p.clock }
+
+// Work returns the number of messages and records since the last checkpoint.
+func (p *Player) Work() int { return p.work }
+
+// Reset forgets all sessions and empties the table, and writes no record.
+func (p *Player) Reset() {
+	for _, s := range p.sessions {
+		s.abandon()
+	}
+	if table := p.host.Driver.Table; table != nil {
+		table.Clear()
+	}
+	*p = *NewPlayer(p.host)
+}
+
+// Advance does what comes before an entry: it moves the clock there, and runs the table's timers.
+func (p *Player) Advance(e *journal.Entry) {
+	switch e.Kind {
+	case journal.PartStart:
+		p.endSessionsBefore(e.Header)
+	case journal.Damage:
+		p.markIncomplete()
+		loss := p.Describe(e)
+		p.clock = cmp.Or(p.clock, e.Time)
+		p.ReportLoss(fmt.Sprint(e.Position, e.Time.UnixNano()), loss)
+	default:
+	}
+	wasAway := e.Kind == journal.PartStart && e.Header.BeginsRun || e.Time.Sub(p.clock) > longestSilence
+	if table := p.host.Driver.Table; table != nil && wasAway {
+		table.Skip(e.Time)
+	}
+	p.SetClock(e.Time)
+}
+
+// SetClock moves the clock without an entry.
+func (p *Player) SetClock(to time.Time) {
+	p.clock = to
+	if table := p.host.Driver.Table; table != nil {
+		table.Advance(to)
+	}
+}
+
+// Describe says what a [journal.Damage] entry costs. It must precede [Player.Advance].
+func (p *Player) Describe(damage *journal.Entry) error {
+	return fmt.Errorf("the journal is damaged, and lacks what arrived %s", Interval(p.clock, damage.Time))
+}
+
+// Interval words the time from one moment, which may be zero, to another.
+func Interval(from, until time.Time) string {
+	const layout = "2006-01-02T15:04:05.000000Z"
+	if from.IsZero() {
+		return "before " + until.UTC().Format(layout)
+	}
+	return fmt.Sprintf("from %s until %s", from.UTC().Format(layout), until.UTC().Format(layout))
+}
+
+// Apply decodes an entry. It must follow [Player.Advance].
+func (p *Player) Apply(e *journal.Entry) {
+	switch e.Kind {
+	case journal.Accept:
+		p.accept(e.Session)
+	case journal.Start, journal.Frames, journal.Garbage:
+		p.accept(e.Session).play(e)
+	case journal.End:
+		s := p.accept(e.Session)
+		if e.Router.IsValid() { // Otherwise the connection was refused.
+			s.prepare(e)
+		}
+		p.end(s, e.Text, e.Time)
+	case journal.PartStart:
+		// The consumer may have had records of entries that are lost, and nothing says which.
+		if table := p.host.Driver.Table; table != nil && e.Header.AfterPowerCut {
+			table.Restate(fmt.Sprint(e.Position, e.Time.UnixNano()), e.Time, nil)
+		}
+	default:
+	}
+}
+
+// ReportLoss writes an error record that belongs to no router. The ID of its session is made from a seed.
+func (p *Player) ReportLoss(seed string, err error) {
+	hash := sha256.Sum256([]byte(seed))
+	chain := p.host.Driver.NewChain()
+	defer chain.Close()
+	decoder := decode.NewDecoder(chain, netip.Addr{})
+	decoder.Session().ID = journal.SessionID(hash[:8]).String()
+	decoder.Damage(nil, err, p.clock)
+}
+
+// markIncomplete says that the table lacks some of what the open sessions have sent.
+func (p *Player) markIncomplete() {
+	if table := p.host.Driver.Table; table != nil {
+		table.MarkIncomplete()
+		for _, s := range p.sessions {
+			s.chain.Feed().MissEarlier()
+		}
+	}
+}
+
+// accept returns a session, which may be new.
+func (p *Player) accept(id journal.SessionID) *playedSession {
+	if p.sessions[id] == nil {
+		p.accepted++
+		p.sessions[id] = &playedSession{player: p, id: id, number: p.accepted, chain: p.host.Driver.NewChain()}
+	}
+	return p.sessions[id]
+}
+
+func (p *Player) end(s *playedSession, reason string, at time.Time) {
+	delete(p.sessions, s.id)
+	s.end(reason, at)
+}
+
+// endSessionsBefore ends those that the journal has no end for, and that a part does not list as open.
+func (p *Player) endSessionsBefore(header *journal.PartHeader) {
+	reason := "its end is in a damaged part of the journal"
+	switch {
+	case header.AfterPowerCut:
+		reason = "the collector's machine stopped"
+	case header.BeginsRun:
+		reason = "the collector crashed or was killed"
+	}
+	for _, s := range p.sortedSessions() {
+		if !slices.Contains(header.Open, s.id) {
+			p.end(s, reason, p.clock)
+		}
+	}
+}
+
+// sortedSessions returns the sessions in the order in which they began.
+func (p *Player) sortedSessions() []*playedSession {
+	return slices.SortedFunc(maps.Values(p.sessions), func(a, b *playedSession) int { return cmp.Compare(a.number, b.number) })
+}
