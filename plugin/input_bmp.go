@@ -6,6 +6,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/recorder"
 )
 
 const (
@@ -21,10 +22,7 @@ const (
 	fieldBindTimeout      = "bind_timeout"
 	fieldProxyProtocol    = "proxy_protocol"
 	fieldTrusted          = "trusted"
-	fieldOrdered          = "ordered"
-	fieldMetadata         = "metadata"
 	fieldMaxConnections   = "max_connections"
-	fieldMaxPendingBytes  = "max_pending_bytes"
 	fieldHandshakeTimeout = "handshake_timeout"
 	fieldFrameTimeout     = "frame_timeout"
 	fieldKeepAlive        = "keepalive"
@@ -36,7 +34,7 @@ func inputSpec() *service.ConfigSpec {
 		Categories("Network").
 		Summary("Takes BMP sessions from routers and emits a record for each route and each other message.").
 		Description("Each connection's records come in order, between a `session_start` and a `session_end`. "+
-			"A batch that is refused is sent again. While the output is stalled the input stops reading, and drops nothing.").
+			"A batch that is refused is sent again. While the output is stalled the input stops reading, or fills its `journal`, and drops nothing.").
 		Fields(
 			service.NewStringField(fieldAddress).
 				Description("Where to listen, as host:port. Give this, `connect`, or both.").
@@ -66,24 +64,15 @@ func inputSpec() *service.ConfigSpec {
 						"Their health checks are ignored.").Default([]string{}),
 			).Description("Take the router's address from a PROXY protocol header, version 1 or 2. `allow` then applies to that address.").
 				Optional().Advanced(),
-			service.NewBoolField(fieldOrdered).
-				Description("Keep one batch in flight for each connection, so that no record overtakes another. "+
-					"Turn it off for an output that batches by time and does not care for order, such as an archive.").
-				Default(true),
+			orderedField(),
+			journalField(),
 		).
-		Fields(decodingFields(true)...).
-		Fields(metadataField(), routingTableField(), lookingGlassField()).
+		Fields(pipelineFields()...).
 		Fields(
 			service.NewIntField(fieldMaxConnections).
-				Description("The most connections at once. One counts until its last record is delivered.").
+				Description("The most connections at once. One counts until its last record is delivered, or is in the `journal`.").
 				Default(2048).Advanced(),
-			service.NewStringField(fieldMaxPendingBytes).
-				Description("Limits the records that are decoded and not yet acknowledged, over all routers. "+
-					"Once it is reached, each router may still have about 1 MiB pending. "+
-					"Raise it if the output collects large batches: it must be well above the output's `byte_size`, "+
-					"and with `ordered` a batch is at most a quarter of it. Lower it to save memory. "+
-					"It counts bytes of JSON; records take twice that in memory, and ten times that once Bloblang has parsed them.").
-				Default("64 MiB").Advanced(),
+			maxPendingBytesField(),
 			service.NewDurationField(fieldBindTimeout).
 				Description("How long to keep trying if `address` cannot be bound. "+
 					"After that the input ends, and `connect-bmp` exits with 1. With 0s it tries for ever.").
@@ -137,5 +126,9 @@ func newInput(conf *service.ParsedConfig, resources *service.Resources) (service
 		return nil, err
 	}
 	config.RPKI = addRPKI(config.Decoding, resources)
-	return input.New(config.Config, collector.New(config.collector, resources), resources), nil
+	sockets := collector.New(config.collector, resources)
+	if config.journal == nil {
+		return input.New(config.Config, sockets, resources), nil
+	}
+	return input.New(config.Config, recorder.New(*config.journal, sockets, config.RPKI, resources), resources), nil
 }

@@ -16,26 +16,21 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 )
 
 // inputConfig is the settings of the bmp input, and of the collector that is its source.
 type inputConfig struct {
 	input.Config
 	collector collector.Config
+	journal   *journal.Config // It is nil unless that is on.
 }
 
 func readInputConfig(conf *service.ParsedConfig, log *service.Logger) (inputConfig, error) {
 	r := configreader.New(conf)
-	decoding := decodingSettings(r, joinLinesIfSafe(log))
-	config := inputConfig{collector: readCollectorConfig(r, decoding.MaxMessageBytes)}
-	config.Config = input.Config{
-		Decoding:        decoding,
-		LookingGlass:    readLookingGlass(r, decoding.Table != nil),
-		Ordered:         r.Bool(fieldOrdered),
-		OmittedMetadata: readOmittedMetadata(r, decoding),
-		MaxPendingBytes: configreader.Positive(r, r.Size, fieldMaxPendingBytes),
-		BindTimeout:     r.Duration(fieldBindTimeout),
-	}
+	config := inputConfig{Config: readPipelineConfig(r, log), journal: readJournal(r)}
+	config.collector = readCollectorConfig(r, config.Decoding.MaxMessageBytes)
+	config.BindTimeout = r.Duration(fieldBindTimeout)
 	checkAddresses(r, &config.collector)
 	return config, r.FirstErr()
 }

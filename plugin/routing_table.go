@@ -46,7 +46,8 @@ func routingTableField() *service.ConfigField {
 			Description("How often to write each router's whole table into the stream, such as 6h.").
 			Default(off),
 		service.NewStringField(fieldFile).
-			Description("Where to save the table at a clean stop, and to load it from at the start.").
+			Description("Where to save the table at a clean stop, and to load it from at the start. " +
+				"A journal has the table itself, and reads this file only when it is first turned on.").
 			Default(""),
 		service.NewStringField(fieldMaxBytes).
 			Description("The most memory for the table. Beyond it new routes pass unmarked, with a warning, " +
@@ -76,7 +77,7 @@ func readRoutingTable(r *configreader.Reader) *rib.Config {
 	config := &rib.Config{
 		Previous:         r.Bool(fieldRoutingTable, fieldPrevious),
 		StaleAfter:       readInterval(r, fieldRoutingTable, fieldStaleAfter),
-		SnapshotInterval: readInterval(r, fieldRoutingTable, fieldSnapshotInterval),
+		SnapshotInterval: readIntervalOrOff(r, fieldRoutingTable, fieldSnapshotInterval),
 		MaxBytes:         int64(configreader.Positive(r, r.Size, fieldRoutingTable, fieldMaxBytes)),
 		File:             strings.TrimSpace(r.Text(fieldRoutingTable, fieldFile)),
 	}
@@ -87,12 +88,16 @@ func readRoutingTable(r *configreader.Reader) *rib.Config {
 	return config
 }
 
-// readInterval reads a duration that may be zero. Off, or nothing, is zero for snapshots.
-func readInterval(r *configreader.Reader, path ...string) time.Duration {
-	text := strings.ToLower(strings.TrimSpace(r.Text(path...)))
-	if path[len(path)-1] == fieldSnapshotInterval && (text == off || text == "false" || text == "") {
+// readIntervalOrOff reads a duration that may be off, or nothing, and is then zero.
+func readIntervalOrOff(r *configreader.Reader, path ...string) time.Duration {
+	if text := strings.ToLower(strings.TrimSpace(r.Text(path...))); text == off || text == "false" || text == "" {
 		return 0
 	}
+	return readInterval(r, path...)
+}
+
+// readInterval reads a duration that may be zero.
+func readInterval(r *configreader.Reader, path ...string) time.Duration {
 	interval := r.Duration(path...)
 	if interval < 0 {
 		r.Check(errors.New("it is below zero"), path...)

@@ -38,12 +38,13 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine, stop *stopper) 
 	return errors.Join(configcheck.RefuseServerlessDeletion(root), configcheck.RefuseServerlessDeletionInFiles(streams))
 }
 
-// readsCollectorResource reports whether a config's whole input is a resource of the type bmp. Benthos
-// builds a resource only when it is first read, so the collector cannot say so in time.
+// readsCollectorResource reports whether a config's whole input is a resource of the type bmp or bmp_journal.
+// Benthos builds a resource only when it is first read, so the collector cannot say so in time.
 func readsCollectorResource(root *yaml.Node) bool {
 	type resource struct {
-		Label string
-		BMP   *struct{}
+		Label   string
+		BMP     *struct{}
+		Journal *struct{} `yaml:"bmp_journal"`
 	}
 	var config struct {
 		Input     struct{ Resource string }
@@ -52,7 +53,9 @@ func readsCollectorResource(root *yaml.Node) bool {
 	if root.Decode(&config) != nil {
 		return false
 	}
-	return slices.ContainsFunc(config.Resources, func(r resource) bool { return r.BMP != nil && r.Label == config.Input.Resource })
+	return slices.ContainsFunc(config.Resources, func(r resource) bool {
+		return (r.BMP != nil || r.Journal != nil) && r.Label == config.Input.Resource
+	})
 }
 
 // errConfigUnseen is the obstacle to lines before [inspectConfig] has run, and for a config that it is not shown.
@@ -73,7 +76,7 @@ func findObstacleToLines(root *yaml.Node, streams []configcheck.File) error {
 // warnOfSettings warns of settings that were written and have no effect, or not the one that was meant.
 func warnOfSettings(root *yaml.Node, log *service.Logger) {
 	for path, node := range configcheck.Nodes(root) {
-		if !slices.Contains(path, "bmp") {
+		if !slices.Contains(path, "bmp") && !slices.Contains(path, "bmp_journal") {
 			continue
 		}
 		name := strings.Join(path, ".")

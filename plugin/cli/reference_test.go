@@ -82,7 +82,8 @@ func TestComponents(t *testing.T) {
 		get  func(string) (*service.ConfigView, bool)
 		name string
 	}{
-		{env.GetInputConfig, "bmp"}, {env.GetScannerConfig, "bmp"}, {env.GetProcessorConfig, "bmp"}, {env.GetOutputConfig, "bmp_alerts"},
+		{env.GetInputConfig, "bmp"}, {env.GetInputConfig, "bmp_journal"},
+		{env.GetScannerConfig, "bmp"}, {env.GetProcessorConfig, "bmp"}, {env.GetOutputConfig, "bmp_alerts"},
 		{env.GetOutputConfig, "stdout"}, {env.GetOutputConfig, "aws_s3"}, {env.GetProcessorConfig, "parquet_encode"},
 		{env.GetOutputConfig, "elasticsearch_v8"}, {env.GetOutputConfig, "elasticsearch_v9"}, {env.GetOutputConfig, "opensearch"},
 		{env.GetInputConfig, "kafka_franz"}, {env.GetOutputConfig, "kafka_franz"}, {env.GetMetricsConfig, "prometheus"},

@@ -12,8 +12,8 @@ import (
 type statusAnswer struct {
 	Live          bool        `json:"live" doc:"False if the table was read from files"`
 	Time          query.Time  `json:"time" doc:"Now, or the moment that a table of files is of"`
-	Behind        bool        `json:"behind" doc:"The output is holding routers up, so the table lacks their latest messages"`
-	BehindSeconds float64     `json:"behind_seconds" doc:"For how long it has"`
+	Behind        bool        `json:"behind" doc:"The table lacks the latest messages, which wait for an output or in a journal"`
+	BehindSeconds float64     `json:"behind_seconds" doc:"For how long they have"`
 	TableBytes    int64       `json:"table_bytes"`
 	Limits        limits      `json:"limits"`
 	RPKI          *rpkiStatus `json:"rpki,omitempty" doc:"Present if routes are validated"`

@@ -48,7 +48,7 @@ var pageFiles embed.FS
 type Subject struct {
 	Table    *rib.Table
 	Activity *activity.Monitor
-	// Behind says for how long the output has kept routers waiting. It is nil for a table of files.
+	// Behind says for how long messages of routers have been waiting. It is nil for a table of files.
 	Behind func() time.Duration
 	// Time is the moment that a table of files is of.
 	Time time.Time

@@ -15,8 +15,8 @@ import (
 // their Bloblang and the components within them do. Any other, such as a template, may do anything.
 var harmlessToLines = map[string][]string{
 	"input": {
-		"batched", "bmp", "broker", "file", "http_client", "http_server", "inproc", "kafka_franz", "read_until", "sequence",
-		"socket", "socket_server", "stdin", "subprocess", "websocket",
+		"batched", "bmp", "bmp_journal", "broker", "file", "http_client", "http_server", "inproc", "kafka_franz", "read_until",
+		"sequence", "socket", "socket_server", "stdin", "subprocess", "websocket",
 	},
 	"buffer": {"memory", "none"},
 	"processor": {

@@ -1,0 +1,200 @@
+package follower
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
+)
+
+const (
+	// settlePeriod bounds the records that come again after kill -9, beyond those that were in flight.
+	settlePeriod = 50 * time.Millisecond
+	// savePeriod does so for a power cut.
+	savePeriod = 10 * time.Second
+	// routersPeriod is how soon the state lists a new router.
+	routersPeriod = time.Second
+)
+
+// books works out how far the output has acknowledged, and keeps the reader's ledger and checkpoints in step with that.
+type books struct {
+	follower *Follower
+
+	// stepMu is held only for a few statements, since the goroutine that reads takes it for each entry.
+	stepMu sync.Mutex
+	// done is the place before which all records have been sent.
+	done journal.Mark
+	// sent has the places of the entries whose records may not all be acknowledged.
+	sent []journal.Mark
+
+	// mu guards the rest, and the files.
+	mu    sync.Mutex
+	state journal.State
+	// checkpoints has the one to start from, once there is one, and those after it.
+	checkpoints []checkpointNote
+	// isUnsaved is true if the state has changed in more than its position.
+	isUnsaved         bool
+	savedAt, listedAt time.Time
+	savedPosition     journal.Position
+}
+
+type checkpointNote struct {
+	position      journal.Position
+	rpkiChangedAt time.Time
+}
+
+func (f *Follower) newBooks(state journal.State, checkpoints ...checkpointNote) *books {
+	if f.writer != nil && len(checkpoints) > 0 {
+		f.writer.Release(state.Checkpoint) // This frees a full disk, on which no new state could be saved.
+	}
+	return &books{follower: f, state: state, done: state.Acknowledged, checkpoints: checkpoints}
+}
+
+// begin must precede the first record.
+func (b *books) begin(at journal.Mark) {
+	b.done = at
+	if b.state.Stopped {
+		b.state.Stopped = false
+		b.isUnsaved = true
+		b.settleOrWarn()
+	}
+}
+
+// noteStep says that the records of the entries between two places have been sent.
+func (b *books) noteStep(from, to journal.Mark, hasRecords bool) {
+	b.stepMu.Lock()
+	defer b.stepMu.Unlock()
+	b.done = to
+	if hasRecords {
+		b.sent = append(b.sent, from)
+	}
+}
+
+// acknowledged returns the place before which every record is acknowledged, and whether there are no others.
+func (b *books) acknowledged() (_ journal.Mark, isAll bool) {
+	b.stepMu.Lock()
+	defer b.stepMu.Unlock()
+	origin, found := b.follower.input.Outlet().OldestOrigin()
+	if !found {
+		b.sent = b.sent[:0]
+		return b.done, true
+	}
+	byPosition := func(m journal.Mark, p journal.Position) int { return cmp.Compare(m.Position, p) }
+	i, isFinished := slices.BinarySearchFunc(b.sent, journal.Position(origin), byPosition)
+	if b.sent = b.sent[i:]; isFinished {
+		return b.sent[0], false
+	}
+	return b.done, false
+}
+
+// isAcknowledged reports whether all records up to a place are acknowledged, and no later one has been sent.
+func (b *books) isAcknowledged(place journal.Mark) bool {
+	mark, isAll := b.acknowledged()
+	return isAll && mark.Position == place.Position
+}
+
+// addCheckpoint has a checkpoint written, unless there is one at its position.
+func (b *books) addCheckpoint(note checkpointNote, write func(journal.Folder) error) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if n := len(b.checkpoints); n > 0 && b.checkpoints[n-1].position >= note.position {
+		return nil
+	}
+	if err := write(b.follower.checkpointFolder()); err != nil {
+		return err
+	}
+	// While the output is away, only the next to be of use and the latest are worth their room.
+	b.checkpoints = append(b.checkpoints[:min(len(b.checkpoints), 2)], note)
+	b.isUnsaved = true
+	return nil
+}
+
+func (b *books) keepUntil(ctx context.Context) {
+	for pause(ctx, settlePeriod) {
+		b.settleOrWarn()
+	}
+}
+
+func (b *books) settleOrWarn() {
+	if err := b.settle(false); err != nil {
+		b.follower.logFault.Printf("Cannot save the position in the journal: %v", err)
+	}
+}
+
+// settle writes the acknowledged position. It makes that outlast a power cut if need be, or if mustSave is true.
+func (b *books) settle(mustSave bool) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	mark, _ := b.acknowledged()
+	hasMoved := mark.Position > b.state.Acknowledged.Position
+	if hasMoved {
+		b.state.Acknowledged = mark
+	}
+	for len(b.checkpoints) > 1 && b.checkpoints[1].position <= b.state.Acknowledged.Position {
+		b.checkpoints = b.checkpoints[1:]
+		b.isUnsaved = true
+	}
+	b.state.Checkpoint = b.checkpoints[0].position
+	b.followTable(mustSave)
+	isOverdue := b.savedPosition < b.state.Acknowledged.Position && time.Since(b.savedAt) >= savePeriod
+	switch {
+	case mustSave || b.isUnsaved || isOverdue:
+		return b.save()
+	case hasMoved:
+		return b.follower.ledger.Advance(mark)
+	default:
+		return nil
+	}
+}
+
+// followTable brings up to date what the state says of the table.
+func (b *books) followTable(atOnce bool) {
+	table := b.follower.driver.Table
+	if table == nil {
+		return
+	}
+	if table.Refused() > 0 && !b.state.Overflowed {
+		b.state.Overflowed, b.isUnsaved = true, true
+	}
+	if !atOnce && time.Since(b.listedAt) < routersPeriod {
+		return
+	}
+	b.listedAt = time.Now()
+	routers := table.RouterKeys()
+	// A router that the table has forgotten stays until the consumer has surely heard of that.
+	if _, isAll := b.acknowledged(); !isAll || b.state.Acknowledged.Position == b.state.Checkpoint {
+		routers = append(routers, b.state.Routers...)
+		slices.SortFunc(routers, event.Router.Compare)
+		routers = slices.Compact(routers)
+	}
+	if !slices.Equal(routers, b.state.Routers) {
+		b.state.Routers, b.isUnsaved = routers, true
+	}
+}
+
+// save deletes nothing that the state on disk still points to.
+func (b *books) save() error {
+	f := b.follower
+	if err := f.ledger.Save(&b.state); err != nil {
+		return err
+	}
+	b.isUnsaved, b.savedAt, b.savedPosition = false, time.Now(), b.state.Acknowledged.Position
+	// What cannot be deleted is tried again next time.
+	folder := f.checkpointFolder()
+	contents, _ := folder.Contents()
+	for _, stored := range contents.Checkpoints {
+		isNeeded := slices.ContainsFunc(b.checkpoints, func(note checkpointNote) bool { return note.position == stored.Position })
+		if isForOthers := f.writer != nil && stored.Position.StartsPart(); !isNeeded && !isForOthers {
+			_ = folder.Remove(journal.CheckpointName(stored.Position))
+		}
+	}
+	removeRPKIChanges(f.ledger, b.state.Lineage, b.checkpoints[0].rpkiChangedAt)
+	if f.writer != nil {
+		f.writer.Release(b.state.Checkpoint)
+	}
+	return nil
+}

@@ -1,0 +1,218 @@
+package follower
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
+)
+
+const (
+	// leastWork is how many messages and records lie between two checkpoints. A restart replays that in a few seconds.
+	leastWork = 5_000_000
+	// A larger table waits for one more for each so many of its bytes, which keeps the share of time that checkpoints take.
+	tableBytesPerWork = 100
+	// rpkiChangeWork is about what it costs to replay a change of the RPKI data.
+	rpkiChangeWork = 200_000
+	// checkpointRetryPeriod is how long a checkpoint that could not be written is put off.
+	checkpointRetryPeriod = 10 * time.Second
+)
+
+// follow sends records until the follower stops, or the journal has deleted what comes next.
+func (f *Follower) follow() error {
+	for {
+		l := f.lineage
+		if l.isNew {
+			if err := f.beginLineage(); err != nil {
+				return err
+			}
+		}
+		err := f.followLineage()
+		f.input.Outlet().AwaitDelivery()
+		if errors.Is(err, errStopped) {
+			f.stopLineage()
+			return err
+		}
+		for errSaving := l.books.settle(true); errSaving != nil; errSaving = l.books.settle(true) {
+			if !f.endure(errSaving) {
+				return errStopped
+			}
+		}
+		if f.input.Closed().Err() != nil {
+			return errStopped
+		}
+		if err != nil {
+			return err
+		}
+		f.restateFromHere(l.books.state, l.doubt)
+	}
+}
+
+// followLineage returns nil if the consumer needs the whole table again.
+func (f *Follower) followLineage() error {
+	l := f.lineage
+	ctx, cancel := context.WithCancel(context.Background())
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	defer cancel()
+	l.books.begin(f.reader.Mark())
+	helpers.Go(func() { l.books.keepUntil(ctx) })
+	if f.rpki != nil {
+		if f.rpki.service.AwaitData(f.finishing); f.finishing.Err() != nil {
+			return errStopped
+		}
+		f.rpki.record(f.openedAt) // No earlier run can have sent what has arrived since.
+		helpers.Go(func() { f.rpki.recordUntil(ctx) })
+	}
+
+	f.driver.Muted = false
+	f.send(f.reader.Mark(), f.playOpening)
+	for l.doubt == "" {
+		e, err := f.peek(true)
+		if err != nil {
+			return err
+		}
+		f.checkpointIfDue(e)
+		f.send(e.Mark, func() { f.play(e) })
+	}
+	return nil
+}
+
+// send runs a step that writes records, and notes them as those of a place.
+func (f *Follower) send(from journal.Mark, step func()) {
+	outlet := f.input.Outlet()
+	outlet.Begin(uint64(from.Position))
+	step()
+	hasRecords := outlet.Flush()
+	if hasRecords && f.input.Closed().Err() != nil {
+		f.lineage.isCutShort = true
+		return
+	}
+	f.lineage.books.noteStep(from, f.reader.Mark(), hasRecords)
+	if f.player.Clock().Sub(f.lineage.tidiedAt).Abs() > time.Second {
+		f.lineage.tidiedAt = f.player.Clock()
+		outlet.Tidy()
+	}
+}
+
+// play takes the player past an entry.
+func (f *Follower) play(e *journal.Entry) {
+	l := f.lineage
+	if e.Kind == journal.Damage {
+		f.metrics.loss(lossDamaged)
+		f.logFault.Printf("Going on at the next good block: %v", f.player.Describe(e))
+		l.needsCheckpoint = true // So that no later start takes the damage for news.
+		if f.mayBeRepeating() {
+			f.doubt("the last run may have read what is damaged")
+		}
+	}
+	f.player.Advance(e)
+	if f.rpki != nil && l.books != nil {
+		f.applyRPKIChanges(e.Time)
+	}
+	f.player.Apply(e)
+	f.reader.Pass()
+}
+
+func (f *Follower) applyRPKIChanges(until time.Time) {
+	before := f.rpki.inForce.Data()
+	changes, err := f.rpki.advance(f.reading, until)
+	f.lineage.rpkiWork += changes * rpkiChangeWork
+	if err != nil {
+		f.lineage.doubt = "its history of RPKI data cannot be read: " + err.Error()
+	}
+	if f.driver.Table != nil && changes > 0 {
+		f.driver.Table.Revalidate(rpki.Affected(before, f.rpki.inForce.Data()))
+	}
+}
+
+// mayBeRepeating reports whether an earlier run may have sent the records of the next entry.
+func (f *Follower) mayBeRepeating() bool {
+	return f.lineage.mayRepeat && f.player.Clock().Before(f.openedAt)
+}
+
+// doubt notes why the consumer may not hold the table, if there is one.
+func (f *Follower) doubt(reason string) {
+	if f.driver.Table != nil {
+		f.lineage.doubt = reason
+	}
+}
+
+// playOpening writes what the lineage begins with, unless that has been done.
+func (f *Follower) playOpening() {
+	l, table := f.lineage, f.driver.Table
+	opening := l.opening
+	if l.opening = nil; opening == nil {
+		return
+	}
+	if opening.Loss != "" {
+		f.player.ReportLoss(l.name, errors.New(opening.Loss))
+	}
+	if table == nil {
+		return
+	}
+	if f.rpki != nil {
+		wasMuted := f.driver.Muted
+		f.driver.Muted = wasMuted || opening.Restates
+		table.Revalidate(rpki.Everything)
+		f.driver.Muted = wasMuted
+	}
+	if opening.Restates {
+		table.Restate(l.name, f.player.Clock(), opening.Resets)
+	}
+}
+
+// checkpointIfDue saves the state just before an entry.
+func (f *Follower) checkpointIfDue(e *journal.Entry) {
+	l := f.lineage
+	limit := leastWork
+	if f.driver.Table != nil {
+		limit = max(limit, int(f.driver.Table.Bytes()/tableBytesPerWork))
+	}
+	// The journal can be deleted only up to a checkpoint at the start of a part.
+	beginsStretch := e.Kind == journal.PartStart && !e.Header.BeginsRun
+	isDue := l.needsCheckpoint || f.player.Work()+l.rpkiWork >= limit
+	if !beginsStretch && !(isDue && time.Now().After(l.retryAt)) {
+		return
+	}
+	err := f.checkpoint(e.Mark, nil)
+	if l.needsCheckpoint = err != nil; err != nil {
+		l.retryAt = time.Now().Add(checkpointRetryPeriod)
+		f.logFault.Printf("Cannot write a checkpoint: %v", err)
+	}
+}
+
+// stopLineage saves the position. If all is acknowledged it saves the state too, so that the next start replays nothing.
+func (f *Follower) stopLineage() {
+	l := f.lineage
+	isIntact := l.opening == nil && l.doubt == "" && !l.isCutShort
+	if mark := f.reader.Mark(); isIntact && l.books.isAcknowledged(mark) {
+		if err := f.checkpoint(mark, nil); err != nil {
+			f.log.Warnf("Cannot write a checkpoint: %v", err)
+		} else {
+			l.books.state.Stopped = f.isAtEnd.Load() || !f.mayBeRepeating()
+		}
+	}
+	if err := l.books.settle(true); err != nil {
+		f.log.Warnf("Cannot save the position in the journal, so some records will come again: %v", err)
+	}
+}
+
+// checkpoint saves the state at a mark, unless the lineage has done so.
+func (f *Follower) checkpoint(at journal.Mark, opening *replay.Opening) error {
+	l := f.lineage
+	private := replay.Private{Lineage: l.name, Opening: opening}
+	private.FilterFingerprint, private.ReplayFingerprint = f.fingerprints()
+	if f.rpki != nil {
+		private.RPKI, private.RPKIChangedAt = f.rpki.save()
+	}
+	return l.books.addCheckpoint(checkpointNote{at.Position, private.RPKIChangedAt}, func(folder journal.Folder) error {
+		_ = f.reader.Sync() // A checkpoint beyond the end of the journal would only be taken for damage.
+		l.rpkiWork = 0
+		return f.player.WriteCheckpoint(folder, at, private)
+	})
+}
