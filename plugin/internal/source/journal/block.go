@@ -27,8 +27,7 @@ const (
 	blockHeadLen = 23
 )
 
-// The kinds of block. Entries are compressed as zstd streams that span some blocks, so that a small
-// block is as dense as a large one. Each block ends at a flush of its stream.
+// The kinds of block.
 const (
 	blockHeader      = 'H' // Its body is a [PartHeader].
 	blockStreamStart = 'S'

@@ -1,5 +1,5 @@
 // Package journal is an append-only, compressed log on disk of what routers sent. It has one [Writer]
-// and any number of readers, in any process. It knows nothing of BMP.
+// and any number of readers, in any process.
 //
 // A [Folder] holds parts, a part holds blocks, and a block holds entries. Beside the parts lie the
 // checkpoints, and each reader's [Ledger]. docs/internals/journal.md describes the whole.
@@ -136,13 +136,18 @@ func (e *Entry) append(dst []byte) []byte {
 
 // read undoes append. The data points into the cursor's bytes.
 func (e *Entry) read(c *wire.Cursor) {
+	e.readHead(c)
+	e.Data = c.Counted("data")
+}
+
+// readHead reads all that comes before the data.
+func (e *Entry) readHead(c *wire.Cursor) {
 	*e = Entry{Kind: Kind(c.Uint8("kind"))}
 	e.Time = time.Unix(0, int64(c.Uint64("time")))
 	copy(e.Session[:], c.Bytes(len(e.Session), "session"))
 	e.Router, _ = netip.AddrFromSlice(c.Counted("router"))
 	e.Seq = c.Uvarint("seq")
 	e.Text = string(c.Counted("text"))
-	e.Data = c.Counted("data")
 	if e.Kind >= PartStart {
 		c.Failf("kind %d is never written", e.Kind)
 	}

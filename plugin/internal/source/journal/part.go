@@ -1,21 +1,10 @@
 package journal
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"io"
 	"os"
-	"time"
-
-	"github.com/klauspost/compress/zstd"
-)
-
-// A stream of blocks starts anew after this many bytes of entries, or this long. That is all that damage can cost.
-const (
-	streamBytes  = 1 << 20
-	streamAge    = time.Second
-	streamWindow = 2 * streamBytes
 )
 
 // openPart is the part that is being written.
@@ -76,39 +65,4 @@ func (f Folder) sealPart(number uint32) (end Position, cutBytes int64, _ error) 
 		}
 	}
 	return end, cutBytes, file.Sync()
-}
-
-// streamEncoder makes blocks of entries.
-type streamEncoder struct {
-	encoder     *zstd.Encoder
-	body        bytes.Buffer
-	block       []byte
-	start, next Position
-	began       time.Time
-}
-
-func newStreamEncoder() *streamEncoder {
-	encoder, _ := zstd.NewWriter(nil, // The options are valid.
-		zstd.WithEncoderLevel(zstd.SpeedFastest),
-		zstd.WithEncoderConcurrency(1),
-		zstd.WithEncoderCRC(false),
-		zstd.WithWindowSize(streamWindow))
-	return &streamEncoder{encoder: encoder}
-}
-
-// encode returns the block of some entries, which is valid until the next call.
-func (s *streamEncoder) encode(entries []byte, at Position) []byte {
-	b := block{kind: blockStreamRest, position: at, length: uint32(len(entries))}
-	s.body.Reset()
-	if at != s.next || at-s.start >= streamBytes || time.Since(s.began) >= streamAge {
-		b.kind = blockStreamStart
-		s.start, s.began = at, time.Now()
-		s.encoder.Reset(&s.body)
-	}
-	_, _ = s.encoder.Write(entries) // A buffer takes everything.
-	_ = s.encoder.Flush()
-	b.body = s.body.Bytes()
-	s.next = b.end()
-	s.block = b.append(s.block[:0])
-	return s.block
 }

@@ -1,15 +1,12 @@
 package journal
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"io/fs"
 	"os"
 	"slices"
 	"time"
-
-	"github.com/klauspost/compress/zstd"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
@@ -223,38 +220,4 @@ func (r *Reader) open(part uint32) (*blockScanner, error) {
 		return nil, err
 	}
 	return newBlockScanner(file, part), nil
-}
-
-// streamDecoder decompresses the blocks of a part.
-type streamDecoder struct {
-	decoder *zstd.Decoder
-	body    bytes.Reader
-	entries bytes.Buffer
-	// next is the position of the block that continues the stream, or zero if none can.
-	next Position
-}
-
-// decode returns a block's entries, or nothing if the start of its stream is lost.
-func (s *streamDecoder) decode(b *block) []byte {
-	continues := b.kind == blockStreamRest && b.position == s.next
-	s.next = 0
-	s.body.Reset(b.body)
-	if !continues && (b.kind != blockStreamStart || s.restart() != nil) {
-		return nil
-	}
-	s.entries.Reset()
-	if _, err := io.CopyN(&s.entries, s.decoder, int64(b.length)); err != nil {
-		return nil
-	}
-	s.next = b.end()
-	return s.entries.Bytes()
-}
-
-func (s *streamDecoder) restart() (err error) {
-	if s.decoder != nil {
-		return s.decoder.Reset(&s.body)
-	}
-	// Without concurrency the decoder reads no further than it must, and has no goroutine to stop.
-	s.decoder, err = zstd.NewReader(&s.body, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(streamWindow))
-	return err
 }

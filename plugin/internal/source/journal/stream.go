@@ -1,0 +1,126 @@
+package journal
+
+import (
+	"bytes"
+	"encoding/binary"
+	"io"
+	"time"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+)
+
+// Some blocks in a row form a stream, in which each is compressed with the help of those before it. So small
+// blocks are nearly as dense as large ones. A block's body is the lengths of its columns as varints, and then
+// the columns, as the next piece of a zstd frame that is never closed.
+//
+// A stream ends once it has reached one of these. That is all that damage can cost, and bounds a reader's memory.
+const (
+	streamBytes      = 256 << 10
+	streamEntryBytes = 8 << 20
+	streamAge        = time.Second
+)
+
+const (
+	streamWindow = 2 << 20
+	// A column of this many bytes pays for a zstd block, and so an entropy coding, of its own.
+	largeColumn = 256
+)
+
+// streamEncoder makes blocks of entries.
+type streamEncoder struct {
+	columns columnWriter
+	encoder *zstd.Encoder
+	body    bytes.Buffer
+	block   []byte
+
+	start, next Position
+	bytes       int
+	began       time.Time
+}
+
+func newStreamEncoder() *streamEncoder {
+	encoder, _ := zstd.NewWriter(nil, // The options are valid.
+		zstd.WithEncoderLevel(zstd.SpeedFastest),
+		zstd.WithEncoderConcurrency(1),
+		zstd.WithEncoderCRC(false),
+		zstd.WithAllLitEntropyCompression(true),
+		zstd.WithWindowSize(streamWindow))
+	return &streamEncoder{encoder: encoder}
+}
+
+// encode returns the block of some entries, which is valid until the next call.
+func (s *streamEncoder) encode(entries []byte, at Position) []byte {
+	b := block{kind: blockStreamRest, position: at, length: uint32(len(entries))}
+	s.body.Reset()
+	if at != s.next || s.bytes >= streamBytes || at-s.start >= streamEntryBytes || time.Since(s.began) >= streamAge {
+		b.kind = blockStreamStart
+		s.start, s.bytes, s.began = at, 0, time.Now()
+		s.encoder.Reset(&s.body)
+		s.columns.reset()
+	}
+	s.columns.write(entries)
+	for _, column := range s.columns.columns {
+		s.body.Write(binary.AppendUvarint(s.body.AvailableBuffer(), uint64(len(column))))
+	}
+	for i, column := range s.columns.columns {
+		_, _ = s.encoder.Write(column) // A buffer takes everything.
+		if len(column) >= largeColumn || i == columnCount-1 {
+			_ = s.encoder.Flush()
+		}
+	}
+	b.body = s.body.Bytes()
+	s.block = b.append(s.block[:0])
+	s.next = b.end()
+	s.bytes += len(s.block)
+	return s.block
+}
+
+// streamDecoder undoes what a streamEncoder does.
+type streamDecoder struct {
+	decoder    *zstd.Decoder
+	compressed bytes.Reader
+	buffers    [columnCount]bytes.Buffer
+	columns    columnReader
+	// next is the position of the block that continues the stream, or zero if none can.
+	next Position
+}
+
+// decode returns a block's entries, or nothing if the start of its stream is lost.
+func (s *streamDecoder) decode(b *block) []byte {
+	continues := b.kind == blockStreamRest && b.position == s.next
+	s.next = 0
+	body := wire.NewCursor(b.body)
+	var lengths [columnCount]int64
+	for i := range lengths {
+		lengths[i] = int64(body.Uvarint("length"))
+	}
+	s.compressed.Reset(body.Rest())
+	if !continues && (b.kind != blockStreamStart || s.restart() != nil) {
+		return nil
+	}
+	var all columns
+	for i, length := range lengths {
+		s.buffers[i].Reset()
+		if _, err := io.CopyN(&s.buffers[i], s.decoder, length); err != nil {
+			return nil
+		}
+		all[i] = s.buffers[i].Bytes()
+	}
+	entries := s.columns.read(all, int(b.length))
+	if entries != nil {
+		s.next = b.end()
+	}
+	return entries
+}
+
+func (s *streamDecoder) restart() (err error) {
+	s.columns.reset()
+	if s.decoder != nil {
+		return s.decoder.Reset(&s.compressed)
+	}
+	// Without concurrency the decoder reads no further than it must, and has no goroutine to stop.
+	s.decoder, err = zstd.NewReader(&s.compressed, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(streamWindow))
+	return err
+}
