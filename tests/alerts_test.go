@@ -199,7 +199,6 @@ func TestAlertsAcrossReconnects(t *testing.T) {
 		t.Run(staleAfter, func(t *testing.T) {
 			r := newAlertsRig(t, 0)
 			r.start(nil, "input.bmp.routing_table.stale_after="+staleAfter)
-			hijack := Neighbor.Routes(originatedBy(foreignASN, ourHalfNLRI))
 			router := r.connect("edge1")
 			router.send(hijack)
 			r.expect(router, `{"status":"firing"}`)

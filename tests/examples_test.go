@@ -33,9 +33,7 @@ func fileLines(t *testing.T, elem ...string) []string {
 }
 
 func TestEveryShippedPipelineLints(t *testing.T) {
-	pipelines, err := filepath.Glob(testenv.Path(t, "examples", "*.yaml"))
-	require.NoError(t, err)
-	cmd := harness.Command(t, []string{"S3_BUCKET=routes"}, append([]string{"lint", "--deprecated", shippedConfig(t)}, pipelines...)...)
+	cmd := harness.Command(t, []string{"S3_BUCKET=routes"}, "lint", "--deprecated", shippedConfig(t), "examples/...")
 	cmd.Dir = testenv.Path(t) // An example names other files by their paths from here.
 	assert.Empty(t, succeed(t, cmd).lines())
 }

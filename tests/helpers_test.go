@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -152,3 +153,23 @@ func codeBlock(t *testing.T, language string, page ...string) string {
 	require.NotNil(t, found, "no %s block in %v", language, page)
 	return string(found[1])
 }
+
+// kill ends a process as kill -9 does.
+func kill(p *harness.Process) {
+	p.Signal(syscall.SIGKILL)
+	p.Wait()
+}
+
+// distinct returns the first of each set of equal lines, in order.
+func distinct(lines []string) (firsts []string) {
+	seen := map[string]bool{}
+	for _, line := range lines {
+		if !seen[line] {
+			seen[line] = true
+			firsts = append(firsts, line)
+		}
+	}
+	return firsts
+}
+
+func asFile(lines []string) io.Reader { return strings.NewReader(strings.Join(lines, "\n") + "\n") }

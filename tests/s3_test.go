@@ -63,19 +63,30 @@ type s3Rig struct {
 	stored chan struct{} // It is signalled after each upload.
 }
 
-func eachS3Example(t *testing.T, test func(*testing.T, s3Rig)) {
+func newS3Rig(t *testing.T, format s3Format) s3Rig {
 	server := testenv.Server(t, "BMP_TEST_S3_URL")
 	client := s3.New(s3.Options{
 		BaseEndpoint: &server, Region: "us-east-1", UsePathStyle: true,
 		Credentials: credentials.NewStaticCredentialsProvider("minioadmin", "minioadmin", ""),
 	})
+	r := s3Rig{format, t, server, "test-" + strings.ToLower(rand.Text()), client, t.TempDir(), make(chan struct{}, 1)}
+	_, err := client.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: &r.bucket})
+	require.NoError(t, err)
+	return r
+}
+
+func eachS3Example(t *testing.T, test func(*testing.T, s3Rig)) {
 	for _, format := range s3Formats {
-		t.Run(format.example, func(t *testing.T) {
-			r := s3Rig{format, t, server, "test-" + strings.ToLower(rand.Text()), client, t.TempDir(), make(chan struct{}, 1)}
-			_, err := client.CreateBucket(t.Context(), &s3.CreateBucketInput{Bucket: &r.bucket})
-			require.NoError(t, err)
-			test(t, r)
-		})
+		t.Run(format.example, func(t *testing.T) { test(t, newS3Rig(t, format)) })
+	}
+}
+
+// env returns the variables with which an example writes to the bucket, through an endpoint.
+func (r s3Rig) env(endpoint string) []string {
+	return []string{
+		"S3_BUCKET=" + r.bucket, "S3_ENDPOINT=" + endpoint, "S3_PATH_STYLE=true", "S3_PERIOD=200ms",
+		"AWS_ACCESS_KEY_ID=minioadmin", "AWS_SECRET_ACCESS_KEY=minioadmin", "AWS_REGION=us-east-1",
+		"AWS_MAX_ATTEMPTS=1", // Without SDK retries, the pipeline sees every failure.
 	}
 }
 
@@ -97,11 +108,7 @@ func (r s3Rig) start(config string, fault func(server http.Handler) http.Handler
 		}
 	}))
 	r.t.Cleanup(proxy.Close)
-	return harness.Start(r.t, harness.Command(r.t, []string{
-		"S3_BUCKET=" + r.bucket, "S3_ENDPOINT=" + proxy.URL, "S3_PATH_STYLE=true", "S3_PERIOD=200ms",
-		"AWS_ACCESS_KEY_ID=minioadmin", "AWS_SECRET_ACCESS_KEY=minioadmin", "AWS_REGION=us-east-1",
-		"AWS_MAX_ATTEMPTS=1", // Without SDK retries, the pipeline sees every failure.
-	}, slices.Concat([]string{"run"}, flags, []string{config})...))
+	return harness.Start(r.t, harness.Command(r.t, r.env(proxy.URL), slices.Concat([]string{"run"}, flags, []string{config})...))
 }
 
 // download copies the bucket to r.dir, and returns its objects by key.

@@ -5,7 +5,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -75,10 +74,6 @@ func playTableScenario(t *testing.T, store tableStore) (checkpoints []checkpoint
 	}
 	start := func(tableFile string) *harness.Process {
 		return store.startCollector("pipeline.threads=4", "input.bmp.routing_table.file="+tableFile)
-	}
-	kill := func(collector *harness.Process) {
-		collector.Signal(syscall.SIGKILL)
-		collector.Wait()
 	}
 
 	tableFile := filepath.Join(t.TempDir(), "table")
