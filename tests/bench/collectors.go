@@ -33,6 +33,13 @@ func withTable(settings ...string) collector {
 	return shipped(append(table, settings...)...)
 }
 
+// withJournal is [shipped] or [withTable] with a journal, which lasts until the next scenario.
+func withJournal(base func(settings ...string) collector) collector {
+	return func(ctx context.Context, b *bench, out *os.File) (*process, error) {
+		return base("input.bmp.journal.directory="+b.journal())(ctx, b, out)
+	}
+}
+
 func pipeline(ctx context.Context, binary, config string, settings ...string) *exec.Cmd {
 	args := []string{"run"}
 	for _, s := range settings {

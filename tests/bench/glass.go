@@ -12,8 +12,6 @@ import (
 	"regexp"
 	"slices"
 	"time"
-
-	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 var glassListening = regexp.MustCompile(`The looking glass is at ([^\s"]+)`)
@@ -35,9 +33,7 @@ func (b *bench) withHeldTables(ctx context.Context, further int, use func(contex
 	if err != nil {
 		return usage{}, err
 	}
-	// Records that never come must fail the run.
-	const patiencePerRoute = 100 * time.Microsecond
-	waiting, stopWaiting := context.WithTimeout(ctx, testenv.Patience+time.Duration(countRoutes(tables))*patiencePerRoute)
+	waiting, stopWaiting := context.WithTimeout(ctx, patienceFor(countRoutes(tables)))
 	defer stopWaiting()
 
 	g := &glassRun{unsent: streams, dumped: make(chan time.Time, len(tables))}

@@ -88,6 +88,9 @@ func (b *bench) run(ctx context.Context, names []string, out io.Writer) error {
 				continue
 			}
 			log.Printf("round %d: %s", round+1, s.name)
+			if err := os.RemoveAll(b.journal()); err != nil {
+				return err
+			}
 			got, err := s.measure(ctx, b)
 			switch {
 			case ctx.Err() != nil:

@@ -12,18 +12,28 @@ import (
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
 )
 
+// startToPipe starts a collector, and returns its standard output for the caller to close.
+func (b *bench) startToPipe(ctx context.Context, c collector) (*process, *os.File, error) {
+	r, w, err := os.Pipe()
+	if err != nil {
+		return nil, nil, err
+	}
+	defer w.Close()
+	p, err := c(ctx, b, w)
+	if err != nil {
+		_ = r.Close()
+		return nil, nil, err
+	}
+	return p, r, nil
+}
+
 // runToPipe runs a collector with consume reading its standard output.
 func (b *bench) runToPipe(ctx context.Context, c collector, routers []router, consume func(io.Reader) error) (usage, error) {
-	r, w, err := os.Pipe()
+	p, r, err := b.startToPipe(ctx, c)
 	if err != nil {
 		return usage{}, err
 	}
 	defer r.Close()
-	p, err := c(ctx, b, w)
-	_ = w.Close()
-	if err != nil {
-		return usage{}, err
-	}
 	defer p.kill()
 
 	consumed := make(chan error, 1)

@@ -18,14 +18,17 @@ const megabyte = 1e6
 // sample is what one run measured.
 type sample struct {
 	usage
-	routes      int
-	elapsed     time.Duration // It is zero if the run did not measure speed.
-	written     int64
-	p99         time.Duration
-	peakBefore  int64         // This is the peak before the event that the run measured.
-	shareOfRate float64       // This is the rate under some load, divided by the rate without it.
-	cpuAtATenth time.Duration // This is the CPU time of the same work at a tenth of the size.
-	note        string
+	routes       int
+	elapsed      time.Duration // It is zero if the run did not measure speed.
+	written      int64
+	p50, p99     time.Duration
+	peakBefore   int64         // This is the peak before the event that the run measured.
+	shareOfRate  float64       // This is the rate under some load, divided by the rate without it.
+	cpuAtATenth  time.Duration // This is the CPU time of the same work at a tenth of the size.
+	journalBytes int64         // This is the size of the journal's parts.
+	// These are the times from a restart until a router has been read, and until the first route comes out.
+	untilRead, untilRecords time.Duration
+	note                    string
 }
 
 func (s sample) rate() float64 { return float64(s.routes) / s.elapsed.Seconds() }
@@ -108,9 +111,24 @@ func shareOfRateAtLeast(share float64) target {
 	}}
 }
 
+func diskPerRouteAtMost(bytes float64) target {
+	return target{text: fmt.Sprintf("disk ≤ %g bytes a route", bytes), judge: func(r, _ result) (string, bool) {
+		got := float64(r.journalBytes) / float64(r.routes)
+		return fmt.Sprintf("%.1f", got), got <= bytes
+	}}
+}
+
+func p50Under(limit time.Duration) target {
+	return timeUnder("p50", limit, func(r result) time.Duration { return r.p50 })
+}
+
 func p99Under(limit time.Duration) target {
-	return target{text: "p99 < " + milliseconds(limit), judge: func(r, _ result) (string, bool) {
-		return milliseconds(r.p99), r.p99 < limit
+	return timeUnder("p99", limit, func(r result) time.Duration { return r.p99 })
+}
+
+func timeUnder(name string, limit time.Duration, of func(result) time.Duration) target {
+	return target{text: name + " < " + milliseconds(limit), judge: func(r, _ result) (string, bool) {
+		return milliseconds(of(r)), of(r) < limit
 	}}
 }
 

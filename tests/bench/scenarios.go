@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
@@ -24,8 +25,9 @@ type measure func(context.Context, *bench) (sample, error)
 type checker func(io.Reader, ...tablegen.Table) error
 
 var (
-	packed = load{routers: 1, shape: tablegen.Table{Packed: true}}
-	single = load{routers: 1}
+	packed    = load{routers: 1, shape: tablegen.Table{Packed: true}}
+	single    = load{routers: 1}
+	packed200 = load{routers: 200, shape: packed.shape}
 )
 
 // Both steps test every record and keep it.
@@ -41,7 +43,7 @@ var keepRare = []string{
 	`pipeline.processors=[{mapping: 'root = if !this.communities.or([]).contains("` + tablegen.RareCommunity + `") { deleted() }'}]`,
 }
 
-var scenarios = append([]scenario{
+var scenarios = slices.Concat([]scenario{
 	{
 		name: "pmbmpd-packed", title: "pmbmpd, packed",
 		measure: toFile(packed, startPmbmpd, tablegen.CheckPmbmpd),
@@ -79,6 +81,10 @@ var scenarios = append([]scenario{
 		name: "routers", title: "50 routers at once", peer: "pmbmpd-packed",
 		measure: toFile(load{routers: 50, shape: packed.shape}, shipped(), tablegen.Check),
 		targets: []target{rateAtLeast(1, "packed")},
+	},
+	{
+		name: "routers-200", title: "200 routers at once", peer: "pmbmpd-packed",
+		measure: toFile(packed200, shipped(), tablegen.Check),
 	},
 	{
 		name: "filter", title: "A `filter` that keeps 1%", peer: "pmbmpd-packed",
@@ -142,7 +148,7 @@ var scenarios = append([]scenario{
 	},
 	{
 		name: "latency", title: "1,000 updates a second", once: true,
-		measure: latency,
+		measure: latency(shipped()),
 		targets: []target{p99Under(5 * time.Millisecond)},
 	},
 	{
@@ -218,4 +224,4 @@ var scenarios = append([]scenario{
 		measure: fromMRT(mrtUpdates, decodeCommand, tablegen.Check),
 		targets: []target{rateAtLeast(3, "bgpdump-updates")},
 	},
-}, growthScenarios()...)
+}, journalScenarios, growthScenarios())

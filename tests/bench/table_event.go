@@ -86,10 +86,7 @@ func (e *eventRun) run(ctx context.Context, b *bench, out io.Writer) (usage, err
 	if err != nil {
 		return usage{}, err
 	}
-	// Records that never come must fail the run. Even a checked run is many times faster than this.
-	const patiencePerRoute = 100 * time.Microsecond
-	patience := testenv.Patience + time.Duration(countRoutes(e.tables))*patiencePerRoute
-	waiting, stopWaiting := context.WithTimeout(ctx, patience)
+	waiting, stopWaiting := context.WithTimeout(ctx, patienceFor(countRoutes(e.tables)))
 	defer stopWaiting()
 
 	var running *process
@@ -152,6 +149,11 @@ func (e *eventRun) read(r io.Reader, out io.Writer) error {
 		}
 	}
 	return errors.Join(lines.Err(), buffered.Flush())
+}
+
+// patienceFor makes records that never come fail a run. Even a checked run is many times faster than this.
+func patienceFor(routes int) time.Duration {
+	return testenv.Patience + time.Duration(routes)*100*time.Microsecond
 }
 
 func await[T any](ctx context.Context, c <-chan T) (value T, err error) {
