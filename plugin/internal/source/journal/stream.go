@@ -20,6 +20,7 @@ const (
 	streamBytes      = 256 << 10
 	streamEntryBytes = 8 << 20
 	streamAge        = time.Second
+	streamPause      = 100 * time.Millisecond // What comes so seldom takes little room anyway.
 )
 
 const (
@@ -35,9 +36,9 @@ type streamEncoder struct {
 	body    bytes.Buffer
 	block   []byte
 
-	start, next Position
-	bytes       int
-	began       time.Time
+	start, next     Position
+	bytes           int
+	began, lastUsed time.Time
 }
 
 func newStreamEncoder() *streamEncoder {
@@ -54,9 +55,11 @@ func newStreamEncoder() *streamEncoder {
 func (s *streamEncoder) encode(entries []byte, at Position) []byte {
 	b := block{kind: blockStreamRest, position: at, length: uint32(len(entries))}
 	s.body.Reset()
-	if at != s.next || s.bytes >= streamBytes || at-s.start >= streamEntryBytes || time.Since(s.began) >= streamAge {
+	now := time.Now()
+	isFull := s.bytes >= streamBytes || at-s.start >= streamEntryBytes
+	if at != s.next || isFull || now.Sub(s.began) >= streamAge || now.Sub(s.lastUsed) >= streamPause {
 		b.kind = blockStreamStart
-		s.start, s.bytes, s.began = at, 0, time.Now()
+		s.start, s.bytes, s.began = at, 0, now
 		s.encoder.Reset(&s.body)
 		s.columns.reset()
 	}
@@ -72,10 +75,13 @@ func (s *streamEncoder) encode(entries []byte, at Position) []byte {
 	}
 	b.body = s.body.Bytes()
 	s.block = b.append(s.block[:0])
-	s.next = b.end()
+	s.next, s.lastUsed = b.end(), now
 	s.bytes += len(s.block)
 	return s.block
 }
+
+// endStream makes the next block begin a stream.
+func (s *streamEncoder) endStream() { s.next = 0 }
 
 // streamDecoder undoes what a streamEncoder does.
 type streamDecoder struct {

@@ -120,19 +120,24 @@ func (w *Writer) Append(e *Entry) {
 	defer func() { <-w.turn }()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for !w.isDone && (len(w.pending) >= blockBytes || w.fault() != nil) {
+	for !w.isDone && (w.isFull() || w.fault() != nil) {
 		w.room.Wait()
 	}
 	e.Time = time.Now()
 	before := len(w.pending)
 	w.pending = e.append(w.pending)
 	w.unwritten.Add(int64(len(w.pending) - before))
-	if before == 0 || len(w.pending) >= blockBytes {
+	if before == 0 || w.isFull() {
 		signal(w.filled)
 	}
 	if w.isDone {
 		w.pending = w.pending[:0]
 	}
+}
+
+// isFull reports whether the pending entries make a block. It needs the mutex.
+func (w *Writer) isFull() bool {
+	return int64(len(w.pending)) >= min(blockBytes, w.config.MaxBytes/leastParts)
 }
 
 // Finish makes [Writer.Run] return once all that has been appended is on disk.
@@ -167,7 +172,9 @@ func (w *Writer) Run(ctx context.Context) {
 	if err := w.part.file.Sync(); err != nil {
 		w.log.Errorf("Cannot sync the journal: %v", err)
 	} else if isComplete {
-		_ = w.config.Folder.Remove(inUseFile) // At worst a reboot is taken for a power cut.
+		// If these fail, a reboot is at worst taken for a power cut.
+		_ = w.config.Folder.Remove(inUseFile)
+		_ = w.config.Folder.Disk.SyncFolder(w.config.Folder.Path)
 	}
 }
 
@@ -241,7 +248,15 @@ func (w *Writer) writeBlocks(ctx context.Context) bool {
 			return false
 		}
 	}
-	return true
+	// A reader reports damage at the next good entry, and takes what has none behind it for a torn end.
+	w.stream.endStream()
+	return w.writeBlock(ctx, w.appendTick(nil))
+}
+
+func (w *Writer) appendTick(entries []byte) []byte {
+	tick := (&Entry{Kind: Tick, Mark: Mark{Time: time.Now()}}).append(nil)
+	w.unwritten.Add(int64(len(tick)))
+	return append(entries, tick...)
 }
 
 // awaitEntries takes the pending entries, and leaves spare in their place.
@@ -253,7 +268,7 @@ func (w *Writer) awaitEntries(spare []byte) (entries []byte, isLast bool) {
 			deadline = earliest
 		}
 		wait := time.Until(deadline)
-		if wait <= 0 || len(w.pending) >= blockBytes || w.isClosing {
+		if wait <= 0 || w.isFull() || w.isClosing {
 			break
 		}
 		w.mu.Unlock()
@@ -264,8 +279,7 @@ func (w *Writer) awaitEntries(spare []byte) (entries []byte, isLast bool) {
 	}
 	defer w.mu.Unlock()
 	if len(w.pending) == 0 && !w.isClosing {
-		w.pending = (&Entry{Kind: Tick, Mark: Mark{Time: time.Now()}}).append(w.pending)
-		w.unwritten.Add(int64(len(w.pending)))
+		w.pending = w.appendTick(w.pending)
 	}
 	entries, w.pending = w.pending, spare
 	w.room.Broadcast()
