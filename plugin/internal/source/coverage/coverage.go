@@ -2,7 +2,8 @@
 // that is built from them cannot tell, since a route that it never saw leaves no trace in it.
 //
 // A [Tracker] watches each [Session] for a start that is missing and for holes. Whatever gives
-// a router's whole table again makes up for both: a new session, a snapshot or an MRT dump.
+// a router's whole table again makes up for both: a new session, a snapshot, an MRT dump, or
+// a restatement by the reader of a journal.
 package coverage
 
 import (

@@ -16,8 +16,23 @@ type loss struct {
 // Lose says that messages are missing before the next event. what is a clause that says which.
 func (s *Session) Lose(what string) { s.loss = loss{s.tracker.now + 1, what} }
 
+// followJournalLoss takes the first event of a session. The reader of a journal says what that lacks in an
+// error that has no router, and a session to itself. The loss may be of any session that is open.
+func (t *Tracker) followJournalLoss(first *event.Event) {
+	if first.Type != event.Error || first.Seq != 1 || first.Session.Router != (event.Router{}) {
+		return
+	}
+	for _, s := range t.sessions {
+		if !s.ended && s.router.Address.IsValid() {
+			s.Lose(first.Err.Error())
+		}
+	}
+}
+
 func (s *Session) followDamage(e *event.Event) {
 	switch {
+	case e.Type == event.Error && s.restatesFrom != 0:
+		s.Lose("the table that was told again at " + clock(e.ReceivedAt) + " was incomplete")
 	case e.Type == event.Error && !e.HasPeer:
 		s.damage = loss{s.tracker.now, fmt.Sprintf("message %d, of %s, is damaged", e.Seq, clock(e.ReceivedAt))}
 	case e.SequenceGap:

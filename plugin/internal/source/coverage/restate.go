@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 // snapshot is the one that is being read. Its place is zero if there is none, or if its start was missed.
@@ -12,12 +13,20 @@ type snapshot struct {
 	routes int
 }
 
-func (s *Session) followSnapshot(e *event.Event) {
+// followTables notes where the router's table is given whole.
+func (s *Session) followTables(e *event.Event) {
 	t := s.tracker
 	switch e.Type {
 	case event.TableReset:
-		if s.start == startSeen {
+		if rib.BeginsRestatement(e) {
+			s.restatesFrom = t.now
+		} else if s.start == startSeen {
 			t.restated[s.router] = restatement{s, t.now}
+		}
+	case event.Routes:
+		// A restatement without a current route may come from a table that knew nothing of the open sessions.
+		if s.restatesFrom != 0 && !e.Stale {
+			t.restated[s.router] = restatement{s, s.restatesFrom}
 		}
 	case event.SnapshotStart:
 		s.snapshot = snapshot{place: t.now}
@@ -30,6 +39,17 @@ func (s *Session) followSnapshot(e *event.Event) {
 		s.snapshot = snapshot{}
 	default:
 	}
+}
+
+// goOnFromRestatement takes the first session to be heard after a restatement as the one whose table that gave.
+func (s *Session) goOnFromRestatement(e *event.Event) {
+	restated := s.tracker.restated[s.router]
+	if restated.session == nil || restated.session.restatesFrom == 0 || s.restatesFrom != 0 || rib.BeginsRestatement(e) {
+		return
+	}
+	s.tracker.restated[s.router] = restatement{s, restated.place}
+	s.continues = s.continues || s.start == startMissed
+	s.numbering.last = position{e.Seq, e.Part}
 }
 
 // HasHole reports whether messages are missing since the router's table was last given whole. If so,

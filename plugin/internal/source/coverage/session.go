@@ -21,7 +21,7 @@ type Session struct {
 
 	start          startState
 	hasStartRecord bool
-	// continues is true if the session is the rest of one that an earlier file had.
+	// continues is true if the session is the rest of one that an earlier file, or a restatement, had.
 	continues bool
 	// up has the peers that have had a Peer Up, for as long as the start is unknown.
 	up map[bmp.PeerKey]bool
@@ -33,6 +33,9 @@ type Session struct {
 	numbering numbering
 	// damage is not yet a loss, since files often end in the middle of a message.
 	damage, loss loss
+
+	// restatesFrom is zero unless the session is a restatement. It is the place of its table_reset.
+	restatesFrom place
 
 	snapshot snapshot
 	dumping  bool
@@ -65,6 +68,7 @@ func (s *Session) Handle(e *event.Event) {
 		s.began = t.now
 		s.beganAt = e.ReceivedAt
 		s.opening = openingBefore(e)
+		t.followJournalLoss(e)
 	}
 	if e.Type != event.End && !e.Upstream.Implied {
 		s.lastHeard = t.now
@@ -75,10 +79,11 @@ func (s *Session) Handle(e *event.Event) {
 	if s.isMRT() && e.HasPeer && !t.lacksTimes {
 		t.mrt.read(e.ReceivedAt)
 	}
+	s.goOnFromRestatement(e)
 	s.opening.follow(e)
 	s.numbering.follow(e, t)
 	s.followDamage(e)
-	s.followSnapshot(e)
+	s.followTables(e)
 	s.followPeers(e)
 	if e.Type == event.End {
 		s.end(string(e.Details.Reason))
@@ -86,7 +91,10 @@ func (s *Session) Handle(e *event.Event) {
 }
 
 // isMRT reports whether the session is an MRT file, or was made from one.
-func (s *Session) isMRT() bool { return !s.isBMP && s.router == event.Router{} }
+func (s *Session) isMRT() bool {
+	isJournalLoss := s.numbering.types == 1<<event.Error && s.numbering.last.seq == 1
+	return !s.isBMP && s.router == event.Router{} && !isJournalLoss
+}
 
 // firstRouteSeq is the number of the first message that can have routes, after an Initiation and a Peer Up.
 const firstRouteSeq = 3

@@ -76,7 +76,7 @@ func (f *Feed) setOf(v *view, family bgp.Family, e *event.Event) *routeSet {
 	set := v.findSet(family)
 	if set == nil {
 		set = f.router.addSet(v, family)
-		set.complete = f.mrt != nil
+		set.complete = f.mrt != nil || f.sender.isRestatement
 		if !set.complete && v.deadline.IsZero() {
 			f.router.setDeadline(v, e.ReceivedAt, f.table.config.dumpPatience())
 		}
@@ -156,7 +156,7 @@ func (f *Feed) applySection(v *view, s event.Section) {
 		return // The route itself is as it was.
 	}
 	marks := f.buffers.marks[s.Route(0).Index:][:len(s.Routes)]
-	isDump := !set.complete || f.isDumping() || s.Event.Type == event.SnapshotRoute
+	isDump := !set.complete || f.isDumping() || s.Event.Type == event.SnapshotRoute || f.sender.isRestatement
 	for i := range marks {
 		mark := &marks[i]
 		mark.IsChurn = mark.Change.Replaces() || mark.Change == event.Added && !isDump

@@ -33,7 +33,7 @@ func TestEachFieldIsInACheckpointOrNeedNotBe(t *testing.T) {
 		reflect.TypeFor[routeSet](): {
 			saved: "family slots values complete withPathIDs withoutPathIDs", rebuilt: "hashedKeys stale invalid", unused: "refreshing",
 		},
-		reflect.TypeFor[sender](): {saved: "number isOpen outdatedAt replacedBy"},
+		reflect.TypeFor[sender](): {saved: "number isOpen outdatedAt replacedBy", unused: "isRestatement"},
 		reflect.TypeFor[report](): {saved: "sender sent missed ports epochAtUp owesDown isUpSinceMiss"},
 		reflect.TypeFor[Feed](): {
 			saved: "sender ownPlace router initiated missesEarlier buffers warned", rebuilt: "table handOver",

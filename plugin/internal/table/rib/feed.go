@@ -111,7 +111,8 @@ func (f *Feed) lockRouter(e *event.Event) bool {
 		f.sender = &sender{number: f.sender.number, isOpen: true}
 		f.buffers.lastView = nil
 		f.join(key, e)
-	case e.Type == event.Initiation || e.HasPeer || e.Upstream.Tracked:
+	case e.Type == event.Initiation || e.HasPeer || e.Upstream.Tracked,
+		e.Type == event.End && f.table.awaitsRestatedSession(key):
 		f.handOver()
 		f.join(key, e)
 	}
@@ -127,6 +128,9 @@ func (f *Feed) join(key event.Router, e *event.Event) {
 		f.backlog.switchTo(&r.clock)
 	}
 	f.table.listRouters()
+	if BeginsRestatement(e) {
+		return // It is no session of the router.
+	}
 	// A new feed can find the router's last record in its own session only if that session is over.
 	if e.Upstream.Implied && r.place.Part > 0 && r.place.Session == *e.Session {
 		f.isAfterSession = true
@@ -160,9 +164,16 @@ func (f *Feed) join(key event.Router, e *event.Event) {
 // The marks are valid until the next call.
 func (f *Feed) Apply(e *event.Event) {
 	r := f.router
-	defer r.place.follow(e)
 	r.data.Lock()
 	defer r.data.Unlock()
+	if BeginsRestatement(e) {
+		f.beginRestatement(e.ReceivedAt)
+	}
+	if f.sender.isRestatement {
+		e.Upstream.Implied = true
+	} else {
+		defer r.place.follow(e)
+	}
 	r.mirrorsUpstream = e.Upstream.Tracked || r.mirrorsUpstream && e.Upstream.Present
 	if e.Type != event.End && !e.Upstream.Implied && !f.mayReadBacklog() {
 		f.sender.outdatedAt = time.Time{} // It may have been taken to be dead.

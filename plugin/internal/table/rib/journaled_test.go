@@ -119,6 +119,19 @@ func TestRestateGivesAConsumerTheWholeTable(t *testing.T) {
 	assert.NotContains(t, sessions, values(run("b")[2], "session"))
 }
 
+func TestRestateSaysThatATableIsIncomplete(t *testing.T) {
+	r := newReplay(t, nil)
+	r.connect("r1", announce(pre, one))
+	r.table.MarkIncomplete()
+	r.takeRecords()
+	r.table.Restate("a", r.now, nil)
+	var got []string
+	for _, record := range r.records {
+		got = append(got, values(record, "router.name", "part", "type"))
+	}
+	assert.Equal(t, []string{"r1 1 table_reset", "r1 2 error", "r1 3 route"}, got)
+}
+
 func TestMarkIncompleteLastsUntilTheNextDump(t *testing.T) {
 	r := newReplay(t, nil)
 	r.connect("r1", announce(pre, one), announce(post, one))

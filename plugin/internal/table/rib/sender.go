@@ -21,6 +21,8 @@ type sender struct {
 	outdatedAt time.Time
 	// replacedBy is the last later session that has sent the same view as this one.
 	replacedBy *sender
+	// isRestatement is true for the stand-in of [Feed.beginRestatement].
+	isRestatement bool
 }
 
 // isCurrent reports whether what the session has said still holds.
@@ -68,8 +70,11 @@ func (f *Feed) reportOn(p *peer) *report {
 	return added
 }
 
-// continues reports whether the feed's file starts in the middle of a session that an earlier file ended in.
-func (f *Feed) continues(earlier *sender) bool { return !f.initiated && earlier.isSuspended() }
+// continues reports whether the feed's file starts in the middle of a session that an earlier file ended in,
+// or the feed is one that a restatement has stood in for.
+func (f *Feed) continues(earlier *sender) bool {
+	return earlier.isSuspended() && (!f.initiated || earlier.isRestatement)
+}
 
 // yieldsTo reports whether the session must leave as it is what another has said. Only a session
 // that really outlives a later one may take over from it. Another table's records say when that was.
@@ -125,6 +130,8 @@ func (f *Feed) take(v *view, own *report, e *event.Event) {
 	if holder := v.holder(); holder != f.sender && !f.yieldsTo(holder, e) {
 		v.peer.holders[v.RIB] = f.sender
 		switch {
+		case f.sender.isRestatement:
+			r.suspend(f.sender, e.ReceivedAt)
 		case f.continues(holder):
 		case own.sent[v.RIB]:
 			r.resume(v) // This session never stopped sending, so no dump will come.
