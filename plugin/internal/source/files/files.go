@@ -136,7 +136,13 @@ func (r *Reader) Gaps() (gaps []coverage.Gap, cutDumpers map[event.Router]bool) 
 	if r.options.Until.IsZero() || !r.last.After(r.options.Until) {
 		return r.coverage.Gaps(time.Time{}), nil
 	}
-	return r.coverage.Gaps(r.options.Until), r.coverage.Dumpers()
+	cutDumpers = r.coverage.Dumpers()
+	if r.options.Journal && r.driver.Table != nil {
+		for _, router := range r.driver.Table.RouterKeys() {
+			cutDumpers[router] = true
+		}
+	}
+	return r.coverage.Gaps(r.options.Until), cutDumpers
 }
 
 // newCoverage returns the watcher of a new session. Unless only the table is wanted, files may
