@@ -77,6 +77,11 @@ func hangUp(t *testing.T, conn net.Conn) {
 	require.NoError(t, err)
 }
 
+// shippedCommand returns a command that runs the shipped config.
+func shippedCommand(t *testing.T, flags ...string) *exec.Cmd {
+	return harness.Command(t, nil, slices.Concat([]string{"run"}, flags, []string{shippedConfig(t)})...)
+}
+
 // runWithSettings starts an example with some of its fields set, as PATH=VALUE.
 func runWithSettings(t *testing.T, example string, env []string, settings ...string) *harness.Process {
 	return runFileWithSettings(t, testenv.Path(t, "examples", example), env, settings...)

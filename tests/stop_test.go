@@ -23,7 +23,7 @@ func stalledCollector(t *testing.T, flags ...string) (*harness.Process, *os.File
 	r, w, err := os.Pipe()
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = r.Close() })
-	cmd := harness.Command(t, nil, append(append([]string{"run"}, flags...), shippedConfig(t))...)
+	cmd := shippedCommand(t, flags...)
 	cmd.Stdout = w
 	defer w.Close()
 	return harness.Start(t, cmd), r
