@@ -54,9 +54,12 @@ func TestAnArchiveOfAJournalsReader(t *testing.T) {
 		restated = append(reset, storedRoute("ee 1 2", 1, 1), storedRoute("ee 1 3", 2, 2))
 		inPart   = append(reset, storedRecord("ee 1 2", "error", `,"error":"x"`), storedRoute("ee 1 3", 1, 1), storedRoute("ee 1 4", 2, 2))
 		ofGone   = append(reset, stale(storedRoute("ee 1 2", 1, 1)), stale(storedRoute("ee 1 3", 2, 2)))
-		loss     = []string{`{"type":"error","session":"ff","seq":1,"part":1,"received_at":"2026-01-01T09:00:00Z","error":"` + journalLacks + `"}`}
+		loss     = []string{`{"type":"error","session":"ff","seq":1,"part":1,"received_at":"2026-01-01T09:00:00Z",` +
+			`"error":"` + journalLacks + `"}`}
 		next     = []string{storedRoute("aa 9 1", 1, 3)}
+		nextEnd  = []string{storedRecord("aa 10 1", "session_end", "")}
 		later    = []string{storedRoute("aa 90 1", 1, 3)}
+		other    = []string{storedRoute("bb 50 1", 1, 3)}
 		down     = []string{storedRecord("aa 90 1", "peer_down", storedPeer(1))}
 		end      = []string{storedRecord("aa 90 1", "session_end", `,"reason":"the collector crashed or was killed"`)}
 		goneDown = []string{storedRecord("aa 9 1", "peer_down", storedPeer(2))}
@@ -79,6 +82,7 @@ func TestAnArchiveOfAJournalsReader(t *testing.T) {
 		{"the router connects again", [][]string{restated, dump("bb")[:5]}, "up synced 1, up stale 1", ""},
 		{"the router was gone", [][]string{ofGone}, "unknown stale 1, unknown stale 1", ""},
 		{"repeats", [][]string{start, loss, restated, later, start[4:], loss, restated, later}, bothSynced, ""},
+		{"repeats of a reconnect", [][]string{start, next, nextEnd, dump("bb"), next, nextEnd, dump("bb")}, bothSynced, ""},
 		{"a loss before a new dump", [][]string{dump("bb"), loss, start, next}, bothSynced, ""},
 
 		{"a loss", [][]string{start, loss, next}, bothSynced, journalLacks},
@@ -86,7 +90,7 @@ func TestAnArchiveOfAJournalsReader(t *testing.T) {
 		{"a restatement of an incomplete table", [][]string{start, loss, inPart, later}, bothSynced, "was incomplete"},
 		{"a restatement of an empty table", [][]string{reset, later}, "up syncing 1", midSession},
 		{"a hole in a restatement", [][]string{reset, restated[2:], later}, "up syncing 1, up synced 1", "lack messages"},
-		{"a second session from its middle", [][]string{restated, end, {storedRoute("bb 50 1", 1, 3)}}, "up synced 2, unknown stale 1", midSession},
+		{"a second session from its middle", [][]string{restated, end, other}, "up synced 2, unknown stale 1", midSession},
 	} {
 		t.Run(test.name, func(t *testing.T) {
 			t.Parallel()

@@ -186,7 +186,8 @@ func TestAJournalGivesItsRecords(t *testing.T) {
 	folder := newJournal(t)
 	addCheckpoints(t, folder)
 	assert.Equal(t, []string{
-		"session_start", "initiation", "peer_up", "route 10.0.1.0/24", "end_of_rib", "route 10.0.2.0/24", "route 10.0.3.0/24", "session_end",
+		"session_start", "initiation", "peer_up", "route 10.0.1.0/24", "end_of_rib",
+		"route 10.0.2.0/24", "route 10.0.3.0/24", "session_end",
 	}, decoded(t, folder, false, nil))
 	assert.Equal(t, []string{
 		"session_start", "initiation", "table_reset", "peer_up", "route 10.0.1.0/24 added", "end_of_rib",
