@@ -15,6 +15,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
 
@@ -65,7 +66,7 @@ func TestAForeignCheckpointIsCutDownToWhatTheTableKeeps(t *testing.T) {
 			history(got)
 			keep(got)
 			got.restart(true)
-			assert.Equal(t, heldIn(want.table), heldIn(got.table))
+			assert.Equal(t, ribtest.Held(want.table), ribtest.Held(got.table))
 			assert.Equal(t, statesIn(want.table), statesIn(got.table))
 		})
 	}
@@ -169,7 +170,7 @@ func TestQueriesSeeARouterWholeOrNotAtAllWhileATableIsReplaced(t *testing.T) {
 	)
 	querying.Go(func() {
 		for !isOver.Load() {
-			assert.Contains(t, []int{0, routes}, len(heldIn(r.table)))
+			assert.Contains(t, []int{0, routes}, len(ribtest.Held(r.table)))
 			assert.Contains(t, []int{0, 2}, len(statesIn(r.table)))
 		}
 	})
@@ -194,7 +195,7 @@ func FuzzReadCheckpoint(f *testing.F) {
 			require.Zero(t, r.table.Bytes())
 			return
 		}
-		heldIn(r.table)
+		ribtest.Held(r.table)
 		require.NoError(t, r.table.WriteCheckpoint(io.Discard, r.feeds()))
 		s.send(bmptest.Hello("r1"), announce(pre, one), pre.Routes(endOfRIB), pre.Down(closed))
 		s.close()

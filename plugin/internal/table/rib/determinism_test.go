@@ -14,6 +14,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
 
@@ -64,7 +65,7 @@ type history struct {
 	entries []func(*replay)
 
 	random  *rand.Rand
-	routers []*modelRouter
+	routers []*ribtest.Router
 	// sockets only lets a session hang up.
 	sockets rig
 	// unended has the sessions whose ends are not in the journal yet, and numbers those of all.
@@ -74,12 +75,10 @@ type history struct {
 
 func randomHistory(t *testing.T, seed uint64) []func(*replay) {
 	h := &history{random: rand.New(rand.NewPCG(seed, 0)), numbers: map[*session]int{}}
-	h.routers = []*modelRouter{{name: "r1", sendsEndOfRIB: true, sessionPerView: seed%4 == 0}, {name: "r2"}}
+	h.routers = []*ribtest.Router{{Name: "r1", SendsEndOfRIB: true, SessionPerView: seed%4 == 0}, {Name: "r2"}}
 	synctest.Test(t, func(*testing.T) {
 		for _, router := range h.routers {
-			router.random, router.dial = h.random, h.dial
-			router.routes, router.ports = map[modelRoute]uint32{}, map[int]uint16{}
-			router.connect()
+			router.Start(h.random, h.dial)
 		}
 		for range 200 {
 			h.step()
@@ -91,7 +90,7 @@ func randomHistory(t *testing.T, seed uint64) []func(*replay) {
 
 func (h *history) add(entry func(*replay)) { h.entries = append(h.entries, entry) }
 
-func (h *history) dial() *session {
+func (h *history) dial() ribtest.Session {
 	s := &session{rig: &h.sockets, unread: make(chan []byte, 4096)}
 	h.sockets.open = append(h.sockets.open, s)
 	h.unended = append(h.unended, s)
@@ -132,7 +131,7 @@ func (h *history) step() {
 	switch n := h.random.IntN(100); {
 	case n < 20:
 		for range h.random.IntN(20) {
-			router.change()
+			router.Change()
 		}
 	case n < 40:
 		h.add(func(r *replay) { r.wait(span) })
@@ -140,13 +139,13 @@ func (h *history) step() {
 		h.add(func(r *replay) { r.skip(span) })
 	case n < 54:
 		if h.random.IntN(2) == 0 {
-			router.sessions = nil // They stay half open.
+			router.Sessions = nil // They stay half open.
 		}
-		router.disconnect()
-		router.losePeer(h.random.IntN(len(modelPeers)))
-		router.connect()
+		router.Disconnect()
+		router.LoseAnyPeer()
+		router.Connect()
 	case n < 58:
-		router.disconnect()
+		router.Disconnect()
 	case n < 62:
 		asn := 64500 + h.random.Uint32N(2)
 		h.add(func(r *replay) { r.setROA("10.0.0.0/16", 24, asn) })
@@ -166,7 +165,7 @@ func (h *history) step() {
 // misbehave has any open session do what no model router does.
 func (h *history) misbehave(s *session) {
 	switch n := h.random.IntN(20); {
-	case n < 4 && !slices.ContainsFunc(h.routers, func(router *modelRouter) bool { return slices.Contains(router.sessions, s) }):
+	case n < 4 && !ribtest.Uses(h.routers, s):
 		s.hangUp()
 	case n == 4:
 		h.addTo(s, func(s *replayedSession) { s.feed.MissEarlier() })

@@ -8,12 +8,10 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 )
 
-func upFromPort(p bmptest.Peer, port uint16, capabilities []byte) []byte {
-	open := bmptest.Open(capabilities)
-	return bmptest.Frame(3, bmptest.PeerUp, p.Header(), make([]byte, 16), bmptest.U16(179), bmptest.U16(int(port)), open, open)
-}
+var upFromPort = ribtest.UpFromPort
 
 func TestAPeerUpWithOtherPortsIsANewSession(t *testing.T) {
 	inRig(t, nil, func(r *rig) {

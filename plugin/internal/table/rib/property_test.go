@@ -2,13 +2,9 @@ package rib_test
 
 import (
 	"fmt"
-	"iter"
 	"maps"
 	"math/rand/v2"
-	"os"
 	"slices"
-	"strconv"
-	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -21,6 +17,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 )
 
 const (
@@ -29,29 +26,7 @@ const (
 	pastEveryTimer = 3*rib.DefaultStaleAfter + snapshotInterval
 )
 
-var modelFilters = []struct {
-	key, values string
-	passes      func(identity, community string) bool
-}{
-	{"", "", func(_, _ string) bool { return true }},
-	{"communities", "64500:1", func(_, community string) bool { return community == "64500:1" }},
-	{"ribs", "adj_rib_in_post", func(identity, _ string) bool { return strings.Contains(identity, "post") }},
-	{"prefixes", "10.0.0.0/8", func(identity, _ string) bool { return strings.Contains(identity, " 10.0.") }},
-	{"changes", "added changed removed", func(_, _ string) bool { return true }},
-}
-
-// seeds returns the fixed seeds, and those in BMP_TEST_SEEDS.
-func seeds(t *testing.T) (seeds []uint64) {
-	for seed := range uint64(15) {
-		seeds = append(seeds, seed)
-	}
-	for text := range strings.FieldsSeq(os.Getenv("BMP_TEST_SEEDS")) {
-		seed, err := strconv.ParseUint(text, 10, 64)
-		require.NoError(t, err, "BMP_TEST_SEEDS")
-		seeds = append(seeds, seed)
-	}
-	return seeds
-}
+func seeds(t *testing.T) []uint64 { return ribtest.Seeds(t, 15) }
 
 // The seed decides all that routers, the consumer and the operator do. It does not decide in which
 // order goroutines run, so a failure may take several runs to come again.
@@ -59,16 +34,16 @@ func TestTheConsumerHoldsWhatTheRoutersHold(t *testing.T) {
 	testenv.SkipIfShort(t, "is slow")
 	for _, seed := range seeds(t) {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			filter := modelFilters[seed%uint64(len(modelFilters))]
+			filter := ribtest.Filters[seed%uint64(len(ribtest.Filters))]
 			inRig(t, func(c *decode.Config) {
 				withFile(t)(c)
 				c.Table.Previous = true
 				c.Table.SnapshotInterval = snapshotInterval
-				if filter.key != "" {
-					setKey(t, &c.Default.Filter, filter.key, filter.values)
+				if filter.Key != "" {
+					setKey(t, &c.Default.Filter, filter.Key, filter.Values)
 				}
 			}, func(r *rig) {
-				w := newWorld(r, seed, filter.passes)
+				w := newWorld(r, seed, filter)
 				for range 12 {
 					for range 12 {
 						w.step()
@@ -84,35 +59,33 @@ func TestTheConsumerHoldsWhatTheRoutersHold(t *testing.T) {
 type world struct {
 	*rig
 	random  *rand.Rand
-	routers []*modelRouter
-	passes  func(identity, community string) bool
+	routers []*ribtest.Router
+	filter  ribtest.Filter
 
-	consumer map[string]string // The last record of each route ID.
+	consumer ribtest.Consumer
 	numbered map[string]string // Each record by its session, seq and part.
 	// sessionOrder numbers the sessions, and lastSender has the last that changed each view.
 	sessionOrder, lastSender map[string]int
 }
 
-func newWorld(r *rig, seed uint64, passes func(identity, community string) bool) *world {
+func newWorld(r *rig, seed uint64, filter ribtest.Filter) *world {
 	r.mu.Lock()
 	r.failOneIn = 30
 	r.random = rand.New(rand.NewPCG(seed, 1))
 	r.queueLen = 5
 	r.mu.Unlock()
 	w := &world{
-		rig: r, random: rand.New(rand.NewPCG(seed, 0)), passes: passes,
-		consumer: map[string]string{}, numbered: map[string]string{}, sessionOrder: map[string]int{}, lastSender: map[string]int{},
+		rig: r, random: rand.New(rand.NewPCG(seed, 0)), filter: filter,
+		consumer: ribtest.Consumer{}, numbered: map[string]string{}, sessionOrder: map[string]int{}, lastSender: map[string]int{},
 	}
-	dial := func() *session {
+	dial := func() ribtest.Session {
 		s := r.dial()
 		w.sessionOrder[s.id] = len(w.sessionOrder) + 1
 		return s
 	}
-	w.routers = []*modelRouter{{name: "r1", sendsEndOfRIB: true}, {name: "r2", sendsEndOfRIB: seed%2 == 0, sessionPerView: seed%3 == 0}}
+	w.routers = []*ribtest.Router{{Name: "r1", SendsEndOfRIB: true}, {Name: "r2", SendsEndOfRIB: seed%2 == 0, SessionPerView: seed%3 == 0}}
 	for _, router := range w.routers {
-		router.random, router.dial = w.random, dial
-		router.routes, router.ports = map[modelRoute]uint32{}, map[int]uint16{}
-		router.connect()
+		router.Start(w.random, dial)
 	}
 	return w
 }
@@ -122,7 +95,7 @@ func (w *world) step() {
 	switch n := w.random.IntN(100); {
 	case n < 55:
 		for range w.random.IntN(40) {
-			router.change()
+			router.Change()
 		}
 	case n < 67:
 		w.stall()
@@ -131,10 +104,10 @@ func (w *world) step() {
 	case n < 79:
 		w.wait(pastEveryTimer)
 	case n < 89:
-		w.reconnect(router)
+		router.Reconnect()
 	case n < 92:
-		router.disconnect()
-		clear(router.steady)
+		router.Disconnect()
+		clear(router.Steady)
 	case n < 95:
 		w.restart(func() { w.stop() })
 	case n < 98:
@@ -150,25 +123,12 @@ func (w *world) wait(d time.Duration) {
 	synctest.Wait()
 }
 
-// reconnect loses a router's sessions. Things change before it is back, and a peer may not return.
-func (w *world) reconnect(router *modelRouter) {
-	if w.random.IntN(3) == 0 {
-		router.sessions = nil // They stay half open.
-	}
-	router.disconnect()
-	for range w.random.IntN(10) {
-		router.change()
-	}
-	router.losePeer(w.random.IntN(len(modelPeers)))
-	router.connect()
-}
-
 func (w *world) restart(stop func()) {
 	stop()
 	w.start()
 	for _, router := range w.routers {
-		if len(router.sessions) > 0 {
-			w.reconnect(router)
+		if router.IsConnected() {
+			router.Reconnect()
 		}
 	}
 }
@@ -190,12 +150,7 @@ func (w *world) stopInASnapshot() {
 func (w *world) check() {
 	w.resume()
 	table := w.checkConsumer()
-	truth := map[string]string{}
-	for _, router := range w.routers {
-		if len(router.sessions) > 0 {
-			maps.Copy(truth, router.truth())
-		}
-	}
+	truth := ribtest.Truth(w.routers)
 	for identity, community := range truth {
 		require.Equal(w.t, community, table[identity], "the table is wrong about %s", identity)
 	}
@@ -206,17 +161,14 @@ func (w *world) check() {
 		w.checkPeers()
 	}
 	for _, router := range w.routers {
-		router.steady = map[string]bool{}
-		for identity := range router.truth() {
-			router.steady[identity] = len(router.sessions) > 0
-		}
+		router.MarkSteady()
 	}
 }
 
 // endHalfOpenSessions does what TCP keepalives do.
 func (w *world) endHalfOpenSessions() {
 	for _, s := range slices.Clone(w.open) {
-		if !slices.ContainsFunc(w.routers, func(router *modelRouter) bool { return slices.Contains(router.sessions, s) }) {
+		if !ribtest.Uses(w.routers, s) {
 			s.hangUp()
 		}
 	}
@@ -225,10 +177,8 @@ func (w *world) endHalfOpenSessions() {
 func (w *world) checkPeers() {
 	var want, got []string
 	for _, router := range w.routers {
-		for peer := range router.ports {
-			if len(router.sessions) > 0 {
-				want = append(want, router.name+" "+modelPeers[peer].name)
-			}
+		if router.IsConnected() {
+			want = append(want, router.PeersUp()...)
 		}
 	}
 	for _, p := range query.Peers(w.table, new(filter.Filter), query.PeerUp) {
@@ -243,10 +193,9 @@ func (w *world) checkConsumer() map[string]string {
 	for _, record := range w.settle() {
 		w.consumeRecord(record)
 	}
-	table := statesOf(slices.Values(w.held()))
-	passing := maps.Clone(table)
-	maps.DeleteFunc(passing, func(identity, community string) bool { return !w.passes(identity, community) })
-	require.Equal(w.t, passing, statesOf(maps.Values(w.consumer)), "the consumer differs from the table")
+	table := ribtest.States(slices.Values(w.held()))
+	passing := w.filter.Of(table)
+	require.Equal(w.t, passing, ribtest.States(maps.Values(w.consumer)), "the consumer differs from the table")
 	require.Len(w.t, w.consumer, len(passing), "a route has two IDs")
 	return table
 }
@@ -260,22 +209,14 @@ func (w *world) consumeRecord(record string) {
 		w.checkChange(record)
 	}
 	w.numbered[number] = record
-
-	switch id := gjson.Get(record, "route_id").Str; values(record, "type", "change") {
-	case "route added", "route changed":
-		w.consumer[id] = record
-	case "route removed":
-		delete(w.consumer, id)
-	case "table_reset":
-		maps.DeleteFunc(w.consumer, func(_, held string) bool { return values(held, "router") == values(record, "router") })
-	}
+	w.consumer.Apply(record)
 }
 
 // checkChange looks for what is wrong even if a later record mends it.
 func (w *world) checkChange(record string) {
 	switch values(record, "cause") {
 	case "":
-		view := values(record, identityKeys[:5]...)
+		view := values(record, ribtest.IdentityKeys[:5]...)
 		sender := w.sessionOrder[values(record, "session")]
 		if values(record, "change") != "absent" {
 			require.GreaterOrEqual(w.t, sender, w.lastSender[view], "a session changed a view that a later one had taken: %s", record)
@@ -284,15 +225,7 @@ func (w *world) checkChange(record string) {
 	case "filter":
 	default:
 		for _, router := range w.routers {
-			require.False(w.t, router.steady[values(record, identityKeys...)], "the router never lost this route: %s", record)
+			require.False(w.t, router.Steady[values(record, ribtest.IdentityKeys...)], "the router never lost this route: %s", record)
 		}
 	}
-}
-
-func statesOf(records iter.Seq[string]) map[string]string {
-	states := map[string]string{}
-	for record := range records {
-		states[values(record, identityKeys...)] = values(record, "communities.0")
-	}
-	return states
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	bmpsession "github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
 
@@ -150,7 +151,7 @@ func (r *replay) expect(news ...string) {
 
 // answers returns all that a query can learn of the table.
 func (r *replay) answers() []string {
-	answers := heldIn(r.table)
+	answers := ribtest.Held(r.table)
 	add := func(status any) {
 		text, err := json.Marshal(status)
 		require.NoError(r.t, err)
@@ -167,7 +168,7 @@ func (r *replay) answers() []string {
 
 // held returns the values of some keys for each route in the table.
 func (r *replay) held(keys ...string) (routes []string) {
-	for _, record := range heldIn(r.table) {
+	for _, record := range ribtest.Held(r.table) {
 		routes = append(routes, values(record, keys...))
 	}
 	return routes

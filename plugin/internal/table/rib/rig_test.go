@@ -22,10 +22,10 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 )
 
 // rig is a live table with its queues and a consumer, as the input has them, but without
@@ -237,30 +237,10 @@ func newsIn(records []string) (news []string) {
 	return news
 }
 
-func values(record string, paths ...string) string {
-	var all []string
-	for _, value := range gjson.GetMany(record, paths...) {
-		if value.Exists() {
-			all = append(all, value.String())
-		}
-	}
-	return strings.Join(all, " ")
-}
+var values = ribtest.Values
 
 // held returns the records of all routes in the table.
-func (r *rig) held() []string { return heldIn(r.table) }
-
-func heldIn(table *rib.Table) (records []string) {
-	var encoder record.Encoder
-	for reader := range table.Readers(rib.Selection{}) {
-		for c := reader.Open([]rib.Range{{}}, 1); c.Next(); {
-			route := c.Route(new(event.Event))
-			encoder.BeginSection(route.Section)
-			records = append(records, string(encoder.AppendRoute(nil, route, string(route.AppendID(nil)))))
-		}
-	}
-	return records
-}
+func (r *rig) held() []string { return ribtest.Held(r.table) }
 
 func (r *rig) routers() []*rib.RouterStatus {
 	return slices.Collect(r.table.Routers(event.Router{}, nil))
@@ -342,6 +322,11 @@ func (s *session) write(frames ...[]byte) {
 		s.unread <- frame
 	}
 }
+
+// These make a session a [ribtest.Session].
+func (s *session) Write(frame []byte) { s.write(frame) }
+func (s *session) Unread() int        { return len(s.unread) }
+func (s *session) HangUp()            { s.hangUp() }
 
 // send writes frames, and waits until the collector has done all that it can.
 func (s *session) send(frames ...[]byte) {
