@@ -33,7 +33,6 @@ func journalField() *service.ConfigField {
 			Description("How often the journal is synced to disk, and so what a power cut can lose.").Default("1s").Advanced(),
 	).Description("Write what routers send to disk before decoding it. No router then waits for an output, " +
 		"a crash loses nothing, and `bmp_journal` inputs can read the same at their own pace.").
-		LintRule(`root = if this.type() == "object" && !this.exists("directory") { "journal needs a directory" }`).
 		Optional()
 }
 

@@ -216,3 +216,18 @@ func TestMetricsAndThePageShowABacklog(t *testing.T) {
 	awaitPage(t, status, http.StatusOK, `"behind":false,"behind_seconds":0,`)
 	collector.Stop()
 }
+
+func TestStreamsGetWarningsOfSettingsThatAreMissing(t *testing.T) {
+	t.Parallel()
+	prefixes := testenv.Path(t, "examples", "our-prefixes.txt")
+	main := testenv.WriteFile(t, "main.yaml", "http: {enabled: false}")
+	collector := testenv.WriteFile(t, "collector.yaml", "input: {bmp: {address: '127.0.0.1:0', journal: {max_bytes: 1GB}}}")
+	alerts := testenv.WriteFile(t, "alerts.yaml", `
+input: {bmp_journal: {directory: '`+t.TempDir()+`', name: alerts, routing_table: {enabled: true}}}
+output: {bmp_alerts: {file: '`+prefixes+`', output: {drop: {}}}}`)
+	p := harness.Start(t, harness.Command(t, nil, "streams", "-o", main, collector, alerts))
+	assert.Contains(t, p.Stderr.AwaitText("input.bmp.journal has settings, and is off"), collector)
+	assert.Contains(t, p.Stderr.AwaitText("Add snapshot_interval"), alerts)
+	p.Address()
+	p.Stop()
+}

@@ -144,8 +144,7 @@ func TestProductionOutlastsOutages(t *testing.T) {
 	r.webhookGate.isShut.Store(false)
 	r.expect(router, hijackClears)
 	r.collector.Stop()
-	assert.NotContains(t, r.collector.Stderr.String(), "no longer in the journal")
-	assert.NotContains(t, r.collector.Stderr.String(), "a message of its own")
+	assert.NotContains(t, r.collector.Stderr.String(), "a message of its own", "payload: lines is in force")
 }
 
 func TestProductionKeepsRoutersWhileReadersAreEdited(t *testing.T) {
@@ -211,4 +210,5 @@ func TestProductionArchivesEachRecordOnceAcrossAStop(t *testing.T) {
 	r.awaitArchive("a stop within the period")
 	r.collector.Stop()
 	assert.ElementsMatch(t, connectBMP(t, "decode", r.journal), r.archived())
+	assert.NotRegexp(t, "level=(error|warn)", r.collector.Stderr.String())
 }

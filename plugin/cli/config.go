@@ -28,11 +28,17 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine, stop *stopper) 
 	if readsCollectorResource(root) {
 		stop.endsOnlyOnRequest = true
 	}
-	warnOfSettings(root, conf.Resources().Logger())
+	log := conf.Resources().Logger()
+	warnOfSettings(root, log)
 
 	var streams []configcheck.File
 	if line.command == "streams" {
 		streams = configcheck.ReadFiles(line.after)
+	}
+	for _, stream := range streams {
+		if stream.Root != nil {
+			warnOfSettings(stream.Root, log.With("file", stream.Path))
+		}
 	}
 	configcheck.DecideOnLines(findObstacleToLines(root, streams))
 	return errors.Join(configcheck.RefuseServerlessDeletion(root), configcheck.RefuseServerlessDeletionInFiles(streams))
@@ -90,8 +96,16 @@ func warnOfSettings(root *yaml.Node, log *service.Logger) {
 				log.Warnf("The config reads the metadata %s, and %s leaves that out", key, name)
 			}
 		case "routing_table":
-			if lacksEnabled(node) {
+			if hasSettingsWithout(node, "enabled") {
 				log.Warnf("%s has settings, and is off. Add enabled: true", name)
+			}
+			if slices.Contains(path, "bmp_journal") && hasSettingsWithout(node, "snapshot_interval") && raisesAlerts(root) {
+				log.Warnf("After a restart bmp_alerts knows no routes, and bmp_journal does not repeat them. "+
+					"Add snapshot_interval: 10s to %s", name)
+			}
+		case "journal":
+			if hasSettingsWithout(node, "directory") {
+				log.Warnf("%s has settings, and is off. Add a directory", name)
 			}
 		}
 	}
@@ -112,7 +126,16 @@ func emptyLists(filterNode *yaml.Node) (keys []string) {
 	return keys
 }
 
-func lacksEnabled(table *yaml.Node) bool {
-	settings := maps.Collect(configcheck.Members(table))
-	return len(settings) > 0 && settings["enabled"] == nil
+func hasSettingsWithout(object *yaml.Node, key string) bool {
+	settings := maps.Collect(configcheck.Members(object))
+	return len(settings) > 0 && settings[key] == nil
+}
+
+func raisesAlerts(root *yaml.Node) bool {
+	for path := range configcheck.Nodes(root) {
+		if slices.Contains(path, "bmp_alerts") {
+			return true
+		}
+	}
+	return false
 }

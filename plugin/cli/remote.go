@@ -138,7 +138,8 @@ type remoteStatus struct {
 func (status *remoteStatus) warn(c *cli.Context, f *filter.Filter) {
 	warnOfGaps(status.Gaps.Of(f))
 	if status.Behind {
-		hint("The collector's output has held routers up for %.0f s, so the table lacks their latest messages.", status.Seconds)
+		hint("The collector has held routers up, or been behind its journal, for %.0f s, so the table lacks their latest messages.",
+			status.Seconds)
 	}
 	switch {
 	case !asksForVerdicts(c):
