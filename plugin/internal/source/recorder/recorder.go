@@ -81,7 +81,10 @@ func (r *Recorder) explain(err error) error {
 }
 
 // Start accepts routers at once, however much the pipeline has to load.
-func (r *Recorder) Start(in *input.Input) {
+func (r *Recorder) Start(in *input.Input) { r.StartUntil(in, in.Draining()) }
+
+// StartUntil is Start for a recorder whose sockets finish when a context ends.
+func (r *Recorder) StartUntil(in *input.Input, draining context.Context) {
 	r.input = in
 	r.log.Infof("Writing the journal in %s", r.config.Folder.Path)
 	written, markWritten := context.WithCancel(in.Closed())
@@ -91,12 +94,12 @@ func (r *Recorder) Start(in *input.Input) {
 	})
 	r.sockets.StartFor(in, r)
 	r.workers.Go(func() {
-		<-in.Draining().Done()
+		<-draining.Done()
 		r.writer.IgnoreMaxBytes()
 		r.sockets.Wait()
 		r.writer.Finish()
 	})
-	r.StartUntil(in, written)
+	r.Follower.StartUntil(in, written)
 }
 
 // Wait returns when all that has arrived is in the journal, and the pipeline has stopped.
