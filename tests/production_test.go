@@ -201,14 +201,17 @@ func TestProductionAsProcessesOfTheirOwn(t *testing.T) {
 
 func TestProductionArchivesEachRecordOnceAcrossAStop(t *testing.T) {
 	t.Parallel()
-	r := newProductionRig(t)
-	r.collector = r.start("streams", "S3_PERIOD=1h")
-	r.expect(r.connect("edge1"))
+	r, web := newProductionRig(t), freeAddress(t)
+	r.collector = r.start("streams/collector.yaml")
+	archive := r.start("streams/archive.yaml", "S3_PERIOD=1h", "BMP_HTTP_ADDRESS="+web)
+	r.connect("edge1")
+	awaitPage(t, "http://"+web+"/metrics", http.StatusOK, `bmp_queued_records\{.*\} [1-9]`)
+	archive.Stop()
 	r.collector.Stop()
 
-	r.collector = r.start("streams")
+	archive = r.start("streams/archive.yaml")
 	r.awaitArchive("a stop within the period")
-	r.collector.Stop()
+	archive.Stop()
 	assert.ElementsMatch(t, connectBMP(t, "decode", r.journal), r.archived())
-	assert.NotRegexp(t, "level=(error|warn)", r.collector.Stderr.String())
+	assert.NotRegexp(t, "level=(error|warn)", archive.Stderr.String()+r.collector.Stderr.String())
 }

@@ -18,10 +18,11 @@ output:
     metadata:
       exclude_prefixes: [bmp_] # it describes only the first record
     timeout: 1m
-    # A stop does not wait for the period. What is left stays in the journal, for the next start.
+    # A stop does not wait for the period. A batch that it drops is still in the journal, and comes at the next start.
     batching:
       byte_size: 12000000 # well under the input's max_pending_bytes
       period: ${S3_PERIOD:20s}
+      check: '@bmp_type == "session_end"' # so that little is left when the collector stops
       processors:
         - group_by_value:
             value: ${! @bmp_received_date }${! @bmp_received_hour }
