@@ -122,6 +122,17 @@ func (b *block) header() (*PartHeader, error) {
 	return header, nil
 }
 
+// checkFormat refuses a journal whose last part a later release has written. To this one it might look like a torn end.
+func (f Folder) checkFormat(c Contents) error {
+	if len(c.Parts) == 0 {
+		return nil
+	}
+	if _, err := f.Header(c.Parts[len(c.Parts)-1].Position.Part()); !IsUnusable(err) {
+		return err
+	}
+	return nil
+}
+
 // Oldest returns when the oldest part with a good header began, or the zero time.
 func (f Folder) Oldest(c Contents) time.Time {
 	for _, part := range c.Parts {
@@ -181,6 +192,9 @@ func (f Folder) claim() (unlock func(), err error) {
 	return unlock, nil
 }
 
+// ErrNotSynced is in the error for a file that has been replaced all the same.
+var ErrNotSynced = errors.New("the new file may not outlast a power cut")
+
 // replace puts a new file under a name. Whenever the process or the machine stops, the name has
 // either the old file or the whole new one.
 func (f Folder) replace(name string, write func(io.Writer) error) error {
@@ -202,5 +216,8 @@ func (f Folder) replace(name string, write func(io.Writer) error) error {
 		_ = f.Disk.Remove(temporary)
 		return err
 	}
-	return f.Disk.SyncFolder(f.Path)
+	if err := f.Disk.SyncFolder(f.Path); err != nil {
+		return fmt.Errorf("%w: %w", ErrNotSynced, err)
+	}
+	return nil
 }

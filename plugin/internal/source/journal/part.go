@@ -25,15 +25,15 @@ func (f Folder) createPart(number uint32, header *PartHeader) (*openPart, error)
 	b := block{kind: blockHeader, position: StartOf(number), length: 1, body: body}
 	content := b.append(nil)
 	// An earlier attempt may have got this far, and a reader may have its file open.
-	if _, err := f.Header(number); err != nil {
-		err := f.replace(partName(number), func(w io.Writer) error {
+	if _, err = f.Header(number); err == nil {
+		err = f.Disk.SyncFolder(f.Path)
+	} else if IsUnusable(err) {
+		err = f.replace(partName(number), func(w io.Writer) error {
 			_, err := w.Write(content)
 			return err
 		})
-		if err != nil {
-			return nil, err
-		}
-	} else if err := f.Disk.SyncFolder(f.Path); err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	file, err := f.Disk.OpenFile(f.file(partName(number)), os.O_WRONLY)

@@ -80,6 +80,9 @@ func OpenWriter(config Config, log Log) (*Writer, error) {
 		return nil, err
 	}
 	contents, err := config.Folder.Contents()
+	if err == nil {
+		err = config.Folder.checkFormat(contents)
+	}
 	if err != nil {
 		unlock()
 		return nil, err
