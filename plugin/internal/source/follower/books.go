@@ -55,13 +55,13 @@ func (f *Follower) newBooks(state journal.State, checkpoints ...checkpointNote) 
 }
 
 // begin must precede the first record.
-func (b *books) begin(at journal.Mark) {
+func (b *books) begin(at journal.Mark) error {
 	b.done = at
-	if b.state.Stopped {
-		b.state.Stopped = false
-		b.isUnsaved = true
-		b.settleOrWarn()
+	if !b.state.Stopped {
+		return nil
 	}
+	b.state.Stopped = false
+	return b.follower.persist(b.saveNow)
 }
 
 // noteStep says that the records of the entries between two places have been sent.
@@ -115,15 +115,13 @@ func (b *books) addCheckpoint(note checkpointNote, write func(journal.Folder) er
 
 func (b *books) keepUntil(ctx context.Context) {
 	for pause(ctx, settlePeriod) {
-		b.settleOrWarn()
+		if err := b.settle(false); err != nil {
+			b.follower.logFault.Printf("Cannot save the position in the journal: %v", err)
+		}
 	}
 }
 
-func (b *books) settleOrWarn() {
-	if err := b.settle(false); err != nil {
-		b.follower.logFault.Printf("Cannot save the position in the journal: %v", err)
-	}
-}
+func (b *books) saveNow() error { return b.settle(true) }
 
 // settle writes the acknowledged position. It makes that outlast a power cut if need be, or if mustSave is true.
 func (b *books) settle(mustSave bool) error {
@@ -174,6 +172,13 @@ func (b *books) followTable(atOnce bool) {
 	if !slices.Equal(routers, b.state.Routers) {
 		b.state.Routers, b.isUnsaved = routers, true
 	}
+}
+
+// lists reports whether the state has a router.
+func (b *books) lists(router event.Router) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return slices.Contains(b.state.Routers, router)
 }
 
 // save deletes nothing that the state on disk still points to.

@@ -3,9 +3,11 @@ package follower
 import (
 	"context"
 	"errors"
+	"io"
 	"sync"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
@@ -37,12 +39,7 @@ func (f *Follower) follow() error {
 			f.stopLineage()
 			return err
 		}
-		for errSaving := l.books.settle(true); errSaving != nil; errSaving = l.books.settle(true) {
-			if !f.endure(errSaving) {
-				return errStopped
-			}
-		}
-		if f.input.Closed().Err() != nil {
+		if f.persist(l.books.saveNow) != nil || f.input.Closed().Err() != nil {
 			return errStopped
 		}
 		if err != nil {
@@ -59,7 +56,9 @@ func (f *Follower) followLineage() error {
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	defer cancel()
-	l.books.begin(f.reader.Mark())
+	if err := l.books.begin(f.reader.Mark()); err != nil {
+		return err
+	}
 	helpers.Go(func() { l.books.keepUntil(ctx) })
 	if f.rpki != nil {
 		if f.rpki.service.AwaitData(f.finishing); f.finishing.Err() != nil {
@@ -70,38 +69,58 @@ func (f *Follower) followLineage() error {
 	}
 
 	f.driver.Muted = false
-	f.send(f.reader.Mark(), f.playOpening)
-	for l.doubt == "" {
-		e, err := f.peek(true)
-		if err != nil {
-			return err
-		}
-		f.checkpointIfDue(e)
-		f.send(e.Mark, func() { f.play(e) })
+	err := f.send(f.reader.Mark(), func() error {
+		f.playOpening()
+		return nil
+	})
+	for err == nil && l.doubt == "" {
+		err = f.sendNext()
 	}
-	return nil
+	return err
 }
 
+// sendNext waits for an entry, and sends its records.
+func (f *Follower) sendNext() error {
+	// A writer at max_bytes waits for a checkpoint, so one that is owed must not wait for an entry.
+	e, err := f.peek(!f.lineage.needsCheckpoint || f.finishing.Err() != nil)
+	if errors.Is(err, io.EOF) {
+		f.checkpointIfDue(f.reader.Mark(), false)
+		f.awaitChange()
+		return nil
+	} else if err != nil {
+		return err
+	}
+	f.checkpointIfDue(e.Mark, beginsStretch(e))
+	return f.send(e.Mark, func() error { return f.play(e) })
+}
+
+// beginsStretch reports whether an entry needs a checkpoint, since the journal can be deleted only up to such a one.
+func beginsStretch(e *journal.Entry) bool { return e.Kind == journal.PartStart && !e.Header.BeginsRun }
+
 // send runs a step that writes records, and notes them as those of a place.
-func (f *Follower) send(from journal.Mark, step func()) {
+func (f *Follower) send(from journal.Mark, step func() error) error {
 	outlet := f.input.Outlet()
 	outlet.Begin(uint64(from.Position))
-	step()
+	err := step()
 	hasRecords := outlet.Flush()
-	if hasRecords && f.input.Closed().Err() != nil {
+	if err != nil || f.input.Closed().Err() != nil {
 		f.lineage.isCutShort = true
-		return
+		return errStopped
 	}
 	f.lineage.books.noteStep(from, f.reader.Mark(), hasRecords)
 	if f.player.Clock().Sub(f.lineage.tidiedAt).Abs() > time.Second {
 		f.lineage.tidiedAt = f.player.Clock()
 		outlet.Tidy()
 	}
+	return nil
 }
 
-// play takes the player past an entry.
-func (f *Follower) play(e *journal.Entry) {
+// play takes the player past an entry. Its only error is errStopped.
+func (f *Follower) play(e *journal.Entry) error {
 	l := f.lineage
+	if beginsStretch(e) && e.Position > l.checkpointedAt {
+		l.needsCheckpoint = true
+	}
 	if e.Kind == journal.Damage {
 		f.metrics.loss(lossDamaged)
 		f.logFault.Printf("Going on at the next good block: %v", f.player.Describe(e))
@@ -112,27 +131,43 @@ func (f *Follower) play(e *journal.Entry) {
 	}
 	f.player.Advance(e)
 	if f.rpki != nil && l.books != nil {
-		f.applyRPKIChanges(e.Time)
+		if err := f.applyRPKIChanges(e.Time); err != nil {
+			return err
+		}
 	}
 	f.player.Apply(e)
 	f.reader.Pass()
+	return nil
 }
 
-func (f *Follower) applyRPKIChanges(until time.Time) {
+func (f *Follower) applyRPKIChanges(until time.Time) error {
 	before := f.rpki.inForce.Data()
-	changes, err := f.rpki.advance(f.reading, until)
-	f.lineage.rpkiWork += changes * rpkiChangeWork
-	if err != nil {
-		f.lineage.doubt = "its history of RPKI data cannot be read: " + err.Error()
+	err := f.persist(func() error {
+		changes, err := f.rpki.advance(until)
+		f.lineage.rpkiWork += changes * rpkiChangeWork
+		if journal.IsUnusable(err) {
+			f.lineage.doubt = "its history of RPKI data cannot be read: " + err.Error()
+			return nil
+		}
+		return err
+	})
+	if after := f.rpki.inForce.Data(); err == nil && f.driver.Table != nil && after != before {
+		f.driver.Table.Revalidate(rpki.Affected(before, after))
 	}
-	if f.driver.Table != nil && changes > 0 {
-		f.driver.Table.Revalidate(rpki.Affected(before, f.rpki.inForce.Data()))
-	}
+	return err
 }
 
 // mayBeRepeating reports whether an earlier run may have sent the records of the next entry.
 func (f *Follower) mayBeRepeating() bool {
 	return f.lineage.mayRepeat && f.player.Clock().Before(f.openedAt)
+}
+
+// introduce precedes the first record of a router in a session. The consumer must not hear of a router that a power cut could
+// take out of the journal, since it would never get a table_reset.
+func (f *Follower) introduce(router event.Router) {
+	if f.driver.Table != nil && !f.driver.Muted && !f.lineage.books.lists(router) {
+		_ = f.reader.Sync() // If this fails, the writer's own sync soon follows.
+	}
 }
 
 // doubt notes why the consumer may not hold the table, if there is one.
@@ -166,21 +201,19 @@ func (f *Follower) playOpening() {
 	}
 }
 
-// checkpointIfDue saves the state just before an entry.
-func (f *Follower) checkpointIfDue(e *journal.Entry) {
+// checkpointIfDue saves the state just before the next entry.
+func (f *Follower) checkpointIfDue(at journal.Mark, isUrgent bool) {
 	l := f.lineage
 	limit := leastWork
 	if f.driver.Table != nil {
 		limit = max(limit, int(f.driver.Table.Bytes()/tableBytesPerWork))
 	}
-	// The journal can be deleted only up to a checkpoint at the start of a part.
-	beginsStretch := e.Kind == journal.PartStart && !e.Header.BeginsRun
 	isDue := l.needsCheckpoint || f.player.Work()+l.rpkiWork >= limit
-	if !beginsStretch && !(isDue && time.Now().After(l.retryAt)) {
+	if !isUrgent && !(isDue && time.Now().After(l.retryAt)) {
 		return
 	}
-	err := f.checkpoint(e.Mark, nil)
-	if l.needsCheckpoint = err != nil; err != nil {
+	if err := f.checkpoint(at, nil); err != nil {
+		l.needsCheckpoint = true
 		l.retryAt = time.Now().Add(checkpointRetryPeriod)
 		f.logFault.Printf("Cannot write a checkpoint: %v", err)
 	}
@@ -197,7 +230,7 @@ func (f *Follower) stopLineage() {
 			l.books.state.Stopped = f.isAtEnd.Load() || !f.mayBeRepeating()
 		}
 	}
-	if err := l.books.settle(true); err != nil {
+	if err := l.books.saveNow(); err != nil {
 		f.log.Warnf("Cannot save the position in the journal, so some records will come again: %v", err)
 	}
 }
@@ -210,9 +243,13 @@ func (f *Follower) checkpoint(at journal.Mark, opening *replay.Opening) error {
 	if f.rpki != nil {
 		private.RPKI, private.RPKIChangedAt = f.rpki.save()
 	}
-	return l.books.addCheckpoint(checkpointNote{at.Position, private.RPKIChangedAt}, func(folder journal.Folder) error {
+	err := l.books.addCheckpoint(checkpointNote{at.Position, private.RPKIChangedAt}, func(folder journal.Folder) error {
 		_ = f.reader.Sync() // A checkpoint beyond the end of the journal would only be taken for damage.
 		l.rpkiWork = 0
 		return f.player.WriteCheckpoint(folder, at, private)
 	})
+	if err == nil {
+		l.checkpointedAt, l.needsCheckpoint = at.Position, false
+	}
+	return err
 }

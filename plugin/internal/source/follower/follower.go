@@ -231,6 +231,16 @@ func (f *Follower) endure(err error) bool {
 	return f.finishing.Err() == nil && pause(f.reading, retryPeriod)
 }
 
+// persist tries something until it works, or else returns errStopped.
+func (f *Follower) persist(attempt func() error) error {
+	for err := attempt(); err != nil; err = attempt() {
+		if !f.endure(err) {
+			return errStopped
+		}
+	}
+	return nil
+}
+
 // awaitChange returns when there may be more to read.
 func (f *Follower) awaitChange() {
 	select {

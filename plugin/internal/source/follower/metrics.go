@@ -90,31 +90,39 @@ func (m *metrics) setLag(name string, bytes int64, age time.Duration) {
 type sessionMeter struct {
 	follower *Follower
 	meter    *input.Meter
+	// router is who the session has last said that it is.
+	router event.Router
 }
 
 func (f *Follower) watch(session event.Identity) replay.Watcher {
-	s := sessionMeter{f, f.input.NewMeter(session.Router.Address, session.ID)}
+	s := &sessionMeter{follower: f, meter: f.input.NewMeter(session.Router.Address, session.ID)}
 	if f.writer == nil {
 		s.current().Connect()
 	}
 	return s
 }
 
-func (s sessionMeter) current() *input.Meter {
+func (s *sessionMeter) current() *input.Meter {
 	s.meter.Quiet = s.follower.driver.Muted
 	return s.meter
 }
 
-func (s sessionMeter) Handle(e *event.Event) { s.current().Handle(e) }
+func (s *sessionMeter) Handle(e *event.Event) {
+	if (e.HasPeer || e.Type == event.Initiation) && e.Session.Router != s.router {
+		s.router = e.Session.Router
+		s.follower.introduce(s.router)
+	}
+	s.current().Handle(e)
+}
 
-func (s sessionMeter) Progress(messages, peersUp int) {
+func (s *sessionMeter) Progress(messages, peersUp int) {
 	if s.follower.writer == nil {
 		s.current().CountMessages(messages)
 	}
 	s.meter.Publish(peersUp)
 }
 
-func (s sessionMeter) Close(reason string) {
+func (s *sessionMeter) Close(reason string) {
 	if s.follower.writer == nil {
 		s.current().Disconnect(reason)
 	}

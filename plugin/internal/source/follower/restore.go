@@ -27,9 +27,10 @@ type lineage struct {
 	mayRepeat bool
 	// doubt, unless it is empty, says why the lineage has to end.
 	doubt string
-	// isCutShort is true if records may have been dropped because the input had closed.
+	// isCutShort is true if the follower has stopped before all records of an entry were sent.
 	isCutShort bool
 
+	checkpointedAt  journal.Position
 	needsCheckpoint bool
 	retryAt         time.Time
 	rpkiWork        int
@@ -109,6 +110,7 @@ func (f *Follower) resume(state *journal.State) (obstacle string, _ error) {
 		}
 	}
 	l := &lineage{name: state.Lineage, opening: c.Opening, savedTable: state.SavedTable, mayRepeat: !state.Stopped}
+	l.checkpointedAt = c.Mark.Position
 	l.books = f.newBooks(*state, checkpointNote{c.Mark.Position, c.RPKIChangedAt})
 	f.lineage, f.reader = l, f.config.Folder.Read(c.Mark)
 	if state.Stopped || c.Mark.Position < state.Acknowledged.Position {
@@ -163,7 +165,9 @@ func (f *Follower) replayUntil(end journal.Position) error {
 		if e.Position >= end || e.Kind == journal.Damage && e.Until > end {
 			return nil
 		}
-		f.play(e)
+		if err := f.play(e); err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -177,7 +181,9 @@ func (f *Follower) replayUntilTime(end time.Time) error {
 		} else if err != nil {
 			return err
 		}
-		f.play(e)
+		if err := f.play(e); err != nil {
+			return err
+		}
 	}
 }
 
@@ -279,12 +285,10 @@ func (f *Follower) beginLineage() error {
 		if err := f.checkpoint(mark, l.opening); err != nil {
 			return err
 		}
-		return l.books.settle(true)
+		return l.books.saveNow()
 	}
-	for err := save(); err != nil; err = save() {
-		if !f.endure(err) {
-			return errStopped
-		}
+	if err := f.persist(save); err != nil {
+		return err
 	}
 	l.isNew = false
 	f.listRouters()

@@ -139,21 +139,20 @@ func (h *rpkiHistory) record(at time.Time) {
 	change := rpki.AppendChange([]byte{base}, from, data)
 	h.pass(at.Round(0))
 	h.passed = h.passed.Add(time.Nanosecond)
-	name := changeName(h.lineage, h.passed)
-	err := h.ledger.WriteSealed(name, func(w io.Writer) error {
+	err := h.ledger.WriteSealed(changeName(h.lineage, h.passed), func(w io.Writer) error {
 		_, err := w.Write(change)
 		return err
 	})
-	if err != nil {
-		h.log.Printf("Cannot write down new RPKI data, so the old stays in force: %v", errors.Join(err, h.ledger.Remove(name)))
+	if err != nil && !errors.Is(err, journal.ErrNotSynced) { // A replay would find such a file, so it counts.
+		h.log.Printf("Cannot write down new RPKI data, so the old stays in force: %v", err)
 		return
 	}
 	h.pending = append(h.pending, h.passed)
 	h.latest, h.knowsLatest = data, true
 }
 
-// advance applies the changes up to the time of an entry, and returns their number.
-func (h *rpkiHistory) advance(ctx context.Context, until time.Time) (changes int, _ error) {
+// advance applies the changes up to the time of an entry, and returns their number. After an error it may be called again.
+func (h *rpkiHistory) advance(until time.Time) (changes int, _ error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.pass(until)
@@ -161,7 +160,7 @@ func (h *rpkiHistory) advance(ctx context.Context, until time.Time) (changes int
 		data := h.latest
 		if len(h.pending) > 1 || !h.knowsLatest {
 			var err error
-			if data, err = h.load(ctx, h.pending[0]); err != nil {
+			if data, err = h.load(h.pending[0]); err != nil {
 				return changes, err
 			}
 		}
@@ -174,25 +173,24 @@ func (h *rpkiHistory) advance(ctx context.Context, until time.Time) (changes int
 	return changes, nil
 }
 
-// load returns the data after the next change. It tries again while the disk fails.
-func (h *rpkiHistory) load(ctx context.Context, at time.Time) (*rpki.Data, error) {
-	var change []byte
-	read := func(r io.Reader) (err error) {
-		change, err = io.ReadAll(r)
-		return err
-	}
-	err := h.ledger.ReadSealed(changeName(h.lineage, at), read)
-	for ; err != nil; err = h.ledger.ReadSealed(changeName(h.lineage, at), read) {
-		if journal.IsUnusable(err) || !pause(ctx, retryPeriod) {
-			return nil, err
+// load returns the data after the next change.
+func (h *rpkiHistory) load(at time.Time) (data *rpki.Data, _ error) {
+	err := h.ledger.ReadSealed(changeName(h.lineage, at), func(r io.Reader) error {
+		change, err := io.ReadAll(r)
+		if err != nil {
+			return err
 		}
-	}
-	switch {
-	case len(change) == 0:
-		return nil, journal.ErrDamaged
-	case change[0] == fromNoData:
-		return rpki.ApplyChange(nil, change[1:])
-	default:
-		return rpki.ApplyChange(h.inForce.Data(), change[1:])
-	}
+		if len(change) == 0 {
+			return journal.ErrDamaged
+		}
+		base := h.inForce.Data()
+		if change[0] == fromNoData {
+			base = nil
+		}
+		if data, err = rpki.ApplyChange(base, change[1:]); err != nil {
+			return fmt.Errorf("%w: %w", journal.ErrDamaged, err)
+		}
+		return nil
+	})
+	return data, err
 }

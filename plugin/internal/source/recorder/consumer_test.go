@@ -2,6 +2,7 @@ package recorder_test
 
 import (
 	"maps"
+	"regexp"
 	"slices"
 
 	"github.com/stretchr/testify/require"
@@ -18,9 +19,11 @@ type consumer struct {
 	routes, withoutRepeats ribtest.Consumer
 	// numbered has each record by its number, and final those that may not come again.
 	numbered, final map[number]string
-	// hasMissed is true once the journal has deleted something before the pipeline had it.
+	// hasMissed is true once the journal has deleted something that the pipeline needed.
 	hasMissed bool
 }
+
+var deletionLine = regexp.MustCompile("Going on at the oldest part|has deleted what follows its checkpoint")
 
 type number struct {
 	session   string
@@ -38,15 +41,12 @@ func (c *consumer) hasLosses() bool { return c.world.hasLosses || c.hasMissed }
 
 func (c *consumer) consume() {
 	t, name := c.world.t, c.pipeline.name
-	for _, record := range c.pipeline.output.records() {
+	records := c.pipeline.output.records()
+	c.hasMissed = c.hasMissed || c.pipeline != c.world.collector && deletionLine.MatchString(c.world.log.String())
+	for _, record := range records {
 		c.routes.Apply(record)
-		fields := gjson.GetMany(record, "session", "seq", "part", "type")
+		fields := gjson.GetMany(record, "session", "seq", "part")
 		n := number{fields[0].Str, fields[1].Int(), fields[2].Int()}
-		if fields[3].Str == "error" && !c.hasLosses() {
-			require.NotEqual(t, c.world.collector, c.pipeline, "the collector has lost something: %s", record)
-			require.Contains(t, record, "is no longer in the journal")
-			c.hasMissed = true
-		}
 		switch earlier, isRepeat := c.numbered[n]; {
 		case c.hasLosses():
 		case isRepeat:
@@ -63,6 +63,8 @@ func (c *consumer) consume() {
 func (c *consumer) checkNews(record string) {
 	t, name := c.world.t, c.pipeline.name
 	switch values(record, "type", "change") {
+	case "error":
+		require.Fail(t, name+" has lost something", record)
 	case "table_reset": // A router that connects gets one if the table has nothing of it.
 		for _, held := range c.withoutRepeats {
 			require.NotEqual(t, values(record, "router"), values(held, "router"), "%s resets a router that has routes: %s", name, record)

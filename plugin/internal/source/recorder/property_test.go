@@ -60,7 +60,7 @@ var (
 	})
 	keeps = []ribtest.Filter{filters[0], filters[0], filters[2], filters[3]}
 	// lossLine matches the lines with which a pipeline says that its table may lack something.
-	lossLine = regexp.MustCompile("the journal is damaged|The table is incomplete|is no longer in the journal|Cut off a torn end")
+	lossLine = regexp.MustCompile("the journal is damaged|The table is incomplete|Cut off a torn end")
 )
 
 // world plays random routers, outputs, crashes and faults against a rig.
@@ -81,8 +81,8 @@ func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.Int
 
 func newWorld(r *rig, seed uint64, hasLosses bool) *world {
 	w := &world{rig: r, random: rand.New(rand.NewPCG(seed, 0)), hasLosses: hasLosses, consumers: map[*pipeline]*consumer{}}
-	w.journal.MaxBytes = oneOf[int64](w.random, 64<<10, 96<<10, 1<<30)
-	w.journal.MaxAge = oneOf(w.random, 0, 0, 80*time.Second)
+	w.journal.MaxBytes = oneOf[int64](w.random, 24<<10, 32<<10, 64<<10, 1<<30)
+	w.journal.MaxAge = oneOf(w.random, 0, 0, 40*time.Second)
 	for _, p := range w.pipelines() {
 		w.consumers[p] = newConsumer(w, p)
 		p.filter, p.keep = filters[0], keeps[0]
@@ -121,7 +121,7 @@ func (w *world) changeSettings(p *pipeline) {
 		p.staleAfter = time.Second - p.staleAfter
 	}
 	p.validates = p.validates || p.filter.Key == "rpki_statuses"
-	w.log.printf("test: %s has %v", p.name, p.settings)
+	w.log.printf("test: %s has %+v", p.name, p.settings)
 }
 
 func (w *world) step() {
@@ -158,12 +158,24 @@ func (w *world) moveRouter(router *ribtest.Router) {
 		w.setROAs(w.roas)
 	case n < 90:
 		router.Reconnect()
-	case n < 94:
+	case n < 93:
 		router.Disconnect()
 		clear(router.Steady)
+	case n < 97:
+		w.visit()
 	default:
 		w.wait(2 * staleAfter)
 	}
+}
+
+// visit has a new router send a few routes, and leave for good.
+func (w *world) visit() {
+	router := &ribtest.Router{Name: fmt.Sprint("visitor", w.random.Uint32())}
+	w.startRouter(router)
+	for range 15 {
+		router.Change()
+	}
+	router.Disconnect()
 }
 
 // disturb does something that loses nothing.
@@ -175,14 +187,26 @@ func (w *world) disturb(p *pipeline) {
 		p.output.become(h)
 	case n < 50:
 		w.setDisk(oneOf(w.random, 0, 0, 0.02, 0.1), w.random.IntN(6) == 0, w.random.IntN(8) == 0)
-	case n < 60:
+	case n < 55:
 		p.kill()
+	case n < 60:
+		w.leaveReaderBehind()
 	case n < 80:
 		w.planCrash(p)
 	case n < 90:
 		p.stop()
 	default:
 		w.stopInGoodHealth(p)
+	}
+}
+
+// leaveReaderBehind lets so much happen without the reader that the journal may delete what it needs.
+func (w *world) leaveReaderBehind() {
+	w.recover()
+	oneOf(w.random, w.reader.kill, func() { w.reader.stop() }, func() { w.reader.output.become(stalled) })()
+	for range 25 {
+		w.moveRouter(oneOf(w.random, w.routers...))
+		w.wait(2 * time.Second)
 	}
 }
 
@@ -226,11 +250,10 @@ func (w *world) causeLoss() {
 			w.disk.FlipByte(path, w.random.Int())
 		}
 	case 4:
-		w.reader.kill()
-		for range 30 {
-			w.moveRouter(oneOf(w.random, w.routers...))
-			w.wait(time.Second)
-		}
+		w.visit()
+		w.wait(oneOf(w.random, 10*time.Millisecond, time.Second))
+		w.log.printf("test: power cut")
+		w.disk.PowerCut()
 	default:
 		oneOf(w.random, p.kill, func() { p.stop() }, func() { w.stopInGoodHealth(p) })()
 		w.changeSettings(p)

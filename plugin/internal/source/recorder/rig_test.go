@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"math"
 	"os"
@@ -11,6 +12,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -48,6 +51,8 @@ type rig struct {
 	roaFile           string
 	collector, reader *pipeline
 	log               testLog
+	// refusesCheckpoints stands for a disk that has room only for small files.
+	refusesCheckpoints atomic.Bool
 }
 
 func inRig(t *testing.T, seed uint64, test func(*rig)) {
@@ -117,11 +122,11 @@ func (r *rig) await(what string, isTrue func() bool) {
 
 // settings is what an operator sets for a pipeline.
 type settings struct {
-	filter, keep             ribtest.Filter
-	lacksTable, validates    bool
-	isUnordered              bool
-	staleAfter, snapshotsGap time.Duration
-	startFrom                time.Time
+	filter, keep              ribtest.Filter
+	lacksTable, validates     bool
+	isUnordered, lacksJournal bool
+	staleAfter, snapshotsGap  time.Duration
+	startFrom                 time.Time
 	// change, if not nil, sets whatever else a test needs.
 	change func(*decode.Config)
 }
@@ -171,7 +176,7 @@ func (s *stoppable) Wait() {
 }
 
 func (p *pipeline) inputConfig(resources *service.Resources) input.Config {
-	config := input.Config{Decoding: decode.NewConfig(), Ordered: !p.isUnordered, MaxPendingBytes: 1 << 20}
+	config := input.Config{Decoding: decode.NewConfig(), Ordered: !p.isUnordered, MaxPendingBytes: 256 << 10}
 	set := func(f *filter.Filter, to ribtest.Filter) {
 		if to.Key != "" {
 			require.NoError(p.rig.t, filter.KeyNamed(to.Key).Add(f, to.Values))
@@ -208,7 +213,7 @@ func (p *pipeline) start() *journaltest.Process {
 	source := &stoppable{finished: make(chan struct{})}
 	source.draining, source.drain = context.WithCancel(context.Background())
 	writing := r.journal
-	writing.Folder = journal.Folder{Disk: current.process, Path: directory}
+	writing.Folder = journal.Folder{Disk: processDisk{current.process, r}, Path: directory}
 	if p == r.collector {
 		current.sockets = newSockets(source.draining)
 		source.replayUntil = recorder.New(writing, current.sockets, config.RPKI, resources)
@@ -216,10 +221,27 @@ func (p *pipeline) start() *journaltest.Process {
 		following := follower.Config{Folder: writing.Folder, Name: p.name, StartFrom: p.startFrom, RPKI: config.RPKI}
 		source.replayUntil = follower.New(following, resources)
 	}
-	current.source, current.input = source, input.New(config, source, resources)
+	if current.source = source; p.lacksJournal {
+		current.input = input.New(config, current.sockets, resources)
+		context.AfterFunc(current.input.Draining(), source.drain)
+	} else {
+		current.input = input.New(config, source, resources)
+	}
 	p.run = current
 	go current.serve(p.output, config.Ordered)
 	return current.process
+}
+
+type processDisk struct {
+	*journaltest.Process
+	rig *rig
+}
+
+func (d processDisk) OpenFile(path string, flag int) (journal.File, error) {
+	if d.rig.refusesCheckpoints.Load() && strings.HasSuffix(path, ".checkpoint.tmp") {
+		return nil, &fs.PathError{Op: "open", Path: path, Err: syscall.ENOSPC}
+	}
+	return d.Process.OpenFile(path, flag)
 }
 
 // serve does what Benthos does, until the process dies.

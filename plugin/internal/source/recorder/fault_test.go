@@ -1,0 +1,165 @@
+package recorder_test
+
+import (
+	"bytes"
+	"encoding/binary"
+	"hash/crc32"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
+)
+
+func TestADamagedFileStopsNoStart(t *testing.T) {
+	for _, suffix := range []string{".checkpoint", "state", "position", ".rpki", "in-use"} {
+		t.Run(suffix, func(t *testing.T) {
+			inScenario(t, func(r *rig) {
+				consumers := map[*pipeline]ribtest.Consumer{r.collector: {}, r.reader: {}}
+				for p := range consumers {
+					p.validates = true
+					p.start()
+				}
+				r.connect("r1", 1, 2)
+				r.settle()
+				r.setROAs(map[string]int{"10.0.1.0/24": modelOrigin})
+				r.wait(3 * time.Second)
+				r.collector.kill()
+				r.reader.kill()
+				require.NotEmpty(t, r.files(suffix))
+				for _, path := range r.files(suffix) {
+					r.disk.FlipByte(path, 25)
+				}
+
+				r.collector.start()
+				r.reader.start()
+				r.connect("r1", 3)
+				for p, consumer := range consumers {
+					require.Equal(t, []string{"10.0.1.0/24 valid", "10.0.2.0/24 not_found", "10.0.3.0/24 not_found"}, p.consume(consumer), p.name)
+				}
+			})
+		})
+	}
+}
+
+// withFormat2 rewrites a part's first block, or a sealed file, as a later release might have written it.
+func withFormat2(t *testing.T, path string, data []byte, part uint32) []byte {
+	table := crc32.MakeTable(crc32.Castagnoli)
+	if !strings.HasSuffix(path, journal.PartSuffix) {
+		data[len("connect-bmp journal\n")+1] = 2
+		sealed := data[:len(data)-crc32.Size]
+		return binary.BigEndian.AppendUint32(sealed, crc32.Checksum(sealed, table))
+	}
+	require.Contains(t, string(data), `"format":1`)
+	data = bytes.Replace(data, []byte(`"format":1`), []byte(`"format":2`), 1)
+	body := data[23:][:binary.BigEndian.Uint32(data[11:])]
+	binary.BigEndian.PutUint32(data[15:], crc32.Checksum(body, table))
+	binary.BigEndian.PutUint32(data[19:], crc32.Update(part, table, data[:19]))
+	return data
+}
+
+func TestALaterFormatIsRefusedAndLeftAsItIs(t *testing.T) {
+	for _, suffix := range []string{journal.PartSuffix, ".checkpoint", "state"} {
+		t.Run(suffix, func(t *testing.T) {
+			inScenario(t, func(r *rig) {
+				r.collector.start()
+				r.reader.start()
+				r.connect("r1", 1)
+				r.settle()
+				r.collector.stop()
+				r.wait(time.Second)
+				r.reader.stop()
+				r.collector.start()
+				r.connect("r1", 2)
+				r.settle()
+				r.collector.stop()
+				contents, err := r.folder().Contents()
+				require.NoError(t, err)
+				paths, later := r.files(suffix), map[string][]byte{}
+				if suffix == journal.PartSuffix {
+					paths = paths[1:] // The reader has finished the first.
+				}
+				for _, path := range paths {
+					data, _ := r.disk.ReadFile(path)
+					later[path] = withFormat2(t, path, data, contents.Parts[1].Position.Part())
+					r.disk.WriteFile(path, later[path])
+				}
+
+				for _, p := range r.pipelines() {
+					p.output.records()
+					p.start()
+				}
+				r.wait(time.Minute)
+				for _, p := range r.pipelines() {
+					require.Empty(t, p.output.records())
+					require.ErrorContains(t, p.run.input.Connect(t.Context()), "the journal's format is 2, and this release reads 1", p.name)
+				}
+				for path, want := range later {
+					data, _ := r.disk.ReadFile(path)
+					require.Equal(t, want, data, path)
+				}
+			})
+		})
+	}
+}
+
+func TestAFullDiskHoldsRoutersUntilThereIsRoom(t *testing.T) {
+	inScenario(t, func(r *rig) {
+		r.collector.start()
+		router := r.connect("r1")
+		r.collector.news()
+		r.disk.SetFull(true)
+		r.wait(2 * time.Second)
+		router.announce(1)
+		r.wait(time.Minute)
+		require.ErrorContains(t, r.collector.run.input.Connect(t.Context()), "no space left on device")
+
+		r.disk.SetFull(false)
+		r.collector.expect("10.0.1.0/24 added")
+		require.NoError(t, r.collector.run.input.Connect(t.Context()))
+	})
+}
+
+// The writer waits for the checkpoint at the start of its last part, and the pipeline must not wait for the writer meanwhile.
+func TestACheckpointThatFailsAtMaxBytesHoldsRoutersOnlyForAWhile(t *testing.T) {
+	for _, crashes := range []bool{false, true} {
+		inScenario(t, func(r *rig) {
+			r.journal.MaxBytes = 16 << 10
+			r.collector.start()
+			router := r.connect("r1")
+			r.settle()
+			r.refusesCheckpoints.Store(true)
+			r.wait(10 * time.Minute)
+			require.Contains(t, r.log.String(), "Routers are held back")
+			if crashes {
+				r.collector.kill()
+				r.collector.start()
+				router = r.connect("r1")
+			}
+			r.refusesCheckpoints.Store(false)
+			router.announce(1)
+			require.Contains(t, r.collector.news(), "10.0.1.0/24 added")
+		})
+	}
+}
+
+func TestAPowerCutLeavesNoRouteOfARouterThatTheJournalWouldForget(t *testing.T) {
+	for seed := range uint64(8) {
+		inRig(t, seed, func(r *rig) {
+			consumer := ribtest.Consumer{}
+			r.collector.start()
+			r.settle()
+			r.connect("r1", 1)
+			r.wait(10 * time.Millisecond)
+			r.disk.PowerCut()
+			r.collector.kill()
+
+			r.collector.start()
+			r.wait(3 * staleAfter)
+			require.Empty(t, r.collector.consume(consumer))
+		})
+	}
+}
