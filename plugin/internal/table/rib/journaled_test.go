@@ -74,6 +74,17 @@ func TestAWaitBeginsNoSoonerThanTheEndOfASkip(t *testing.T) {
 	r.expect("10.0.1.0/24 removed expired")
 }
 
+func TestNoTimeIsSkippedTwice(t *testing.T) {
+	r := newReplay(t, nil)
+	r.connect("r1", announce(pre, one)).close()
+	r.takeRecords()
+	r.skip(time.Hour)
+	r.wait(-time.Hour)
+	r.skip(time.Hour)
+	r.wait(rib.DefaultStaleAfter)
+	r.expect("10.0.1.0/24 removed expired")
+}
+
 func TestABacklogMayFollowASkip(t *testing.T) {
 	for wait, want := range map[time.Duration]string{
 		time.Second: "10.0.2.0/24", time.Minute: "10.0.2.0/24 added", -time.Hour: "10.0.2.0/24 added",

@@ -101,10 +101,11 @@ func (t *Table) Advance(to time.Time) {
 // Skip says that the time since the last [Table.Advance] was not spent waiting for routers, so that
 // it counts towards no deadline. Advance must follow, with the same time.
 func (t *Table) Skip(to time.Time) {
-	if t.timers.at.IsZero() || !to.After(t.timers.at) {
+	from := t.now(t.timers.at) // If the time has gone back, none is skipped twice.
+	if from.IsZero() || !to.After(from) {
 		return
 	}
-	t.timers.skipped += to.Sub(t.timers.at)
+	t.timers.skipped += to.Sub(from)
 	t.timers.at = to
 	t.timers.resumedAt = to
 }
