@@ -209,7 +209,7 @@ func (f *Follower) checkpointIfDue(at journal.Mark, isUrgent bool) {
 		limit = max(limit, int(f.driver.Table.Bytes()/tableBytesPerWork))
 	}
 	isDue := l.needsCheckpoint || f.player.Work()+l.rpkiWork >= limit
-	if !isUrgent && !(isDue && time.Now().After(l.retryAt)) {
+	if !isUrgent && (!isDue || time.Now().Before(l.retryAt)) {
 		return
 	}
 	if err := f.checkpoint(at, nil); err != nil {

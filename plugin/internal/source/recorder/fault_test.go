@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 )
@@ -37,8 +38,9 @@ func TestADamagedFileStopsNoStart(t *testing.T) {
 				r.collector.start()
 				r.reader.start()
 				r.connect("r1", 3)
+				want := []string{"10.0.1.0/24 valid", "10.0.2.0/24 not_found", "10.0.3.0/24 not_found"}
 				for p, consumer := range consumers {
-					require.Equal(t, []string{"10.0.1.0/24 valid", "10.0.2.0/24 not_found", "10.0.3.0/24 not_found"}, p.consume(consumer), p.name)
+					require.Equal(t, want, p.consume(consumer), p.name)
 				}
 			})
 		})
@@ -95,7 +97,8 @@ func TestALaterFormatIsRefusedAndLeftAsItIs(t *testing.T) {
 				r.wait(time.Minute)
 				for _, p := range r.pipelines() {
 					require.Empty(t, p.output.records())
-					require.ErrorContains(t, p.run.input.Connect(t.Context()), "the journal's format is 2, and this release reads 1", p.name)
+					err := p.run.input.Connect(t.Context())
+					require.ErrorContains(t, err, "the journal's format is 2, and this release reads 1", p.name)
 				}
 				for path, want := range later {
 					data, _ := r.disk.ReadFile(path)
@@ -144,6 +147,45 @@ func TestACheckpointThatFailsAtMaxBytesHoldsRoutersOnlyForAWhile(t *testing.T) {
 			require.Contains(t, r.collector.news(), "10.0.1.0/24 added")
 		})
 	}
+}
+
+func TestATableAtMaxBytesIsToldAgainOnlyAfterACrash(t *testing.T) {
+	inScenario(t, func(r *rig) {
+		r.collector.change = func(c *decode.Config) { c.Table.MaxBytes = 1 }
+		r.collector.start()
+		r.connect("r1", 1)
+		r.collector.news()
+		require.NotZero(t, r.collector.table().Refused())
+		r.collector.kill()
+
+		r.collector.start()
+		require.Contains(t, r.collector.news(), "table_reset r1")
+		r.connect("r1", 1)
+		r.collector.news()
+		r.collector.stop()
+		r.collector.start()
+		r.collector.expect()
+	})
+}
+
+// With a state that still said so, a crash and other settings would go without a table_reset.
+func TestNothingIsSentWhileTheStateSaysThatNothingWas(t *testing.T) {
+	inScenario(t, func(r *rig) {
+		r.collector.start()
+		r.reader.start()
+		router := r.connect("r1")
+		r.reader.news()
+		r.reader.stop()
+		router.announce(1)
+		r.settle()
+
+		r.disk.SetFull(true)
+		r.reader.start()
+		r.wait(time.Minute)
+		require.Empty(t, r.reader.output.records())
+		r.disk.SetFull(false)
+		r.reader.expect("10.0.1.0/24 added")
+	})
 }
 
 func TestAPowerCutLeavesNoRouteOfARouterThatTheJournalWouldForget(t *testing.T) {

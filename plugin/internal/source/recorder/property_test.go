@@ -116,12 +116,12 @@ func (w *world) changeSettings(p *pipeline) {
 	case 3:
 		p.isUnordered = !p.isUnordered
 	case 4:
-		p.snapshotsGap = 15*time.Second - p.snapshotsGap
+		p.snapshotInterval = 15*time.Second - p.snapshotInterval
 	default:
-		p.staleAfter = time.Second - p.staleAfter
+		p.furtherStaleAfter = time.Second - p.furtherStaleAfter
 	}
 	p.validates = p.validates || p.filter.Key == "rpki_statuses"
-	w.log.printf("test: %s has %+v", p.name, p.settings)
+	w.log.printf("test: %s has filter %q, keep %q, rpki %v", p.name, p.filter.Key, p.keep.Key, p.validates)
 }
 
 func (w *world) step() {
@@ -382,9 +382,10 @@ func (*world) excuses(table *rib.Table) func(identity, _ string) bool {
 	var complete []string
 	for router := range table.Routers(event.Router{}, nil) {
 		for status := range router.Peers(bmp.PeerKey{}) {
+			peer := fmt.Sprint(router.Name, " ", status.Peer.Type, " ", status.Peer.Address, " ", status.Peer.ASN)
 			for _, view := range status.Views {
-				if peer := status.Peer; view.State != rib.Incomplete {
-					complete = append(complete, fmt.Sprint(router.Name, " ", peer.Type, " ", peer.Address, " ", peer.ASN, " ", view.RIB, " "))
+				if view.State != rib.Incomplete {
+					complete = append(complete, fmt.Sprint(peer, " ", view.RIB, " "))
 				}
 			}
 		}

@@ -122,11 +122,11 @@ func (r *rig) await(what string, isTrue func() bool) {
 
 // settings is what an operator sets for a pipeline.
 type settings struct {
-	filter, keep              ribtest.Filter
-	lacksTable, validates     bool
-	isUnordered, lacksJournal bool
-	staleAfter, snapshotsGap  time.Duration
-	startFrom                 time.Time
+	filter, keep                        ribtest.Filter
+	lacksTable, validates               bool
+	isUnordered, lacksJournal           bool
+	furtherStaleAfter, snapshotInterval time.Duration
+	startFrom                           time.Time
 	// change, if not nil, sets whatever else a test needs.
 	change func(*decode.Config)
 }
@@ -186,7 +186,8 @@ func (p *pipeline) inputConfig(resources *service.Resources) input.Config {
 	set(&decoding.Default.Filter, p.filter)
 	if !p.lacksTable {
 		decoding.Table = &rib.Config{
-			Previous: true, StaleAfter: staleAfter + p.staleAfter, SnapshotInterval: p.snapshotsGap, MaxBytes: rib.DefaultMaxBytes,
+			Previous: true, MaxBytes: rib.DefaultMaxBytes,
+			StaleAfter: staleAfter + p.furtherStaleAfter, SnapshotInterval: p.snapshotInterval,
 		}
 		set(&decoding.Table.Keep, p.keep)
 	}

@@ -89,5 +89,3 @@ func (r *rig) outlastMaxAge() {
 		return folder.Oldest(contents).After(since)
 	})
 }
-
-func stamp(at time.Time) string { return at.UTC().Format("2006-01-02T15:04:05.000000Z") }

@@ -1,7 +1,9 @@
 package recorder_test
 
 import (
+	"bytes"
 	"context"
+	"errors"
 	"net/netip"
 	"slices"
 	"sync"
@@ -93,10 +95,17 @@ func (s *sockets) open() []*connection {
 	return slices.DeleteFunc(slices.Clone(s.connections), func(c *connection) bool { return c.isHungUp })
 }
 
+// garbage is what a test writes for bytes that are no frame.
+var garbage = []byte("garbage")
+
 func (c *connection) serve(session input.Session) {
 	session.Start(c.from, time.Now())
 	for frame := c.next(); frame != nil; frame = c.next() {
-		session.Frame(frame, time.Now())
+		if bytes.Equal(frame, garbage) {
+			session.Damage(frame, errors.New("it is not BMP"), time.Now())
+		} else {
+			session.Frame(frame, time.Now())
+		}
 		if len(c.frames)%8 == 0 {
 			session.Flush()
 		}

@@ -72,6 +72,13 @@ func (r *rig) oldestPartBegan() time.Time {
 	return folder.Oldest(contents)
 }
 
+// loss is the error record for an interval, in brief.
+func loss(from, until time.Time) string {
+	const layout = "2006-01-02T15:04:05.000000Z"
+	interval := "from " + from.UTC().Format(layout) + " until " + until.UTC().Format(layout)
+	return "error what arrived " + interval + " is no longer in the journal"
+}
+
 func TestAStartBeforeTheOldestPartNamesWhatIsMissing(t *testing.T) {
 	inScenario(t, func(r *rig) {
 		r.journal.MaxAge = shortAge
@@ -83,7 +90,7 @@ func TestAStartBeforeTheOldestPartNamesWhatIsMissing(t *testing.T) {
 		oldest := r.oldestPartBegan()
 
 		r.reader.start()
-		r.reader.expect("error what arrived from "+stamp(r.reader.startFrom)+" until "+stamp(oldest)+" is no longer in the journal", "10.0.2.0/24")
+		r.reader.expect(loss(r.reader.startFrom, oldest), "10.0.2.0/24")
 	})
 }
 
@@ -101,8 +108,7 @@ func TestAReaderThatIsLeftBehindNamesWhatItHasLost(t *testing.T) {
 		oldest := r.oldestPartBegan()
 
 		r.reader.start()
-		r.reader.expect("error what arrived from "+stamp(lastRead)+" until "+stamp(oldest)+" is no longer in the journal",
-			"table_reset r1", "10.0.1.0/24 added", "10.0.2.0/24 added")
+		r.reader.expect(loss(lastRead, oldest), "table_reset r1", "10.0.1.0/24 added", "10.0.2.0/24 added")
 	})
 }
 
@@ -170,7 +176,8 @@ func TestTurningTheJournalOnKeepsASavedTableAndOffResets(t *testing.T) {
 			r.collector.expect("10.0.1.0/24 unchanged", "10.0.2.0/24 unchanged")
 			r.collector.stop()
 
-			require.ElementsMatch(t, []string{"table_reset r1", "table_reset r2", "10.0.1.0/24 added", "10.0.2.0/24 added"}, runWithoutJournal(1, 2))
+			news := runWithoutJournal(1, 2)
+			require.ElementsMatch(t, []string{"table_reset r1", "table_reset r2", "10.0.1.0/24 added", "10.0.2.0/24 added"}, news)
 		}
 	})
 }
