@@ -18,7 +18,7 @@ import (
 
 // outlastDiskFault sends a dump to a collector whose disk is about to fail with an error, until it is mended.
 func outlastDiskFault(t *testing.T, collector *harness.Process, web, reason string, mend func()) {
-	dump := tablegen.Table{Routes: 40_000}
+	dump := tablegen.Table{Routes: 20_000}
 	finish := sendUntilHeld(t, dialCollector(t, collector.Address()), dump.Bytes())
 	assert.Contains(t, collector.Stderr.AwaitText("routers are held back"), reason)
 	awaitPage(t, "http://"+web+"/ready", http.StatusServiceUnavailable)
@@ -46,7 +46,7 @@ func TestAFullDiskHoldsRoutersUntilThereIsRoom(t *testing.T) {
 	}
 	setLimit(50_000)
 	outlastDiskFault(t, collector, web, "file too large", func() { setLimit(usual.Cur) })
-	assert.Equal(t, collector.Stdout.All(), connectBMP(t, "decode", folder))
+	requireSameLines(t, connectBMP(t, "decode", folder), collector.Stdout.All())
 }
 
 // A folder that may not be written stands in for a read-only disk. That shows at the start, and at the next part.

@@ -54,17 +54,23 @@ func wholeRecords(lines []string) []string {
 	return lines
 }
 
-// sendUntilHeld sends a stream until the collector stops reading it, which it must. The function that it returns
-// sends the rest, and hangs up.
+// sendUntilHeld sends a stream until the collector stops reading, which it must. The kernel may have room for all
+// of it, so messages of an unknown type follow. The function that it returns sends the rest, and hangs up.
 func sendUntilHeld(t *testing.T, conn net.Conn, stream []byte) (finish func()) {
 	t.Helper()
 	require.NoError(t, conn.(*net.TCPConn).SetWriteBuffer(64<<10))
-	for {
+	filler := Frame(3, 251, make([]byte, 60_000))
+	for sent := 0; ; {
+		require.Less(t, sent, 100<<20, "the router was not held back")
 		require.NoError(t, conn.SetWriteDeadline(time.Now().Add(500*time.Millisecond)))
 		n, err := conn.Write(stream)
-		require.ErrorIs(t, err, os.ErrDeadlineExceeded, "the router was not held back")
-		if stream = stream[n:]; n == 0 {
+		if n == 0 {
+			require.ErrorIs(t, err, os.ErrDeadlineExceeded)
 			break
+		}
+		sent += n
+		if stream = stream[n:]; len(stream) == 0 {
+			stream = filler
 		}
 	}
 	return func() {
@@ -115,7 +121,7 @@ func TestSIGTERMLeavesABacklogInTheJournal(t *testing.T) {
 func TestAJournalAtMaxBytesHoldsRouters(t *testing.T) {
 	t.Parallel()
 	const maxBytes = 200_000
-	folder, dump := t.TempDir(), tablegen.Table{Routes: 80_000}
+	folder, dump := t.TempDir(), tablegen.Table{Routes: 50_000}
 	collector, output := stalledCollector(t, journalFlags(folder, fmt.Sprint("journal.max_bytes=", maxBytes), "max_pending_bytes=1")...)
 	finish := sendUntilHeld(t, dialCollector(t, collector.Address()), dump.Bytes())
 	collector.Stderr.AwaitText("The journal has reached max_bytes")
