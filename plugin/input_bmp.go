@@ -34,7 +34,8 @@ func inputSpec() *service.ConfigSpec {
 		Categories("Network").
 		Summary("Takes BMP sessions from routers and emits a record for each route and each other message.").
 		Description("Each connection's records come in order, between a `session_start` and a `session_end`. "+
-			"A batch that is refused is sent again. While the output is stalled the input stops reading, or fills its `journal`, and drops nothing.").
+			"A batch that is refused is sent again. "+
+			"While the output is stalled the input stops reading, or fills its `journal`, and drops nothing.").
 		Fields(
 			service.NewStringField(fieldAddress).
 				Description("Where to listen, as host:port. Give this, `connect`, or both.").

@@ -29,7 +29,8 @@ func journalInputSpec() *service.ConfigSpec {
 		Stable().
 		Categories("Local").
 		Summary("Follows the journal of a `bmp` input, from another stream or process, and emits the same records.").
-		Description("It reads at its own pace, never holds up the collector, and goes on after a restart where its output had acknowledged. "+
+		Description("It reads at its own pace, never holds up the collector, "+
+			"and goes on after a restart where its output had acknowledged. "+
 			"If what it needs has been deleted, it goes on at the oldest part with an `error` record.").
 		Fields(
 			service.NewStringField(fieldDirectory).Description("The collector's `journal.directory`."),
