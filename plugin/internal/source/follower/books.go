@@ -16,7 +16,7 @@ const (
 	settlePeriod = 50 * time.Millisecond
 	// savePeriod does so for a power cut.
 	savePeriod = 10 * time.Second
-	// routersPeriod is how soon the state lists a new router.
+	// routersPeriod is how often the state's routers are compared with the table's.
 	routersPeriod = time.Second
 )
 
@@ -174,11 +174,15 @@ func (b *books) followTable(atOnce bool) {
 	}
 }
 
-// lists reports whether the state has a router.
-func (b *books) lists(router event.Router) bool {
+// addRouter has a router saved with the next position, and reports whether the state lacked it.
+func (b *books) addRouter(router event.Router) (isNew bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return slices.Contains(b.state.Routers, router)
+	i, isListed := slices.BinarySearchFunc(b.state.Routers, router, event.Router.Compare)
+	if !isListed {
+		b.state.Routers, b.isUnsaved = slices.Insert(b.state.Routers, i, router), true
+	}
+	return !isListed
 }
 
 // save deletes nothing that the state on disk still points to.

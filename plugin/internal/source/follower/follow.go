@@ -165,7 +165,7 @@ func (f *Follower) mayBeRepeating() bool {
 // introduce precedes the first record of a router in a session. The consumer must not hear of a router that a power cut could
 // take out of the journal, since it would never get a table_reset.
 func (f *Follower) introduce(router event.Router) {
-	if f.driver.Table != nil && !f.driver.Muted && !f.lineage.books.lists(router) {
+	if f.driver.Table != nil && !f.driver.Muted && f.lineage.books.addRouter(router) {
 		_ = f.reader.Sync() // If this fails, the writer's own sync soon follows.
 	}
 }
