@@ -377,14 +377,14 @@ func (w *world) truthFor(p *pipeline) map[string]string {
 	return truth
 }
 
-// excuses returns a function that reports whether a route's view is marked as incomplete, or is unknown to the table.
+// excuses returns a function that reports whether a route's view is marked as incomplete or stale, or is unknown to the table.
 func (*world) excuses(table *rib.Table) func(identity, _ string) bool {
 	var complete []string
 	for router := range table.Routers(event.Router{}, nil) {
 		for status := range router.Peers(bmp.PeerKey{}) {
 			peer := fmt.Sprint(router.Name, " ", status.Peer.Type, " ", status.Peer.Address, " ", status.Peer.ASN)
 			for _, view := range status.Views {
-				if view.State != rib.Incomplete {
+				if view.State != rib.Incomplete && view.State != rib.Stale {
 					complete = append(complete, fmt.Sprint(peer, " ", view.RIB, " "))
 				}
 			}
