@@ -241,7 +241,8 @@ func (q *Queue) hasRoom() bool {
 		readAhead = q.size.largest
 	}
 	overdue := q.state() == awaitingAck && time.Since(q.sentAt) >= overdueAfter
-	return overdue && withinBudget && q.retry.refusals == 0 && (q.waitingBytes < readAhead || d.config.FromJournal)
+	holdsUpOthers := d.config.FromJournal && len(d.queues) > 1
+	return overdue && withinBudget && q.retry.refusals == 0 && (q.waitingBytes < readAhead || holdsUpOthers)
 }
 
 // announce tells the dispatcher if the queue is ready, and wakes whoever waits on the queue.

@@ -181,6 +181,7 @@ func (b *books) addRouter(router event.Router) (isNew bool) {
 	i, isListed := slices.BinarySearchFunc(b.state.Routers, router, event.Router.Compare)
 	if !isListed {
 		b.state.Routers, b.isUnsaved = slices.Insert(b.state.Routers, i, router), true
+		b.listedAt = time.Now() // The table does not have it yet.
 	}
 	return !isListed
 }

@@ -29,7 +29,10 @@ func (f Folder) WriteSealed(name string, write func(io.Writer) error) error {
 		checked := io.MultiWriter(out, checksum)
 		// The buffered writer keeps its own errors until it is flushed.
 		_, _ = checked.Write(binary.BigEndian.AppendUint16([]byte(sealMagic), Format))
-		content, err := zstd.NewWriter(checked, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderCRC(false))
+		content, err := zstd.NewWriter(checked,
+			zstd.WithEncoderLevel(zstd.SpeedFastest),
+			zstd.WithEncoderCRC(false),
+			zstd.WithLowerEncoderMem(true))
 		if err != nil {
 			return err
 		}
