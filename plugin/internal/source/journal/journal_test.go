@@ -2,7 +2,9 @@ package journal_test
 
 import (
 	"context"
+	"errors"
 	"io"
+	"io/fs"
 	"os"
 	"slices"
 	"sync"
@@ -31,6 +33,34 @@ func TestAReaderFollowsOverPartsAndRuns(t *testing.T) {
 		}
 		assert.Greater(r.t, len(r.partFiles()), 4, "only restarts began parts")
 		assert.Equal(r.t, series(1, 450), r.numbers(r.fromOldest()))
+	})
+}
+
+func TestLargeBlocksAreReadAheadOverPartsAndFaults(t *testing.T) {
+	inRig(t, 0, func(r *rig) {
+		r.config.MaxBytes = 8 << 20
+		r.start()
+		for range 60 {
+			r.write(50, 0)
+			wait(brief)
+		}
+		r.stop()
+		reader := r.fromOldest()
+		defer reader.Close()
+		r.disk.SetFailureRate(0.2)
+		for next := uint64(1); next <= r.appended; {
+			e, err := reader.Peek()
+			if _, isOfDisk := errors.AsType[*fs.PathError](err); isOfDisk {
+				continue
+			}
+			require.NoError(r.t, err)
+			require.NotEqual(r.t, journal.Damage, e.Kind)
+			if e.Kind == journal.Frames {
+				require.Equal(r.t, dataOf(next), e.Data)
+				next++
+			}
+			reader.Pass()
+		}
 	})
 }
 

@@ -37,27 +37,28 @@ func findPrefixes(frame []byte) (from, to int) {
 	}
 	c := wire.NewCursor(frame)
 	c.Bytes(timeEnd+skipped+len(bgpMarker), "marker")
-	update := c.Sub(int(c.Uint16("length"))-len(bgpMarker)-2, "UPDATE")
-	update.Uint8("type")
-	withdrawn := update.Sub(int(update.Uint16("length")), "withdrawn routes")
-	attributes := update.Sub(int(update.Uint16("length")), "attributes")
-	prefixes := update
+	end := timeEnd + skipped + int(c.Uint16("length"))
+	c.Uint8("type")
+	withdrawnLen := len(c.Bytes(int(c.Uint16("length")), "withdrawn routes"))
+	withdrawnEnd := c.Offset()
+	attributes := c.Bytes(int(c.Uint16("length")), "attributes")
 	switch {
-	case c.Err() != nil || update.Err() != nil:
+	case c.Err() != nil || end > len(frame):
 		return 0, 0
-	case update.Len() > 0:
-	case withdrawn.Len() > 0:
-		prefixes = withdrawn
-	default:
-		prefixes = findMultiprotocol(attributes)
+	case c.Offset() < end:
+		return c.Offset(), end
+	case withdrawnLen > 0:
+		return withdrawnEnd - withdrawnLen, withdrawnEnd
 	}
-	return prefixes.Offset(), prefixes.Offset() + prefixes.Len()
+	from, to = findMultiprotocol(attributes)
+	start := c.Offset() - len(attributes)
+	return start + from, start + to
 }
 
-// findMultiprotocol returns the prefixes of the first attribute of RFC 4760, or nothing.
-func findMultiprotocol(attributes wire.Cursor) wire.Cursor {
+// findMultiprotocol returns the span of the prefixes in the first attribute of RFC 4760, or an empty one.
+func findMultiprotocol(b []byte) (from, to int) {
 	const extendedLength, reach, unreach, familyLen = 0x10, 14, 15, 3
-	for attributes.Len() > 0 && attributes.Err() == nil {
+	for attributes := wire.NewCursor(b); attributes.Len() > 0; {
 		flags, code, length := attributes.Uint8("flags"), attributes.Uint8("code"), int(attributes.Uint8("length"))
 		if flags&extendedLength != 0 {
 			length = length<<8 | int(attributes.Uint8("length"))
@@ -70,8 +71,8 @@ func findMultiprotocol(attributes wire.Cursor) wire.Cursor {
 			value.Bytes(int(value.Uint8("length"))+1, "next hop")
 		}
 		if value.Err() == nil {
-			return value
+			return value.Offset(), attributes.Offset()
 		}
 	}
-	return wire.Cursor{}
+	return 0, 0
 }

@@ -2,11 +2,6 @@ package journal
 
 import (
 	"errors"
-	"io"
-	"io/fs"
-	"os"
-	"slices"
-	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
@@ -14,22 +9,18 @@ import (
 // ErrDeleted says that a reader's next entry is older than all that the journal still has.
 var ErrDeleted = errors.New("the next part of the journal has been deleted")
 
-// listingGap is how often a reader at the end lists the folder, to find a part that is not simply the next.
-const listingGap = time.Second
-
 // Reader reads the entries of a journal in order, also while it is written. It changes nothing on disk,
 // and is not safe for concurrent use.
 type Reader struct {
-	folder Folder
 	// mark is the place behind the last entry that was passed.
 	mark Mark
 
-	// scanner is nil until the first part is open.
-	scanner  *blockScanner
-	listedAt time.Time
-	stream   streamDecoder
-	// entries has what is left of the last block.
+	blocks blockReader
+	// entries has what is left of the block.
+	block   *decodedBlock
 	entries wire.Cursor
+	// err is set for good by a part of a later format.
+	err error
 
 	// ahead is the next good entry, if isAhead is true, and aheadEnd is the place behind it.
 	ahead    Entry
@@ -39,7 +30,9 @@ type Reader struct {
 }
 
 // Read returns a reader whose first entry is the one at a mark.
-func (f Folder) Read(from Mark) *Reader { return &Reader{folder: f, mark: from} }
+func (f Folder) Read(from Mark) *Reader {
+	return &Reader{mark: from, blocks: blockReader{folder: f, from: from.Position}}
+}
 
 // Mark returns the place behind the last entry that was passed.
 func (r *Reader) Mark() Mark { return r.mark }
@@ -48,7 +41,7 @@ func (r *Reader) Mark() Mark { return r.mark }
 // there is none yet, or [ErrDeleted]. After any other, it may be called again.
 func (r *Reader) Peek() (*Entry, error) {
 	for !r.isAhead {
-		if err := r.readAhead(); err != nil {
+		if err := r.step(); err != nil {
 			return nil, err
 		}
 	}
@@ -74,150 +67,57 @@ func (r *Reader) Pass() {
 
 // Sync makes all that has been read outlast a power cut.
 func (r *Reader) Sync() error {
-	if r.scanner == nil {
-		return nil
+	if file := r.blocks.file(); file != nil {
+		return file.Sync()
 	}
-	return r.scanner.file.Sync()
+	return nil
 }
 
 // Close releases the reader's file.
 func (r *Reader) Close() {
-	if r.scanner != nil {
-		_ = r.scanner.file.Close()
+	if file := r.blocks.file(); file != nil {
+		_ = file.Close()
 	}
 }
 
-// readAhead takes one step towards the next good entry.
-func (r *Reader) readAhead() error {
+// step takes one step towards the next good entry.
+func (r *Reader) step() error {
 	if r.entries.Len() > 0 && r.entries.Err() == nil {
 		r.readEntry()
 		return nil
 	}
-	b, err := r.nextBlock()
+	if r.err != nil {
+		return r.err
+	}
+	b, err := r.blocks.next()
 	if err != nil {
 		return err
 	}
 	if b.kind != blockHeader {
-		r.entries = wire.NewCursor(r.stream.decode(b))
+		r.block, r.entries = b, wire.NewCursor(b.entries)
 		return nil
 	}
 	header, err := b.header()
 	if errors.Is(err, ErrDamaged) {
 		return nil
 	} else if err != nil {
-		return errors.Join(err, r.scanner.seek(b.offset)) // The next call is to fail too.
+		r.err = err
+		return err
 	}
 	r.ahead = Entry{Mark: Mark{b.position, b.offset, header.Began}, Kind: PartStart, Header: header}
-	r.aheadEnd = Mark{b.end(), r.scanner.offset, header.Began}
+	r.aheadEnd = Mark{b.end(), b.endOffset, header.Began}
 	r.isAhead = b.position >= r.mark.Position
 	return nil
 }
 
 func (r *Reader) readEntry() {
-	b, c := &r.scanner.block, &r.entries
+	b, c := r.block, &r.entries
 	start := b.position + Position(c.Offset())
 	r.ahead.read(c)
 	r.ahead.Position, r.ahead.Offset = start, b.offset
 	r.aheadEnd = Mark{b.position + Position(c.Offset()), b.offset, r.ahead.Time}
 	if c.Len() == 0 {
-		r.aheadEnd.Offset = r.scanner.offset
+		r.aheadEnd.Offset = b.endOffset
 	}
 	r.isAhead = c.Err() == nil && start >= r.mark.Position
-}
-
-func (r *Reader) nextBlock() (*block, error) {
-	if r.scanner == nil {
-		if err := r.openFirst(); err != nil {
-			return nil, err
-		}
-	}
-	for {
-		b, err := r.scanner.next()
-		if !errors.Is(err, io.EOF) {
-			return b, err
-		}
-		next, err := r.findNext()
-		if err != nil {
-			return nil, err
-		}
-		// Only now is this part known to be complete.
-		if b, err := r.scanner.next(); !errors.Is(err, io.EOF) {
-			_ = next.file.Close()
-			return b, err
-		}
-		r.Close()
-		r.scanner, r.listedAt = next, time.Time{}
-	}
-}
-
-// openFirst opens the mark's part, at the start of the stream that has the mark.
-func (r *Reader) openFirst() error {
-	scanner, err := r.find(r.mark.Position.Part())
-	if err != nil {
-		return err
-	}
-	var streamStart int64
-	b, err := scanner.next()
-	for ; err == nil && b.position <= r.mark.Position; b, err = scanner.next() {
-		if b.kind == blockStreamStart {
-			streamStart = b.offset
-		}
-	}
-	if err == nil || errors.Is(err, io.EOF) {
-		err = scanner.seek(streamStart)
-	}
-	if err != nil {
-		_ = scanner.file.Close()
-		return err
-	}
-	r.scanner = scanner
-	return nil
-}
-
-func (r *Reader) findNext() (*blockScanner, error) {
-	if time.Since(r.listedAt) >= listingGap {
-		next, err := r.find(r.scanner.part + 1)
-		if errors.Is(err, io.EOF) {
-			r.listedAt = time.Now()
-		}
-		return next, err
-	}
-	next, err := r.open(r.scanner.part + 1)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, io.EOF
-	}
-	return next, err
-}
-
-// find opens the first part from a number on.
-func (r *Reader) find(part uint32) (*blockScanner, error) {
-	// A listing may miss a file that is added meanwhile, and yet show a later one.
-	contents, errListing := r.folder.Contents()
-	if scanner, err := r.open(part); !errors.Is(err, fs.ErrNotExist) {
-		return scanner, err
-	}
-	if errListing != nil {
-		return nil, errListing
-	}
-	i := slices.IndexFunc(contents.Parts, func(p Stored) bool { return p.Position.Part() >= part })
-	if i < 0 {
-		return nil, io.EOF
-	}
-	found := contents.Parts[i].Position.Part()
-	if found == part {
-		return r.find(part) // It has been deleted since the listing.
-	}
-	// Parts are deleted oldest first, so one that is missing between others counts as damage.
-	if header, err := r.folder.Header(found); i == 0 && (err != nil || header.Follows != r.mark.Position) {
-		return nil, ErrDeleted
-	}
-	return r.open(found)
-}
-
-func (r *Reader) open(part uint32) (*blockScanner, error) {
-	file, err := r.folder.Disk.OpenFile(r.folder.file(partName(part)), os.O_RDONLY)
-	if err != nil {
-		return nil, err
-	}
-	return newBlockScanner(file, part), nil
 }
