@@ -93,7 +93,7 @@ var journalScenarios = []scenario{
 		targets: restartTargets,
 	},
 	{
-		name: "journal-crash-long", title: "The same, in their sixth dump", once: true,
+		name: "journal-crash-long", title: "The same, in their sixth dump", once: true, onlyIfNamed: true,
 		measure: crash(6),
 		targets: restartTargets,
 	},

@@ -119,11 +119,13 @@ func (r *rig) numbers(reader *journal.Reader) (numbers []uint64) {
 			return numbers
 		}
 		require.NoError(r.t, err)
-		if e.Kind == journal.Frames {
+		switch e.Kind {
+		case journal.Frames:
 			require.Equal(r.t, dataOf(e.Seq), e.Data)
 			numbers = append(numbers, e.Seq)
-		} else if e.Kind == journal.Damage {
+		case journal.Damage:
 			numbers = append(numbers, damage)
+		default:
 		}
 		reader.Pass()
 	}

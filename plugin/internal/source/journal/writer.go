@@ -199,7 +199,7 @@ func (w *Writer) beginRun(ctx context.Context) bool {
 		}
 		return err
 	}
-	if w.last != 0 && !(w.persist(ctx, writing, sealLast) && w.persist(ctx, writing, findPowerCut)) {
+	if w.last != 0 && (!w.persist(ctx, writing, sealLast) || !w.persist(ctx, writing, findPowerCut)) {
 		return false
 	}
 	markInUse := func() error { return writeJSON(folder, inUseFile, folder.Disk.Boot()) }
