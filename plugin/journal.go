@@ -2,6 +2,7 @@ package plugin
 
 import (
 	"errors"
+	"os"
 	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
@@ -28,7 +29,8 @@ func journalField() *service.ConfigField {
 			Description("The oldest part is deleted to stay below this. If this input's own pipeline still needs that part, routers wait.").
 			Default("10 GiB"),
 		service.NewStringField(fieldMaxAge).
-			Description("Older parts are deleted, once this input's own pipeline has passed them.").Example("168h").Default(off),
+			Description("Older parts are deleted, once this input's own pipeline has passed them. Give it as 12h or 7d.").
+			Example("7d").Default(off),
 		service.NewDurationField(fieldSyncInterval).
 			Description("How often the journal is synced to disk, and so what a power cut can lose.").Default("1s").Advanced(),
 	).Description("Write what routers send to disk before decoding it. No router then waits for an output, " +
@@ -56,6 +58,13 @@ func readJournal(r *configreader.Reader) *journal.Config {
 	return config
 }
 
+// readFolder takes ~ for the home folder. A folder of that name would be a trap for whoever removes it.
 func readFolder(r *configreader.Reader, path ...string) journal.Folder {
-	return journal.Folder{Disk: journal.OS{}, Path: strings.TrimSpace(r.Text(path...))}
+	folder := strings.TrimSpace(r.Text(path...))
+	if folder == "~" || strings.HasPrefix(folder, "~/") {
+		home, err := os.UserHomeDir()
+		r.Check(err, path...)
+		folder = home + folder[1:]
+	}
+	return journal.Folder{Disk: journal.OS{}, Path: folder}
 }

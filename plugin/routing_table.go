@@ -2,6 +2,8 @@ package plugin
 
 import (
 	"errors"
+	"regexp"
+	"strconv"
 	"strings"
 	"time"
 
@@ -88,10 +90,17 @@ func readRoutingTable(r *configreader.Reader) *rib.Config {
 	return config
 }
 
-// readIntervalOrOff reads a duration that may be off, or nothing, and is then zero.
+var wholeDays = regexp.MustCompile(`^(\d{1,5}) *(d|days?)$`)
+
+// readIntervalOrOff reads a duration, which may also be in days. Off, or nothing, is zero.
 func readIntervalOrOff(r *configreader.Reader, path ...string) time.Duration {
-	if text := strings.ToLower(strings.TrimSpace(r.Text(path...))); text == off || text == "false" || text == "" {
+	text := strings.ToLower(strings.TrimSpace(r.Text(path...)))
+	if text == off || text == "false" || text == "" {
 		return 0
+	}
+	if match := wholeDays.FindStringSubmatch(text); match != nil {
+		days, _ := strconv.Atoi(match[1]) // It is a few digits.
+		return time.Duration(days) * 24 * time.Hour
 	}
 	return readInterval(r, path...)
 }

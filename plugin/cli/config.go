@@ -104,8 +104,8 @@ func warnOfSettings(root *yaml.Node, log *service.Logger) {
 					"Add snapshot_interval: 10s to %s", name)
 			}
 		case "journal":
-			if hasSettingsWithout(node, "directory") {
-				log.Warnf("%s has settings, and is off. Add a directory", name)
+			if lacksDirectory(node) {
+				log.Warnf("%s has settings, and is off. Add a directory, or set its variable", name)
 			}
 		}
 	}
@@ -129,6 +129,15 @@ func emptyLists(filterNode *yaml.Node) (keys []string) {
 func hasSettingsWithout(object *yaml.Node, key string) bool {
 	settings := maps.Collect(configcheck.Members(object))
 	return len(settings) > 0 && settings[key] == nil
+}
+
+func lacksDirectory(journal *yaml.Node) bool {
+	const allFields = 4 // The create command writes them all, with an empty directory.
+	settings := maps.Collect(configcheck.Members(journal))
+	if directory := settings["directory"]; directory != nil {
+		return strings.TrimSpace(directory.Value) == "" && len(settings) < allFields
+	}
+	return len(settings) > 0
 }
 
 func raisesAlerts(root *yaml.Node) bool {

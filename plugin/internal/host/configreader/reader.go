@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"strings"
 	"time"
 
@@ -86,6 +87,9 @@ func (r *Reader) Int(path ...string) int { return Read(r, r.FieldInt, path...) }
 // Duration reads a time such as 500ms or 2m.
 func (r *Reader) Duration(path ...string) time.Duration { return Read(r, r.FieldDuration, path...) }
 
+// decimalComma matches a comma that does not set off thousands. It would be ignored, and so 1,5GB be 15 GB.
+var decimalComma = regexp.MustCompile(`,(\d{0,2}(\D|$)|\d{4})`)
+
 // Size reads a number of bytes, such as 1048576, 1MiB or 64 mb.
 func (r *Reader) Size(path ...string) int {
 	if !r.Contains(path...) {
@@ -93,7 +97,7 @@ func (r *Reader) Size(path ...string) int {
 	}
 	text := r.Text(path...)
 	size, err := humanize.ParseBytes(strings.TrimSpace(text))
-	if err != nil || size > math.MaxInt {
+	if err != nil || size > math.MaxInt || decimalComma.MatchString(text) {
 		r.Check(fmt.Errorf("%q is not a size like 65536 or 64KiB", text), path...)
 		return 0
 	}

@@ -116,7 +116,7 @@ func (f *Follower) OpenFor(writer *journal.Writer) error {
 
 func (f *Follower) claimName() (err error) {
 	if f.ledger, err = f.config.Folder.OpenLedger(f.config.Name); err != nil {
-		return input.OpenError{Err: fmt.Errorf("cannot read the journal in %s as %q: %w", f.config.Folder.Path, f.config.Name, err)}
+		return input.OpenError{Err: fmt.Errorf("cannot take the name %q in the journal in %s: %w", f.config.Name, f.config.Folder.Path, err)}
 	}
 	f.openedAt = time.Now()
 	f.clock.Store(f.openedAt.UnixNano())

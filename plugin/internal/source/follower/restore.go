@@ -174,6 +174,9 @@ func (f *Follower) replayUntil(end journal.Position) error {
 
 // replayUntilTime goes silently through the entries that arrived before a time.
 func (f *Follower) replayUntilTime(end time.Time) error {
+	if time.Now().Before(end) {
+		f.log.Warnf("No record comes until start_from, which is still ahead: %s", end.UTC().Format(time.RFC3339))
+	}
 	for {
 		e, err := f.peek(time.Now().Before(end))
 		if errors.Is(err, io.EOF) || err == nil && !e.Time.Before(end) {

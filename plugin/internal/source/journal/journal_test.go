@@ -244,6 +244,10 @@ func TestTheWriterGoesOnInAFolderThatWasRemoved(t *testing.T) {
 		wait(3 * time.Second)
 		r.write(1, brief)
 		assert.Equal(r.t, []uint64{2}, r.numbers(r.fromOldest()))
+		assert.Contains(r.t, r.logged(), "has removed the part")
+		assert.Subset(r.t, r.disk.Files(r.folder.Path), []string{"/journal/lock", "/journal/in-use"})
+		_, err := journal.OpenWriter(journal.Config{Folder: r.folder}, r)
+		assert.ErrorIs(r.t, err, journal.LockedError{})
 	})
 }
 

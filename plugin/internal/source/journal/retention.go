@@ -86,7 +86,13 @@ func (r *retention) isTimeForNewPart(end Position) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	isOld := r.config.MaxAge > 0 && time.Since(r.stretchBegan) >= r.config.MaxAge/leastParts
-	return r.stretchBytes >= r.stretchLimit() || isOld || uint32(end) >= mostEntryBytes || r.isGone
+	return r.stretchBytes >= r.stretchLimit() || isOld || uint32(end) >= mostEntryBytes
+}
+
+func (r *retention) hasLostNewest() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.isGone
 }
 
 func (r *retention) addPart(number uint32, header *PartHeader, bytes int64) {

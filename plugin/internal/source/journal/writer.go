@@ -202,8 +202,23 @@ func (w *Writer) beginRun(ctx context.Context) bool {
 	if w.last != 0 && (!w.persist(ctx, writing, sealLast) || !w.persist(ctx, writing, findPowerCut)) {
 		return false
 	}
-	markInUse := func() error { return writeJSON(folder, inUseFile, folder.Disk.Boot()) }
-	return w.beginPart(ctx, w.first, header) && w.persist(ctx, writing, markInUse)
+	return w.beginPart(ctx, w.first, header) && w.persist(ctx, writing, w.markInUse)
+}
+
+func (w *Writer) markInUse() error {
+	return writeJSON(w.config.Folder, inUseFile, w.config.Folder.Disk.Boot())
+}
+
+// reclaim locks the folder anew, since the lock's file may have been removed with the rest.
+func (w *Writer) reclaim() error {
+	w.unlock()
+	w.unlock = func() {}
+	unlock, err := w.config.Folder.claim()
+	if err != nil {
+		return err
+	}
+	w.unlock = unlock
+	return w.markInUse()
 }
 
 // wasCutOff reports whether the last run may have lost what it had not synced. If only its process died, the kernel has kept that.
@@ -290,7 +305,14 @@ func (w *Writer) awaitEntries(spare []byte) (entries []byte, isLast bool) {
 }
 
 func (w *Writer) writeBlock(ctx context.Context, entries []byte) bool {
-	if w.retention.isTimeForNewPart(w.part.end) {
+	isGone := w.retention.hasLostNewest()
+	if isGone {
+		w.log.Warnf("Someone has removed the part of the journal that was being written, so a new one begins")
+		if !w.persist(ctx, writing, w.reclaim) {
+			return false
+		}
+	}
+	if isGone || w.retention.isTimeForNewPart(w.part.end) {
 		byID := func(a, b SessionID) int { return bytes.Compare(a[:], b[:]) }
 		header := &PartHeader{Follows: w.part.end, Open: slices.SortedFunc(maps.Keys(w.open), byID)}
 		if !w.beginPart(ctx, w.part.end.Part()+1, header) {
