@@ -116,7 +116,8 @@ func (f *Follower) OpenFor(writer *journal.Writer) error {
 
 func (f *Follower) claimName() (err error) {
 	if f.ledger, err = f.config.Folder.OpenLedger(f.config.Name); err != nil {
-		return input.OpenError{Err: fmt.Errorf("cannot take the name %q in the journal in %s: %w", f.config.Name, f.config.Folder.Path, err)}
+		err = fmt.Errorf("cannot take the name %q in the journal in %s: %w", f.config.Name, f.config.Folder.Path, err)
+		return input.OpenError{Err: err}
 	}
 	f.openedAt = time.Now()
 	f.clock.Store(f.openedAt.UnixNano())
