@@ -18,6 +18,8 @@ const (
 	savePeriod = 10 * time.Second
 	// routersPeriod is how often the state's routers are compared with the table's.
 	routersPeriod = time.Second
+	// mostFormerRouters bounds the routers that the state lists beyond those of the table.
+	mostFormerRouters = 10_000
 )
 
 // books works out how far the output has acknowledged, and keeps the reader's ledger and checkpoints in step with that.
@@ -163,8 +165,8 @@ func (b *books) followTable(atOnce bool) {
 	}
 	b.listedAt = time.Now()
 	routers := table.RouterKeys()
-	// A router that the table has forgotten stays until the consumer has surely heard of that.
-	if _, isAll := b.acknowledged(); !isAll || b.state.Acknowledged.Position == b.state.Checkpoint {
+	// A router that the table lacks stays listed, since it may be damage that has taken it. A needless reset does no harm.
+	if _, isAll := b.acknowledged(); !isAll || len(b.state.Routers) <= len(routers)+mostFormerRouters {
 		routers = append(routers, b.state.Routers...)
 		slices.SortFunc(routers, event.Router.Compare)
 		routers = slices.Compact(routers)
