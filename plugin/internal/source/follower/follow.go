@@ -166,9 +166,9 @@ func (f *Follower) mayBeRepeating() bool {
 // take out of the journal, since it would never get a table_reset.
 func (f *Follower) introduce(router event.Router) {
 	if f.driver.Table != nil && !f.driver.Muted && f.lineage.books.addRouter(router) {
-		// If these fail, the writer's own sync and the next save soon follow.
-		_ = f.reader.Sync()
-		_ = f.lineage.books.settle(false)
+		// These give up only at a stop.
+		_ = f.persist(f.reader.Sync)
+		_ = f.persist(func() error { return f.lineage.books.settle(false) })
 	}
 }
 
