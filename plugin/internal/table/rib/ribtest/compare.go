@@ -66,7 +66,11 @@ func Values(record string, paths ...string) string {
 func States(records iter.Seq[string]) map[string]string {
 	states := map[string]string{}
 	for record := range records {
-		states[Values(record, IdentityKeys...)] = Values(record, "communities.0", "rpki_status")
+		identity := Values(record, IdentityKeys...)
+		if Values(record, "router.name") == "" { // Damage has taken its Initiation, and may have taken another router's too.
+			identity = Values(record, "router.address") + " " + identity
+		}
+		states[identity] = Values(record, "communities.0", "rpki_status")
 	}
 	return states
 }
