@@ -16,6 +16,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/process"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
@@ -197,21 +198,11 @@ func (in *Input) Draining() context.Context { return in.draining }
 // Closed returns a context that ends when the source is to finish at once.
 func (in *Input) Closed() context.Context { return in.closed }
 
-// Pause waits for a time, and reports whether that passed without a drain.
-func (in *Input) Pause(d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-in.draining.Done():
-		return false
-	}
-}
-
 // watchForStalls explains a silence that Benthos does not: a batching policy that
 // waits for more, while we wait for it.
 func (in *Input) watchForStalls() {
 	const patience = time.Minute
-	for in.Pause(patience / 2) {
+	for sleep.For(in.draining, patience/2) {
 		if wait := in.dispatcher.LongestWait(); wait > patience {
 			in.log.Warnf("The output has held a batch for %v. If it has a batching policy, give that a period, or set ordered: false",
 				wait.Round(time.Second))

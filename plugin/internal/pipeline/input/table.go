@@ -9,6 +9,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
@@ -78,7 +79,7 @@ func (in *Input) publishTableMetrics() {
 	// Reading the state of very many peers takes one part in this many of a core, unless the
 	// metrics would then be older than longestWait.
 	const largestShare, longestWait = 50, 5 * time.Second
-	for wait := time.Duration(0); in.Pause(wait); {
+	for wait := time.Duration(0); sleep.For(in.draining, wait); {
 		start := time.Now()
 		in.tableMetrics.Publish(in.driver.Table)
 		wait = min(max(tableMetricsPeriod, largestShare*time.Since(start)), longestWait)

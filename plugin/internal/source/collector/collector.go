@@ -19,6 +19,7 @@ import (
 	"github.com/cenkalti/backoff/v4"
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 )
@@ -165,7 +166,7 @@ func (c *Collector) accept(listener *net.TCPListener) {
 			return
 		default: // Out of descriptors, most likely. That passes.
 			c.logFault.Printf("Could not accept a connection: %v", err)
-			if !c.input.Pause(100 * time.Millisecond) {
+			if !sleep.For(c.input.Draining(), 100*time.Millisecond) {
 				return
 			}
 		}
@@ -178,7 +179,7 @@ func (c *Collector) dial(address string) {
 	const longestWait = 30 * time.Second
 	dialer := net.Dialer{Timeout: c.config.HandshakeTimeout, KeepAliveConfig: c.keepAlive(), Control: c.installMD5Keys}
 	wait := backoff.NewExponentialBackOff(backoff.WithMaxInterval(longestWait), backoff.WithMaxElapsedTime(0))
-	for delay := time.Duration(0); c.input.Pause(delay); delay = wait.NextBackOff() {
+	for delay := time.Duration(0); sleep.For(c.input.Draining(), delay); delay = wait.NextBackOff() {
 		start := time.Now()
 		conn, err := dialer.DialContext(c.input.Draining(), "tcp", address)
 		if err != nil {

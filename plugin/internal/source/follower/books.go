@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 )
@@ -116,7 +117,7 @@ func (b *books) addCheckpoint(note checkpointNote, write func(journal.Folder) er
 }
 
 func (b *books) keepUntil(ctx context.Context) {
-	for pause(ctx, settlePeriod) {
+	for sleep.For(ctx, settlePeriod) {
 		if err := b.settle(false); err != nil {
 			b.follower.logFault.Printf("Cannot save the position in the journal: %v", err)
 		}

@@ -19,6 +19,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
@@ -102,7 +103,7 @@ func (f *Follower) Open(ctx context.Context) error {
 			return f.claimName()
 		case err != nil && !errors.Is(err, fs.ErrNotExist):
 			return input.OpenError{Err: fmt.Errorf("directory: %w", err)}
-		case attempt == attempts || !pause(ctx, pollPeriod):
+		case attempt == attempts || !sleep.For(ctx, pollPeriod):
 			return input.OpenError{Err: fmt.Errorf("there is no journal in %s yet", f.config.Folder.Path)}
 		}
 	}
@@ -148,9 +149,9 @@ func (f *Follower) limitDrain(running context.Context) {
 	case <-f.finishing.Done():
 	case <-running.Done():
 	}
-	pause(running, readGrace)
+	sleep.For(running, readGrace)
 	f.stopReading()
-	if pause(running, ackGrace) {
+	if sleep.For(running, ackGrace) {
 		f.input.StopWaiting()
 	}
 }
@@ -229,7 +230,7 @@ func (f *Follower) endure(err error) bool {
 	if f.fault.Swap(&err) == nil {
 		f.logFault.Printf("Trying again until it works: %v", err)
 	}
-	return f.finishing.Err() == nil && pause(f.reading, retryPeriod)
+	return f.finishing.Err() == nil && sleep.For(f.reading, retryPeriod)
 }
 
 // persist tries something until it works, or else returns errStopped.
@@ -275,14 +276,4 @@ func (f *Follower) peek(waits bool) (*journal.Entry, error) {
 		}
 	}
 	return nil, errStopped
-}
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -48,7 +49,7 @@ func (m *metrics) publishUntil(ctx context.Context, folder journal.Folder) {
 	// A series that starts at zero lets rate() see its first step.
 	m.losses.Incr(0, m.name, lossDeleted)
 	m.losses.Incr(0, m.name, lossDamaged)
-	for goOn := true; goOn; goOn = pause(ctx, metricsPeriod) {
+	for goOn := true; goOn; goOn = sleep.For(ctx, metricsPeriod) {
 		m.publish(folder)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal/journaltest"
 )
 
@@ -80,7 +81,7 @@ func (o *output) take(ctx context.Context, from *journaltest.Process, batch serv
 		delay = time.Duration(o.random.IntN(300)) * time.Millisecond
 	}
 	return func() error {
-		pause(ctx, delay)
+		sleep.For(ctx, delay)
 		o.waitWhile(ctx, mute)
 		return verdict
 	}

@@ -21,6 +21,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/stretchr/testify/require"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
@@ -251,8 +252,8 @@ func (r *run) serve(out *output, isOrdered bool) {
 	alive, die := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() {
-		for pause(alive, time.Millisecond) && r.input.Connect(alive) != nil {
-			pause(alive, 100*time.Millisecond)
+		for sleep.For(alive, time.Millisecond) && r.input.Connect(alive) != nil {
+			sleep.For(alive, 100*time.Millisecond)
 		}
 		for alive.Err() == nil {
 			switch batch, ack, err := r.input.ReadBatch(alive); {
@@ -260,7 +261,7 @@ func (r *run) serve(out *output, isOrdered bool) {
 				finish := out.take(alive, r.process, batch, isOrdered)
 				running.Go(func() { _ = ack(alive, finish()) })
 			case errors.Is(err, service.ErrNotConnected):
-				pause(alive, 100*time.Millisecond)
+				sleep.For(alive, 100*time.Millisecond)
 			default:
 				return
 			}
@@ -300,16 +301,6 @@ func (p *pipeline) stop() (isInTime bool) {
 func (p *pipeline) spare() { p.run.process.KillAt(math.MaxInt) }
 
 func (p *pipeline) table() *rib.Table { return p.run.input.Driver().Table }
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
 
 // testLog has the lines of all processes, and those of the test.
 type testLog struct {

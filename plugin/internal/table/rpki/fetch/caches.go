@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 )
 
 const (
@@ -22,7 +24,7 @@ const (
 func (s *Source) followCaches(ctx context.Context) {
 	retry := backoff.NewExponentialBackOff(backoff.WithMaxInterval(time.Minute), backoff.WithMaxElapsedTime(0))
 	longestWait := defaultTimers.retry
-	for wait := time.Duration(0); pause(ctx, wait); wait = min(retry.NextBackOff(), longestWait) {
+	for wait := time.Duration(0); sleep.For(ctx, wait); wait = min(retry.NextBackOff(), longestWait) {
 		for rank, address := range s.config.Caches {
 			started := time.Now()
 			session, err := s.followCache(ctx, address, rank > 0)
@@ -105,7 +107,7 @@ func (s *Source) follow(ctx context.Context, session *rtrSession, address string
 		if err := session.awaitNotify(time.Now().Add(wait)); err != nil {
 			return err
 		}
-		if isFallback && time.Since(started) >= session.timers.retry || !pause(ctx, leastSyncGap) {
+		if isFallback && time.Since(started) >= session.timers.retry || !sleep.For(ctx, leastSyncGap) {
 			return nil
 		}
 	}

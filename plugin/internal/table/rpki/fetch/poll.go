@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/cenkalti/backoff/v4"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 )
 
 const (
@@ -38,7 +40,7 @@ type exportState struct {
 func (s *Source) followExport(ctx context.Context) {
 	if s.config.File != "" {
 		s.checkFile(ctx)
-		for pause(ctx, min(filePeriod, s.config.Refresh)) {
+		for sleep.For(ctx, min(filePeriod, s.config.Refresh)) {
 			s.checkFile(ctx)
 		}
 		return
@@ -48,7 +50,7 @@ func (s *Source) followExport(ctx context.Context) {
 	defer transport.CloseIdleConnections()
 	client := &http.Client{Transport: transport, Timeout: downloadTimeout}
 	retry := backoff.NewExponentialBackOff(backoff.WithMaxInterval(s.config.Refresh), backoff.WithMaxElapsedTime(0))
-	for wait := time.Duration(0); pause(ctx, wait); s.setTried() {
+	for wait := time.Duration(0); sleep.For(ctx, wait); s.setTried() {
 		wait = s.config.Refresh
 		if err := s.download(ctx, client); err == nil {
 			retry.Reset()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 )
 
@@ -115,7 +116,7 @@ func (s *Service) publish(ctx context.Context) {
 	const period = 250 * time.Millisecond
 	started := time.Now()
 	for goOn := true; goOn; {
-		goOn = pause(ctx, period)
+		goOn = sleep.For(ctx, period)
 		status := s.Status()
 		s.roas.Set(int64(status.ROAs))
 		s.aspas.Set(int64(status.ASPAs))

@@ -240,13 +240,3 @@ func (s *Source) fail(from string, err error) {
 	}
 	s.log.Warnf("Cannot get RPKI data from %s: %s. %s", from, wire.Text(err.Error()).Printable(), consequence)
 }
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
