@@ -36,7 +36,11 @@ func withTable(settings ...string) collector {
 // withJournal is [shipped] or [withTable] with a journal, which lasts until the next scenario.
 func withJournal(base func(settings ...string) collector) collector {
 	return func(ctx context.Context, b *bench, out *os.File) (*process, error) {
-		return base("input.bmp.journal.directory="+b.journal())(ctx, b, out)
+		p, err := base("input.bmp.journal.directory="+b.journal())(ctx, b, out)
+		if err == nil {
+			p.hasJournal = true
+		}
+		return p, err
 	}
 }
 

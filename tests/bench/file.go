@@ -20,7 +20,7 @@ func toFile(l load, c collector, check checker) measure {
 }
 
 // runToFile times from the first connection to the last write, as the file's
-// modification time has it. The output is read only after the collector ends.
+// modification time has it. The output is read only after the collector has fallen idle.
 func (b *bench) runToFile(ctx context.Context, c collector, routers []router, check func(io.Reader) error) (sample, error) {
 	out, err := os.CreateTemp(b.dir, "*.json")
 	if err != nil {
@@ -42,6 +42,11 @@ func (b *bench) runToFile(ctx context.Context, c collector, routers []router, ch
 		return sample{}, err
 	}
 	p.awaitIdle()
+	if p.hasJournal {
+		if err := p.awaitSessionEnds(ctx, out, len(routers)); err != nil {
+			return sample{}, err
+		}
+	}
 	used, err := p.stop(ctx)
 	if err != nil {
 		return sample{}, err

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -22,10 +20,7 @@ const (
 	readerConfig = `{input: {bmp_journal: {directory: %q, name: bench}}, output: {stdout: {}}}`
 )
 
-var (
-	readerActive = regexp.MustCompile(`Input type (bmp_journal) is now active`)
-	sessionEnd   = []byte(`{"type":"session_end"`)
-)
+var readerActive = regexp.MustCompile(`Input type (bmp_journal) is now active`)
 
 // journal returns the folder of the running scenario's journal.
 func (b *bench) journal() string { return filepath.Join(b.dir, "journal") }
@@ -82,30 +77,8 @@ func intoJournal(l load, times int) measure {
 		if err := out.SetReadDeadline(time.Now().Add(patienceFor(s.routes))); err != nil {
 			return s, err
 		}
-		return s, tablegen.Check(&sessionsReader{lines: bufio.NewReaderSize(out, 1<<20), left: l.routers}, tables...)
+		return s, tablegen.Check(newSessionsReader(out, l.routers), tables...)
 	}
-}
-
-// sessionsReader reads records until a number of sessions have ended.
-type sessionsReader struct {
-	lines  *bufio.Reader
-	left   int
-	unread []byte
-}
-
-func (r *sessionsReader) Read(b []byte) (n int, err error) {
-	if len(r.unread) == 0 {
-		if r.left == 0 {
-			return 0, io.EOF
-		}
-		r.unread, err = r.lines.ReadSlice('\n')
-		if bytes.HasPrefix(r.unread, sessionEnd) {
-			r.left--
-		}
-	}
-	n = copy(b, r.unread)
-	r.unread = r.unread[n:]
-	return n, err
 }
 
 // readerLatency is [latency] from a collector's socket to the output of a reader, whose usage it gives.
@@ -129,7 +102,7 @@ func readerLatency(ctx context.Context, b *bench) (sample, error) {
 		cmd.Stdout = out
 		reader, err := start(cmd, readerActive)
 		if err == nil {
-			reader.address = writer.address
+			reader.address, reader.hasJournal = writer.address, true
 		}
 		return reader, err
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
 // startToPipe starts a collector, and returns its standard output for the caller to close.
@@ -36,16 +37,28 @@ func (b *bench) runToPipe(ctx context.Context, c collector, routers []router, co
 	defer r.Close()
 	defer p.kill()
 
+	var records io.Reader = r
+	if p.hasJournal {
+		records = newSessionsReader(r, len(routers))
+	}
 	consumed := make(chan error, 1)
 	go func() {
-		err := consume(r)
+		consumed <- consume(records)
 		_, _ = io.Copy(io.Discard, r) // Let the collector finish after a failed check.
-		consumed <- err
 	}()
 	if err := play(ctx, p.address, routers...); err != nil {
 		return usage{}, err
 	}
 	p.awaitIdle()
+	if p.hasJournal {
+		if err := r.SetReadDeadline(time.Now().Add(testenv.Patience)); err != nil {
+			return usage{}, err
+		}
+		if err := <-consumed; err != nil {
+			return usage{}, err
+		}
+		return p.stop(ctx)
+	}
 	used, err := p.stop(ctx)
 	if err != nil {
 		return usage{}, err

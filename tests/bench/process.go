@@ -24,6 +24,9 @@ type process struct {
 	startLog string // These are the last lines up to the one that gave the address.
 	idle     usage  // This is the usage when the process began to listen.
 
+	// hasJournal is true if a stop does not wait for the records that are owed.
+	hasJournal bool
+
 	exited chan struct{}
 	err    error // It is set before exited is closed.
 }
