@@ -37,8 +37,6 @@ func lookingGlassField() *service.ConfigField {
 			Optional().Advanced(),
 		tlsField("client").Description("Serve HTTPS."),
 	).Description("A web page and a read-only API for the routing table, which must be on.").
-		LintRule(`root = if this.type() == "object" && !this.exists("address") ` +
-			`{ "looking_glass needs an address, such as ` + glass.DefaultAddress + `" }`).
 		Optional()
 }
 
