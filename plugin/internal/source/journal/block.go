@@ -67,6 +67,8 @@ type blockScanner struct {
 	offset int64
 	// size is what the file had when it was last looked at. Bytes below it are final, or a torn end.
 	size int64
+	// hasSkipped is true if the last scan met bytes that are neither a good block nor the beginning of one.
+	hasSkipped bool
 	// in reads from offset up to size.
 	in    *bufio.Reader
 	block block
@@ -104,6 +106,7 @@ func (s *blockScanner) next() (*block, error) {
 
 func (s *blockScanner) scan() error {
 	for at := s.offset; ; {
+		s.hasSkipped = at > s.offset
 		head, err := s.in.Peek(blockHeadLen)
 		if err != nil {
 			return err

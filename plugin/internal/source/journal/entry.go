@@ -109,11 +109,14 @@ type Entry struct {
 	Until  Position    // It is for Damage, and is the position of the next good entry.
 }
 
+// FollowsPowerCut reports whether the entry is the first after a power cut.
+func (e *Entry) FollowsPowerCut() bool { return e.Kind == PartStart && e.Header.AfterPowerCut }
+
 // PartHeader begins each part. It is stored as JSON.
 type PartHeader struct {
 	Format int       `json:"format"`
 	Began  time.Time `json:"began"`
-	// Follows is where the part before it ended. It is zero for the first.
+	// Follows is where the part before it ended. It is zero for the first, and if the end of that part is damaged.
 	Follows Position `json:"follows"`
 	// BeginsRun is true if the writer has just started. Otherwise the part before was full, or old.
 	BeginsRun bool `json:"begins_run,omitempty"`

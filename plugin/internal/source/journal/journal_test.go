@@ -137,6 +137,22 @@ func TestDamageJustBeforeACleanStopIsNoTornEnd(t *testing.T) {
 	})
 }
 
+func TestDamageJustBeforeAKillIsNoTornEnd(t *testing.T) {
+	inBody, inHead := 1, 1030
+	for _, fromEnd := range []int{inBody, inHead} {
+		inRig(t, 0, func(r *rig) {
+			r.start()
+			r.write(2, brief)
+			r.kill()
+			r.disk.FlipByte(r.partFiles()[0], int(r.contents().Parts[0].Bytes)-fromEnd)
+			r.start()
+			r.write(1, brief)
+			assert.Equal(r.t, []uint64{1, damage, 3}, r.numbers(r.fromOldest()))
+			assert.NotContains(r.t, r.logged(), "torn")
+		})
+	}
+}
+
 func TestAMissingPartIsDamage(t *testing.T) {
 	inRig(t, 0, func(r *rig) {
 		for range 3 {
@@ -160,6 +176,20 @@ func TestAPowerCutLosesOnlyWhatCameWithinTheSyncInterval(t *testing.T) {
 			r.start()
 			assert.Equal(r.t, series(1, 15), r.numbers(r.fromOldest())[:15])
 			assert.True(r.t, r.lastHeader().AfterPowerCut)
+		})
+	}
+}
+
+func TestAPowerCutAfterAQuietSpellLeavesNoDamage(t *testing.T) {
+	for seed := range uint64(5) {
+		inRig(t, seed, func(r *rig) {
+			r.start()
+			r.write(1, time.Minute+time.Second/2)
+			r.disk.PowerCut()
+			r.kill()
+			r.folder.Disk = r.disk.Start()
+			r.start()
+			assert.Equal(r.t, []uint64{1}, r.numbers(r.fromOldest()))
 		})
 	}
 }

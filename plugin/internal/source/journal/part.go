@@ -43,8 +43,9 @@ func (f Folder) createPart(number uint32, header *PartHeader) (*openPart, error)
 	return &openPart{file: file, end: b.end(), size: int64(len(content))}, nil
 }
 
-// sealPart cuts off what follows the last good block of an earlier run's part, and syncs the rest.
-func (f Folder) sealPart(number uint32) (end Position, cutBytes int64, _ error) {
+// sealPart cuts off the torn end of an earlier run's part, and syncs the rest. A process that dies leaves at most the beginning
+// of a block, and only a power cut leaves anything else. Without one that is damage, which stays, and the end is then zero.
+func (f Folder) sealPart(number uint32, afterPowerCut bool) (end Position, cutBytes int64, _ error) {
 	file, err := f.Disk.OpenFile(f.file(partName(number)), os.O_RDWR)
 	if err != nil {
 		return 0, 0, err
@@ -58,6 +59,9 @@ func (f Folder) sealPart(number uint32) (end Position, cutBytes int64, _ error) 
 	}
 	if !errors.Is(err, io.EOF) {
 		return 0, 0, err
+	}
+	if scanner.hasSkipped && !afterPowerCut {
+		return 0, 0, file.Sync()
 	}
 	if cutBytes = scanner.size - scanner.offset; cutBytes > 0 {
 		if err := file.Truncate(scanner.offset); err != nil {

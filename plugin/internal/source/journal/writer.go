@@ -184,14 +184,6 @@ func (w *Writer) Run(ctx context.Context) {
 func (w *Writer) beginRun(ctx context.Context) bool {
 	folder := w.config.Folder
 	header := &PartHeader{BeginsRun: true}
-	sealLast := func() (err error) {
-		var cutBytes int64
-		header.Follows, cutBytes, err = folder.sealPart(w.last)
-		if cutBytes > 0 {
-			w.log.Warnf("Cut off a torn end of %d bytes from %s", cutBytes, folder.file(partName(w.last)))
-		}
-		return err
-	}
 	findPowerCut := func() (err error) {
 		header.AfterPowerCut, err = wasCutOff(folder)
 		if header.AfterPowerCut {
@@ -199,7 +191,15 @@ func (w *Writer) beginRun(ctx context.Context) bool {
 		}
 		return err
 	}
-	if w.last != 0 && (!w.persist(ctx, writing, sealLast) || !w.persist(ctx, writing, findPowerCut)) {
+	sealLast := func() (err error) {
+		var cutBytes int64
+		header.Follows, cutBytes, err = folder.sealPart(w.last, header.AfterPowerCut)
+		if cutBytes > 0 {
+			w.log.Warnf("Cut off a torn end of %d bytes from %s", cutBytes, folder.file(partName(w.last)))
+		}
+		return err
+	}
+	if w.last != 0 && (!w.persist(ctx, writing, findPowerCut) || !w.persist(ctx, writing, sealLast)) {
 		return false
 	}
 	return w.beginPart(ctx, w.first, header) && w.persist(ctx, writing, w.markInUse)
@@ -266,7 +266,7 @@ func (w *Writer) writeBlocks(ctx context.Context) bool {
 			return false
 		}
 	}
-	// A reader reports damage at the next good entry, and takes what has none behind it for a torn end.
+	// A reader reports damage only at the next good entry, and no later run may ever add one.
 	w.stream.endStream()
 	return w.writeBlock(ctx, w.appendTick(nil))
 }
@@ -333,12 +333,13 @@ func (w *Writer) writeBlock(ctx context.Context, entries []byte) bool {
 	part.end += Position(len(entries))
 	w.unwritten.Add(-int64(len(entries)))
 	signal(w.written)
-	w.noteEntries(entries)
+	w.unsynced.Store(true) // Ticks count too, since a hole among them would be taken for damage.
+	w.followConnections(entries)
 	return true
 }
 
-// noteEntries follows which connections are open, and whether there is something to sync.
-func (w *Writer) noteEntries(entries []byte) {
+// followConnections notes which are open.
+func (w *Writer) followConnections(entries []byte) {
 	var e Entry
 	for c := wire.NewCursor(entries); c.Len() > 0; {
 		switch e.read(&c); e.Kind {
@@ -348,9 +349,6 @@ func (w *Writer) noteEntries(entries []byte) {
 			delete(w.open, e.Session)
 		default:
 		}
-	}
-	if e.Kind != Tick {
-		w.unsynced.Store(true)
 	}
 }
 
