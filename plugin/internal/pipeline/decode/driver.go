@@ -37,10 +37,11 @@ type Host struct {
 	Validator event.Validator
 
 	// These serve the routing table, and are described at [rib.Host].
-	Live      bool
-	Journaled bool
-	Warn      func(format string, args ...any)
-	Observer  event.Handler
+	Live        bool
+	Journaled   bool
+	Warn        func(format string, args ...any)
+	Observer    event.Handler
+	OnNewRouter func(event.Router)
 }
 
 // Driver holds what the sessions of one component or command share. It is safe for concurrent use.
@@ -66,15 +67,24 @@ func NewDriver(config *Config, host Host) *Driver {
 	}
 	if config.Table != nil {
 		d.Table = rib.New(config.Table, rib.Host{
-			Live:      host.Live,
-			Journaled: host.Journaled,
-			NewOutput: func(router netip.Addr) rib.Output { return d.newOutput(router) },
-			Warn:      host.Warn,
-			Validator: d.Validator,
-			Observer:  d.unlessMuted(host.Observer),
+			Live:        host.Live,
+			Journaled:   host.Journaled,
+			NewOutput:   func(router netip.Addr) rib.Output { return d.newOutput(router) },
+			Warn:        host.Warn,
+			Validator:   d.Validator,
+			Observer:    d.unlessMuted(host.Observer),
+			OnNewRouter: host.OnNewRouter,
 		})
 	}
 	return d
+}
+
+// Silently runs a function with the driver muted.
+func (d *Driver) Silently(run func()) {
+	wasMuted := d.Muted
+	d.Muted = true
+	run()
+	d.Muted = wasMuted
 }
 
 // unlessMuted takes a handler that may be nil.

@@ -53,15 +53,14 @@ func simulate(t *testing.T, ordered bool, test func(*testing.T, *rig)) {
 }
 
 // connect starts a router that sends records numbered from first, as fast as it may.
-func (r *rig) connect(first, count int) {
-	q := r.NewQueue(r)
-	go func() {
-		for n := first; n < first+count && r.t.Context().Err() == nil; n++ {
-			body := binary.BigEndian.AppendUint64(make([]byte, 0, recordBytes), uint64(n))
-			q.Add(render.Item{Body: body[:recordBytes], Metadata: metadata})
-		}
-		q.Close()
-	}()
+func (r *rig) connect(first, count int) { go r.send(r.NewQueue(r), first, count) }
+
+func (r *rig) send(q *Queue, first, count int) {
+	for n := first; n < first+count && r.t.Context().Err() == nil; n++ {
+		body := binary.BigEndian.AppendUint64(make([]byte, 0, recordBytes), uint64(n))
+		q.Add(render.Item{Body: body[:recordBytes], Metadata: metadata})
+	}
+	q.Close()
 }
 
 type taken struct {
@@ -117,6 +116,24 @@ func TestASlowOutputKeepsGettingSmallBatches(t *testing.T) {
 		sizes := r.sizes(30, func(records int) time.Duration { return time.Duration(records) * time.Millisecond })
 		assert.Equal(t, 4*usualBatch, sizes[1], "the trial")
 		assert.LessOrEqual(t, slices.Max(sizes[2:]), 2*usualBatch)
+	})
+}
+
+func TestAWithheldQueueFillsTheBudgetAndSendsNothingUntilItsLastRelease(t *testing.T) {
+	simulate(t, true, func(t *testing.T, r *rig) {
+		q := r.NewQueue(r)
+		releaseFirst, releaseSecond := q.Withhold(), q.Withhold()
+		assert.False(t, q.IsUnused())
+		go r.send(q, 0, 1<<30)
+		releaseFirst()
+		time.Sleep(time.Minute)
+		assert.False(t, r.HasBatch())
+		assert.EqualValues(t, budget/recordBytes, r.queued.Load())
+
+		releaseSecond()
+		b := r.next()
+		assert.Len(t, b.numbers, usualBatch)
+		assert.Zero(t, b.numbers[0])
 	})
 }
 

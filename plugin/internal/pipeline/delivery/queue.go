@@ -31,6 +31,7 @@ const (
 	ready                         // It has, and waits for Benthos to take them.
 	awaitingAck                   // A batch is out, and the next must not overtake it.
 	backingOff                    // A batch was refused, and it pauses before sending again.
+	withheld                      // Its source does not yet allow it to send.
 )
 
 // Queue holds one connection's records from decoding to acknowledgement.
@@ -55,6 +56,7 @@ type Queue struct {
 	hasSlot      bool // The waiting records hold a decode slot.
 	listed       bool // The queue is in the dispatcher's ready list.
 	paused       bool
+	holds        int       // The calls of Withhold that have not been released.
 	inFlight     []*batch  // Benthos has these.
 	sentAt       time.Time // When it took the last.
 	size         batchSizer
@@ -167,11 +169,24 @@ func (q *Queue) empty() {
 	awaitDelivery()
 }
 
-// IsEmpty reports whether every record that was posted is acknowledged.
-func (q *Queue) IsEmpty() bool {
+// Withhold keeps Benthos from taking further records until release is called, which any goroutine may do once.
+// Meanwhile the queue takes as many as the budget allows.
+func (q *Queue) Withhold() (release func()) {
+	addHolds := func(n int) {
+		q.dispatcher.mu.Lock()
+		defer q.dispatcher.mu.Unlock()
+		q.holds += n
+		q.announce()
+	}
+	addHolds(1)
+	return func() { addHolds(-1) }
+}
+
+// IsUnused reports whether every record that was posted is acknowledged, and the queue is not withheld.
+func (q *Queue) IsUnused() bool {
 	q.dispatcher.mu.Lock()
 	defer q.dispatcher.mu.Unlock()
-	return q.acknowledged == q.posted
+	return q.acknowledged == q.posted && q.holds == 0
 }
 
 // Close empties the queue, and then removes it.
@@ -214,6 +229,8 @@ func (q *Queue) waitUntil(done func() bool) {
 func (q *Queue) state() queueState {
 	oneAtATime := q.dispatcher.config.Ordered || q.retry.limit > 0
 	switch {
+	case q.holds > 0:
+		return withheld
 	case q.paused:
 		return backingOff
 	case len(q.inFlight) > 0 && oneAtATime:
@@ -228,6 +245,9 @@ func (q *Queue) state() queueState {
 func (q *Queue) hasRoom() bool {
 	d := q.dispatcher
 	withinBudget := d.heldBytes < d.config.Budget
+	if q.holds > 0 && withinBudget {
+		return true
+	}
 	if !d.config.Ordered {
 		// An output that batches takes nothing while it encodes what it has. As much again is decoded meanwhile.
 		readAhead := max(BatchBytes, q.heldBytes-q.waitingBytes)

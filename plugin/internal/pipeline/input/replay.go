@@ -18,6 +18,8 @@ type Replay interface {
 	Source
 	// Validator returns nil unless routes are validated.
 	Validator() event.Validator
+	// NoteNewRouter is [rib.Host.OnNewRouter].
+	NoteNewRouter(event.Router)
 	// Behind returns how far the table is behind the routers.
 	Behind() time.Duration
 	// Fault returns what keeps the source from going on, or nil.

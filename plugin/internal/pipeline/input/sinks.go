@@ -44,13 +44,21 @@ type sharedQueue struct {
 	users  int
 }
 
-func (o *Outlet) newSink(router netip.Addr) decode.Sink {
+func (o *Outlet) queueOf(router netip.Addr) *sharedQueue {
 	if o.queues[router] == nil {
 		o.queues[router] = &sharedQueue{queue: o.input.newQueue(router), outlet: o}
 	}
-	o.queues[router].users++
 	return o.queues[router]
 }
+
+func (o *Outlet) newSink(router netip.Addr) decode.Sink {
+	q := o.queueOf(router)
+	q.users++
+	return q
+}
+
+// Withhold is [delivery.Queue.Withhold] for the records of an address.
+func (o *Outlet) Withhold(router netip.Addr) (release func()) { return o.queueOf(router).Withhold() }
 
 // Begin sets the [render.Item.Origin] of the records to come.
 func (o *Outlet) Begin(origin uint64) { o.origin, o.hasAdded = origin, false }
@@ -78,7 +86,7 @@ func (o *Outlet) AwaitDelivery() {
 // Tidy drops the queues of routers that are gone. It must follow Flush.
 func (o *Outlet) Tidy() {
 	for router, q := range o.queues {
-		if q.users == 0 && q.IsEmpty() {
+		if q.users == 0 && q.IsUnused() {
 			q.queue.Close()
 			delete(o.queues, router)
 		}

@@ -26,6 +26,7 @@ func (in *Input) addDriver(resources *service.Resources) {
 		host.Journaled = true
 		host.NewSink = in.outlet.newSink
 		host.Validator = in.replay.Validator()
+		host.OnNewRouter = in.replay.NoteNewRouter
 		behind = in.replay.Behind
 	}
 	var monitor *activity.Monitor

@@ -3,6 +3,7 @@ package event
 import (
 	"cmp"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/hex"
 	"net/netip"
 
@@ -39,9 +40,18 @@ type Identity struct {
 	Router Router
 }
 
+// sessionIDLen counts the bytes of an ID, which is written in hexadecimal.
+const sessionIDLen = 8
+
 // NewIdentity returns the identity of a new session, with a random ID.
 func NewIdentity(router Router) Identity {
-	var id [8]byte
+	var id [sessionIDLen]byte
 	_, _ = rand.Read(id[:]) // It never fails.
 	return Identity{ID: hex.EncodeToString(id[:]), Router: router}
+}
+
+// SessionIDFrom returns the ID of a session that no router has opened. The same seed gives the same ID.
+func SessionIDFrom(seed []byte) string {
+	sum := sha256.Sum256(seed)
+	return hex.EncodeToString(sum[:sessionIDLen])
 }

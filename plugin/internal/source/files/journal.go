@@ -12,7 +12,6 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
 
 // idleBytes is how much of a journal is read between two calls of idle. No read of it blocks.
@@ -108,11 +107,7 @@ func (j *journalReading) open(beginning replay.Beginning) bool {
 	if beginning.LacksRoutes {
 		j.noteGap(errors.New(replay.LacksRoutesReason))
 	}
-	if j.config.RPKISource != nil {
-		j.driver.Muted = true
-		table.Revalidate(rpki.Everything)
-		j.driver.Muted = false
-	}
+	j.player.RevalidateSilently()
 	if !j.options.TableOnly {
 		table.Restate(seed, clock, j.routers)
 	}

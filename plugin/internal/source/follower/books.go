@@ -7,9 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 const (
@@ -17,15 +16,13 @@ const (
 	settlePeriod = 50 * time.Millisecond
 	// savePeriod does so for a power cut.
 	savePeriod = 10 * time.Second
-	// routersPeriod is how often the state's routers are compared with the table's.
-	routersPeriod = time.Second
-	// mostFormerRouters bounds the routers that the state lists beyond those of the table.
-	mostFormerRouters = 10_000
 )
 
 // books works out how far the output has acknowledged, and keeps the reader's ledger and checkpoints in step with that.
 type books struct {
 	follower *Follower
+	// tableFile is nil unless the routers are also listed in the file that routing_table names.
+	tableFile *rib.File
 
 	// stepMu is held only for a few statements, since the goroutine that reads takes it for each entry.
 	stepMu sync.Mutex
@@ -40,9 +37,9 @@ type books struct {
 	// checkpoints has the one to start from, once there is one, and those after it.
 	checkpoints []checkpointNote
 	// isUnsaved is true if the state has changed in more than its position.
-	isUnsaved         bool
-	savedAt, listedAt time.Time
-	savedPosition     journal.Position
+	isUnsaved     bool
+	savedAt       time.Time
+	savedPosition journal.Position
 }
 
 type checkpointNote struct {
@@ -59,12 +56,21 @@ func (f *Follower) newBooks(state journal.State, checkpoints ...checkpointNote) 
 
 // begin must precede the first record.
 func (b *books) begin(at journal.Mark) error {
+	f := b.follower
 	b.done = at
+	if f.usesTableFile() {
+		b.tableFile = f.driver.Table.ListRoutersInFile(f.log)
+	}
+	if table := f.driver.Table; table != nil {
+		if err := f.persist(func() error { return b.list(table.RouterKeys()) }); err != nil {
+			return err
+		}
+	}
 	if !b.state.Stopped {
 		return nil
 	}
 	b.state.Stopped = false
-	return b.follower.persist(b.saveNow)
+	return f.persist(b.saveNow)
 }
 
 // noteStep says that the records of the entries between two places have been sent.
@@ -117,7 +123,14 @@ func (b *books) addCheckpoint(note checkpointNote, write func(journal.Folder) er
 }
 
 func (b *books) keepUntil(ctx context.Context) {
-	for sleep.For(ctx, settlePeriod) {
+	for {
+		select {
+		case <-b.follower.newcomers.arrived:
+		case <-time.After(settlePeriod):
+		case <-ctx.Done():
+			return
+		}
+		b.listNewcomers()
 		if err := b.settle(false); err != nil {
 			b.follower.logFault.Printf("Cannot save the position in the journal: %v", err)
 		}
@@ -140,53 +153,19 @@ func (b *books) settle(mustSave bool) error {
 		b.isUnsaved = true
 	}
 	b.state.Checkpoint = b.checkpoints[0].position
-	b.followTable(mustSave)
+	if table := b.follower.driver.Table; table != nil && table.Refused() > 0 && !b.state.Overflowed {
+		b.state.Overflowed, b.isUnsaved = true, true
+	}
 	isOverdue := b.savedPosition < b.state.Acknowledged.Position && time.Since(b.savedAt) >= savePeriod
 	switch {
 	case mustSave || b.isUnsaved || isOverdue:
+		b.pruneRouters()
 		return b.save()
 	case hasMoved:
 		return b.follower.ledger.Advance(mark)
 	default:
 		return nil
 	}
-}
-
-// followTable brings up to date what the state says of the table.
-func (b *books) followTable(atOnce bool) {
-	table := b.follower.driver.Table
-	if table == nil {
-		return
-	}
-	if table.Refused() > 0 && !b.state.Overflowed {
-		b.state.Overflowed, b.isUnsaved = true, true
-	}
-	if !atOnce && time.Since(b.listedAt) < routersPeriod {
-		return
-	}
-	b.listedAt = time.Now()
-	routers := table.RouterKeys()
-	// A router that the table lacks stays listed, since it may be damage that has taken it. A needless reset does no harm.
-	if _, isAll := b.acknowledged(); !isAll || len(b.state.Routers) <= len(routers)+mostFormerRouters {
-		routers = append(routers, b.state.Routers...)
-		slices.SortFunc(routers, event.Router.Compare)
-		routers = slices.Compact(routers)
-	}
-	if !slices.Equal(routers, b.state.Routers) {
-		b.state.Routers, b.isUnsaved = routers, true
-	}
-}
-
-// addRouter has a router saved with the next position, and reports whether the state lacked it.
-func (b *books) addRouter(router event.Router) (isNew bool) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	i, isListed := slices.BinarySearchFunc(b.state.Routers, router, event.Router.Compare)
-	if !isListed {
-		b.state.Routers, b.isUnsaved = slices.Insert(b.state.Routers, i, router), true
-		b.listedAt = time.Now() // The table does not have it yet.
-	}
-	return !isListed
 }
 
 // save deletes nothing that the state on disk still points to.

@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
@@ -28,13 +27,12 @@ const (
 func (f *Follower) follow() error {
 	for {
 		l := f.lineage
-		if l.isNew {
+		if l.books == nil {
 			if err := f.beginLineage(); err != nil {
 				return err
 			}
 		}
 		err := f.followLineage()
-		f.input.Outlet().AwaitDelivery()
 		if errors.Is(err, errStopped) {
 			f.stopLineage()
 			return err
@@ -49,7 +47,8 @@ func (f *Follower) follow() error {
 	}
 }
 
-// followLineage returns nil if the consumer needs the whole table again.
+// followLineage returns once its records are delivered, or the input has closed.
+// It returns nil if the consumer needs the whole table again.
 func (f *Follower) followLineage() error {
 	l := f.lineage
 	ctx, cancel := context.WithCancel(context.Background())
@@ -76,6 +75,7 @@ func (f *Follower) followLineage() error {
 	for err == nil && l.doubt == "" {
 		err = f.sendNext()
 	}
+	f.input.Outlet().AwaitDelivery()
 	return err
 }
 
@@ -135,9 +135,24 @@ func (f *Follower) play(e *journal.Entry) error {
 			return err
 		}
 	}
-	f.player.Apply(e)
+	if e.FollowsPowerCut() && f.driver.Table != nil && l.books != nil {
+		f.applyPowerCut(e)
+	} else {
+		f.player.Apply(e)
+	}
 	f.reader.Pass()
 	return nil
+}
+
+// applyPowerCut lets the player tell the table again, unless that would leave out a router that the consumer may know.
+func (f *Follower) applyPowerCut(e *journal.Entry) {
+	f.lineage.needsCheckpoint = true // So that no later start takes the routers that have come since for lost ones.
+	if !f.lineage.books.hasFormerRouters() {
+		f.player.Apply(e)
+		return
+	}
+	f.doubt("the machine has stopped, and the journal may have lost a router")
+	f.driver.Silently(func() { f.player.Apply(e) })
 }
 
 func (f *Follower) applyRPKIChanges(until time.Time) error {
@@ -162,16 +177,6 @@ func (f *Follower) mayBeRepeating() bool {
 	return f.lineage.mayRepeat && f.player.Clock().Before(f.openedAt)
 }
 
-// introduce precedes the first record of a router in a session. The consumer must not hear of a router that a power cut could
-// take out of the journal, since it would never get a table_reset.
-func (f *Follower) introduce(router event.Router) {
-	if f.driver.Table != nil && !f.driver.Muted && f.lineage.books.addRouter(router) {
-		// These give up only at a stop.
-		_ = f.persist(f.reader.Sync)
-		_ = f.persist(func() error { return f.lineage.books.settle(false) })
-	}
-}
-
 // doubt notes why the consumer may not hold the table, if there is one.
 func (f *Follower) doubt(reason string) {
 	if f.driver.Table != nil {
@@ -189,17 +194,13 @@ func (f *Follower) playOpening() {
 	if opening.Loss != "" {
 		f.player.ReportLoss(l.name, errors.New(opening.Loss))
 	}
-	if table == nil {
-		return
-	}
-	if f.rpki != nil {
-		wasMuted := f.driver.Muted
-		f.driver.Muted = wasMuted || opening.Restates
-		table.Revalidate(rpki.Everything)
-		f.driver.Muted = wasMuted
-	}
-	if opening.Restates {
+	switch {
+	case table == nil:
+	case opening.Restates:
+		f.player.RevalidateSilently()
 		table.Restate(l.name, f.player.Clock(), opening.Resets)
+	case f.rpki != nil:
+		table.Revalidate(rpki.Everything)
 	}
 }
 

@@ -8,6 +8,7 @@
 package follower
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -57,6 +58,8 @@ type Follower struct {
 	metrics  *metrics
 	rpki     *rpkiHistory // It is nil unless routes are validated.
 
+	newcomers newcomers
+
 	// These are set by Open. The writer is nil unless this is the collector's own pipeline.
 	writer   *journal.Writer
 	ledger   *journal.Ledger
@@ -85,6 +88,7 @@ type Follower struct {
 // New returns a follower that does nothing until Open.
 func New(config Config, resources *service.Resources) *Follower {
 	f := &Follower{config: config, log: resources.Logger(), metrics: newMetrics(resources.Metrics(), config.Name)}
+	f.newcomers.arrived = make(chan struct{}, 1)
 	f.logFault = telemetry.NewLog(f.log.Warn)
 	if config.RPKI != nil {
 		f.rpki = newRPKIHistory(config.RPKI, f.logFault)
@@ -181,7 +185,7 @@ func (f *Follower) Behind() time.Duration {
 
 // Fault implements [input.Replay].
 func (f *Follower) Fault() error {
-	if err := f.fault.Load(); err != nil {
+	if err := cmp.Or(f.fault.Load(), f.newcomers.fault.Load()); err != nil {
 		return *err
 	}
 	return nil

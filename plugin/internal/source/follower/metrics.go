@@ -91,8 +91,6 @@ func (m *metrics) setLag(name string, bytes int64, age time.Duration) {
 type sessionMeter struct {
 	follower *Follower
 	meter    *input.Meter
-	// router is who the session has last said that it is.
-	router event.Router
 }
 
 func (f *Follower) watch(session event.Identity) replay.Watcher {
@@ -108,13 +106,7 @@ func (s *sessionMeter) current() *input.Meter {
 	return s.meter
 }
 
-func (s *sessionMeter) Handle(e *event.Event) {
-	if (e.HasPeer || e.Type == event.Initiation) && e.Session.Router != s.router {
-		s.router = e.Session.Router
-		s.follower.introduce(s.router)
-	}
-	s.current().Handle(e)
-}
+func (s *sessionMeter) Handle(e *event.Event) { s.current().Handle(e) }
 
 func (s *sessionMeter) Progress(messages, peersUp int) {
 	if s.follower.writer == nil {

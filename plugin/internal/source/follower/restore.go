@@ -15,8 +15,7 @@ import (
 // consumer's state follows from it too.
 type lineage struct {
 	name string
-	// isNew is true until the first checkpoint is written. Until then, books is nil.
-	isNew bool
+	// books is nil until the lineage has begun.
 	books *books
 	// opening is nil once it has been played.
 	opening *replay.Opening
@@ -39,7 +38,7 @@ type lineage struct {
 
 // newLineage takes the state of the one before it, which is nil for a new name.
 func newLineage(earlier *journal.State) *lineage {
-	l := &lineage{name: rand.Text(), isNew: true, opening: &replay.Opening{Restates: true}}
+	l := &lineage{name: rand.Text(), opening: &replay.Opening{Restates: true}}
 	if earlier != nil {
 		l.opening.Resets, l.savedTable = earlier.Routers, earlier.SavedTable
 	}
@@ -146,8 +145,6 @@ func (f *Follower) checkResumed(state *journal.State, hasOtherSettings bool) {
 	case hasOtherSettings:
 		f.lineage = newLineage(state)
 		f.lineage.opening = new(replay.Opening)
-	default:
-		f.listRouters()
 	}
 }
 
@@ -159,7 +156,7 @@ func (f *Follower) replayUntil(end journal.Position) error {
 			return err
 		}
 		// After a power cut the journal itself has the table told again.
-		if e.Position > end && (e.Kind != journal.PartStart || !e.Header.AfterPowerCut) {
+		if e.Position > end && !e.FollowsPowerCut() {
 			f.doubt("the journal has lost the last entries that were delivered")
 		}
 		if e.Position >= end || e.Kind == journal.Damage && e.Until > end {
@@ -290,10 +287,5 @@ func (f *Follower) beginLineage() error {
 		}
 		return l.books.saveNow()
 	}
-	if err := f.persist(save); err != nil {
-		return err
-	}
-	l.isNew = false
-	f.listRouters()
-	return nil
+	return f.persist(save)
 }

@@ -49,9 +49,3 @@ func (f *Follower) resetRoutersOfTableFile() {
 		f.player.SetClock(f.openedAt)
 	}
 }
-
-func (f *Follower) listRouters() {
-	if f.usesTableFile() {
-		f.driver.Table.ListRoutersInFile(f.log)
-	}
-}

@@ -1,6 +1,7 @@
 package recorder_test
 
 import (
+	"encoding/json"
 	"maps"
 	"regexp"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 )
 
@@ -78,6 +80,16 @@ func (c *consumer) checkNews(record string) {
 		}
 	}
 	c.withoutRepeats.Apply(record)
+}
+
+// dropRoutersOtherThan is what an operator has to do if both the journal and the reader's state have lost a router.
+func (c *consumer) dropRoutersOtherThan(known []event.Router) {
+	c.consume()
+	maps.DeleteFunc(c.routes, func(_, record string) bool {
+		var router event.Router
+		require.NoError(c.world.t, json.Unmarshal([]byte(gjson.Get(record, "router").Raw), &router))
+		return !slices.Contains(known, router)
+	})
 }
 
 func (c *consumer) forbidRepeats() {

@@ -134,7 +134,7 @@ func TestACheckpointThatFailsAtMaxBytesHoldsRoutersOnlyForAWhile(t *testing.T) {
 			r.collector.start()
 			router := r.connect("r1")
 			r.settle()
-			r.refusesCheckpoints.Store(true)
+			r.refusedFiles.Store(".checkpoint.tmp")
 			r.wait(10 * time.Minute)
 			require.Contains(t, r.log.String(), "Routers are held back")
 			if crashes {
@@ -142,7 +142,7 @@ func TestACheckpointThatFailsAtMaxBytesHoldsRoutersOnlyForAWhile(t *testing.T) {
 				r.collector.start()
 				router = r.connect("r1")
 			}
-			r.refusesCheckpoints.Store(false)
+			r.refusedFiles.Store("")
 			router.announce(1)
 			require.Contains(t, r.collector.news(), "10.0.1.0/24 added")
 		})
@@ -186,22 +186,4 @@ func TestNothingIsSentWhileTheStateSaysThatNothingWas(t *testing.T) {
 		r.disk.SetFull(false)
 		r.reader.expect("10.0.1.0/24 added")
 	})
-}
-
-func TestAPowerCutLeavesNoRouteOfARouterThatTheJournalWouldForget(t *testing.T) {
-	for seed := range uint64(8) {
-		inRig(t, seed, func(r *rig) {
-			consumer := ribtest.Consumer{}
-			r.collector.start()
-			r.settle()
-			r.connect("r1", 1)
-			r.wait(10 * time.Millisecond)
-			r.disk.PowerCut()
-			r.collector.kill()
-
-			r.collector.start()
-			r.wait(3 * staleAfter)
-			require.Empty(t, r.collector.consume(consumer))
-		})
-	}
 }

@@ -296,6 +296,11 @@ func (w *world) readLog() {
 	var text string
 	text, w.linesRead = w.log.since(w.linesRead)
 	w.mayLack = w.mayLack || lossLine.MatchString(text)
+	for p, c := range w.consumers {
+		if strings.Contains(text, p.name+": Going on without this reader's state") && !p.lacksTable {
+			c.dropRoutersOtherThan(p.table().RouterKeys())
+		}
+	}
 }
 
 // checkSize allows for what comes in a drain, and for checkpoints that could not be written in time.

@@ -52,8 +52,10 @@ type rig struct {
 	roaFile           string
 	collector, reader *pipeline
 	log               testLog
-	// refusesCheckpoints stands for a disk that has room only for small files.
-	refusesCheckpoints atomic.Bool
+	// refusedFiles, unless it is empty, is the ending of the files that the disk has no room for.
+	refusedFiles atomic.Value
+	// folderSyncTime is the [time.Duration] that it takes to sync a folder.
+	folderSyncTime atomic.Int64
 }
 
 func inRig(t *testing.T, seed uint64, test func(*rig)) {
@@ -240,10 +242,15 @@ type processDisk struct {
 }
 
 func (d processDisk) OpenFile(path string, flag int) (journal.File, error) {
-	if d.rig.refusesCheckpoints.Load() && strings.HasSuffix(path, ".checkpoint.tmp") {
+	if ending, _ := d.rig.refusedFiles.Load().(string); ending != "" && strings.HasSuffix(path, ending) {
 		return nil, &fs.PathError{Op: "open", Path: path, Err: syscall.ENOSPC}
 	}
 	return d.Process.OpenFile(path, flag)
+}
+
+func (d processDisk) SyncFolder(path string) error {
+	time.Sleep(time.Duration(d.rig.folderSyncTime.Load()))
+	return d.Process.SyncFolder(path)
 }
 
 // serve does what Benthos does, until the process dies.

@@ -17,12 +17,19 @@ import (
 // inScenario runs a test in which nothing is random.
 func inScenario(t *testing.T, test func(*rig)) { inRig(t, 0, test) }
 
+var usualAddress = netip.MustParseAddr("198.51.100.1")
+
 // connect opens a session of a router with one peer, which announces some routes.
 func (r *rig) connect(name string, routes ...int) *connection {
-	c := r.collector.run.sockets.dial(netip.MustParseAddr("198.51.100.1"))
+	c := r.connectFrom(usualAddress, name)
+	c.announce(routes...)
+	return c
+}
+
+func (r *rig) connectFrom(address netip.Addr, name string) *connection {
+	c := r.collector.run.sockets.dial(address)
 	c.Write(bmptest.Hello(name))
 	c.Write(bmptest.Neighbor.Up(nil, nil))
-	c.announce(routes...)
 	return c
 }
 
@@ -38,9 +45,13 @@ func announcement(n int) []byte {
 }
 
 // news returns in brief the new records that bear on routes, once all is delivered.
-func (p *pipeline) news() (news []string) {
+func (p *pipeline) news() []string {
 	p.rig.t.Helper()
 	p.rig.settle()
+	return p.newsSoFar()
+}
+
+func (p *pipeline) newsSoFar() (news []string) {
 	for _, record := range p.output.records() {
 		if slices.Contains([]string{"route", "table_reset", "error"}, values(record, "type")) {
 			news = append(news, brief(record))

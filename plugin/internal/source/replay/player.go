@@ -4,7 +4,6 @@ package replay
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -14,6 +13,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
 
 // longestSilence is the most that lies between two entries while the writer reads from its routers.
@@ -125,20 +125,26 @@ func (p *Player) Apply(e *journal.Entry) {
 		p.end(s, e.Text, e.Time)
 	case journal.PartStart:
 		// The consumer may have had records of entries that are lost, and nothing says which.
-		if table := p.host.Driver.Table; table != nil && e.Header.AfterPowerCut {
+		if table := p.host.Driver.Table; table != nil && e.FollowsPowerCut() {
 			table.Restate(fmt.Sprint(e.Position, e.Time.UnixNano()), e.Time, nil)
 		}
 	default:
 	}
 }
 
+// RevalidateSilently gives the table's routes the verdicts of the RPKI data in force, if there is any, and writes no record.
+func (p *Player) RevalidateSilently() {
+	if driver := p.host.Driver; driver.Validator != nil {
+		driver.Silently(func() { driver.Table.Revalidate(rpki.Everything) })
+	}
+}
+
 // ReportLoss writes an error record that belongs to no router. The ID of its session is made from a seed.
 func (p *Player) ReportLoss(seed string, err error) {
-	hash := sha256.Sum256([]byte(seed))
 	chain := p.host.Driver.NewChain()
 	defer chain.Close()
 	decoder := decode.NewDecoder(chain, netip.Addr{})
-	decoder.Session().ID = journal.SessionID(hash[:8]).String()
+	decoder.Session().ID = event.SessionIDFrom([]byte(seed))
 	decoder.Damage(nil, err, p.clock)
 }
 

@@ -31,7 +31,6 @@ func (t *Table) ReadCheckpoint(r io.Reader, feeds []*Feed, foreign bool) error {
 	for _, r := range l.routers {
 		r.restartTimer(c.end.SnapshotInterval)
 	}
-	t.listRouters()
 	return nil
 }
 

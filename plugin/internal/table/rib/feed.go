@@ -126,8 +126,10 @@ func (f *Feed) join(key event.Router, e *event.Event) {
 	f.locked = true
 	if f.table.host.Live {
 		f.backlog.switchTo(&r.clock)
+		if file := f.table.file; file != nil {
+			file.MarkInUse() // The consumer must not hear of a router that would get no reset after a crash.
+		}
 	}
-	f.table.listRouters()
 	if BeginsRestatement(e) {
 		return // It is no session of the router.
 	}

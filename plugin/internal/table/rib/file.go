@@ -109,12 +109,9 @@ func (t *Table) useSaved(routers []*router, whyNot error, log Log) (lost []event
 	return keysOf(routers)
 }
 
-// ListRoutersInFile makes the file in the config, if there is one, a list of routers, and keeps
-// that up to date. Those that the file names already stay in it, since the consumer may know them.
-func (t *Table) ListRoutersInFile(log Log) {
-	if t.config.File == "" {
-		return
-	}
+// ListRoutersInFile makes the file in the config a list of routers, which [File.MarkInUse] brings up to date.
+// Those that the file names already stay in it, since the consumer may know them.
+func (t *Table) ListRoutersInFile(log Log) *File {
 	f := &File{table: t, path: t.config.File, log: log}
 	var named []event.Router
 	err := readFile(f.path, func(kind byte, body []byte) error {
@@ -131,13 +128,7 @@ func (t *Table) ListRoutersInFile(log Log) {
 	}
 	t.file = f
 	f.writeListOrRemove(t.routerKeysAnd(named))
-}
-
-// listRouters must be called before the consumer hears of a new router, so that it is reset after a crash.
-func (t *Table) listRouters() {
-	if t.file != nil && t.host.followsRouters() {
-		t.file.MarkInUse()
-	}
+	return f
 }
 
 // setAside renames a file that is not ours, since a mistyped path must not destroy it.
@@ -192,7 +183,7 @@ func (t *Table) Start(now time.Time) {
 }
 
 // MarkInUse puts the list of routers in the file, or brings it up to date. After [File.Save]
-// it must be called before the table changes. A table that follows routers calls it for each that
+// it must be called before the table changes. A live table calls it for each router that
 // connects, and those that connect together share one write.
 func (f *File) MarkInUse() {
 	f.mu.Lock()

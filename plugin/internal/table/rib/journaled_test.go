@@ -210,11 +210,12 @@ func TestTurningTheJournalOnKeepsASavedTable(t *testing.T) {
 	r.table.Start(r.now)
 	r.restart(false)
 
-	r.table.ListRoutersInFile(r)
+	file := r.table.ListRoutersInFile(r)
 	assert.False(t, r.table.HasSavedTable(fingerprint))
 	r.connect("r1", announce(pre, one))
 	r.connect("r2")
 	r.expect("10.0.1.0/24 unchanged", "table_reset")
+	file.MarkInUse()
 	assert.Equal(t, []event.Router{r1, r2}, r.listed())
 }
 
@@ -237,6 +238,7 @@ func TestTheListKeepsItsRoutersAndGainsThoseOfACheckpoint(t *testing.T) {
 	r.table.ListRoutersInFile(r)
 	assert.Equal(t, []event.Router{r1}, r.listed())
 	require.NoError(t, r.read(checkpoint, false))
+	r.table.ListRoutersInFile(r)
 	assert.Equal(t, []event.Router{r1, r2}, r.listed())
 }
 

@@ -1,8 +1,6 @@
 package rib
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"slices"
 	"time"
@@ -24,9 +22,8 @@ var errRestatedInPart = errors.New("the routes that follow come from a table tha
 func (t *Table) Restate(seed string, at time.Time, others []event.Router) {
 	keys := t.routerKeysAnd(others)
 	for _, key := range keys {
-		t.findOrAdd(key)
+		t.findOrAdd(key) // All are added first, since their number decides how soon each is forgotten.
 	}
-	t.listRouters()
 	for _, key := range keys {
 		r := t.lockRouter(key)
 		r.restate(madeUpPlace(seed, key, at))
@@ -63,8 +60,7 @@ func madeUpPlace(seed string, router event.Router, at time.Time) place {
 	text := wire.AppendCounted(nil, seed)
 	text = bgp.PackAddr(text, router.Address)
 	text = append(text, router.Name...)
-	sum := sha256.Sum256(text)
-	return place{Session: event.Identity{ID: hex.EncodeToString(sum[:8]), Router: router}, Seq: 1, Part: 1, At: at}
+	return place{Session: event.Identity{ID: event.SessionIDFrom(text), Router: router}, Seq: 1, Part: 1, At: at}
 }
 
 // BeginsRestatement reports whether a stored record is the first that [Table.Restate] writes for a router.

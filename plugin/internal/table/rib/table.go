@@ -64,7 +64,7 @@ type Host struct {
 	// Live says that timers run on the real clock. Otherwise [Table.Advance] drives them.
 	Live bool
 	// Journaled says that a table that is not live follows routers all the same, through a journal.
-	// So it forgets, keeps times in order and lists its routers, as a live one does.
+	// So it forgets, and keeps times in order, as a live one does.
 	Journaled bool
 	NewOutput func(router netip.Addr) Output
 	Warn      func(format string, args ...any)
@@ -73,6 +73,8 @@ type Host struct {
 	// Observer, if it is set, sees each event before the output does. The goroutines of several
 	// routers call it at once, and it must not block.
 	Observer event.Handler
+	// OnNewRouter, if it is set, is called before the first record of a router that the table has not had, or has forgotten.
+	OnNewRouter func(event.Router)
 }
 
 // followsRouters reports false for a table of files, whose input has an end.
@@ -159,11 +161,17 @@ func (t *Table) lockRouter(key event.Router) *router {
 
 func (t *Table) findOrAdd(key event.Router) *router {
 	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.routers.get(key) == nil {
-		t.add(newRouter(t, key))
+	r := t.routers.get(key)
+	isNew := r == nil
+	if isNew {
+		r = newRouter(t, key)
+		t.add(r)
 	}
-	return t.routers.get(key)
+	t.mu.Unlock()
+	if isNew && t.host.OnNewRouter != nil {
+		t.host.OnNewRouter(key)
+	}
+	return r
 }
 
 // add needs the table's mutex.
