@@ -60,6 +60,7 @@ type Writer struct {
 	// unwritten counts the bytes of the pending entries and of the block in hand.
 	unwritten atomic.Int64
 	faults    [faultKinds]error
+	hasBegun  bool // The run has a part to write to.
 	isClosing bool
 	isDone    bool
 
@@ -118,12 +119,13 @@ func (w *Writer) Release(before Position) { w.retention.release(before) }
 func (w *Writer) IgnoreMaxBytes() { w.retention.stopHolding() }
 
 // Append gives an entry its time, and adds a copy. It blocks while there is no room, which is how routers are held back.
+// There is none until the run has begun, which takes several syncs: a kill would lose what waited in memory meanwhile.
 func (w *Writer) Append(e *Entry) {
 	w.turn <- struct{}{}
 	defer func() { <-w.turn }()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for !w.isDone && (w.isFull() || w.fault() != nil) {
+	for !w.isDone && (!w.hasBegun || w.isFull() || w.fault() != nil) {
 		w.room.Wait()
 	}
 	e.Time = time.Now()
@@ -259,6 +261,11 @@ func (w *Writer) beginPart(ctx context.Context, number uint32, header *PartHeade
 
 // writeBlocks reports whether it has written everything.
 func (w *Writer) writeBlocks(ctx context.Context) bool {
+	w.mu.Lock()
+	w.hasBegun = true
+	w.room.Broadcast()
+	w.mu.Unlock()
+
 	var entries []byte
 	for isLast := false; !isLast; {
 		entries, isLast = w.awaitEntries(entries[:0])

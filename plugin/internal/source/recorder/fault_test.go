@@ -126,6 +126,18 @@ func TestAFullDiskHoldsRoutersUntilThereIsRoom(t *testing.T) {
 	})
 }
 
+func TestNoRouterIsReadUntilTheJournalCanBeWritten(t *testing.T) {
+	inScenario(t, func(r *rig) {
+		r.folderSyncTime.Store(int64(time.Minute))
+		r.collector.start()
+		router := r.connect("r1", 1)
+		r.wait(2 * r.journal.SyncInterval)
+		r.folderSyncTime.Store(0)
+		require.Equal(t, router.written, router.Unread())
+		r.collector.expect("table_reset r1", "10.0.1.0/24 added")
+	})
+}
+
 // The writer waits for the checkpoint at the start of its last part, and the pipeline must not wait for the writer meanwhile.
 func TestACheckpointThatFailsAtMaxBytesHoldsRoutersOnlyForAWhile(t *testing.T) {
 	for _, crashes := range []bool{false, true} {
