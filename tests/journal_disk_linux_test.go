@@ -19,7 +19,7 @@ import (
 // outlastDiskFault sends a dump to a collector whose disk is about to fail with an error, until it is mended.
 func outlastDiskFault(t *testing.T, collector *harness.Process, web, reason string, mend func()) {
 	dump := tablegen.Table{Routes: 20_000}
-	finish := sendUntilHeld(t, dialCollector(t, collector.Address()), dump.Bytes())
+	finish := sendUntilHeld(t, collector, "routers are held back", dump.Bytes())
 	assert.Contains(t, collector.Stderr.AwaitText("routers are held back"), reason)
 	awaitPage(t, "http://"+web+"/ready", http.StatusServiceUnavailable)
 

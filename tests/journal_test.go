@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -54,19 +55,23 @@ func wholeRecords(lines []string) []string {
 	return lines
 }
 
-// sendUntilHeld sends a stream until the collector stops reading, which it must. The kernel may have room for all
-// of it, so messages of an unknown type follow. The function that it returns sends the rest, and hangs up.
-func sendUntilHeld(t *testing.T, conn net.Conn, stream []byte) (finish func()) {
+// sendUntilHeld sends a stream until the collector stops reading, and has logged a reason. The kernel may have room
+// for all of it, so messages of an unknown type follow. The function that it returns sends the rest, and hangs up.
+func sendUntilHeld(t *testing.T, collector *harness.Process, reason string, stream []byte) (finish func()) {
 	t.Helper()
+	conn := dialCollector(t, collector.Address())
 	require.NoError(t, conn.(*net.TCPConn).SetWriteBuffer(64<<10))
 	filler := Frame(3, 251, make([]byte, 60_000))
-	for sent := 0; ; {
+	for sent, began := 0, time.Now(); ; {
+		require.Less(t, time.Since(began), testenv.Patience, "the log lacks %q", reason)
 		require.Less(t, sent, 100<<20, "the router was not held back")
 		require.NoError(t, conn.SetWriteDeadline(time.Now().Add(500*time.Millisecond)))
 		n, err := conn.Write(stream)
 		if n == 0 {
 			require.ErrorIs(t, err, os.ErrDeadlineExceeded)
-			break
+			if strings.Contains(collector.Stderr.String(), reason) { // Otherwise it may only be waiting for a sync.
+				break
+			}
 		}
 		sent += n
 		if stream = stream[n:]; len(stream) == 0 {
@@ -100,9 +105,12 @@ func TestSIGTERMLeavesABacklogInTheJournal(t *testing.T) {
 	flags := append(journalFlags(t.TempDir(), "routing_table.enabled=true", "max_pending_bytes=1"), "--set", "shutdown_timeout=1h")
 	stalled, output := stalledCollector(t, flags...)
 	hangUp(t, dialCollector(t, stalled.Address(), dump.Bytes()))
+	buffered := bufio.NewReader(output)
+	_, err := buffered.Peek(1) // Records have begun to flow.
+	require.NoError(t, err)
 	stalled.Stop()
 	assert.Contains(t, stalled.Stderr.String(), "come at the next start")
-	piped, err := io.ReadAll(output)
+	piped, err := io.ReadAll(buffered)
 	require.NoError(t, err)
 
 	next := startCollector(t, flags...)
@@ -123,8 +131,7 @@ func TestAJournalAtMaxBytesHoldsRouters(t *testing.T) {
 	const maxBytes = 200_000
 	folder, dump := t.TempDir(), tablegen.Table{Routes: 50_000}
 	collector, output := stalledCollector(t, journalFlags(folder, fmt.Sprint("journal.max_bytes=", maxBytes), "max_pending_bytes=1")...)
-	finish := sendUntilHeld(t, dialCollector(t, collector.Address()), dump.Bytes())
-	collector.Stderr.AwaitText("The journal has reached max_bytes")
+	finish := sendUntilHeld(t, collector, "The journal has reached max_bytes", dump.Bytes())
 	assert.InEpsilon(t, maxBytes, folderBytes(t, folder), 0.25)
 
 	records := testenv.NewLines(t)

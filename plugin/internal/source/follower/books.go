@@ -37,7 +37,8 @@ type books struct {
 	// checkpoints has the one to start from, once there is one, and those after it.
 	checkpoints []checkpointNote
 	// isUnsaved is true if the state has changed in more than its position.
-	isUnsaved     bool
+	isUnsaved bool
+	// savedAt leaves out the saves for new routers, which must not put off the pruning of the list.
 	savedAt       time.Time
 	savedPosition journal.Position
 }
@@ -160,7 +161,11 @@ func (b *books) settle(mustSave bool) error {
 	switch {
 	case mustSave || b.isUnsaved || isOverdue:
 		b.pruneRouters()
-		return b.save()
+		err := b.save()
+		if err == nil {
+			b.savedAt = time.Now()
+		}
+		return err
 	case hasMoved:
 		return b.follower.ledger.Advance(mark)
 	default:
@@ -174,7 +179,7 @@ func (b *books) save() error {
 	if err := f.ledger.Save(&b.state); err != nil {
 		return err
 	}
-	b.isUnsaved, b.savedAt, b.savedPosition = false, time.Now(), b.state.Acknowledged.Position
+	b.isUnsaved, b.savedPosition = false, b.state.Acknowledged.Position
 	// What cannot be deleted is tried again next time.
 	folder := f.checkpointFolder()
 	contents, _ := folder.Contents()

@@ -146,8 +146,7 @@ func (f *Follower) play(e *journal.Entry) error {
 
 // applyPowerCut lets the player tell the table again, unless that would leave out a router that the consumer may know.
 func (f *Follower) applyPowerCut(e *journal.Entry) {
-	f.lineage.needsCheckpoint = true // So that no later start takes the routers that have come since for lost ones.
-	if !f.lineage.books.hasFormerRouters() {
+	if f.lineage.books.checkPowerCut(e.Position) {
 		f.player.Apply(e)
 		return
 	}

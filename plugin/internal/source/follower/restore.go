@@ -144,7 +144,7 @@ func (f *Follower) checkResumed(state *journal.State, hasOtherSettings bool) {
 		f.restateFromHere(*state, l.doubt)
 	case hasOtherSettings:
 		f.lineage = newLineage(state)
-		f.lineage.opening = new(replay.Opening)
+		f.lineage.opening.Restates = false
 	}
 }
 

@@ -7,11 +7,12 @@ import (
 	"sync/atomic"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 )
 
 // The reader's state lists each router that the consumer may have heard of, so that it gets a table_reset even if
-// a power cut, damage or retention takes it out of the journal. A new router's records are withheld until it is in
-// that list. Decoding goes on meanwhile, so routers that come together share one wait for the disk.
+// a power cut, damage or retention takes it out of the journal. The records of a new router's address are withheld
+// until it is in that list. Decoding goes on meanwhile, so routers that come together share one wait for the disk.
 
 // mostFormerRouters bounds the routers that the state lists beyond those of the table.
 const mostFormerRouters = 10_000
@@ -112,11 +113,15 @@ func without(routers, unwanted []event.Router) []event.Router {
 	})
 }
 
-// hasFormerRouters reports whether the consumer may know a router that the table lacks.
-func (b *books) hasFormerRouters() bool {
+// checkPowerCut reports whether the table has each router that the consumer may have known before a power cut.
+// The answer is saved with the list, so that a replay does not take the routers that came later for lost ones.
+func (b *books) checkPowerCut(at journal.Position) (hasAll bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return len(b.formerRouters()) > 0
+	if at > b.state.CheckedPowerCut && len(b.formerRouters()) == 0 {
+		b.state.CheckedPowerCut = at
+	}
+	return at <= b.state.CheckedPowerCut
 }
 
 // pruneRouters needs the mutex. Up to the bound a former router stays listed, since it may be

@@ -32,6 +32,9 @@ type Position uint64
 // StartOf returns the position of a part's header.
 func StartOf(part uint32) Position { return Position(part) << 32 }
 
+// unknownEndOf returns a position of a part that no entry reaches.
+func unknownEndOf(part uint32) Position { return StartOf(part+1) - 1 }
+
 // Part returns the number of the position's part.
 func (p Position) Part() uint32 { return uint32(p >> 32) }
 
@@ -116,7 +119,7 @@ func (e *Entry) FollowsPowerCut() bool { return e.Kind == PartStart && e.Header.
 type PartHeader struct {
 	Format int       `json:"format"`
 	Began  time.Time `json:"began"`
-	// Follows is where the part before it ended. It is zero for the first, and if the end of that part is damaged.
+	// Follows is where the part before it ended. It is zero for the first, and beyond any entry if that end is damaged.
 	Follows Position `json:"follows"`
 	// BeginsRun is true if the writer has just started. Otherwise the part before was full, or old.
 	BeginsRun bool `json:"begins_run,omitempty"`

@@ -55,6 +55,8 @@ type State struct {
 	Overflowed bool `json:"overflowed,omitempty"`
 	// Routers has those whose routes the consumer may hold.
 	Routers []event.Router `json:"routers,omitempty"`
+	// CheckedPowerCut is the position of the last power cut that has taken none of those routers.
+	CheckedPowerCut Position `json:"checked_power_cut,omitempty"`
 	// SavedTable is when the saved table that was last taken over had been written.
 	SavedTable time.Time `json:"saved_table,omitzero"`
 }

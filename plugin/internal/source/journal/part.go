@@ -44,7 +44,7 @@ func (f Folder) createPart(number uint32, header *PartHeader) (*openPart, error)
 }
 
 // sealPart cuts off the torn end of an earlier run's part, and syncs the rest. A process that dies leaves at most the beginning
-// of a block, and only a power cut leaves anything else. Without one that is damage, which stays, and the end is then zero.
+// of a block, and only a power cut leaves anything else. Without one that is damage, which stays, and the end is then unknown.
 func (f Folder) sealPart(number uint32, afterPowerCut bool) (end Position, cutBytes int64, _ error) {
 	file, err := f.Disk.OpenFile(f.file(partName(number)), os.O_RDWR)
 	if err != nil {
@@ -61,7 +61,7 @@ func (f Folder) sealPart(number uint32, afterPowerCut bool) (end Position, cutBy
 		return 0, 0, err
 	}
 	if scanner.hasSkipped && !afterPowerCut {
-		return 0, 0, file.Sync()
+		return unknownEndOf(number), 0, file.Sync()
 	}
 	if cutBytes = scanner.size - scanner.offset; cutBytes > 0 {
 		if err := file.Truncate(scanner.offset); err != nil {

@@ -47,6 +47,26 @@ func TestADamagedFileStopsNoStart(t *testing.T) {
 	}
 }
 
+func TestTheLossOfAPartWithADamagedEndIsReported(t *testing.T) {
+	inScenario(t, func(r *rig) {
+		r.collector.start()
+		r.wait(time.Second)
+		r.reader.lacksTable, r.reader.startFrom = true, time.Now()
+		r.connect("r1", 1)
+		r.settle()
+		r.collector.kill()
+		part := r.files(journal.PartSuffix)[0]
+		content, _ := r.disk.ReadFile(part)
+		r.disk.FlipByte(part, len(content)-1)
+		r.collector.start()
+		r.settle()
+		r.disk.RemoveAll(part)
+
+		r.reader.start()
+		require.Contains(t, strings.Join(r.reader.news(), "\n"), "is no longer in the journal")
+	})
+}
+
 // withFormat2 rewrites a part's first block, or a sealed file, as a later release might have written it.
 func withFormat2(t *testing.T, path string, data []byte, part uint32) []byte {
 	table := crc32.MakeTable(crc32.Castagnoli)

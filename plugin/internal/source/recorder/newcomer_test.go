@@ -55,39 +55,65 @@ func TestAPowerCutLeavesNoRouteOfARouterThatDamageHasTaken(t *testing.T) {
 	})
 }
 
-func TestAKillAfterAPowerCutTellsTheTableNoSecondTime(t *testing.T) {
+func TestAKillAfterAPowerCutGivesOnlyRepeats(t *testing.T) {
 	inScenario(t, func(r *rig) {
 		r.collector.start()
 		r.connect("r1", 1)
-		r.collector.news()
-		r.wait(time.Minute) // The position is synced by then, so nothing comes again.
+		r.wait(time.Minute)
 		r.disk.PowerCut()
 		r.collector.kill()
-		r.collector.start()
-		r.collector.expect("table_reset r1", "10.0.1.0/24 added")
-		r.connect("r2", 2)
-		r.collector.news()
+		r.collector.output.records()
 
-		r.collector.kill()
+		r.collector.output.become(mute)
 		r.collector.start()
-		require.NotContains(t, r.collector.news(), "table_reset r1")
+		r.connectFrom(otherAddress, "r2").announce(2)
+		r.wait(time.Second)
+		r.collector.kill()
+		unacknowledged := r.collector.output.records()
+		require.NotEmpty(t, unacknowledged)
+
+		r.collector.output.become(healthy)
+		r.collector.start()
+		r.settle()
+		require.Subset(t, r.collector.output.records(), unacknowledged)
+		require.NotContains(t, r.log.String(), "Each router gets a table_reset")
 	})
 }
 
-func TestTheListOfFormerRoutersIsBounded(t *testing.T) {
+func TestALostRouterStaysListedWhenSettingsChange(t *testing.T) {
+	inScenario(t, func(r *rig) {
+		r.listFormerRouters(event.Router{Address: usualAddress, Name: "r1"})
+		r.collector.furtherStaleAfter = time.Second
+		r.collector.start()
+		r.collector.expect()
+		r.disk.PowerCut()
+		r.collector.kill()
+
+		r.collector.start()
+		r.collector.expect("table_reset r1")
+	})
+}
+
+func TestTheListOfFormerRoutersIsBoundedWhileNewOnesKeepComing(t *testing.T) {
 	inScenario(t, func(r *rig) {
 		former := make([]event.Router, 10_001)
 		for i := range former {
 			former[i].Name = wire.Text(fmt.Sprintf("former%05d", i))
 		}
 		r.listFormerRouters(former...)
+		r.editState(func(state *journal.State) { state.Stopped = false }) // Otherwise the start itself prunes the list.
+		r.collector.output.become(mute)
 		r.collector.start()
-		r.connect("r1", 1)
-		r.settle()
-		r.collector.stop()
-		r.editState(func(state *journal.State) {
-			require.Equal(t, []event.Router{{Address: usualAddress, Name: "r1"}}, state.Routers)
-		})
+		r.connect("first", 1)
+		r.wait(2 * time.Second)
+		r.collector.output.become(healthy)
+		const later = 10
+		for n := range later {
+			r.connect(fmt.Sprint("r", n), 1)
+			r.wait(3 * time.Second)
+		}
+		r.collector.kill()
+		r.editState(func(state *journal.State) { require.Equal(t, 1+later, len(state.Routers)) })
 	})
 }
 
@@ -136,7 +162,7 @@ func TestANewRouterWaitsUntilItIsListedAndHoldsUpNoOther(t *testing.T) {
 		known := r.connect("r1")
 		r.collector.news()
 		r.folderSyncTime.Store(int64(time.Second))
-		r.connectFrom(netip.MustParseAddr("203.0.113.2"), "r2").announce(2)
+		r.connectFrom(otherAddress, "r2").announce(2)
 		r.wait(10 * time.Millisecond)
 		r.folderSyncTime.Store(0)
 		known.announce(1)

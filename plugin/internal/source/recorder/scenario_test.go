@@ -17,7 +17,7 @@ import (
 // inScenario runs a test in which nothing is random.
 func inScenario(t *testing.T, test func(*rig)) { inRig(t, 0, test) }
 
-var usualAddress = netip.MustParseAddr("198.51.100.1")
+var usualAddress, otherAddress = netip.MustParseAddr("198.51.100.1"), netip.MustParseAddr("203.0.113.2")
 
 // connect opens a session of a router with one peer, which announces some routes.
 func (r *rig) connect(name string, routes ...int) *connection {

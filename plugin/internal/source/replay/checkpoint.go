@@ -48,7 +48,7 @@ type Opening struct {
 	Loss string `json:"loss,omitempty"`
 	// Restates is true if the consumer may not hold the table, and so gets all of it.
 	Restates bool `json:"restates,omitempty"`
-	// Resets has further routers whose routes the consumer may hold.
+	// Resets has further routers whose routes the consumer may hold. Without Restates they are only listed.
 	Resets []event.Router `json:"resets,omitempty"`
 }
 
