@@ -12,6 +12,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 )
 
 // matchingTime is ample for the client to list the topics and match them with its patterns.
@@ -76,12 +78,7 @@ func watchSources(ctx context.Context, client *kgo.Client, s sources, log *servi
 	if len(s.patterns) > 0 {
 		wait = min(period, matchingTime)
 	}
-	for {
-		select {
-		case <-time.After(wait):
-		case <-ctx.Done():
-			return
-		}
+	for sleep.For(ctx, wait) {
 		for _, problem := range missingSources(ctx, client, s) {
 			log.Warnf("Waiting to read from Kafka: %v", problem)
 		}

@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"net/netip"
+	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
@@ -32,6 +33,13 @@ func (r Router) String() string {
 	default:
 		return r.Name.Printable() + " at " + r.Address.String()
 	}
+}
+
+// UnionOfRouters returns a new list of the routers in either of two, in order and each once.
+func UnionOfRouters(a, b []Router) []Router {
+	all := slices.Concat(a, b)
+	slices.SortFunc(all, Router.Compare)
+	return slices.Compact(all)
 }
 
 // Identity tells a session from all others, and says whose it is.

@@ -228,12 +228,16 @@ func (f *Follower) watchForChanges() (stop func()) {
 	return stop
 }
 
-// endure reports a fault of the disk, and waits before the next attempt. It reports false if there is to be none.
-func (f *Follower) endure(err error) bool {
-	err = fmt.Errorf("cannot follow the journal: %w", err)
-	if f.fault.Swap(&err) == nil {
+// reportFault keeps an error for [Follower.Fault], and logs the first of a series.
+func (f *Follower) reportFault(fault *atomic.Pointer[error], err error) {
+	if fault.Swap(&err) == nil {
 		f.logFault.Printf("Trying again until it works: %v", err)
 	}
+}
+
+// endure reports a fault of the disk, and waits before the next attempt. It reports false if there is to be none.
+func (f *Follower) endure(err error) bool {
+	f.reportFault(&f.fault, fmt.Errorf("cannot follow the journal: %w", err))
 	return f.finishing.Err() == nil && sleep.For(f.reading, retryPeriod)
 }
 

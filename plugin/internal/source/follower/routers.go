@@ -70,10 +70,7 @@ func (b *books) listNewcomers() {
 		return
 	}
 	if err := b.list(routers); err != nil {
-		err = fmt.Errorf("cannot list a new router in the journal, so its records wait: %w", err)
-		if f.newcomers.fault.Swap(&err) == nil {
-			f.logFault.Printf("Trying again until it works: %v", err)
-		}
+		f.reportFault(&f.newcomers.fault, fmt.Errorf("cannot list a new router in the journal, so its records wait: %w", err))
 		return
 	}
 	f.newcomers.fault.Store(nil)
@@ -88,7 +85,7 @@ func (b *books) list(routers []event.Router) error {
 		b.tableFile.MarkInUse()
 	}
 	earlier := b.state.Routers
-	all := slices.Compact(slices.SortedFunc(slices.Values(slices.Concat(earlier, routers)), event.Router.Compare))
+	all := event.UnionOfRouters(earlier, routers)
 	if slices.Equal(all, earlier) {
 		return nil
 	}

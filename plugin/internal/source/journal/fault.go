@@ -5,6 +5,8 @@ import (
 	"context"
 	"fmt"
 	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 )
 
 // retryPeriod is how often the disk is tried again while it fails.
@@ -38,12 +40,10 @@ func (w *Writer) persist(ctx context.Context, kind faultKind, attempt func() err
 	w.setFault(kind, fmt.Errorf("cannot write the journal: %w", err))
 	w.log.Errorf("Cannot write the journal, so routers are held back until that works again: %v", err)
 	for err != nil {
-		select {
-		case <-time.After(retryPeriod):
-			err = attempt()
-		case <-ctx.Done():
+		if !sleep.For(ctx, retryPeriod) {
 			return false
 		}
+		err = attempt()
 	}
 	w.setFault(kind, nil)
 	w.log.Infof("The journal can be written again, after %v", time.Since(since).Round(retryPeriod))

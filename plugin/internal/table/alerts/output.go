@@ -8,6 +8,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 )
 
@@ -122,9 +123,7 @@ func (o *Output) send(ctx context.Context, a alert) error {
 			return nil
 		}
 		o.warnings.Printf("An alert is not delivered yet: %s (%v)", a.Text, err)
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		if !sleep.For(ctx, pause) {
 			return ctx.Err()
 		}
 	}

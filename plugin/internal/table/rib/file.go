@@ -127,7 +127,7 @@ func (t *Table) ListRoutersInFile(log Log) *File {
 		f.setAside()
 	}
 	t.file = f
-	f.writeListOrRemove(t.routerKeysAnd(named))
+	f.writeListOrRemove(event.UnionOfRouters(t.RouterKeys(), named))
 	return f
 }
 

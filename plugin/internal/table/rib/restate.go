@@ -20,7 +20,7 @@ var errRestatedInPart = errors.New("the routes that follow come from a table tha
 // routers that the consumer may know. Those that the table lacks are added, as routers that have just gone.
 // The goroutine that feeds the table calls it between messages.
 func (t *Table) Restate(seed string, at time.Time, others []event.Router) {
-	keys := t.routerKeysAnd(others)
+	keys := event.UnionOfRouters(t.RouterKeys(), others)
 	for _, key := range keys {
 		t.findOrAdd(key) // All are added first, since their number decides how soon each is forgotten.
 	}

@@ -214,10 +214,3 @@ func keysOf(routers []*router) []event.Router {
 	}
 	return keys
 }
-
-// routerKeysAnd returns the table's routers and some others, in order and each once.
-func (t *Table) routerKeysAnd(others []event.Router) []event.Router {
-	keys := append(t.RouterKeys(), others...)
-	slices.SortFunc(keys, event.Router.Compare)
-	return slices.Compact(keys)
-}

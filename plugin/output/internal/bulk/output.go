@@ -10,6 +10,7 @@ import (
 	"github.com/cenkalti/backoff/v4"
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 )
 
@@ -56,9 +57,7 @@ func (o *output) WriteBatch(ctx context.Context, batch service.MessageBatch) err
 		if len(pending) == encoded && pauses.GetElapsedTime() > disconnectAfter {
 			return service.ErrNotConnected
 		}
-		select {
-		case <-time.After(pauses.NextBackOff()):
-		case <-ctx.Done():
+		if !sleep.For(ctx, pauses.NextBackOff()) {
 			return service.ErrNotConnected
 		}
 	}
