@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"strings"
 	"sync"
 
@@ -57,6 +56,7 @@ func decodingFields(withFormat bool) []*service.ConfigField {
 
 	return append(routerFields(withFormat, false),
 		rpkiField(),
+		tagsField(),
 		service.NewObjectListField(fieldRouters, overrides...).
 			Description("Other settings for some routers. Each field that is given and not empty replaces the one above, "+
 				"and the longest match wins.").
@@ -117,18 +117,6 @@ func routerFields(withFormat, override bool) []*service.ConfigField {
 	return all
 }
 
-func filterField(name string, keys []filter.Key) *service.ConfigField {
-	var (
-		fields []*service.ConfigField
-		names  []string
-	)
-	for _, key := range keys {
-		fields = append(fields, service.NewStringListField(key.Name).Description(key.Doc).Optional())
-		names = append(names, key.Name)
-	}
-	return service.NewObjectField(name, fields...).LintRule(configreader.KnownKeysRule(name, names)).Optional()
-}
-
 // decodingSettings reads the shared fields. adjust may change each router's config.
 func decodingSettings(r *configreader.Reader, adjust ...func(*decode.RouterConfig)) *decode.Config {
 	settings := decode.NewConfig()
@@ -137,6 +125,8 @@ func decodingSettings(r *configreader.Reader, adjust ...func(*decode.RouterConfi
 	settings.Default.Parsing.MaxRecords = configreader.Positive(r, r.Int, fieldMaxRecords)
 	settings.Table = readRoutingTable(r)
 	settings.RPKI = readRPKI(r)
+	tagsConfig, source := readTags(r)
+	settings.Default.Tags = source
 	readRouterFields(r, &settings.Default)
 
 	configs, seen := []*decode.RouterConfig{&settings.Default}, map[netip.Prefix]bool{}
@@ -157,6 +147,7 @@ func decodingSettings(r *configreader.Reader, adjust ...func(*decode.RouterConfi
 			change(config)
 		}
 		checkStages(r, settings, config)
+		checkTagsOfFilter(r, settings, tagsConfig, &config.Filter)
 	}
 	return settings
 }
@@ -183,6 +174,10 @@ func checkStages(r *configreader.Reader, settings *decode.Config, config *decode
 	if settings.RPKI == nil && config.Filter.TestsVerdicts() {
 		r.Check(errors.New("nothing can match rpki_statuses or aspa_statuses without rpki"), fieldFilter)
 	}
+	if settings.Table != nil && (config.Filter.TestsDescriptions() || settings.Table.Keep.TestsDescriptions()) {
+		r.Check(errors.New("with routing_table, give addresses and not descriptions: "+
+			"a new description would move routes into or out of the filter, and no record would say so"), fieldFilter, "peers")
+	}
 }
 
 // readRouterFields changes in config whichever fields are given.
@@ -205,7 +200,7 @@ func readRouterFields(r *configreader.Reader, config *decode.RouterConfig) {
 	}
 	r.Check(config.Parsing.Prepare(), fieldTLVCodes)
 
-	if own, ok := readFilter(r, filter.Keys, fieldFilter); ok {
+	if own := readFilter(r, filter.Keys, fieldFilter); !own.IsEmpty() {
 		config.Filter = own
 	}
 	if paths := r.List(fieldFields); len(paths) > 0 {
@@ -219,14 +214,4 @@ func readRouterFields(r *configreader.Reader, config *decode.RouterConfig) {
 	if config.Raw && (config.Structured || config.Lines || config.Fields != nil || config.IncludeRaw) {
 		r.Check(errors.New("raw frames are not records: set payload, fields and include_raw on the bmp processor instead"), fieldFormat)
 	}
-}
-
-func readFilter(r *configreader.Reader, keys []filter.Key, path ...string) (f filter.Filter, given bool) {
-	for _, key := range keys {
-		keyPath := slices.Concat(path, []string{key.Name})
-		values := configreader.Read(r, r.FieldStringList, keyPath...)
-		r.Check(key.Add(&f, values...), keyPath...)
-		given = given || len(values) > 0
-	}
-	return f, given
 }

@@ -28,7 +28,7 @@ func readPipelineConfig(r *configreader.Reader, log *service.Logger) input.Confi
 		Decoding:        decoding,
 		LookingGlass:    readLookingGlass(r, decoding.Table != nil),
 		Ordered:         r.Bool(fieldOrdered),
-		OmittedMetadata: readOmittedMetadata(r, decoding),
+		Metadata:        readMetadata(r, decoding),
 		MaxPendingBytes: configreader.Positive(r, r.Size, fieldMaxPendingBytes),
 	}
 }
@@ -58,12 +58,11 @@ func metadataField() *service.ConfigField {
 		Default([]string{render.AllMetadata}).Advanced()
 }
 
-// readOmittedMetadata returns the keys that the field metadata does not name.
-func readOmittedMetadata(r *configreader.Reader, decoding *decode.Config) map[string]bool {
-	omitted, err := render.OmittedMetadata(r.List(fieldMetadata))
+func readMetadata(r *configreader.Reader, decoding *decode.Config) render.MetadataChoice {
+	choice, err := render.ChooseMetadata(r.List(fieldMetadata))
 	r.Check(err, fieldMetadata)
-	if err == nil && omitted != nil && decoding.HasRaw() {
+	if err == nil && choice != nil && decoding.HasRaw() {
 		r.Check(errors.New("format: raw needs all of it, to decode the frames later"), fieldMetadata)
 	}
-	return omitted
+	return choice
 }

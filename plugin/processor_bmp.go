@@ -72,8 +72,9 @@ func init() {
 }
 
 type bmpProcessor struct {
-	decoder        *processor.Processor
-	source, target string
+	decoder          *processor.Processor
+	source, target   string
+	stopWatchingTags func()
 
 	// These are nil unless routes are validated. The source starts with the first message, and not at lint.
 	rpki        *fetch.Service
@@ -95,6 +96,8 @@ func newProcessor(conf *service.ParsedConfig, resources *service.Resources) (ser
 		return nil, err
 	}
 	p.rpki = addRPKI(settings, resources)
+	settings.Default.Tags.WarnOfGuesses(resources.Logger())
+	p.stopWatchingTags = settings.Default.Tags.Watch(resources.Logger())
 	log := telemetry.NewLog(resources.Logger().Warn)
 	p.decoder = processor.New(settings, maxRouters, func(reason string) { log.Printf("%s", reason) })
 	return p, nil
@@ -170,6 +173,7 @@ func (p *bmpProcessor) wrap(msg *service.Message, record map[string]any) (map[st
 }
 
 func (p *bmpProcessor) Close(context.Context) error {
+	p.stopWatchingTags()
 	p.startRPKI.Do(func() {}) // It must not start from here on.
 	if p.releaseRPKI != nil {
 		p.releaseRPKI()

@@ -83,7 +83,7 @@ func readRoutingTable(r *configreader.Reader) *rib.Config {
 		MaxBytes:         int64(configreader.Positive(r, r.Size, fieldRoutingTable, fieldMaxBytes)),
 		File:             strings.TrimSpace(r.Text(fieldRoutingTable, fieldFile)),
 	}
-	config.Keep, _ = readFilter(r, identityKeys(), fieldRoutingTable, fieldKeep)
+	config.Keep = readFilter(r, identityKeys(), fieldRoutingTable, fieldKeep)
 	if !r.Bool(fieldRoutingTable, fieldEnabled) {
 		return nil
 	}

@@ -61,6 +61,7 @@ func init() {
 // scannerCreator holds what the scanners of one input share.
 type scannerCreator struct {
 	settings *decode.Config
+	log      *service.Logger
 	warnings *telemetry.Log
 	// turn is nil unless batches are ordered. It has an element while a batch is in flight.
 	turn chan struct{}
@@ -80,7 +81,8 @@ func newScannerCreator(conf *service.ParsedConfig, resources *service.Resources)
 	if err := r.FirstErr(); err != nil {
 		return nil, err
 	}
-	c := &scannerCreator{settings: settings, warnings: telemetry.NewLog(resources.Logger().Warn)}
+	c := &scannerCreator{settings: settings, log: resources.Logger(), warnings: telemetry.NewLog(resources.Logger().Warn)}
+	settings.Default.Tags.WarnOfGuesses(c.log)
 	c.rpki = addRPKI(settings, resources)
 	if ordered {
 		c.turn = make(chan struct{}, 1)
@@ -105,6 +107,7 @@ func (c *scannerCreator) Create(r io.ReadCloser, ack service.AckFunc, details *s
 			defer c.rpki.Hold()()
 			c.rpki.AwaitData(open)
 		}
+		defer c.settings.Default.Tags.Watch(c.log)()
 		s.err = s.scan(r)
 		if s.err != nil && details != nil && details.Name() != "" {
 			s.err = fmt.Errorf("%s: %w", details.Name(), s.err)

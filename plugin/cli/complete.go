@@ -88,8 +88,12 @@ func candidates(commands []*cli.Command, before []string, last string) (words []
 	switch {
 	case i < 0:
 	case strings.HasPrefix(last, "-"):
-		for _, flag := range commands[i].VisibleFlags() {
-			words = append(words, "--"+flag.Names()[0])
+		visible := commands[i].VisibleFlags()
+		for _, flag := range commands[i].Flags {
+			// The help leaves out the negations of filters only to stay short.
+			if name := flag.Names()[0]; slices.Contains(visible, flag) || strings.HasPrefix(name, "not-") {
+				words = append(words, "--"+name)
+			}
 		}
 	case isFlag(previous):
 		words = valuesOf(before[0], strings.TrimLeft(previous, "-"))

@@ -87,9 +87,11 @@ func warnOfSettings(root *yaml.Node, log *service.Logger) {
 		}
 		name := strings.Join(path, ".")
 		switch path[len(path)-1] {
-		case "filter", "keep":
-			for _, key := range emptyLists(node) {
-				log.Warnf("The list %s.%s is empty, so it lets everything through. Is a variable not set?", name, key)
+		case "filter", "keep", "not":
+			warnOfEmptyLists(node, name, log)
+		case "any_of":
+			for i, choice := range node.Content {
+				warnOfEmptyLists(choice, fmt.Sprintf("%s[%d]", name, i), log)
 			}
 		case "metadata":
 			for _, key := range unsetMetadata(root, node) {
@@ -108,6 +110,12 @@ func warnOfSettings(root *yaml.Node, log *service.Logger) {
 				log.Warnf("%s has settings, and is off. Add a directory, or set its variable", name)
 			}
 		}
+	}
+}
+
+func warnOfEmptyLists(filterNode *yaml.Node, name string, log *service.Logger) {
+	for _, key := range emptyLists(filterNode) {
+		log.Warnf("The list %s.%s is empty, so it lets everything through. Is a variable not set?", name, key)
 	}
 }
 

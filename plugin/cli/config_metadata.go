@@ -11,7 +11,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
-var metadataKey = regexp.MustCompile(`\bbmp_[a-z_]+`)
+var metadataKey = regexp.MustCompile(`\bbmp_[\pL\pN_]+`)
 
 // unsetMetadata returns the keys of metadata that a config names, and that an input's field metadata leaves out.
 func unsetMetadata(root, field *yaml.Node) (unset []string) {
@@ -20,13 +20,10 @@ func unsetMetadata(root, field *yaml.Node) (unset []string) {
 		return nil // The input says what is wrong.
 	}
 	chosen, _ := userinput.Lists(entries)
-	omitted, _ := render.OmittedMetadata(chosen)
-	if omitted == nil {
-		return nil
-	}
+	choice, _ := render.ChooseMetadata(chosen)
 	for _, node := range configcheck.Nodes(root) {
 		for _, key := range metadataKey.FindAllString(node.Value, -1) {
-			if omitted[key] && !slices.Contains(unset, key) {
+			if render.IsMetadataKey(key) && !choice.Has(key) && !slices.Contains(unset, key) {
 				unset = append(unset, key)
 			}
 		}

@@ -54,7 +54,12 @@ func runDecode(c *cli.Context) error {
 		settings.Table = tableConfig()
 		settings.Table.Previous = true
 	}
-	out, err := newOutput(c, recordSubject)
+	source, err := loadTags(c)
+	if err != nil {
+		return err
+	}
+	settings.Default.Tags = source
+	out, err := newOutput(c, recordSubject.withTags(source.Current().Names()))
 	if err != nil {
 		return err
 	}
@@ -74,5 +79,9 @@ func runDecode(c *cli.Context) error {
 			hint("No record matched.")
 		}
 	})
+	// Stored records may have tags of their own, so this is no reason to refuse the flag.
+	if errTags := checkTags(source.Current(), q.Filter.TagNames()); errTags != nil && (out.printed == 0 || c.IsSet("not-tag")) {
+		hint("Unless the records were stored with their tags, %v.", errTags)
+	}
 	return errors.Join(append(failures, err)...)
 }

@@ -19,6 +19,7 @@ const decodingCategory = "Decoding"
 
 func decodingFlags() []cli.Flag {
 	return append(rpkiFlags(),
+		tagsFlag(),
 		&cli.StringFlag{
 			Name:     "dialect",
 			Category: decodingCategory,
@@ -69,7 +70,7 @@ func readDecodingFlags(c *cli.Context) (*decode.Config, error) {
 
 // explainBareAddress is for when nothing has matched. flag is the one that the user may have meant.
 func explainBareAddress(c *cli.Context, flag string) (explained bool) {
-	values, _ := userinput.Lists(slices.Concat(c.StringSlice("prefix"), c.StringSlice("inner-prefix")))
+	values, _ := userinput.Lists(slices.Concat(valuesOfRepeated(c, "prefix"), valuesOfRepeated(c, "inner-prefix")))
 	for _, value := range values {
 		if addr, err := netip.ParseAddr(value); err == nil {
 			hint("Nothing matched. --prefix %s means the host route %[1]s/%d. For the routes that contain that address, use --%s %[1]s.",

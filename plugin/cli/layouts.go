@@ -6,7 +6,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/texttable"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
@@ -58,7 +61,8 @@ var routeLayout = layout{
 var peerLayout = layout{
 	columns: []texttable.Column{
 		{Title: "ROUTER", Movable: true, Optional: true}, {Title: "VRF", Movable: true, Optional: true},
-		{Title: "PEER"}, {Title: "AS"}, {Title: "STATE"}, {Title: "SINCE"}, {Title: "CHANGES"},
+		{Title: "PEER"}, {Title: "DESCRIPTION", Movable: true, Optional: true},
+		{Title: "AS"}, {Title: "STATE"}, {Title: "SINCE"}, {Title: "CHANGES"},
 	},
 	detailsTitle: "ROUTES",
 	rows: func(p *record.Record) []texttable.Row {
@@ -68,7 +72,7 @@ var peerLayout = layout{
 		if p.Cell("peer.type") == "loc_rib" {
 			name = "loc_rib " + p.Cell("peer.bgp_id")
 		}
-		row.Cells = cells(routerOf(p), vrfOf(p), name, p.Cell("peer.asn"), p.Cell("state"), since, p.Cell("changes"))
+		row.Cells = cells(routerOf(p), vrfOf(p), name, p.Cell("description"), p.Cell("peer.asn"), p.Cell("state"), since, p.Cell("changes"))
 		for _, view := range objectsAt(p, "views") {
 			text := ribOf(view) + " " + view.Cell("routes")
 			if reported := view.Cell("reported_routes"); reported != "" {
@@ -89,6 +93,7 @@ var peerLayout = layout{
 		if reason := p.Cell("reason"); reason != "" {
 			row.Details = append(row.Details, texttable.Detail{Cell: texttable.Cell{Text: "(" + reason + ")"}})
 		}
+		row.Details = append(row.Details, tagDetails(p)...)
 		return []texttable.Row{row}
 	},
 }
@@ -188,6 +193,19 @@ func detailsOf(r *record.Record, keys []detailKey) (details []texttable.Detail) 
 		if value != "" {
 			cell := texttable.Cell{Text: strings.TrimSpace(key.label + " " + value), Colour: cmp.Or(colours[key.label], colours[value])}
 			details = append(details, texttable.Detail{Cell: cell, Rank: key.rank})
+		}
+	}
+	return append(details, tagDetails(r)...)
+}
+
+// tagDetails ranks a tag as the next hop, since the user has asked for it.
+func tagDetails(r *record.Record) (details []texttable.Detail) {
+	for _, object := range r.Values("tags") {
+		for name, value := range gjson.Parse(object).ForEach {
+			if value.Type == gjson.String {
+				text := wire.Text(name.Str + "=" + value.Str).Printable()
+				details = append(details, texttable.Detail{Cell: texttable.Cell{Text: text}, Rank: 4})
+			}
 		}
 	}
 	return details

@@ -7,7 +7,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
@@ -19,7 +18,7 @@ var peerSubject = subject{
 	layout:  peerLayout,
 	csvColumns: []string{
 		"router.address", "router.name", "peer.type", "peer.address", "peer.asn", "peer.bgp_id", "peer.distinguisher", "table",
-		"state", "since", "reason", "routes", "changes", "views.rib", "views.routes", "views.state",
+		"state", "since", "reason", "routes", "changes", "views.rib", "views.routes", "views.state", "description",
 	},
 }
 
@@ -42,25 +41,21 @@ func runPeers(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	out, err := newOutput(c, peerSubject)
-	if err != nil {
-		return err
-	}
 	if c.IsSet("server") {
-		return askServerForPeers(c, &q.Filter, out)
+		return askServerForPeers(c, &q.Filter)
 	}
-	table, err := loadTable(c, q.Filter.Identities(false), out.progress, nil)
+	table, out, err := loadTableFor(c, q, q.Filter.Identities(false), peerSubject)
 	if err != nil {
 		return err
 	}
-	for _, peer := range query.Peers(table.Table, &q.Filter, q.States...) {
+	for _, peer := range q.Peers(table.Table) {
 		body, err := json.Marshal(peer)
 		if err != nil {
 			return err
 		}
 		out.add(render.Item{Body: body})
 	}
-	err = out.finish(func() { hint("No peer matched, of %d.", len(query.Peers(table.Table, new(filter.Filter)))) })
+	err = out.finish(func() { hint("No peer matched, of %d.", len(new(query.Query).Peers(table.Table))) })
 	warnOfGaps(table.gaps.Of(&q.Filter))
 	return errors.Join(table.failures, err)
 }

@@ -5,13 +5,15 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
-const filterCategory = "Filters (all must match, each by any of its values; @FILE reads values from a file)"
+const filterCategory = "Filters (all must match, each by any of its values; @FILE reads values from a file; " +
+	"--not-community and so on drop what matches)"
 
 // flagAliases has other names that operators use for a filter's flag.
-var flagAliases = map[string][]string{"table": {"vrf"}}
+var flagAliases = map[string][]string{"table": {"vrf"}, "not-table": {"not-vrf"}}
 
 // queryFlags returns a flag for each parameter of a topic that has one.
 func queryFlags(topic query.Topic) (flags []cli.Flag) {
@@ -23,10 +25,32 @@ func queryFlags(topic query.Topic) (flags []cli.Flag) {
 		case p.Kind == query.Switch:
 			flags = append(flags, &cli.BoolFlag{Name: p.Flag, Usage: p.Help, DisableDefaultText: true})
 		default:
-			flags = append(flags, &cli.StringSliceFlag{Name: p.Flag, Usage: p.Help, Aliases: flagAliases[p.Flag], Category: filterCategory})
+			flags = append(flags, &cli.GenericFlag{
+				Name: p.Flag, Usage: p.Help, Aliases: flagAliases[p.Flag], Category: filterCategory,
+				Value: new(repeated), Hidden: p.IsNegated,
+			})
 		}
 	}
 	return flags
+}
+
+// repeated is the value of a flag that can be given several times. Unlike the library's own, it is not split
+// at commas, which an expression, a description or a file's name may have in it.
+type repeated []string
+
+func (r *repeated) Set(value string) error {
+	*r = append(*r, value)
+	return nil
+}
+
+func (*repeated) String() string { return "" }
+
+// valuesOfRepeated returns nothing if the command has no such flag.
+func valuesOfRepeated(c *cli.Context, flag string) []string {
+	if values, ok := c.Generic(flag).(*repeated); ok {
+		return *values
+	}
+	return nil
 }
 
 // queryValues returns the values of those [queryFlags] that were given, under the names that the API has for them.
@@ -38,7 +62,7 @@ func queryValues(c *cli.Context, topic query.Topic) url.Values {
 		case p.Kind == query.Single || p.Kind == query.Switch:
 			values.Set(p.Name, c.String(p.Flag))
 		default:
-			values[p.Name] = c.StringSlice(p.Flag)
+			values[p.Name] = valuesOfRepeated(c, p.Flag)
 		}
 	}
 	return values
@@ -46,4 +70,22 @@ func queryValues(c *cli.Context, topic query.Topic) url.Values {
 
 func readQuery(c *cli.Context, topic query.Topic) (*query.Query, error) {
 	return topic.ParseFlags(queryValues(c, topic))
+}
+
+// loadTableFor reads the files of a command to answer a query, which it gives their tags. keep is as for [loadTable].
+func loadTableFor(c *cli.Context, q *query.Query, keep filter.Filter, s subject) (loadedTable, *output, error) {
+	source, err := loadTags(c)
+	if err != nil {
+		return loadedTable{}, nil, err
+	}
+	q.Tags = source.Current()
+	if err := checkTags(q.Tags, q.Filter.TagNames()); err != nil {
+		return loadedTable{}, nil, err
+	}
+	out, err := newOutput(c, s.withTags(q.Tags.Names()))
+	if err != nil {
+		return loadedTable{}, nil, err
+	}
+	table, err := loadTable(c, keep, out.progress, nil)
+	return table, out, err
 }

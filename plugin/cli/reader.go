@@ -173,7 +173,7 @@ func (s *fileReader) gaps() (gaps query.Gaps) {
 	for _, reason := range s.JournalGaps() {
 		gaps = append(gaps, query.Gap{Reason: reason})
 	}
-	peers := query.Peers(s.Table(), new(filter.Filter))
+	peers := new(query.Query).Peers(s.Table())
 	gaps = append(gaps, query.ViewGaps(peers, rib.Incomplete)...)
 	peers = slices.DeleteFunc(peers, func(peer query.Peer) bool { return !cutDumpers[peer.Router] })
 	return append(gaps, query.ViewGaps(peers, rib.Syncing)...)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -110,6 +111,9 @@ func TestComponents(t *testing.T) {
 	p.check(t, "components.md")
 }
 
+// innerFilter matches the fields of a filter within a filter, which repeat those of the outer one.
+var innerFilter = regexp.MustCompile(`\.(not|any_of\[])\.`)
+
 // component leaves out what an object holds if described has the same for an
 // earlier component, and all that an override in routers repeats.
 func (p *page) component(t *testing.T, data service.TemplateDataPlugin, described map[string]string) {
@@ -124,7 +128,7 @@ func (p *page) component(t *testing.T, data service.TemplateDataPlugin, describe
 	var elided string
 	for i, field := range data.Fields {
 		override := strings.HasPrefix(field.FullName, "routers[].") && field.FullName != "routers[].address"
-		if override || elided != "" && strings.HasPrefix(field.FullName, elided) {
+		if override || innerFilter.MatchString(field.FullName) || elided != "" && strings.HasPrefix(field.FullName, elided) {
 			continue
 		}
 		meaning := firstParagraph(field.Description)
@@ -166,7 +170,7 @@ func firstParagraph(text string) string {
 var kindNames = map[record.Kind]string{
 	record.Object: "object", record.Bool: "boolean", record.Integer: "integer", record.Counter: "unsigned 64-bit",
 	record.Float: "number", record.Time: "time", record.String: "string", record.Address: "address",
-	record.Prefix: "prefix", record.Hex: "hex", record.Text: "text",
+	record.Prefix: "prefix", record.Hex: "hex", record.Text: "text", record.TextMap: "object of text",
 }
 
 func TestRecordKeys(t *testing.T) {

@@ -52,6 +52,9 @@ func newRemote(c *cli.Context) (*remote, error) {
 	if name := rpkiFlagInUse(c); name != "" {
 		return nil, fmt.Errorf("--server gives the collector's own verdicts, so it takes no --%s", name)
 	}
+	if c.IsSet("tags") {
+		return nil, errors.New("--server gives the collector's own tags, so it takes no --tags")
+	}
 	text := strings.TrimSpace(c.String("server"))
 	if !strings.Contains(text, "://") {
 		text = "http://" + text
@@ -124,11 +127,12 @@ func getJSON[T any](r *remote, path string, parameters url.Values) (answer T, _ 
 
 // remoteStatus is the part of a server's status that says what its answers may lack.
 type remoteStatus struct {
-	Live    bool       `json:"live"`
-	Behind  bool       `json:"behind"`
-	Seconds float64    `json:"behind_seconds"`
-	Gaps    query.Gaps `json:"incomplete"`
-	RPKI    struct {
+	Live     bool       `json:"live"`
+	Behind   bool       `json:"behind"`
+	Seconds  float64    `json:"behind_seconds"`
+	Gaps     query.Gaps `json:"incomplete"`
+	TagNames []string   `json:"tag_names"`
+	RPKI     struct {
 		HasData bool `json:"has_data"`
 		ASPAs   int  `json:"aspas"`
 	} `json:"rpki"`
@@ -147,7 +151,7 @@ func (status *remoteStatus) warn(c *cli.Context, f *filter.Filter) {
 		hint("No route has a verdict: the collector has no rpki field, or its data is missing or has expired.")
 	case !status.RPKI.HasData:
 		hint("The server has no RPKI data, so routes have only the verdicts that were in its files.")
-	case c.IsSet("aspa-status") && status.RPKI.ASPAs == 0:
+	case (c.IsSet("aspa-status") || c.IsSet("not-aspa-status")) && status.RPKI.ASPAs == 0:
 		hint("No path has a verdict: the server's RPKI data has no ASPAs.")
 	}
 }
@@ -157,6 +161,7 @@ func (status *remoteStatus) warn(c *cli.Context, f *filter.Filter) {
 func (r *remote) warnOfUnfinishedViews(c *cli.Context) {
 	parameters, _, _ := requestParameters(c, query.AboutPeers) // The search has used them already.
 	parameters.Set("details", "false")
+	parameters.Del("tags") // A peer lacks those of its routes.
 	var peers []query.Peer
 	for peer, err := range remotePeers[query.Peer](r, parameters) {
 		if err != nil {
@@ -195,39 +200,55 @@ func remotePeers[T query.Peer | json.RawMessage](r *remote, parameters url.Value
 }
 
 // requestParameters returns the flags of a topic as parameters, with the values of any @FILE in
-// place. It leaves out lists that are too long for a URL, and then reports false.
-func requestParameters(c *cli.Context, topic query.Topic) (parameters url.Values, isWhole bool, _ error) {
+// place. The lists that are too long for a URL are in unsent.
+func requestParameters(c *cli.Context, topic query.Topic) (parameters, unsent url.Values, _ error) {
 	given := queryValues(c, topic)
-	parameters, isWhole = url.Values{}, true
+	parameters, unsent = url.Values{}, url.Values{}
 	for _, p := range topic.Parameters() {
 		values := given[p.Name]
 		if p.Kind != query.FilterKey {
 			parameters[p.Name] = values
 			continue
 		}
-		values, err := filter.KeyNamed(p.Name).Expand(values...)
+		values, err := p.Key.Inline(values...)
 		if err != nil {
-			return nil, false, err
+			return nil, nil, err
 		}
-		if len(values) > 0 {
-			parameters.Set(p.Name, strings.Join(values, ","))
-		}
+		parameters[p.Name] = values
 		if len(parameters.Encode()) > glass.MaxQueryBytes {
 			parameters.Del(p.Name)
-			isWhole = false
+			unsent[p.Name] = values
 		}
 	}
-	return parameters, isWhole, nil
+	return parameters, unsent, nil
 }
 
 var errListTooLong = errors.New("a list is too long to send to the server")
 
-func askServerForRoutes(c *cli.Context, q *query.Query, out *output) error {
-	r, err := newRemote(c)
+// connect asks for the server's status, and prepares to print objects that have its tags.
+func connect(c *cli.Context, s subject) (r *remote, status remoteStatus, out *output, err error) {
+	r, err = newRemote(c)
+	if err != nil {
+		return nil, status, nil, err
+	}
+	status, err = getJSON[remoteStatus](r, "status", nil)
+	if err != nil {
+		return nil, status, nil, err
+	}
+	out, err = newOutput(c, s.withTags(status.TagNames))
+	return r, status, out, err
+}
+
+func askServerForRoutes(c *cli.Context, q *query.Query) error {
+	parameters, unsent, err := requestParameters(c, query.AboutRoutes)
 	if err != nil {
 		return err
 	}
-	parameters, isWhole, err := requestParameters(c, query.AboutRoutes)
+	local, fault := query.AboutRoutes.ParseURL(unsent)
+	if fault != nil {
+		return fault
+	}
+	r, status, out, err := connect(c, routeSubject)
 	if err != nil {
 		return err
 	}
@@ -235,12 +256,8 @@ func askServerForRoutes(c *cli.Context, q *query.Query, out *output) error {
 	if out.format == formatMRT {
 		parameters.Set("format", formatMRT)
 	}
-	if out.format == formatMRT && !isWhole {
+	if out.format == formatMRT && len(unsent) > 0 || local.Filter.TestsDescriptions() {
 		return errListTooLong
-	}
-	status, err := getJSON[remoteStatus](r, "status", nil)
-	if err != nil {
-		return err
 	}
 	defer status.warn(c, &q.Filter)
 	body, err := r.get("routes", parameters)
@@ -252,7 +269,7 @@ func askServerForRoutes(c *cli.Context, q *query.Query, out *output) error {
 		out.printed = 1
 		_, err = io.Copy(out.out, body)
 	} else {
-		err = printRemoteRoutes(body, q, out)
+		err = printRemoteRoutes(body, local, out)
 	}
 	if err != nil && out.flush() {
 		return fmt.Errorf("the answer of %s is cut off: %w", r.base, err)
@@ -274,7 +291,7 @@ func withFlagsForParameters(err error) error {
 	return errors.New(text)
 }
 
-// printRemoteRoutes applies the filter again, for the lists that the server did not get.
+// printRemoteRoutes applies a filter of the lists that the server did not get.
 func printRemoteRoutes(body io.Reader, q *query.Query, out *output) error {
 	var reader archive.Reader
 	writer := render.NewWriter(out.configure(&render.Config{Filter: q.Filter}), func(item render.Item) { out.add(item) })
@@ -296,19 +313,15 @@ func printRemoteRoutes(body io.Reader, q *query.Query, out *output) error {
 	return lines.Err()
 }
 
-func askServerForPeers(c *cli.Context, f *filter.Filter, out *output) error {
-	r, err := newRemote(c)
+func askServerForPeers(c *cli.Context, f *filter.Filter) error {
+	parameters, unsent, err := requestParameters(c, query.AboutPeers)
 	if err != nil {
 		return err
 	}
-	parameters, isWhole, err := requestParameters(c, query.AboutPeers)
-	if err != nil {
-		return err
-	}
-	if !isWhole {
+	if len(unsent) > 0 {
 		return errListTooLong
 	}
-	status, err := getJSON[remoteStatus](r, "status", nil)
+	r, status, out, err := connect(c, peerSubject)
 	if err != nil {
 		return err
 	}

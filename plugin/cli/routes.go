@@ -40,14 +40,10 @@ func runRoutes(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	out, err := newOutput(c, routeSubject)
-	if err != nil {
-		return err
-	}
 	if c.IsSet("server") {
-		return askServerForRoutes(c, q, out)
+		return askServerForRoutes(c, q)
 	}
-	table, err := loadTable(c, q.Needs(), out.progress, nil)
+	table, out, err := loadTableFor(c, q, q.Needs(), routeSubject)
 	if err != nil {
 		return err
 	}
@@ -90,7 +86,7 @@ func withFlagNames(err error) error {
 func explainNoRoutes(c *cli.Context, q *query.Query, table *rib.Table) {
 	switch {
 	case explainNoVerdicts(c), explainBareAddress(c, "lookup"):
-	case table != nil && len(query.Peers(table, new(filter.Filter))) == 0:
+	case table != nil && len(new(query.Query).Peers(table)) == 0:
 		hint("There are no peers, and so no routes.")
 	case table != nil && q.Policy != query.AnyPolicy && !q.HasViews(table):
 		hint("No route matched: no such peer is reported both before and after policy.")

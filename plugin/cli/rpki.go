@@ -71,6 +71,9 @@ func loadRPKI(c *cli.Context, settings *decode.Config) error {
 	}
 	switch {
 	case config.Sources() == 0 && len(config.Roles) == 0 && !c.IsSet("rpki"):
+		if excludesVerdicts(c) {
+			hint("Without --rpki FILE or --rtr HOST:PORT, only records that have a verdict already can be dropped for it.")
+		}
 		return nil
 	case config.Sources() != 1:
 		return errors.New("give either --rpki FILE or --rtr HOST:PORT")
@@ -97,7 +100,13 @@ func (*warnings) Infof(string, ...any) {}
 
 func (w *warnings) Warnf(format string, args ...any) { *w = append(*w, fmt.Sprintf(format, args...)) }
 
-func asksForVerdicts(c *cli.Context) bool { return c.IsSet("rpki-status") || c.IsSet("aspa-status") }
+func asksForVerdicts(c *cli.Context) bool {
+	return c.IsSet("rpki-status") || c.IsSet("aspa-status") || excludesVerdicts(c)
+}
+
+func excludesVerdicts(c *cli.Context) bool {
+	return c.IsSet("not-rpki-status") || c.IsSet("not-aspa-status")
+}
 
 // explainNoVerdicts is for when nothing has matched.
 func explainNoVerdicts(c *cli.Context) (explained bool) {

@@ -94,6 +94,10 @@ func runServe(c *cli.Context) error {
 		return err
 	}
 	defer listener.Close()
+	source, err := loadTags(c)
+	if err != nil {
+		return err
+	}
 	monitor := activity.NewMonitor(false)
 	table, err := loadTable(c, filter.Filter{}, newProgress(os.Stderr), monitor)
 	if err != nil {
@@ -107,6 +111,8 @@ func runServe(c *cli.Context) error {
 	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
 	warnings := telemetry.NewLog(func(line string) { hint("%s", line) })
 	subject := glass.Subject{Table: table.Table, Activity: monitor, Time: table.time, Gaps: table.gaps, RPKI: table.rpki}
+	subject.Tags = source
+	defer source.Watch(hints{})()
 	server := glass.NewServer(config, subject, warnings.Printf)
 	defer server.Close()
 	hint("The looking glass is at %s", server.Start(listener))

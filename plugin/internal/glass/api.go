@@ -118,13 +118,19 @@ func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) erro
 	if err != nil {
 		return badParameter(unreadableParameter(r.URL.RawQuery), err)
 	}
-	var known []string
+	var known, listed []string
 	for _, p := range e.parameters() {
 		known = append(known, p.Name)
+		if !p.IsNegated {
+			listed = append(listed, p.Name)
+		}
+	}
+	if len(listed) < len(known) {
+		listed = append(listed, "and each filter key with not_ in front")
 	}
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		if !slices.Contains(known, name) {
-			takes := cmp.Or(strings.Join(known, ", "), "none")
+			takes := cmp.Or(strings.Join(listed, ", "), "none")
 			return badParameter(name, fmt.Errorf("there is no such parameter; %s takes %s", e.path, takes))
 		}
 	}
@@ -132,6 +138,10 @@ func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) erro
 	q, fault := e.topic.ParseURL(values)
 	if fault != nil {
 		return badParameter(fault.Name, fault.Err)
+	}
+	q.Tags = s.subject.Tags.Current()
+	if err := q.Tags.Check(q.Filter.TagNames()); err != nil {
+		return badParameter("tags", err)
 	}
 	return e.serve(s, &request{Request: r, w: w, values: values, query: q, work: work})
 }

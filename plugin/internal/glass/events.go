@@ -30,7 +30,7 @@ func (s *Server) serveEvents(r *request) error {
 		return err
 	}
 	defer release()
-	tail := s.subject.Activity.Follow(q.Filter)
+	tail := s.subject.Activity.Follow(q.Filter, s.subject.Tags)
 	defer tail.Close()
 
 	r.w.Header().Set("Content-Type", "text/event-stream")

@@ -46,16 +46,21 @@ type schema struct {
 	Description string            `json:"description,omitempty"`
 	Items       *schema           `json:"items,omitempty"`
 	Properties  map[string]schema `json:"properties,omitempty"`
+	Others      *schema           `json:"additionalProperties,omitempty"`
 }
 
 var typeOfKind = map[record.Kind]string{
 	record.Object: "object", record.Bool: "boolean", record.Integer: "integer", record.Counter: "integer", record.Float: "number",
+	record.TextMap: "object",
 }
 
 func schemaOf(key record.Key) schema {
 	s := schema{Type: cmp.Or(typeOfKind[key.Kind], "string"), Properties: map[string]schema{}}
 	for _, inner := range key.Keys {
 		s.Properties[inner.Name] = schemaOf(inner)
+	}
+	if key.Kind == record.TextMap {
+		s.Others = &schema{Type: "string"}
 	}
 	if key.List {
 		s = schema{Type: "array", Items: new(s)}

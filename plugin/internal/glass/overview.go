@@ -17,6 +17,7 @@ type statusAnswer struct {
 	TableBytes    int64       `json:"table_bytes"`
 	Limits        limits      `json:"limits"`
 	RPKI          *rpkiStatus `json:"rpki,omitempty" doc:"Present if routes are validated"`
+	TagNames      []string    `json:"tag_names,omitempty" doc:"The tags that routes may have"`
 	gapNote
 }
 
@@ -36,7 +37,7 @@ func (s *Server) serveStatus(r *request) error {
 	status := statusAnswer{
 		Live: s.subject.isLive(), Time: query.Time{Time: s.subject.now()}, TableBytes: s.subject.Table.Bytes(),
 		Limits: limits{maxPageSize, int(maxQueryTime / time.Second), maxConnections, maxQueries, maxDownloads, maxTails},
-		RPKI:   s.subject.rpkiStatus(), gapNote: gapNote{s.subject.Gaps},
+		RPKI:   s.subject.rpkiStatus(), TagNames: r.query.Tags.Names(), gapNote: gapNote{s.subject.Gaps},
 	}
 	if status.Live {
 		behind := s.subject.Behind().Round(time.Millisecond)
@@ -57,7 +58,7 @@ func (s *Server) serveRouters(r *request) error {
 		return err
 	}
 	defer release()
-	return answer(r, routersAnswer{query.Routers(s.subject.Table, &r.query.Filter), s.gapsOf(&r.query.Filter)})
+	return answer(r, routersAnswer{r.query.Routers(s.subject.Table), s.gapsOf(&r.query.Filter)})
 }
 
 type peersAnswer struct {
@@ -89,7 +90,7 @@ func (s *Server) servePeers(r *request) error {
 	}
 	defer release()
 
-	peers, next := query.PageOfPeers(s.subject.Table, &r.query.Filter, r.query.States, from, limit)
+	peers, next := r.query.PageOfPeers(s.subject.Table, from, limit)
 	page := peersAnswer{Peers: peers, gapNote: s.gapsOf(&r.query.Filter)}
 	if next != nil {
 		cursor, err := json.Marshal(next)
@@ -129,7 +130,7 @@ func (s *Server) serveChurn(r *request) error {
 	}
 	defer release()
 
-	peers := query.MostChanged(s.subject.Table, limit)
+	peers := r.query.MostChanged(s.subject.Table, limit)
 	dropDetails(peers)
 	return answer(r, churnAnswer{s.subject.Activity.Report(limit), peers})
 }

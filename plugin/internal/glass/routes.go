@@ -16,6 +16,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 // pageEnd is what follows the routes of a page.
@@ -143,7 +144,7 @@ func (s *Server) download(r *request, q *query.Query, format string) error {
 	if format == "mrt" {
 		_, err = q.WriteMRT(r.Context(), out, s.subject.Table, s.subject.now(), func(string, ...any) {})
 	} else {
-		err = writeRoutes(r.Context(), out, q.Ask(s.subject.Table), format, limit)
+		err = writeRoutes(r.Context(), out, q, s.subject.Table, format, limit)
 	}
 	// A long search may have written nothing, and the end of the answer is yet to be sent.
 	err = cmp.Or(err, r.extendDeadline())
@@ -165,7 +166,8 @@ func (s *Server) takeDownloadSlot(q *query.Query) (release func(), _ error) {
 }
 
 // writeRoutes takes a limit of zero for none. Once a write fails, the request's context ends.
-func writeRoutes(ctx context.Context, out *bufio.Writer, routes *query.Answer, format string, limit int) error {
+func writeRoutes(ctx context.Context, out *bufio.Writer, q *query.Query, table *rib.Table, format string, limit int) error {
+	routes := q.Ask(table)
 	var (
 		encoder routeEncoder
 		line    []byte
@@ -173,7 +175,7 @@ func writeRoutes(ctx context.Context, out *bufio.Writer, routes *query.Answer, f
 		rows    *record.CSV
 	)
 	if format == "csv" {
-		rows = record.NewCSV(out, record.RouteColumns)
+		rows = record.NewCSV(out, slices.Concat(record.RouteColumns, record.TagColumns(q.Tags.Names())))
 	}
 	for count := 0; (limit == 0 || count < limit) && routes.Next(ctx); count++ {
 		route := routes.Route()

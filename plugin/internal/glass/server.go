@@ -17,6 +17,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
@@ -56,6 +57,8 @@ type Subject struct {
 	Gaps query.Gaps
 	// RPKI is nil unless routes are validated.
 	RPKI *fetch.Source
+	// Tags is nil unless routes are tagged.
+	Tags *tags.Source
 }
 
 func (s *Subject) isLive() bool { return s.Behind != nil }

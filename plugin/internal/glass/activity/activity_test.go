@@ -129,7 +129,7 @@ func TestTheRateOfFilesCoversAllTheirTime(t *testing.T) {
 func TestAFollowerOfTooMuchIsDropped(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		m := NewMonitor(true)
-		tail := m.Follow(filter.Filter{})
+		tail := m.Follow(filter.Filter{}, nil)
 		offer := func(records int) ([][]byte, error) {
 			for range records {
 				tail.add(render.Item{Body: []byte("{}")})

@@ -12,6 +12,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 )
 
 // These limits keep a follower from costing the routers more than a little time and memory.
@@ -43,10 +44,10 @@ type Tail struct {
 	err          error
 }
 
-// Follow starts to collect records. The caller must close the tail.
-func (m *Monitor) Follow(f filter.Filter) *Tail {
+// Follow starts to collect records, with the tags of a source that may be nil. The caller must close the tail.
+func (m *Monitor) Follow(f filter.Filter, source *tags.Source) *Tail {
 	t := &Tail{monitor: m, arrived: make(chan struct{}, 1), limiter: rate.NewLimiter(MaxTailRate, tailBurst)}
-	t.writer = render.NewWriter(&render.Config{Filter: f}, t.add)
+	t.writer = render.NewWriter(&render.Config{Filter: f, Tags: source}, t.add)
 	m.changeTails(func(tails []*Tail) []*Tail { return append(tails, t) })
 	return t
 }

@@ -117,15 +117,9 @@ func EachValue(entries []string, areNames bool, add func(value string) error) er
 }
 
 func eachValueOfFile(path string, areNames bool, add func(value string) error) error {
-	if path == "" {
-		return errors.New("@ is not followed by the name of a file")
-	}
-	lines, err := ReadLines(path)
+	lines, err := readList(path)
 	if err != nil {
 		return err
-	}
-	if len(lines) == 0 {
-		return fmt.Errorf("%s has no values, and an empty list would match everything", path)
 	}
 	for i, line := range lines {
 		for column, value := range line.Items(areNames) {
@@ -142,4 +136,47 @@ func eachValueOfFile(path string, areNames bool, add func(value string) error) e
 		}
 	}
 	return nil
+}
+
+// EachLine is [EachValue] for values that may have any character in them: it calls add with each entry, or each line of a file.
+func EachLine(entries []string, add func(value string) error) error {
+	for _, entry := range entries {
+		text := strings.TrimFunc(entry, isBlank)
+		path, isFile := strings.CutPrefix(text, "@")
+		var err error
+		switch {
+		case text == "":
+			err = errEmptyEntry
+		case isFile:
+			err = eachLineOfFile(path, add)
+		default:
+			err = add(text)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func eachLineOfFile(path string, add func(value string) error) error {
+	lines, err := readList(path)
+	for _, line := range lines {
+		if err := add(line.Text); err != nil {
+			return fmt.Errorf("%s, line %d: %w", path, line.Number, err)
+		}
+	}
+	return err
+}
+
+// readList reads the file that an entry names, which must not be empty.
+func readList(path string) ([]Line, error) {
+	if path == "" {
+		return nil, errors.New("@ is not followed by the name of a file")
+	}
+	lines, err := ReadLines(path)
+	if err == nil && len(lines) == 0 {
+		err = fmt.Errorf("%s has no values, and an empty list would match everything", path)
+	}
+	return lines, err
 }

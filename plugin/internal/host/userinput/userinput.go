@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,6 +20,8 @@ func Lists(entries []string) ([]string, error) {
 	return split(entries, func(r rune) bool { return r == ',' || isBlank(r) })
 }
 
+var errEmptyEntry = errors.New("an entry is empty; is a variable not set?")
+
 func split(entries []string, isSeparator func(rune) bool) ([]string, error) {
 	var all []string
 	for _, entry := range entries {
@@ -29,7 +32,7 @@ func split(entries []string, isSeparator func(rune) bool) ([]string, error) {
 			}
 		}
 		if len(all) == before {
-			return nil, errors.New("an entry is empty; is a variable not set?")
+			return nil, errEmptyEntry
 		}
 	}
 	return all, nil
@@ -123,3 +126,9 @@ func Network(s string) (netip.Prefix, error) {
 	}
 	return prefix, err
 }
+
+// hostName matches what cannot be a mistyped address: it has a letter before any dot, and no colon.
+var hostName = regexp.MustCompile(`^\pL[^:]*$|^[\w-]*\pL[\w.-]*$`)
+
+// IsHostName reports whether a text that may be an address or a name is a name.
+func IsHostName(s string) bool { return hostName.MatchString(s) }

@@ -57,8 +57,13 @@ func (c *Config) Override(network netip.Prefix, config *RouterConfig) {
 func (c *Config) FilterFingerprint() string {
 	hash := sha256.New()
 	fmt.Fprintln(hash, c.Default.Filter.Fingerprint(), c.Table.Keep.Fingerprint(), c.RPKI != nil)
+	testsTags := c.Default.Filter.TagNames() != nil
 	for network, config := range c.overrides.AllSorted() {
 		fmt.Fprintln(hash, network, config.Filter.Fingerprint())
+		testsTags = testsTags || config.Filter.TagNames() != nil
+	}
+	if testsTags {
+		fmt.Fprintln(hash, c.Default.Tags.Current().Fingerprint())
 	}
 	return hex.EncodeToString(hash.Sum(nil))
 }

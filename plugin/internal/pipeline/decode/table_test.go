@@ -14,7 +14,6 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
@@ -113,7 +112,7 @@ func TestTheRemovalOfAMergedRouteFindsItsNeighbor(t *testing.T) {
 	require.NoError(t, reader.Read(strings.NewReader(records), func(render.Item) bool { return true }, func() bool { return true }))
 
 	var routes []int
-	for _, peer := range query.Peers(reader.Table(), new(filter.Filter)) {
+	for _, peer := range new(query.Query).Peers(reader.Table()) {
 		routes = append(routes, peer.Routes)
 	}
 	assert.Equal(t, []int{0, 1}, routes)

@@ -19,8 +19,8 @@ type Builder struct {
 	// Base, if set, is the message that the items were decoded from. They take
 	// its context and all its metadata but ours.
 	Base *service.Message
-	// Omitted has the keys of metadata that are not to be set.
-	Omitted map[string]bool
+	// Keys chooses the metadata to set.
+	Keys render.MetadataChoice
 
 	metadata  *render.Metadata
 	template  *service.Message
@@ -34,7 +34,7 @@ func (b *Builder) Build(item *render.Item) *service.Message {
 	}
 	m := b.template.Copy()
 	setBody(m, item)
-	if item.RouteID != "" && !b.Omitted[render.KeyRouteID] {
+	if item.RouteID != "" && b.Keys.Has(render.KeyRouteID) {
 		// This gives the message a map of its own, which costs more than all the rest.
 		m.MetaSetMut(render.KeyRouteID, item.RouteID)
 	}
@@ -61,10 +61,12 @@ func (b *Builder) templateFor(metadata *render.Metadata) *service.Message {
 		template = b.Base.Copy()
 		new(render.RawMetadata).Each(setter(template))
 	}
-	metadata.Each(setter(template))
-	for key := range b.Omitted {
-		template.MetaDelete(key)
-	}
+	set := setter(template)
+	metadata.Each(func(key, value string) {
+		if b.Keys.Has(key) {
+			set(key, value)
+		}
+	})
 
 	if b.templates == nil || len(b.templates) >= render.MetadataCacheSize {
 		b.templates = map[*render.Metadata]*service.Message{}

@@ -34,8 +34,8 @@ type Config struct {
 	// Budget is the estimated bytes that the queues may hold between them, beyond a
 	// batch or two each.
 	Budget int
-	// OmittedMetadata has the keys that messages are not to have.
-	OmittedMetadata map[string]bool
+	// Metadata has the keys that messages are to have.
+	Metadata render.MetadataChoice
 	// FromJournal says that a single goroutine adds to all queues. A queue whose batch is overdue then takes
 	// records up to the budget, since to block would hold up every other router. And a drain drops no snapshot.
 	FromJournal bool
@@ -64,7 +64,7 @@ type Dispatcher struct {
 func NewDispatcher(config Config) *Dispatcher {
 	return &Dispatcher{
 		config:      config,
-		builder:     Builder{Omitted: config.OmittedMetadata},
+		builder:     Builder{Keys: config.Metadata},
 		decodeSlots: make(chan struct{}, decodeSlots),
 		readied:     make(chan struct{}, 1),
 		queues:      map[*Queue]struct{}{},

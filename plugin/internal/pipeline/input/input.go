@@ -20,6 +20,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
@@ -44,7 +45,7 @@ type Config struct {
 	LookingGlass *glass.Config  // It is nil unless that is on, and needs the routing table.
 
 	Ordered         bool
-	OmittedMetadata map[string]bool
+	Metadata        render.MetadataChoice
 	MaxPendingBytes int
 	BindTimeout     time.Duration // Zero means that we try for ever.
 }
@@ -106,12 +107,12 @@ func New(config Config, source Source, resources *service.Resources) *Input {
 	in.closed, in.startClose = context.WithCancel(context.Background())
 	in.draining, in.startDrain = context.WithCancelCause(in.closed)
 	in.dispatcher = delivery.NewDispatcher(delivery.Config{
-		Ordered:         config.Ordered,
-		Budget:          config.MaxPendingBytes,
-		OmittedMetadata: config.OmittedMetadata,
-		FromJournal:     in.replay != nil,
-		Draining:        in.draining,
-		Closed:          in.closed,
+		Ordered:     config.Ordered,
+		Budget:      config.MaxPendingBytes,
+		Metadata:    config.Metadata,
+		FromJournal: in.replay != nil,
+		Draining:    in.draining,
+		Closed:      in.closed,
 	})
 	in.addDriver(resources)
 	inputs.Store(in, nil)
@@ -135,11 +136,19 @@ func (in *Input) Connect(ctx context.Context) error {
 	if in.config.RPKI != nil && in.replay == nil {
 		in.workers.Go(in.followRPKI)
 	}
+	in.watchTags()
 	in.source.Start(in)
 	in.workers.Go(in.source.Wait)
 	in.workers.Go(in.watchForStalls)
 	in.started.Store(true)
 	return nil
+}
+
+// watchTags keeps the tags up to date until a drain.
+func (in *Input) watchTags() {
+	source := in.config.Decoding.Default.Tags
+	source.WarnOfGuesses(in.log)
+	context.AfterFunc(in.draining, source.Watch(in.log))
 }
 
 // open opens the source. It returns the listener of the looking glass, if that is on.

@@ -44,6 +44,7 @@ func (in *Input) addDriver(resources *service.Resources) {
 			Activity: monitor,
 			Behind:   behind,
 			RPKI:     in.config.Decoding.RPKISource,
+			Tags:     in.config.Decoding.Default.Tags,
 		}
 		in.lookingGlass = glass.NewServer(in.config.LookingGlass, subject, telemetry.NewLog(in.log.Warn).Printf)
 	}

@@ -33,13 +33,13 @@ func (a *Attributes) mergeAS4(session SessionASWidth, warn *wire.Warnings) {
 		if !path.endsWith(tail) {
 			warn.Addf("ignored AS4_PATH: AS_PATH has 4-byte AS numbers already")
 		}
-	case path.hops() < tail.hops():
+	case path.Hops() < tail.Hops():
 		warn.Addf("ignored AS4_PATH: it is longer than AS_PATH")
 	default:
 		if mayBeWidened {
 			warn.Addf("merged AS4_PATH into a 4-byte AS_PATH, though no Peer Up shows a 2-byte session")
 		}
-		path.keepHops(path.hops() - tail.hops())
+		path.keepHops(path.Hops() - tail.Hops())
 		path.extend(tail)
 	}
 }

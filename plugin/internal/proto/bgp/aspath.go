@@ -87,7 +87,9 @@ func (p *ASPath) reset() {
 	p.provesWidth = false
 }
 
-func (p *ASPath) hops() (n int) {
+// Hops returns the length of the path as route selection counts it: a set is one, and a confederation none
+// (RFC 4271, section 9.1.2.2, and RFC 5065, section 5.3).
+func (p *ASPath) Hops() (n int) {
 	for _, s := range p.Segments {
 		n += s.hops()
 	}

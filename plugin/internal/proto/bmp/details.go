@@ -2,6 +2,7 @@ package bmp
 
 import (
 	"net/netip"
+	"strings"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
@@ -34,4 +35,13 @@ type Details struct {
 	Mirrored     []Mirrored `json:"mirrored,omitempty" doc:"route_mirror: BGP messages as the router received them"`
 	ErroredPDU   bool       `json:"errored_pdu,omitempty" doc:"route_mirror: the router found the mirrored message faulty"`
 	MessagesLost bool       `json:"messages_lost,omitempty" doc:"route_mirror: the router dropped messages that it should have mirrored"`
+}
+
+// Description returns what a Peer Up calls its peer: the first of its free-form strings, which is where routers put
+// the description from their config. It is cut as a name is.
+func (d *Details) Description() wire.Text {
+	if len(d.Messages) == 0 {
+		return ""
+	}
+	return readName([]byte(strings.Trim(string(d.Messages[0]), " \t\r\n\x00")))
 }

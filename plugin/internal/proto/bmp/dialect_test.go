@@ -21,8 +21,8 @@ func TestEachDialectHasItsNumbers(t *testing.T) {
 			Indexed(n.table, 0, []byte("blue")), Indexed(n.marking, 0x8001, backup)))
 		require.NoError(t, m.IndexRoutes(2))
 		assert.Equal(t, name, m.Dialect)
-		assert.Equal(t, &bmp.Tags{Table: "blue"}, m.RouteTags(1), name)
-		assert.Equal(t, &bmp.Tags{Table: "blue", PathStatus: bgp.Some[bmp.PathStatus](0x10)}, m.RouteTags(2), name)
+		assert.Equal(t, &bmp.Annotations{Table: "blue"}, m.RouteAnnotations(1), name)
+		assert.Equal(t, &bmp.Annotations{Table: "blue", PathStatus: bgp.Some[bmp.PathStatus](0x10)}, m.RouteAnnotations(2), name)
 	}
 }
 
@@ -59,7 +59,7 @@ func TestEvidenceNarrowsTheCandidates(t *testing.T) {
 // In draft-20 the numbers 1 to 3 are also those of sysDescr, sysName and the table's name.
 func TestNumbersThatClashWithTheRFCs(t *testing.T) {
 	m := decode(t, Frame(4, Initiation, TLV(1, sequence(5)), TLV(1, []byte("8 bytes!")), TLV(2, Hex("80")), TLV(2, []byte("r1"))))
-	assert.Equal(t, bmp.Tags{Sequence: bgp.Some[uint64](5), ExtendedFlags: Hex("80")}, m.Tags)
+	assert.Equal(t, bmp.Annotations{Sequence: bgp.Some[uint64](5), ExtendedFlags: Hex("80")}, m.Annotations)
 	assert.Equal(t, &bmp.Details{SysDescr: "8 bytes!", SysName: "r1"}, m.Details)
 }
 
@@ -84,10 +84,10 @@ func TestAnOverrideMovesANumber(t *testing.T) {
 	var m bmp.Message
 	frame := Neighbor.V4(Indexed(4, 0, twoRoutes), Indexed(900, 0, best), Indexed(5, 0, backup))
 	require.NoError(t, decodeInto(&m, detectorFor(t, "draft-19", map[string]int{"path_marking": 900}), frame))
-	assert.Equal(t, []string{"best"}, m.Tags.PathStatus.Value.Names())
-	assert.Equal(t, []uint16{5}, unknownTypes(&m.Tags))
+	assert.Equal(t, []string{"best"}, m.Annotations.PathStatus.Value.Names())
+	assert.Equal(t, []uint16{5}, unknownTypes(&m.Annotations))
 
-	assert.Equal(t, []uint16{900}, unknownTypes(&decode(t, frame).Tags), "other connections keep the published numbers")
+	assert.Equal(t, []uint16{900}, unknownTypes(&decode(t, frame).Annotations), "other connections keep the published numbers")
 }
 
 func TestNumberingsThatAreRefused(t *testing.T) {

@@ -41,8 +41,8 @@ func decode(t *testing.T, frame []byte) *bmp.Message {
 	return m
 }
 
-func unknownTypes(tags *bmp.Tags) (types []uint16) {
-	for _, tlv := range tags.Unknown {
+func unknownTypes(annotations *bmp.Annotations) (types []uint16) {
+	for _, tlv := range annotations.Unknown {
 		types = append(types, tlv.Type)
 	}
 	return types

@@ -18,8 +18,8 @@ type routeIndex struct {
 	groups []routeGroup
 	// pairs is sorted, so that the TLVs of one route stand together.
 	pairs []routeTLV
-	// tags is the storage for what RouteTags last returned.
-	tags Tags
+	// annotations is the storage for what RouteAnnotations last returned.
+	annotations Annotations
 }
 
 type routeGroup struct {
@@ -121,26 +121,26 @@ func (x *routeIndex) members(id uint16) []byte {
 	return x.groups[after-1].members
 }
 
-// RouteTags returns the tags of route n, counted from 1, until the next call. It
-// is &m.Tags unless indexed TLVs apply. A route's own TLV beats a group's, and a
+// RouteAnnotations returns the annotations of route n, counted from 1, until the next call. It
+// is &m.Annotations unless indexed TLVs apply. A route's own TLV beats a group's, and a
 // group's beats one for the whole message.
-func (m *Message) RouteTags(n int) *Tags {
+func (m *Message) RouteAnnotations(n int) *Annotations {
 	x := &m.index
 	if len(x.pairs) == 0 || n >= groupBit {
-		return &m.Tags
+		return &m.Annotations
 	}
 	i, _ := slices.BinarySearch(x.pairs, newRouteTLV(uint16(n), 0))
 	if i == len(x.pairs) || x.pairs[i].route() != n {
-		return &m.Tags
+		return &m.Annotations
 	}
-	storage := x.tags.Unknown[:0]
-	x.tags = m.Tags
-	x.tags.Unknown = append(storage, m.Tags.Unknown...) //nolint:gocritic // The copy must not share the message's list.
+	storage := x.annotations.Unknown[:0]
+	x.annotations = m.Annotations
+	x.annotations.Unknown = append(storage, m.Annotations.Unknown...) //nolint:gocritic // The copy must not share the message's list.
 	for ; i < len(x.pairs) && x.pairs[i].route() == n; i++ {
-		m.applyTag(&x.tags, &m.tlvs[x.pairs[i].tlv()])
+		m.annotate(&x.annotations, &m.tlvs[x.pairs[i].tlv()])
 	}
-	if len(x.tags.Unknown) > len(m.Tags.Unknown) {
-		slices.SortFunc(x.tags.Unknown, func(a, b *TLV) int { return a.offset - b.offset })
+	if len(x.annotations.Unknown) > len(m.Annotations.Unknown) {
+		slices.SortFunc(x.annotations.Unknown, func(a, b *TLV) int { return a.offset - b.offset })
 	}
-	return &x.tags
+	return &x.annotations
 }

@@ -72,9 +72,9 @@ func (m *Message) useInformation(t *TLV) bool {
 	case t.Type == infoSysName && d.SysName == "":
 		m.checkName(t.Value)
 		d.SysName = readName(t.Value)
-	case t.Type == infoTableName && m.Tags.Table == "":
+	case t.Type == infoTableName && m.Annotations.Table == "":
 		m.checkName(t.Value)
-		m.Tags.Table = readName(t.Value)
+		m.Annotations.Table = readName(t.Value)
 	default:
 		return false
 	}
@@ -82,7 +82,7 @@ func (m *Message) useInformation(t *TLV) bool {
 }
 
 // TableNames returns all the names that a Peer Up or a Peer Down has for tables.
-func (t *Tags) TableNames() []wire.Text {
+func (t *Annotations) TableNames() []wire.Text {
 	names := []wire.Text{t.Table}
 	for _, tlv := range t.Unknown {
 		if tlv.Type == infoTableName && !tlv.PEN.Present {

@@ -8,14 +8,14 @@ import (
 // Message is one BMP message about at most one peer. It is meant to be reused:
 // Reset keeps its storage.
 type Message struct {
-	Version  uint8
-	Type     MessageType
-	HasPeer  bool
-	Peer     PeerHeader
-	Dialect  string // empty in version 3
-	Tags     Tags   // what the TLVs say of the whole message
-	Warnings wire.Warnings
-	Trailing []byte // bytes that are neither a TLV nor part of the UPDATE
+	Version     uint8
+	Type        MessageType
+	HasPeer     bool
+	Peer        PeerHeader
+	Dialect     string      // empty in version 3
+	Annotations Annotations // what the TLVs say of the whole message
+	Warnings    wire.Warnings
+	Trailing    []byte // bytes that are neither a TLV nor part of the UPDATE
 
 	// UpdateBody and hints are set only in a Route Monitoring message.
 	UpdateBody wire.Cursor
@@ -60,10 +60,10 @@ func (m *Message) Reset(version uint8, kind MessageType) {
 	m.Dialect = ""
 	m.Details = nil
 	m.Trailing = nil
-	m.Tags.Table = ""
-	// Only TLVs set the other tags, so after a message without TLVs they are still clear.
+	m.Annotations.Table = ""
+	// Only TLVs set the other annotations, so after a message without TLVs they are still clear.
 	if len(m.tlvs) > 0 {
-		m.Tags = Tags{Unknown: m.Tags.Unknown[:0]}
+		m.Annotations = Annotations{Unknown: m.Annotations.Unknown[:0]}
 		m.hints = parsingHints{addPaths: m.hints.addPaths[:0]}
 	}
 	m.Warnings = m.Warnings[:0]
@@ -83,7 +83,7 @@ func (m *Message) Decode(body wire.Cursor, detector *Detector) error {
 			m.interpret(t)
 		}
 	}
-	if flags := m.Tags.ExtendedFlags; m.Peer.hasExtendedFlag() && flags != nil {
+	if flags := m.Annotations.ExtendedFlags; m.Peer.hasExtendedFlag() && flags != nil {
 		m.Peer.setFlags(flags[0], flagFiltered)
 	}
 	if m.Peer.losesAddress() {
@@ -140,7 +140,7 @@ func (m *Message) interpret(t *TLV) {
 		fallthrough
 	default:
 		if t.index == 0 {
-			m.applyTag(&m.Tags, t)
+			m.annotate(&m.Annotations, t)
 		}
 	}
 }

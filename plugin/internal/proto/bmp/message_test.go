@@ -18,7 +18,7 @@ import (
 func TestInitiation(t *testing.T) {
 	m := decode(t, Hex("03 00000020 04  0001 0002 6f73  0002 0002 7231  0000 0002 6869  0002 0004 6c617465"))
 	assert.Equal(t, &bmp.Details{SysDescr: "os", SysName: "r1", Messages: []wire.Text{"hi"}}, m.Details)
-	assert.Equal(t, []uint16{2}, unknownTypes(&m.Tags), "a second name stays raw")
+	assert.Equal(t, []uint16{2}, unknownTypes(&m.Annotations), "a second name stays raw")
 	assert.Empty(t, m.Warnings)
 
 	m = decode(t, Hello(strings.Repeat("x", 256)))
@@ -44,7 +44,7 @@ func TestPeerUp(t *testing.T) {
 	assert.EqualValues(t, 40000, *d.RemotePort)
 	assert.Equal(t, []bgp.AddPath{{Family: ipv4Unicast, Receive: true}}, d.Negotiated.AddPath)
 	assert.Equal(t, []wire.Text{"transit"}, d.AdminLabels)
-	assert.Equal(t, []wire.Text{"red", "blue"}, m.Tags.TableNames())
+	assert.Equal(t, []wire.Text{"red", "blue"}, m.Annotations.TableNames())
 	assert.Empty(t, m.Warnings)
 
 	m = decode(t, Peer{Type: 3}.Up(receives, nil))
@@ -66,7 +66,7 @@ func TestPeerDown(t *testing.T) {
 		requireWarning(t, decode(t, Neighbor.Down([]byte{reason})), "no NOTIFICATION")
 	}
 	assert.EqualValues(t, 18, *decode(t, Neighbor.Down(Hex("02 0012"))).Details.FSMEvent)
-	assert.EqualValues(t, "red", decode(t, Peer{Type: 3}.Down(Hex("06 0003 0003 726564"))).Tags.Table)
+	assert.EqualValues(t, "red", decode(t, Peer{Type: 3}.Down(Hex("06 0003 0003 726564"))).Annotations.Table)
 	assert.EqualValues(t, "unknown reason", decode(t, Neighbor.Down(Hex("63"))).Details.Reason)
 }
 
@@ -78,7 +78,7 @@ func TestRouteMirroring(t *testing.T) {
 		&bmp.Details{ErroredPDU: true, Mirrored: []bmp.Mirrored{{Type: "keepalive", Data: BGP(4)}}},
 		mirror(Hex("0001 0002 0000"), TLV(0, BGP(4))).Details)
 	assert.Equal(t, &bmp.Details{MessagesLost: true}, mirror(Hex("0001 0002 0001")).Details)
-	assert.Equal(t, []uint16{1}, unknownTypes(&mirror(Hex("0001 0002 0002")).Tags))
+	assert.Equal(t, []uint16{1}, unknownTypes(&mirror(Hex("0001 0002 0002")).Annotations))
 	requireWarning(t, mirror(Hex("0001 0001 00")), "wrong length")
 }
 
@@ -110,7 +110,7 @@ func TestStatistics(t *testing.T) {
 func TestWrappedStatistics(t *testing.T) {
 	m := decode(t, Frame(4, Stats, Neighbor.Header(), TLV(1, oneStat), TLV(1, sequence(9))))
 	assert.Equal(t, []bmp.Stat{{Name: "prefixes_rejected", Value: new(uint64(5))}}, m.Details.Stats)
-	assert.Equal(t, bgp.Some[uint64](9), m.Tags.Sequence)
+	assert.Equal(t, bgp.Some[uint64](9), m.Annotations.Sequence)
 	assert.Empty(t, m.Warnings)
 
 	m = decode(t, Frame(4, Stats, Neighbor.Header(), TLV(1, Join(oneStat, Hex("ab"))), Hex("cd")))
@@ -154,7 +154,7 @@ func TestAReusedMessageKeepsNothingOfTheLast(t *testing.T) {
 	require.NoError(t, m.IndexRoutes(2))
 
 	require.NoError(t, decodeInto(m, new(bmp.Detector), Neighbor.Routes(twoRoutes)))
-	assert.Equal(t, &bmp.Tags{Unknown: []*bmp.TLV{}}, m.RouteTags(1))
+	assert.Equal(t, &bmp.Annotations{Unknown: []*bmp.TLV{}}, m.RouteAnnotations(1))
 	assert.False(t, m.PathIDs(ipv4Unicast).Present)
 	assert.Empty(t, m.Dialect)
 	assert.Empty(t, m.Trailing)

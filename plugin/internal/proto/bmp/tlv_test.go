@@ -24,8 +24,8 @@ func monitoring(t *testing.T, peer Peer, tlvs string) *bmp.Message {
 	return m
 }
 
-func TestTags(t *testing.T) {
-	for tlv, want := range map[string]bmp.Tags{
+func TestAnnotations(t *testing.T) {
+	for tlv, want := range map[string]bmp.Annotations{
 		"0001 0008 0000 0000000100000002":     {Sequence: bgp.Some[uint64](1<<32 + 2)},
 		"0002 0002 0000 4100":                 {ExtendedFlags: Hex("4100")},
 		"0003 0009 0000 01 6955b900 00000007": {Timestamps: [5]bmp.Timestamp{1: {Seconds: 1767225600, Micros: 7}}},
@@ -34,7 +34,7 @@ func TestTags(t *testing.T) {
 		"0008 0006 0000 00000004 0003":        {PathStatus: bgp.Some[bmp.PathStatus](4), PathReason: bgp.Some[bmp.PathReason](3)},
 	} {
 		m := monitoring(t, Neighbor, tlv)
-		assert.Equal(t, want, m.Tags, tlv)
+		assert.Equal(t, want, m.Annotations, tlv)
 		assert.Empty(t, m.Warnings, tlv)
 	}
 }
@@ -42,7 +42,7 @@ func TestTags(t *testing.T) {
 func TestAMalformedTLVStaysRaw(t *testing.T) {
 	for code, value := range map[int]string{1: "01", 2: "", 3: "01 6955b9", 6: "45 05 0001 01 03", 7: "00", 8: "000002"} {
 		m := decode(t, Neighbor.V4(Indexed(7, 0, twoRoutes), Indexed(code, 0, Hex(value))))
-		assert.Equal(t, []uint16{uint16(code)}, unknownTypes(&m.Tags))
+		assert.Equal(t, []uint16{uint16(code)}, unknownTypes(&m.Annotations))
 		requireWarning(t, m, "malformed")
 	}
 }
@@ -53,7 +53,7 @@ func TestTheEnterpriseBit(t *testing.T) {
 		"8001 0001 0000 ab":          {Type: 0x8001, Value: Hex("ab")},
 		"ffff 0005 0000 00007ed9 ab": {Type: 0xffff, Value: Hex("00007ed9 ab")},
 	} {
-		unknown := monitoring(t, Neighbor, tlv).Tags.Unknown
+		unknown := monitoring(t, Neighbor, tlv).Annotations.Unknown
 		require.Len(t, unknown, 1, tlv)
 		assert.Equal(t, want, bmp.TLV{Type: unknown[0].Type, PEN: unknown[0].PEN, Value: unknown[0].Value}, tlv)
 	}
@@ -92,7 +92,7 @@ func TestIndexes(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			m := monitoring(t, Neighbor, c.tlvs)
 			for i, status := range c.statuses {
-				assert.Equal(t, status, m.RouteTags(i+1).PathStatus.Value.Code(), "route %d", i+1)
+				assert.Equal(t, status, m.RouteAnnotations(i+1).PathStatus.Value.Code(), "route %d", i+1)
 			}
 			if c.warning == "" {
 				assert.Empty(t, m.Warnings)
@@ -105,8 +105,8 @@ func TestIndexes(t *testing.T) {
 
 func TestARoutesUnknownTLVsKeepWireOrder(t *testing.T) {
 	m := monitoring(t, Neighbor, "005a 0000 0002  005b 0000 0000")
-	assert.Equal(t, []uint16{90, 91}, unknownTypes(m.RouteTags(2)))
-	assert.Equal(t, []uint16{91}, unknownTypes(m.RouteTags(1)))
+	assert.Equal(t, []uint16{90, 91}, unknownTypes(m.RouteAnnotations(2)))
+	assert.Equal(t, []uint16{91}, unknownTypes(m.RouteAnnotations(1)))
 }
 
 func TestGroupsCannotMultiplyWithoutBound(t *testing.T) {
@@ -151,8 +151,8 @@ func TestTheBooleansOfDraft00(t *testing.T) {
 // The names are those of draft-ietf-grow-bmp-path-marking-tlv, whose version 02 has the early bits.
 func TestPathMarkingNames(t *testing.T) {
 	status := Hex("00000c02")
-	late := decode(t, Neighbor.V4(Indexed(7, 0, twoRoutes), Indexed(8, 0, status))).Tags.PathStatus.Value
-	early := decode(t, Neighbor.V4(Indexed(2, 0, twoRoutes), Indexed(4, 0, status))).Tags.PathStatus.Value
+	late := decode(t, Neighbor.V4(Indexed(7, 0, twoRoutes), Indexed(8, 0, status))).Annotations.PathStatus.Value
+	early := decode(t, Neighbor.V4(Indexed(2, 0, twoRoutes), Indexed(4, 0, status))).Annotations.PathStatus.Value
 	assert.Equal(t, []string{"best", "stale", "suppressed"}, late.Names())
 	assert.Equal(t, []string{"best", "invalid_rov", "stale"}, early.Names())
 	for _, status := range []bmp.PathStatus{late, early} {

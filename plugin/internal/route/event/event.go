@@ -70,6 +70,8 @@ type Event struct {
 	PeerKey bmp.PeerKey
 	// Relation is what the peer's Peer Up said, if there was one.
 	Relation bgp.Relation
+	// PeerDescription is that of the same Peer Up. See [bmp.Details.Description].
+	PeerDescription wire.Text
 
 	Update      bgp.Update // Routes
 	Family      bgp.Family // EndOfRIB
@@ -80,12 +82,13 @@ type Event struct {
 	Rare longtail.Update
 
 	// FamilyTables has the names that the peer's Peer Ups gave to its tables. They
-	// count only where Tags has no name.
+	// count only where Annotations has no name.
 	FamilyTables []FamilyTable
 
 	// Verdicts is empty, or has what the RPKI says of each route.
 	Verdicts []Verdict
 
+	Tags     Tagging
 	Upstream Upstream
 	Tracking
 }
@@ -115,10 +118,10 @@ type HandlerFunc func(*Event)
 // Handle calls f.
 func (f HandlerFunc) Handle(e *Event) { f(e) }
 
-// TableOf returns the name of the table for a route of a family that has these tags.
-func (e *Event) TableOf(tags *bmp.Tags, family bgp.Family) wire.Text {
-	if tags.Table != "" {
-		return tags.Table
+// TableOf returns the name of the table for a route of a family that has these annotations.
+func (e *Event) TableOf(annotations *bmp.Annotations, family bgp.Family) wire.Text {
+	if annotations.Table != "" {
+		return annotations.Table
 	}
 	for _, table := range e.FamilyTables {
 		if table.Family == family {

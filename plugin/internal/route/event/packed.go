@@ -110,8 +110,8 @@ const (
 	hasSubstitute
 )
 
-// AppendShared appends [PackedRoute.Shared] for an announcement that has the given tags.
-func (s Section) AppendShared(dst []byte, tags *bmp.Tags) []byte {
+// AppendShared appends [PackedRoute.Shared] for an announcement that has the given annotations.
+func (s Section) AppendShared(dst []byte, annotations *bmp.Annotations) []byte {
 	// The warnings come first, so that [SameAttributes] can skip them.
 	dst = binary.AppendUvarint(dst, uint64(len(s.Event.Warnings)))
 	for _, warning := range s.Event.Warnings {
@@ -126,17 +126,17 @@ func (s Section) AppendShared(dst []byte, tags *bmp.Tags) []byte {
 		dst[present] |= hasLinkLocal
 		dst = bgp.PackAddr(dst, s.LinkLocal)
 	}
-	if table := s.Event.TableOf(tags, s.Family); table != "" {
+	if table := s.Event.TableOf(annotations, s.Family); table != "" {
 		dst[present] |= hasTable
 		dst = wire.AppendCounted(dst, table)
 	}
-	if tags.PathStatus.Present {
+	if annotations.PathStatus.Present {
 		dst[present] |= hasPathStatus
-		dst = binary.AppendUvarint(dst, uint64(tags.PathStatus.Value))
+		dst = binary.AppendUvarint(dst, uint64(annotations.PathStatus.Value))
 	}
-	if tags.PathReason.Present {
+	if annotations.PathReason.Present {
 		dst[present] |= hasPathReason
-		dst = binary.AppendUvarint(dst, uint64(tags.PathReason.Value))
+		dst = binary.AppendUvarint(dst, uint64(annotations.PathReason.Value))
 	}
 	if substitute := &s.Event.Rare.Substitute; !substitute.IsEmpty() {
 		dst[present] |= hasSubstitute
@@ -184,7 +184,7 @@ func (e *Event) Restore(family bgp.Family, packed PackedRoute) Route {
 func (e *Event) RestoreRemoval(family bgp.Family, packed PackedRoute, cause Cause) Route {
 	section, _ := e.restoreAllButAttributes(family, packed, true)
 	section.Routes[0].Labels = nil
-	e.Tags = bmp.Tags{Table: e.Tags.Table}
+	e.Annotations = bmp.Annotations{Table: e.Annotations.Table}
 	e.Warnings = e.Warnings[:0]
 	e.Verdicts = e.Verdicts[:0]
 	e.Cause = cause
@@ -195,10 +195,10 @@ func (e *Event) RestoreRemoval(family bgp.Family, packed PackedRoute, cause Caus
 // restoreAllButAttributes returns the route's section, and a cursor at its packed attributes.
 func (e *Event) restoreAllButAttributes(family bgp.Family, packed PackedRoute, withdraw bool) (*bgp.Section, wire.Cursor) {
 	nlri, hasPathID := restoreNLRI(family, packed)
-	lastTable := e.Tags.Table
+	lastTable := e.Annotations.Table
 	e.Type = Routes
 	e.HasPeer = true
-	e.Tags = bmp.Tags{}
+	e.Annotations = bmp.Annotations{}
 	e.Warnings = e.Warnings[:0]
 	section := e.Update.SetRoute(family, nlri, withdraw)
 	section.PathIDs = hasPathID
@@ -215,16 +215,16 @@ func (e *Event) restoreAllButAttributes(family bgp.Family, packed PackedRoute, w
 	}
 	if present&hasTable != 0 {
 		// Routes come out of a table in runs, so the last name saves an allocation.
-		e.Tags.Table = lastTable
+		e.Annotations.Table = lastTable
 		if name := c.Counted("table"); string(name) != string(lastTable) {
-			e.Tags.Table = wire.NewText(name)
+			e.Annotations.Table = wire.NewText(name)
 		}
 	}
 	if present&hasPathStatus != 0 {
-		e.Tags.PathStatus = bgp.Some(bmp.PathStatus(c.Uvarint("path status")))
+		e.Annotations.PathStatus = bgp.Some(bmp.PathStatus(c.Uvarint("path status")))
 	}
 	if present&hasPathReason != 0 {
-		e.Tags.PathReason = bgp.Some(bmp.PathReason(c.Uvarint("path status reason")))
+		e.Annotations.PathReason = bgp.Some(bmp.PathReason(c.Uvarint("path status reason")))
 	}
 	e.Rare.Substitute = longtail.Substitute{}
 	if present&hasSubstitute != 0 {

@@ -19,7 +19,7 @@ const (
 )
 
 func pack(route event.Route) event.PackedRoute {
-	return event.PackedRoute{Key: route.AppendKey(nil), Own: route.AppendOwn(nil), Shared: route.AppendShared(nil, route.Tags())}
+	return event.PackedRoute{Key: route.AppendKey(nil), Own: route.AppendOwn(nil), Shared: route.AppendShared(nil, route.Annotations())}
 }
 
 // Saved tables hold these bytes.
@@ -100,8 +100,8 @@ func TestARestoredRouteAndItsRemoval(t *testing.T) {
 	assert.Equal(t, "2001:db8::1", restored.NextHop.String())
 	assert.Equal(t, "fe80::1", restored.LinkLocal.String())
 	assert.Equal(t, []uint32{64500, 64501}, restored.Attributes().ASPath.ASNs)
-	assert.Equal(t, []string{"best"}, restored.Tags().PathStatus.Value.Names())
-	assert.Equal(t, "local_preference", restored.Tags().PathReason.Value.Name())
+	assert.Equal(t, []string{"best"}, restored.Annotations().PathStatus.Value.Names())
+	assert.Equal(t, "local_preference", restored.Annotations().PathReason.Value.Name())
 	assert.Equal(t, packed.Verdict, restored.Verdict())
 	assert.EqualValues(t, 64500, e.Peer.ASN)
 	assert.EqualValues(t, []string{"a fault"}, e.Warnings)
@@ -113,7 +113,7 @@ func TestARestoredRouteAndItsRemoval(t *testing.T) {
 	assert.Equal(t, packed.Key, removal.AppendKey(nil))
 	assert.EqualValues(t, "blue", removal.Table())
 	assert.Empty(t, removal.NLRI.Labels)
-	assert.Zero(t, removal.Tags().PathStatus)
+	assert.Zero(t, removal.Annotations().PathStatus)
 	assert.Zero(t, removal.Verdict())
 	assert.Empty(t, e.Warnings)
 }

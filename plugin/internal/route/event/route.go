@@ -49,7 +49,7 @@ func (s Section) Spread() uint64 {
 func (s Section) Attributes() *bgp.Attributes { return &s.Event.Update.Attributes }
 
 // Table returns the name of the table for the routes that have no TLV of their own.
-func (s Section) Table() wire.Text { return s.Event.TableOf(&s.Event.Tags, s.Family) }
+func (s Section) Table() wire.Text { return s.Event.TableOf(&s.Event.Annotations, s.Family) }
 
 // Route returns the section's route at an index.
 func (s Section) Route(i int) Route { return Route{s, &s.Routes[i], s.first + i} }
@@ -68,9 +68,9 @@ func (r Route) Part() int { return r.Event.Part + r.Index }
 // Rare returns what the route has beyond a prefix, an RD and labels, or nil.
 func (r Route) Rare() *longtail.Route { return r.Event.Rare.Route(r.Index) }
 
-// Tags returns what TLVs say of the route. The result is valid until the next call
-// for any route of the event, and is the event's own Tags if the route has no others.
-func (r Route) Tags() *bmp.Tags { return r.Event.RouteTags(r.Index + 1) }
+// Annotations returns what TLVs say of the route. The result is valid until the next call
+// for any route of the event, and is the event's own Annotations if the route has no others.
+func (r Route) Annotations() *bmp.Annotations { return r.Event.RouteAnnotations(r.Index + 1) }
 
 // Table returns the name of the route's table.
-func (r Route) Table() wire.Text { return r.Event.TableOf(r.Tags(), r.Family) }
+func (r Route) Table() wire.Text { return r.Event.TableOf(r.Annotations(), r.Family) }

@@ -169,6 +169,6 @@ func (r Route) AsFiltered(scratch *Event) Route {
 	scratch.Session, scratch.Seq, scratch.Part = e.Session, e.Seq, r.Part()
 	scratch.ReceivedAt, scratch.Frame = e.ReceivedAt, e.Frame
 	scratch.Version, scratch.Dialect, scratch.Peer = e.Version, e.Dialect, e.Peer
-	scratch.View, scratch.ShowPrevious = e.View, e.ShowPrevious
+	scratch.View, scratch.ShowPrevious, scratch.Tags = e.View, e.ShowPrevious, e.Tags
 	return scratch.RestoreRemoval(r.Family, e.Marks[r.Index].Before, CauseFilter)
 }

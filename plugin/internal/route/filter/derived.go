@@ -7,25 +7,26 @@ import (
 
 // Identities returns a filter with only those of f's keys that no change of a route can affect.
 // Unless byView is true, it also passes all views.
-func (f *Filter) Identities(byView bool) Filter {
-	identities := Filter{
-		routers: f.routers, routersByName: f.routersByName, routerNames: f.routerNames,
-		peers: f.peers, distinguishers: f.distinguishers, families: f.families,
-		prefixes: f.prefixes, innerPrefixes: f.innerPrefixes, covering: f.covering, rds: f.rds,
+func (f *Filter) Identities(byView bool) (identities Filter) {
+	wanted := identity
+	if !byView {
+		wanted &^= ofView
 	}
-	if byView {
-		identities.ribs = f.ribs
+	for _, t := range f.terms {
+		if t.facets&^wanted == 0 {
+			identities.append(t)
+		}
 	}
 	return identities
 }
 
 // Around returns a filter for the routes that lie inside a prefix, or else for those that contain it.
 func Around(prefix netip.Prefix, inside bool) (f Filter) {
+	name := "covering"
 	if inside {
-		f.prefixes.add(prefix)
-	} else {
-		f.covering.add(prefix)
+		name = "prefixes"
 	}
+	_ = KeyNamed(name).addOne(&f, prefix.String()) // A prefix can always be read.
 	return f
 }
 

@@ -18,7 +18,7 @@ func TestValuesThatAreRefused(t *testing.T) {
 		"ribs":        {"sideways"},
 		"actions":     {"flap"},
 		"routers":     {"192.0.2.256", "2001:db8:::1"},
-		"peers":       {"edge1"},
+		"peers":       {"192.0.2.256", "192.0.2.1a", "2001:db8::g", "64500"},
 		"peer_asns":   {"4294967296", "AS"},
 		"rds":         {"64500"},
 		"prefixes":    {"192.0.2.0/33"},

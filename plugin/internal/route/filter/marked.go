@@ -8,33 +8,42 @@ import "github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 //
 // Judge may overwrite scratch, and the route that it returns may be part of it.
 func (f *Filter) Judge(route event.Route, scratch *event.Event) (_ event.Route, passes bool) {
-	if !f.families.allows(route.Family) || !f.nlri(route) {
+	const fresh = sectionStage | routeStage
+	if !f.tests(fresh) {
+		return route, true
+	}
+	now := subject{known: ofAll, change: route.Change()}
+	now.setRoute(route)
+	if now.change == event.Held { // A snapshot has no changes, and whoever asks for one wants it whole.
+		now.known &^= ofChange
+	}
+	if now.change != event.Removed && f.allows(&now, fresh) {
+		return route, true
+	}
+	if !now.change.Replaces() {
 		return route, false
 	}
-	change := route.Change()
+
+	before := now
+	if f.tests(ofPath | ofAnnotations | ofVerdict | ofTags) {
+		before.route = route.Previous(scratch)
+		before.peer = &scratch.Peer.Peer
+		before.verdict = before.route.Verdict()
+	}
 	switch {
-	case !f.TestsState() && !f.TestsVerdicts():
-	case change != event.Removed && f.matchesNow(route):
-	case !change.Replaces() || !f.matchesNow(route.Previous(scratch)):
+	case !f.allowsAsRemoval(before):
 		return route, false
-	case change == event.Changed:
-		route = route.AsFiltered(scratch)
-		change = event.Removed
+	case now.change == event.Removed:
+		return route, true
+	case f.allowsAsRemoval(now) && !f.allows(&before, fresh):
+		return route, false // It matches as well as it did, and the filter just does not ask for such a change.
+	default:
+		return route.AsFiltered(scratch), true
 	}
-	// A snapshot has no changes, and whoever asks for one wants it whole.
-	return route, f.hasAction(route.Section) && (change == event.Held || f.changes.allows(change))
 }
 
-func (f *Filter) matchesNow(route event.Route) bool {
-	return f.State(route) && f.Verdict(route.Verdict())
-}
-
-// TestsState reports whether [Filter.State] can fail.
-func (f *Filter) TestsState() bool {
-	return f.peerASNs.isSet() || f.tables != nil || f.testsAttributes()
-}
-
-// State reports whether a route passes the keys that test what [event.PackedRoute.Shared] holds.
-func (f *Filter) State(route event.Route) bool {
-	return f.sectionState(route.Section) && f.routeState(route)
+func (f *Filter) allowsAsRemoval(s subject) bool {
+	s.isWithdraw = true
+	s.change = event.Removed
+	return f.allows(&s, sectionStage|routeStage)
 }

@@ -42,7 +42,7 @@ func TestAConsumerEndsUpWithTheRoutesThatMatch(t *testing.T) {
 		mark := event.Mark{Change: c.change}
 		if c.before != nil {
 			withRoute(c.before, func(route event.Route) {
-				mark.Before = event.PackedRoute{Key: route.AppendKey(nil), Shared: route.AppendShared(nil, route.Tags())}
+				mark.Before = event.PackedRoute{Key: route.AppendKey(nil), Shared: route.AppendShared(nil, route.Annotations())}
 			})
 		}
 		var got string

@@ -8,17 +8,18 @@ import (
 	"github.com/gaissmai/bart"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/community"
 )
 
-// set is empty if its key is not set, and then allows everything.
+// The types here hold the values of keys. The zero value of each is empty.
+
 type set[T comparable] map[T]bool
 
-func (s set[T]) allows(value T) bool { return len(s) == 0 || s[value] }
+func (s set[T]) has(value T) bool { return s[value] }
 
-func (s set[T]) hasAny(values []T) bool {
-	return len(s) > 0 && slices.ContainsFunc(values, func(value T) bool { return s[value] })
-}
+func (s set[T]) hasPresent(value bgp.Optional[T]) bool { return value.Present && s[value.Value] }
 
 func (s *set[T]) add(value T) {
 	if *s == nil {
@@ -27,22 +28,32 @@ func (s *set[T]) add(value T) {
 	(*s)[value] = true
 }
 
-// asnSet is empty if its key is not set, and then allows everything.
-type asnSet struct {
+func addRD(rds *set[bgp.RD], s string) error {
+	var rd bgp.RD
+	err := rd.UnmarshalText([]byte(s))
+	rds.add(rd)
+	return err
+}
+
+func addCommunity(communities *community.Set, s string) error {
+	_, err := communities.Add(s)
+	return err
+}
+
+// numberSet holds numbers and ranges of them.
+type numberSet struct {
 	single set[uint32]
 	ranges [][2]uint32
 }
 
-func (s *asnSet) isSet() bool { return s.single != nil || s.ranges != nil }
-
-func (s *asnSet) has(asn uint32) bool {
-	return s.single[asn] || slices.ContainsFunc(s.ranges, func(r [2]uint32) bool { return r[0] <= asn && asn <= r[1] })
+func (s *numberSet) has(n uint32) bool {
+	return s.single[n] || slices.ContainsFunc(s.ranges, func(r [2]uint32) bool { return r[0] <= n && n <= r[1] })
 }
 
-func (s *asnSet) allows(asn uint32) bool { return !s.isSet() || s.has(asn) }
+func (s *numberSet) hasPresent(n bgp.Optional[uint32]) bool { return n.Present && s.has(n.Value) }
 
-func (s *asnSet) add(text string) error {
-	low, high, err := userinput.ASRange(text)
+// add takes the results of a function that reads a range.
+func (s *numberSet) add(low, high uint32, err error) error {
 	switch {
 	case err != nil:
 	case low == high:
@@ -53,28 +64,35 @@ func (s *asnSet) add(text string) error {
 	return err
 }
 
-// nameSet holds names that routers give, which match in any letter case. It is empty if
-// its key is not set, and then allows everything.
-type nameSet []string
+func addASNs(asns *numberSet, s string) error { return asns.add(userinput.ASRange(s)) }
 
-func (s nameSet) allows(name wire.Text) bool { return len(s) == 0 || s.has(name) }
-
-func (s nameSet) has(name wire.Text) bool {
-	return slices.ContainsFunc(s, func(wanted string) bool { return strings.EqualFold(wanted, string(name)) })
+// addNumbers returns the way to add numbers up to a limit.
+func addNumbers(limit uint32) func(*numberSet, string) error {
+	return func(numbers *numberSet, s string) error { return numbers.add(userinput.NumberRange(s, limit)) }
 }
 
-// prefixSet has no prefixes if its key is not set, and then allows everything.
-type prefixSet struct{ prefixes *bart.Lite }
+// nameSet holds names that routers give, which match in any letter case.
+type nameSet []string
 
-func (s prefixSet) isSet() bool { return s.prefixes != nil }
+func (s *nameSet) add(name string) error {
+	*s = append(*s, name)
+	return nil
+}
+
+func (s *nameSet) has(name wire.Text) bool {
+	return slices.ContainsFunc(*s, func(wanted string) bool { return strings.EqualFold(wanted, string(name)) })
+}
+
+// prefixSet holds the prefixes of routes, or the networks of hosts.
+type prefixSet struct{ prefixes bart.Lite }
 
 // covers reports whether a prefix is in the set, or lies inside one that is.
-func (s prefixSet) covers(prefix netip.Prefix) bool {
+func (s *prefixSet) covers(prefix netip.Prefix) bool {
 	return prefix.IsValid() && s.prefixes.LookupPrefix(prefix)
 }
 
 // hasAnyWithin reports whether the set has a prefix, or one that lies inside it.
-func (s prefixSet) hasAnyWithin(prefix netip.Prefix) bool {
+func (s *prefixSet) hasAnyWithin(prefix netip.Prefix) bool {
 	if !prefix.IsValid() || !s.prefixes.OverlapsPrefix(prefix) {
 		return false
 	}
@@ -84,13 +102,18 @@ func (s prefixSet) hasAnyWithin(prefix netip.Prefix) bool {
 	return false
 }
 
-func (s prefixSet) allows(addr netip.Addr) bool {
-	return s.prefixes == nil || addr.IsValid() && s.prefixes.Contains(addr.Unmap())
+func (s *prefixSet) contains(addr netip.Addr) bool {
+	return addr.IsValid() && s.prefixes.Contains(addr.Unmap())
 }
 
-func (s *prefixSet) add(prefix netip.Prefix) {
-	if s.prefixes == nil {
-		s.prefixes = new(bart.Lite)
+func (s *prefixSet) add(text string) error { return s.insert(userinput.Prefix(text)) }
+
+func (s *prefixSet) addNetwork(text string) error { return s.insert(userinput.Network(text)) }
+
+// insert takes the results of a function that reads a prefix.
+func (s *prefixSet) insert(prefix netip.Prefix, err error) error {
+	if err == nil {
+		s.prefixes.Insert(prefix)
 	}
-	s.prefixes.Insert(prefix)
+	return err
 }

@@ -2,7 +2,6 @@ package filter
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -12,14 +11,42 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
-// The methods here take the words that routers and our own tables use, beside those of records.
+// The functions here take the words that routers and our own tables use, beside those of records.
 
-func (f *Filter) addType(s string) error {
-	if name := userinput.Name(s); slices.Contains(actions, name) {
-		f.typeActions.add(name == "withdraw")
+// addWord returns the way to add one of some words to a set.
+func addWord(words []string) func(*set[string], string) error {
+	return func(chosen *set[string], s string) error {
+		return choose(s, words, func(i int) { chosen.add(words[i]) })
+	}
+}
+
+func choose(s string, words []string, add func(index int)) error {
+	i, err := userinput.Choose(s, words)
+	if err == nil {
+		add(i)
+	}
+	return err
+}
+
+func addAction(isWithdraw *set[bool], s string) error {
+	return choose(s, actions, func(i int) { isWithdraw.add(actions[i] == "withdraw") })
+}
+
+// typeSet holds types of records, and the actions that were given as types.
+type typeSet struct {
+	types      set[event.Type]
+	isWithdraw set[bool]
+}
+
+func (v *typeSet) add(s string) error {
+	if addAction(&v.isWithdraw, s) == nil {
 		return nil
 	}
-	return choose(s, event.TypeNames[:], func(i int) { f.types.add(event.Type(i)) })
+	return choose(s, event.TypeNames[:], func(i int) { v.types.add(event.Type(i)) })
+}
+
+func (v *typeSet) holds(s subject) bool {
+	return v.types.has(s.event.Type) || s.event.Type == event.Routes && v.isWithdraw.has(s.isWithdraw)
 }
 
 var familyAliases = map[string][]string{
@@ -32,7 +59,7 @@ var familyAliases = map[string][]string{
 	"flowspec": {"ipv4_flowspec", "ipv6_flowspec"},
 }
 
-func (f *Filter) addFamily(s string) error {
+func addFamily(families *set[bgp.Family], s string) error {
 	names, isAlias := familyAliases[userinput.Name(s)]
 	if !isAlias {
 		names = []string{userinput.Name(s)}
@@ -42,28 +69,17 @@ func (f *Filter) addFamily(s string) error {
 		if !ok {
 			return fmt.Errorf("%q is not one of %s, or like afi57_safi1", s, strings.Join(bgp.FamilyNames(), ", "))
 		}
-		f.families.add(family)
+		families.add(family)
 	}
 	return nil
 }
 
-func (f *Filter) addRIB(s string) error {
+func addRIB(ribs *set[bmp.RIB], s string) error {
 	if i := slices.Index(bmp.RIBNames[:], "adj_rib_"+userinput.Name(s)); i >= 0 {
-		f.ribs.add(bmp.RIB(i))
+		ribs.add(bmp.RIB(i))
 		return nil
 	}
-	return choose(s, bmp.RIBNames[:], func(i int) { f.ribs.add(bmp.RIB(i)) })
-}
-
-// routerName matches what cannot be a mistyped address: it has a letter before any dot, and no colon.
-var routerName = regexp.MustCompile(`^\pL[^:]*$|^[\w-]*\pL[\w.-]*$`)
-
-func (f *Filter) addRouter(s string) error {
-	if routerName.MatchString(s) {
-		f.routersByName = append(f.routersByName, s)
-		return nil
-	}
-	return into(f.routers.add, userinput.Network, s)
+	return choose(s, bmp.RIBNames[:], func(i int) { ribs.add(bmp.RIB(i)) })
 }
 
 // Words returns the usual values of a key that takes a choice of words, for a shell to offer.
@@ -74,6 +90,7 @@ func (k Key) Words() []string {
 		"ribs":          bmp.RIBNames[:],
 		"rpki_statuses": event.OriginStatusNames,
 		"aspa_statuses": event.ASPAStatusNames,
+		"path_statuses": bmp.AllPathStatusNames(),
 		"actions":       actions,
 		"changes":       event.ChangeNames,
 	}[k.Name]

@@ -14,7 +14,7 @@ import (
 // Cell returns the values at a path as one line of printable text, with spaces between them. An object is in JSON.
 func (r *Record) Cell(path string) string {
 	var texts []string
-	if k, subject, rest := r.find(path); k != nil && k.Kind != Object && rest == "" {
+	if k, subject, rest := r.find(path); k != nil && k.Kind != Object && k.Kind != TextMap && rest == "" {
 		texts = addTexts(texts, k.value(subject))
 	} else {
 		for _, value := range r.valuesIn(k, subject, rest) {

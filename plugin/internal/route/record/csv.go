@@ -14,6 +14,14 @@ var RouteColumns = []string{
 	"ext_communities", "labels", "path_status", "rpki_status", "rpki_reason", "aspa_status", "changed_at", "stale", otherRoute,
 }
 
+// TagColumns returns a column for each of some tags.
+func TagColumns(names []string) (paths []string) {
+	for _, name := range names {
+		paths = append(paths, "tags."+name)
+	}
+	return paths
+}
+
 // otherRoute is a column that has the route of a family without prefixes.
 const otherRoute = "other_route"
 

@@ -7,6 +7,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 )
 
 // Encoder appends the records of one session as JSON. The routes of a message differ in little more than
@@ -18,13 +19,15 @@ type Encoder struct {
 
 	record Record
 
-	// A route's record is head, part, times, origin, the route, attributes, tags, tracking and trouble.
-	head, times, tags, trouble []byte
-	origin, attributes         []byte // These belong to the caches.
+	// A route's record is head, part, times, origin, the route, attributes, annotations, tracking, trouble and tags.
+	head, times, annotations, trouble []byte
+	origin, attributes                []byte // These belong to the caches.
 
 	sender  memo[sender, byte]    // It is the start of head.
 	arrival memo[time.Time, byte] // It is the start of times.
 	day     uint32                // It is that of the router's time at the end of times, or zero.
+
+	sectionTags tags.Found
 
 	origins       originCache
 	attributeSets attributeCache
@@ -55,10 +58,13 @@ func (enc *Encoder) BeginSection(s event.Section) {
 	if !s.Withdraw {
 		enc.attributes = enc.attributeSets.of(r)
 	}
-	enc.tags = enc.appendTags(enc.tags[:0], r)
+	enc.annotations = enc.appendAnnotations(enc.annotations[:0], r)
 	enc.trouble = enc.trouble[:0]
 	if hasTrouble(r) {
 		enc.trouble = appendRows(enc.trouble, r, troubleKeys.rows)
+	}
+	if e.Tags.Set != nil {
+		enc.sectionTags = r.appendPathTags(e.AppendTags(enc.sectionTags[:0]))
 	}
 }
 
@@ -103,10 +109,10 @@ func (enc *Encoder) AppendRoute(dst []byte, route event.Route, id string) []byte
 		dst = appendGroups(dst, r, prefixKey, rareRouteKeys, nlriKey, routeKeys)
 	}
 	dst = append(dst, enc.attributes...)
-	if r.tags != &r.Event.Tags {
-		dst = enc.appendTags(dst, r)
-	} else if len(enc.tags) > 0 {
-		dst = append(dst, enc.tags...)
+	if r.annotations != &r.Event.Annotations {
+		dst = enc.appendAnnotations(dst, r)
+	} else if len(enc.annotations) > 0 {
+		dst = append(dst, enc.annotations...)
 	}
 	if id != "" || r.Verdict() != 0 {
 		dst = enc.appendTracking(dst, r)
@@ -116,7 +122,23 @@ func (enc *Encoder) AppendRoute(dst []byte, route event.Route, id string) []byte
 	} else if len(enc.trouble) > 0 {
 		dst = append(dst, enc.trouble...)
 	}
+	if r.Event.Tags.Set != nil {
+		dst = enc.appendTags(dst, r)
+	}
 	return append(dst, '}')
+}
+
+// appendTags stands in for tagsKey.
+func (enc *Encoder) appendTags(dst []byte, r *Record) []byte {
+	if r.Change() == event.Removed { // The routes of the section had different paths.
+		return tagsKey.appendJSON(dst, r)
+	}
+	found := r.Event.Tags.Set.AppendOfPrefix(enc.sectionTags, r.NLRI.Prefix())
+	enc.sectionTags = found[:len(enc.sectionTags)] // The storage may have grown.
+	if len(found) == 0 {
+		return dst
+	}
+	return found.AppendJSON(append(dst, `,"tags":`...))
 }
 
 // appendPlainRoute stands in for prefixKey and routeKeys.
@@ -147,22 +169,22 @@ type marking struct {
 	reason bgp.Optional[bmp.PathReason]
 }
 
-func (enc *Encoder) appendTags(dst []byte, r *Record) []byte {
-	if table := r.Event.TableOf(r.tags, r.Family); table != "" {
+func (enc *Encoder) appendAnnotations(dst []byte, r *Record) []byte {
+	if table := r.Event.TableOf(r.annotations, r.Family); table != "" {
 		dst = table.AppendJSON(append(dst, `,"table":`...))
 	}
-	if hasTags(r) {
-		dst = appendRows(dst, r, tagKeys.rows)
+	if hasAnnotations(r) {
+		dst = appendRows(dst, r, annotationKeys.rows)
 	}
-	if r.tags.PathStatus.Present {
-		m := marking{r.tags.PathStatus.Value, r.tags.PathReason}
+	if r.annotations.PathStatus.Present {
+		m := marking{r.annotations.PathStatus.Value, r.annotations.PathReason}
 		place := &enc.markings[(uint(m.status)+uint(m.reason.Value)*7)%uint(len(enc.markings))]
 		if place.changeTo(m) {
 			place.items = markingKeys.appendJSON(place.items, r)
 		}
 		dst = append(dst, place.items...)
 	}
-	if len(r.tags.Unknown) > 0 {
+	if len(r.annotations.Unknown) > 0 {
 		dst = tlvsKey.appendJSON(dst, r)
 	}
 	return dst

@@ -85,6 +85,10 @@ func (c choice) add(path []string, keys []Key) error {
 		c[name] = nil
 		return nil
 	}
+	innerKeys := keys[i].Keys
+	if keys[i].Kind == TextMap {
+		innerKeys = []Key{{Name: path[1]}} // It may have any name.
+	}
 	inner, chosen := c[name]
 	if inner == nil {
 		inner = choice{}
@@ -92,7 +96,7 @@ func (c choice) add(path []string, keys []Key) error {
 			c[name] = inner
 		}
 	}
-	return inner.add(path[1:], keys[i].Keys)
+	return inner.add(path[1:], innerKeys)
 }
 
 // fewKeys is as many as an error lists in place of a suggestion.

@@ -19,16 +19,16 @@ import (
 var recordOrder = []*group{
 	headKeys, seqKey, partKey, arrivalKey, senderKeys, timestampKey, peerKeys, viewKeys, countKey,
 	prefixKey, rareRouteKeys, nlriKey, routeKeys, nextHopKeys, attributeKeys, rareAttributeKeys, detailKeys,
-	tableKey, tagKeys, markingKeys, tlvsKey,
-	verdictKeys, changeKeys, staleKey, changedAtKey, troubleKeys,
+	tableKey, annotationKeys, markingKeys, tlvsKey,
+	verdictKeys, changeKeys, staleKey, changedAtKey, troubleKeys, tagsKey,
 }
 
 // schemaOrder has the same groups in the order of Parquet's columns and of the reference.
 var schemaOrder = []*group{
 	headKeys, seqKey, partKey, arrivalKey, senderKeys, timestampKey, peerKeys, tableKey, viewKeys,
 	prefixKey, routeKeys, nlriKey, rareRouteKeys, nextHopKeys, attributeKeys, rareAttributeKeys,
-	tagKeys, markingKeys, tlvsKey, detailKeys, troubleKeys,
-	changeKeys, changedAtKey, staleKey, countKey, verdictKeys,
+	annotationKeys, markingKeys, tlvsKey, detailKeys, troubleKeys,
+	changeKeys, changedAtKey, staleKey, countKey, verdictKeys, tagsKey,
 }
 
 var headKeys = &group{scope: perSender, rows: []row{

@@ -154,7 +154,7 @@ func TestPackedRoutesThatDifferOnlyInTheirSubstitutesShareNoJSON(t *testing.T) {
 		substitute := longtail.Substitute{Attributes: []byte(`{"attr_set":{"asn":` + asn + `}}`)}
 		require.NoError(t, r.Event.Rare.DecodeSubstitute(&r.Event.Update, substitute))
 		restored := &event.Event{Session: new(event.Identity)}
-		route := restored.Restore(r.Family, event.PackedRoute{Key: r.AppendKey(nil), Shared: r.AppendShared(nil, r.tags)})
+		route := restored.Restore(r.Family, event.PackedRoute{Key: r.AppendKey(nil), Shared: r.AppendShared(nil, r.annotations)})
 		encoder.BeginSection(route.Section)
 		assert.Equal(t, asn, gjson.GetBytes(encoder.AppendRoute(nil, route, ""), "attr_set.asn").Raw)
 	}

@@ -13,21 +13,21 @@ import (
 
 var tableKey = &group{rows: []row{
 	derived("table", asText, "The VRF or table, from the message or else from its Peer Up", tableOf).
-		readBy(into(asText, func(r *Record, name wire.Text) { r.tags.Table = name })),
+		readBy(into(asText, func(r *Record, name wire.Text) { r.annotations.Table = name })),
 }}
 
 func tableOf(r *Record) (wire.Text, bool) {
-	name := r.tags.Table
+	name := r.annotations.Table
 	if r.isRoute() {
-		name = r.Event.TableOf(r.tags, r.Family)
+		name = r.Event.TableOf(r.annotations, r.Family)
 	}
 	return name, name != ""
 }
 
-// tagKeys is what the TLVs of BMPv4 say of a message or a route. No routing table keeps it, so it is not read back.
-var tagKeys = &group{when: hasTags, rows: []row{
+// annotationKeys is what the TLVs of BMPv4 say of a message or a route. No routing table keeps it, so it is not read back.
+var annotationKeys = &group{when: hasAnnotations, rows: []row{
 	optional("sequence", asCounter, "The router's own number for the message",
-		func(r *Record) *bgp.Optional[uint64] { return &r.tags.Sequence },
+		func(r *Record) *bgp.Optional[uint64] { return &r.annotations.Sequence },
 	).readBy(nil),
 	object("timestamps", "From Timestamp TLVs", hasTimestamps,
 		timestampRow("trigger", "When the event happened that caused the message"),
@@ -37,38 +37,38 @@ var tagKeys = &group{when: hasTags, rows: []row{
 		timestampRow("adj_rib_out", "When the route entered the Adj-RIB-Out"),
 	),
 	derived("extended_flags", asHex, "The Extended Flags TLV",
-		func(r *Record) ([]byte, bool) { return r.tags.ExtendedFlags, r.tags.ExtendedFlags != nil }),
+		func(r *Record) ([]byte, bool) { return r.annotations.ExtendedFlags, r.annotations.ExtendedFlags != nil }),
 }}
 
-// hasTags must be true if any row of tagKeys has a value.
-func hasTags(r *Record) bool {
-	return r.tags.Sequence.Present || hasTimestamps(r) || r.tags.ExtendedFlags != nil
+// hasAnnotations must be true if any row of annotationKeys has a value.
+func hasAnnotations(r *Record) bool {
+	return r.annotations.Sequence.Present || hasTimestamps(r) || r.annotations.ExtendedFlags != nil
 }
 
 func hasTimestamps(r *Record) bool {
-	return r.tags.Timestamps != [len(bmp.TimestampKinds)]bmp.Timestamp{}
+	return r.annotations.Timestamps != [len(bmp.TimestampKinds)]bmp.Timestamp{}
 }
 
 func timestampRow(kind, doc string) row {
 	i := slices.Index(bmp.TimestampKinds[:], kind)
-	return field(kind, asRouterTime, doc, func(r *Record) *bmp.Timestamp { return &r.tags.Timestamps[i] }).readBy(nil)
+	return field(kind, asRouterTime, doc, func(r *Record) *bmp.Timestamp { return &r.annotations.Timestamps[i] }).readBy(nil)
 }
 
 // markingKeys has the numbers beside the names, since older senders use other tables.
-var markingKeys = &group{when: func(r *Record) bool { return r.tags.PathStatus.Present }, rows: []row{
+var markingKeys = &group{when: func(r *Record) bool { return r.annotations.PathStatus.Present }, rows: []row{
 	derived("path_status", listOf(asName), "From Path Marking: "+oneOf(bmp.AllPathStatusNames()...),
 		func(r *Record) ([]string, bool) {
-			names := r.tags.PathStatus.Value.Names()
+			names := r.annotations.PathStatus.Value.Names()
 			return names, len(names) > 0
 		}),
 	derived("path_status_code", asUint32,
 		"The same bits as a number, as they were sent. From 1024 up, their meaning depends on the dialect",
-		func(r *Record) (uint32, bool) { return r.tags.PathStatus.Value.Code(), true },
+		func(r *Record) (uint32, bool) { return r.annotations.PathStatus.Value.Code(), true },
 	).readBy(readPathStatus),
 	derived("path_status_reason", asName, "as_loop, unresolvable_next_hop, or the step of best-path selection at which the path lost",
-		func(r *Record) (string, bool) { return unlessEmpty(r.tags.PathReason.Value.Name()) }),
+		func(r *Record) (string, bool) { return unlessEmpty(r.annotations.PathReason.Value.Name()) }),
 	optional("path_status_reason_code", integer[bmp.PathReason](), "The same reason as a number",
-		func(r *Record) *bgp.Optional[bmp.PathReason] { return &r.tags.PathReason }),
+		func(r *Record) *bgp.Optional[bmp.PathReason] { return &r.annotations.PathReason }),
 }}
 
 func unlessEmpty(name string) (string, bool) { return name, name != "" }
@@ -79,13 +79,13 @@ func readPathStatus(r *Record, code gjson.Result) error {
 	for _, name := range gjson.GetBytes(r.json, "path_status").ForEach {
 		names = append(names, name.Str)
 	}
-	r.tags.PathStatus = bgp.Some(bmp.PathStatusNamed(uint32(code.Uint()), names))
+	r.annotations.PathStatus = bgp.Some(bmp.PathStatusNamed(uint32(code.Uint()), names))
 	return nil
 }
 
 var tlvsKey = &group{rows: []row{
 	list("tlvs", definedByJSON(tlvObject, appendTLV), "TLVs that we do not decode, in wire order",
-		func(r *Record) *[]*bmp.TLV { return &r.tags.Unknown },
+		func(r *Record) *[]*bmp.TLV { return &r.annotations.Unknown },
 	).readBy(readTLVs),
 }}
 
@@ -116,7 +116,7 @@ func readTLVs(r *Record, tlvs gjson.Result) error {
 	}
 	for _, tlv := range tlvs.ForEach {
 		if value, err := asHex.parse(tlv.Get("value")); err == nil && !tlv.Get("pen").Exists() {
-			r.tags.Unknown = append(r.tags.Unknown, &bmp.TLV{Type: uint16(tlv.Get("type").Uint()), Value: value})
+			r.annotations.Unknown = append(r.annotations.Unknown, &bmp.TLV{Type: uint16(tlv.Get("type").Uint()), Value: value})
 		}
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp/longtail"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 )
 
 // Record is one record before it has a form: a typed event or one of its routes, which the rows' accessors
@@ -13,7 +14,7 @@ type Record struct {
 
 	event.Route // Only its Event is set, unless the record is of a route.
 	id          string
-	tags        *bmp.Tags
+	annotations *bmp.Annotations
 	rare        *longtail.Route
 
 	// json is nil unless it takes the place of all the above.
@@ -24,6 +25,7 @@ type Record struct {
 	labels         []uint32
 	extCommunities []extCommunity
 	verbatim       []byte
+	tags           tags.Found
 	before         *Record
 }
 
@@ -47,7 +49,7 @@ func (r *Record) SetEvent(e *event.Event) *Record {
 func (r *Record) SetRoute(route event.Route, id string) *Record {
 	r.Route = route
 	r.id = id
-	r.tags = route.Tags()
+	r.annotations = route.Annotations()
 	r.rare = route.Rare()
 	r.json = nil
 	if isVerbatim(route.Event) {
@@ -60,7 +62,7 @@ func (r *Record) SetRoute(route event.Route, id string) *Record {
 func (r *Record) setShared(route event.Route) {
 	r.Route = route
 	r.id = ""
-	r.tags = &route.Event.Tags
+	r.annotations = &route.Event.Annotations
 	r.rare = nil
 }
 

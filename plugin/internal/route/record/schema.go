@@ -14,6 +14,7 @@ const (
 	Integer      // fits an int64
 	Counter      // needs a uint64
 	Float        // finite
+	TextMap      // an object of Text, with names that users choose
 	Time         // RFC 3339, UTC, six decimals
 	String       // one of our names, or a formatted value
 	Address      // an IP address

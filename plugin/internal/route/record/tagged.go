@@ -92,6 +92,8 @@ func describe(t reflect.Type) Key {
 		k := describe(t.Elem())
 		k.List = true
 		return k
+	case reflect.Map:
+		return Key{Kind: TextMap}
 	case reflect.String:
 		return Key{Kind: String}
 	case reflect.Bool:

@@ -11,29 +11,38 @@ import (
 
 func isVerbatim(e *event.Event) bool { return e.Verbatim.Record != nil }
 
-// adoptVerbatim makes r stand for its event's stored record, if there is one, with what our own RPKI and routing table add.
+// adoptVerbatim makes r stand for its event's stored record, if there is one, with what our own RPKI, routing table and tags add.
 func (r *Record) adoptVerbatim() {
 	stored := &r.Event.Verbatim
 	r.json = stored.Record
-	if r.json == nil || !r.isRoute() {
+	hasOwnTags := r.Event.Tags.Set != nil
+	if r.json == nil || !r.isRoute() && !hasOwnTags {
 		return
 	}
-	r.verbatim = append(r.verbatim[:0], stored.Record[:len(stored.Record)-len("}")]...)
+	if hasOwnTags && r.Event.Tags.Stored != nil {
+		r.json = without(r.json, tagsKey)
+	}
+	r.verbatim = append(r.verbatim[:0], r.json[:len(r.json)-len("}")]...)
 	if !stored.HasVerdict {
 		r.verbatim = verdictKeys.appendJSON(r.verbatim, r)
 	}
 	r.verbatim = appendGroups(r.verbatim, r, changeKeys, staleKey, changedAtKey)
+	if hasOwnTags {
+		r.verbatim = tagsKey.appendJSON(r.verbatim, r)
+	}
 	r.verbatim = append(r.verbatim, '}')
 	r.json = r.verbatim
 }
 
 // WithoutVerdict returns a record less the keys that the RPKI gave it.
-func WithoutVerdict(record []byte) []byte {
-	without, object := openBrackets(nil, "")
+func WithoutVerdict(record []byte) []byte { return without(record, verdictKeys) }
+
+func without(record []byte, keys *group) []byte {
+	rest, object := openBrackets(nil, "")
 	for key, value := range gjson.ParseBytes(record).ForEach {
-		if findRow(verdictKeys.rows, key.Str) == nil {
-			without = append(without, ","+key.Raw+":"+value.Raw...)
+		if findRow(keys.rows, key.Str) == nil {
+			rest = append(rest, ","+key.Raw+":"+value.Raw...)
 		}
 	}
-	return object.closeObject(without)
+	return object.closeObject(rest)
 }

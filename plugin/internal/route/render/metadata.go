@@ -2,8 +2,11 @@ package render
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
@@ -11,6 +14,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 )
 
 // These keys are read again when a raw frame is decoded.
@@ -23,6 +27,8 @@ const (
 // decoder hands out the same pointer for as long as it can.
 type Metadata struct {
 	facts
+	// tags is those that hold for the whole router or peer.
+	tags tags.Found
 	// ofLines is the part that a message of many lines carries, once that has been asked for.
 	ofLines *Metadata
 }
@@ -69,35 +75,48 @@ func (m *Metadata) Each(set func(key, value string)) {
 	set("bmp_family", when(m.family.Present, m.family.Value.String()))
 	set("bmp_action", m.action)
 	set("bmp_change", m.change.String())
+	for tag := range m.tags.All {
+		set(TagKeyPrefix+tag.Name, wire.Text(tag.Value).Printable())
+	}
 }
+
+// TagKeyPrefix comes before the name of a tag in its key of metadata.
+const TagKeyPrefix = "bmp_tag_"
 
 // AllMetadata stands for every key in a list of the metadata to set.
 const AllMetadata = "all"
 
-// OmittedMetadata returns the keys of a record's metadata that a user's list does not name, or nil if
-// the list has [AllMetadata]. The error has a part for each name that is no key.
-func OmittedMetadata(names []string) (map[string]bool, error) {
-	var keys []string
-	new(Metadata).Each(func(key, _ string) { keys = append(keys, key) })
-	keys = append(keys, KeyRouteID)
+// MetadataChoice has the keys of metadata that are to be set. Nil stands for all of them.
+type MetadataChoice map[string]bool
 
-	omitted := map[string]bool{}
-	for _, key := range keys {
-		omitted[key] = true
-	}
+// Has reports whether a key is to be set.
+func (c MetadataChoice) Has(key string) bool { return c == nil || c[key] }
+
+// IsMetadataKey reports whether a record's metadata can have a key.
+func IsMetadataKey(key string) bool {
+	return slices.Contains(fixedKeys(), key) || strings.HasPrefix(key, TagKeyPrefix) && key != TagKeyPrefix
+}
+
+func fixedKeys() (keys []string) {
+	new(Metadata).Each(func(key, _ string) { keys = append(keys, key) })
+	return append(keys, KeyRouteID)
+}
+
+// ChooseMetadata reads a user's list of keys. The error has a part for each name that is no key.
+func ChooseMetadata(names []string) (MetadataChoice, error) {
+	choice := MetadataChoice{}
 	var faults []error
-	options := append([]string{AllMetadata}, keys...)
 	for _, name := range names {
-		switch i, errName := userinput.Choose(name, options); {
-		case errName != nil:
-			faults = append(faults, errName)
-		case options[i] == AllMetadata:
-			omitted = nil
-		default:
-			delete(omitted, options[i])
+		key := userinput.Name(name)
+		if key != AllMetadata && !IsMetadataKey(key) {
+			faults = append(faults, fmt.Errorf("%q is not one of %s, %s, %sNAME", name, AllMetadata, strings.Join(fixedKeys(), ", "), TagKeyPrefix))
 		}
+		choice[key] = true
 	}
-	return omitted, errors.Join(faults...)
+	if choice[AllMetadata] {
+		choice = nil
+	}
+	return choice, errors.Join(faults...)
 }
 
 // MetadataCacheSize bounds the distinct Metadata that are kept for sharing.
@@ -108,6 +127,14 @@ type metadataCache struct {
 	known map[facts]*Metadata
 	// recent spares most routes a lookup in known, whose keys are slow to hash.
 	recent [128]*Metadata
+	// tags is what all of those were made with.
+	tags *tags.Set
+}
+
+func (c *metadataCache) useTags(set *tags.Set) {
+	if set != c.tags {
+		*c = metadataCache{tags: set}
+	}
 }
 
 // ofEvent returns the metadata of an event that has no routes.
@@ -154,7 +181,7 @@ func (f *facts) isOf(section event.Section) bool {
 
 func factsOf(e *event.Event) facts {
 	f := facts{identity: *e.Session, kind: e.Type, version: e.Version, dialect: e.Dialect, hour: e.ReceivedAt.Unix() / 3600}
-	f.table = e.Tags.Table
+	f.table = e.Annotations.Table
 	if e.HasPeer {
 		f.peer, f.peerASN = e.Peer.Address, e.Peer.ASN
 	}
@@ -173,7 +200,10 @@ func (c *metadataCache) intern(f *facts) *Metadata {
 		if c.known == nil || len(c.known) >= MetadataCacheSize {
 			c.known = map[facts]*Metadata{}
 		}
-		c.last = &Metadata{facts: *f}
+		c.last = &Metadata{facts: *f, tags: c.tags.AppendOfRouter(nil, f.identity.Router.Address, f.identity.Router.Name)}
+		if f.peer.IsValid() {
+			c.last.tags = c.tags.AppendOfPeer(c.last.tags, f.peer, f.peerASN)
+		}
 		c.known[*f] = c.last
 	}
 	return c.last

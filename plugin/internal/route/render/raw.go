@@ -43,7 +43,7 @@ func (w *Writer) keepFrame(e *event.Event) {
 	}
 	f := factsOf(e)
 	if e.Type == event.Routes {
-		f.table = e.TableOf(&e.Tags, e.Update.Sections[0].Family)
+		f.table = e.TableOf(&e.Annotations, e.Update.Sections[0].Family)
 	}
 	if e.Version != 0 && bmp.TypeOf(e.Frame) == bmp.TypeMultiPeer {
 		f = facts{identity: f.identity, kind: f.kind, version: f.version, dialect: f.dialect, hour: f.hour}

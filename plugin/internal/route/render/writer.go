@@ -6,6 +6,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 )
 
 // Config says which records to write, and in what form.
@@ -16,6 +17,8 @@ type Config struct {
 	IncludeRaw bool
 	Filter     filter.Filter
 	Fields     *record.Fields
+	// Tags is nil unless records are tagged here.
+	Tags *tags.Source
 	// Typed says that an item has a [record.Record] in place of a body, which is valid only until emit returns.
 	Typed bool
 	// Transient says that a body is not needed once it has been emitted, so that its memory can be used again.
@@ -61,6 +64,10 @@ func (w *Writer) Configure(config *Config) {
 
 // Handle implements [event.Handler].
 func (w *Writer) Handle(e *event.Event) {
+	if w.config.Tags != nil {
+		e.Tags.Set = w.config.Tags.Current()
+		w.metadata.useTags(e.Tags.Set)
+	}
 	if e.Type == event.SnapshotEnd {
 		e.Count = w.snapshotRoutes
 		w.snapshotRoutes = 0

@@ -58,6 +58,11 @@ func conforms(value gjson.Result, key record.Key) (err error) {
 			return err == nil
 		})
 		ok = value.IsObject()
+	case key.Kind == record.TextMap:
+		ok = value.IsObject() && value.Raw != "{}"
+		for _, member := range value.ForEach {
+			ok = ok && member.Type == gjson.String
+		}
 	case key.Kind == record.Bool:
 		ok = value.IsBool()
 	case key.Kind == record.Integer:

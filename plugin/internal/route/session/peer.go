@@ -16,6 +16,8 @@ type peer struct {
 	bmp.Peer
 	order uint64 // among the peers that came up, from 1; 0 without a Peer Up
 
+	description wire.Text
+
 	// table is the name that the Peer Ups gave, and empty if they gave several.
 	table        wire.Text
 	familyTables []event.FamilyTable
@@ -81,6 +83,7 @@ func (s *Session) peerUp(known *peer, table wire.Text) error {
 	}
 	p := known.copyOr(e.Peer.Peer)
 	p.Peer = e.Peer.Peer
+	p.description = e.PeerDescription
 	if p.order == 0 {
 		s.peers.lastOrder++
 		p.order = s.peers.lastOrder

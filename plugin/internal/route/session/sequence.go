@@ -13,7 +13,7 @@ type sequenceTracker struct {
 // messages are missing. Messages in between may have had numbers that we cannot
 // read, so each of them is allowed to have used one.
 func (t *sequenceTracker) check(e *event.Event) (gap bool) {
-	number, last := e.Tags.Sequence, *t
+	number, last := e.Annotations.Sequence, *t
 	if !number.Present || e.Seq == last.Seq {
 		return false
 	}

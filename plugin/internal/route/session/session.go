@@ -132,7 +132,7 @@ func (s *Session) message(body wire.Cursor, copies int) error {
 	e.SequenceGap = s.sequence.check(e)
 
 	kind := typeOfMessage[e.Message.Type]
-	ownTable := e.Tags.Table
+	ownTable := e.Annotations.Table
 	var known *peer
 	switch {
 	case !e.HasPeer || e.Peer.Mask.IsValid():
@@ -143,12 +143,14 @@ func (s *Session) message(body wire.Cursor, copies int) error {
 	}
 	e.PeerKey = e.Peer.Key()
 	e.Relation = bgp.Relation{}
+	e.PeerDescription = ""
 	if known != nil {
 		e.Relation = known.relation
+		e.PeerDescription = known.description
 		if known.Type == bmp.PeerLocRIB {
 			e.PeerKey = known.Key()
 		}
-		e.Tags.Table = cmp.Or(e.Tags.Table, known.table)
+		e.Annotations.Table = cmp.Or(e.Annotations.Table, known.table)
 		e.FamilyTables = known.familyTables
 	}
 
@@ -161,6 +163,7 @@ func (s *Session) message(body wire.Cursor, copies int) error {
 			s.Router.Name = e.Details.SysName
 		}
 	case event.PeerUp:
+		e.PeerDescription = e.Details.Description()
 		err = s.peerUp(known, ownTable)
 	case event.PeerDown:
 		s.peerDown(known, ownTable)
@@ -181,7 +184,7 @@ func (s *Session) emit(kind event.Type) {
 	e := &s.event
 	e.Type = kind
 	if kind == event.EndOfRIB {
-		e.Tags.Table = e.TableOf(&e.Tags, e.Family)
+		e.Annotations.Table = e.TableOf(&e.Annotations, e.Family)
 	}
 	s.next.Handle(e)
 	e.Part += e.Records()
@@ -191,7 +194,7 @@ func (s *Session) emit(kind event.Type) {
 // fail emits an error in place of the message, with nothing half decoded.
 func (s *Session) fail(err error) {
 	e := &s.event
-	e.Details, e.Tags, e.Err = nil, bmp.Tags{Table: e.Tags.Table}, err
+	e.Details, e.Annotations, e.Err = nil, bmp.Annotations{Table: e.Annotations.Table}, err
 	e.Trailing = nil
 	e.PeerKey = e.Peer.Key()
 	s.emit(event.Error)

@@ -43,6 +43,7 @@ type storedPeer struct {
 	SharesDistinguisher bool                `json:"shares_distinguisher,omitempty"`
 	Relation            bgp.Relation        `json:"relation,omitzero"`
 	ProvenWidths        []provenWidth       `json:"proven_as_widths,omitempty"`
+	Description         wire.Text           `json:"description,omitempty"`
 }
 
 type storedAddPath struct {
@@ -101,6 +102,7 @@ func (p *peer) store() storedPeer {
 	stored.FamilyTables, stored.ASWidth, stored.LabelStacks = p.familyTables, p.asWidth, p.labelStacks
 	stored.SharesDistinguisher = p.hasNamesake
 	stored.Relation = p.relation
+	stored.Description = p.description
 	stored.ProvenWidths = p.provenWidths
 	if p.Distinguisher != (bgp.RD{}) {
 		stored.Distinguisher = hex.EncodeToString(p.Distinguisher[:])
@@ -132,6 +134,7 @@ func (stored *storedPeer) load() (*peer, error) {
 	p.familyTables, p.asWidth, p.labelStacks = stored.FamilyTables, stored.ASWidth, stored.LabelStacks
 	p.hasNamesake = stored.SharesDistinguisher
 	p.relation = stored.Relation
+	p.description = stored.Description
 	p.provenWidths = stored.ProvenWidths
 	p.Type, p.Address, p.ASN, p.BGPID = stored.Type, stored.Address.WithZone(""), stored.ASN, stored.BGPID
 	if !p.Address.IsValid() || !p.BGPID.Is4() {

@@ -19,7 +19,6 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
@@ -174,7 +173,7 @@ func loaded(t *testing.T, folder journal.Folder, after time.Duration) *files.Rea
 // viewsOf returns the state and the number of routes of each view.
 func viewsOf(reader *files.Reader) string {
 	var views []string
-	for _, peer := range query.Peers(reader.Table(), new(filter.Filter)) {
+	for _, peer := range new(query.Query).Peers(reader.Table()) {
 		for _, view := range peer.Views {
 			views = append(views, fmt.Sprint(view.State, " ", view.Routes))
 		}

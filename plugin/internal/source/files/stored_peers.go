@@ -6,14 +6,20 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
 // storedPeers is what the peer_up records of one session have said.
 type storedPeers struct {
 	// locRIBs has the BGP IDs that Peer Ups gave to the Loc-RIBs of each distinguisher.
-	locRIBs   map[bgp.RD][]netip.Addr
-	relations map[bmp.PeerKey]bgp.Relation
+	locRIBs map[bgp.RD][]netip.Addr
+	peers   map[bmp.PeerKey]storedPeer
+}
+
+type storedPeer struct {
+	relation    bgp.Relation
+	description wire.Text
 }
 
 // knows reports whether the peer of an event has had a Peer Up.
@@ -21,7 +27,7 @@ func (s *storedPeers) knows(e *event.Event) bool {
 	if e.Peer.Type == bmp.PeerLocRIB {
 		return len(s.locRIBs[e.Peer.Distinguisher]) > 0
 	}
-	_, known := s.relations[e.PeerKey]
+	_, known := s.peers[e.PeerKey]
 	return known
 }
 
@@ -29,12 +35,14 @@ func (s *storedPeers) knows(e *event.Event) bool {
 func (s *storedPeers) identify(e *event.Event) {
 	s.identifyLocRIB(e)
 	if e.Type == event.PeerUp {
-		if s.relations == nil {
-			s.relations = map[bmp.PeerKey]bgp.Relation{}
+		if s.peers == nil {
+			s.peers = map[bmp.PeerKey]storedPeer{}
 		}
-		s.relations[e.PeerKey] = bgp.RelationOf(e.Details.SentOpen, e.Details.ReceivedOpen)
+		s.peers[e.PeerKey] = storedPeer{bgp.RelationOf(e.Details.SentOpen, e.Details.ReceivedOpen), e.Details.Description()}
 	}
-	e.Relation = s.relations[e.PeerKey]
+	known := s.peers[e.PeerKey]
+	e.Relation = known.relation
+	e.PeerDescription = known.description
 }
 
 // identifyLocRIB allows, as a session does, for routers that give a Loc-RIB one BGP ID in its

@@ -50,7 +50,9 @@ type source struct {
 func (q *Query) Ask(table *rib.Table) *Answer { return q.askOf(q.sources(table)) }
 
 func (q *Query) askOf(sources []*source) *Answer {
-	return &Answer{query: q, candidates: q.candidates(), waiting: sources, cursor: slices.Clone(q.After)}
+	a := &Answer{query: q, candidates: q.candidates(), waiting: sources, cursor: slices.Clone(q.After)}
+	a.event.Tags.Set = q.Tags
+	return a
 }
 
 // HasViews reports whether the table has any view that the query could find routes in.
@@ -67,8 +69,8 @@ func (q *Query) HasViews(table *rib.Table) bool {
 func (q *Query) views() rib.Selection {
 	return rib.Selection{
 		Router: q.Filter.Router,
-		Set: func(peer *bmp.Peer, view bmp.RIB, family bgp.Family) bool {
-			return q.Filter.View(peer, view) && q.Filter.Family(family)
+		Set: func(router *event.Router, peer *bmp.Peer, view bmp.RIB, family bgp.Family) bool {
+			return q.Filter.View(router, peer, view) && q.Filter.Family(family)
 		},
 	}
 }

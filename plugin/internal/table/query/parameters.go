@@ -28,7 +28,7 @@ const (
 	Single    Kind = iota // It takes one value.
 	Switch                // It is true or false, and true if it has no value.
 	List                  // It takes any number of values.
-	FilterKey             // It takes the values of the [filter.Key] of its name.
+	FilterKey             // It takes the values of a [filter.Key].
 )
 
 // Parameter is one thing that a query can say, in a URL or as a flag.
@@ -43,13 +43,17 @@ type Parameter struct {
 	// Words has the usual values, for a shell to offer.
 	Words []string
 
+	// Key is that of a FilterKey. IsNegated is true if what matches it is to be dropped.
+	Key       filter.Key
+	IsNegated bool
+
 	topics Topic
 	// apply puts one value into a query. It is not called for a switch that is false.
 	apply func(q *Query, value string) error
 }
 
 // parameters is the table from which the flags, the requests of --server, the API's parameters and
-// their descriptions follow. Every key of [filter.Keys] is a parameter too.
+// their descriptions follow. Every key of [filter.Keys] is a parameter too, and so is its negation.
 var parameters = append([]Parameter{
 	{
 		Name: "q", topics: AboutRoutes | AboutEvents,
@@ -107,8 +111,16 @@ func filterParameters() (rows []Parameter) {
 	for _, key := range filter.Keys {
 		rows = append(rows, Parameter{
 			Name: key.Name, Doc: key.Doc, Flag: key.Flag, Help: key.Doc,
-			Kind: FilterKey, Words: key.Words(), topics: topicsOf(key),
+			Kind: FilterKey, Key: key, Words: key.Words(), topics: topicsOf(key),
 		})
+	}
+	for _, row := range rows {
+		row.IsNegated = true
+		row.Doc = "Drops what " + row.Name + " would match."
+		row.Help = "Drop what --" + row.Flag + " would match"
+		row.Name = "not_" + row.Name
+		row.Flag = "not-" + row.Flag
+		rows = append(rows, row)
 	}
 	return rows
 }
@@ -119,7 +131,7 @@ func topicsOf(key filter.Key) Topic {
 	switch key.Name {
 	case "types", "actions", "changes":
 		return records
-	case "routers", "router_names":
+	case "routers", "router_names", "tags":
 		return records | AboutRoutes | AboutPeers | AboutRouters
 	case "peers", "peer_asns", "tables", "distinguishers":
 		return records | AboutRoutes | AboutPeers

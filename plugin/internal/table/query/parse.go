@@ -81,8 +81,13 @@ func (p Parameter) read(q *Query, values []string, add addFunc) error {
 	switch {
 	case len(values) == 0:
 		return nil
+	case p.IsNegated:
+		var excluded filter.Filter
+		err := add(p.Key, &excluded, values...)
+		q.Filter.Exclude(excluded)
+		return err
 	case p.Kind == FilterKey:
-		return add(filter.KeyNamed(p.Name), &q.Filter, values...)
+		return add(p.Key, &q.Filter, values...)
 	case p.Kind == List:
 		items, err := userinput.Lists(values)
 		for _, item := range items {

@@ -16,7 +16,6 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -32,6 +31,8 @@ type Router struct {
 	PeersUp     int          `json:"peers_up"`
 	PeersDown   int          `json:"peers_down"`
 	Routes      int          `json:"routes" doc:"In all views"`
+
+	Tags map[string]string `json:"tags,omitempty" doc:"The tags that hold for the whole router"`
 }
 
 // PeerName is the identity of a peer, as records have it.
@@ -55,16 +56,19 @@ var peerStates = []string{PeerUp, PeerDown, PeerUnknown}
 
 // Peer sums up a peer.
 type Peer struct {
-	Router    event.Router `json:"router"`
-	Peer      PeerName     `json:"peer"`
-	Table     wire.Text    `json:"table,omitempty" doc:"The VRF or table"`
-	State     string       `json:"state" doc:"up, down, or unknown if the router is disconnected or no longer reports the peer"`
-	Since     Time         `json:"since" doc:"When we heard of that"`
-	Timestamp Time         `json:"timestamp,omitzero" doc:"The router's own time in its Peer Up or Peer Down"`
-	Reason    wire.Text    `json:"reason,omitempty" doc:"Why the peer is down, or its state unknown"`
-	Routes    int          `json:"routes" doc:"In all views"`
-	Changes   int64        `json:"changes" doc:"Routes that were changed, removed, or added after their dump"`
-	Views     []View       `json:"views"`
+	Router      event.Router `json:"router"`
+	Peer        PeerName     `json:"peer"`
+	Description wire.Text    `json:"description,omitempty" doc:"What the router's last Peer Up calls the peer"`
+	Table       wire.Text    `json:"table,omitempty" doc:"The VRF or table"`
+	State       string       `json:"state" doc:"up, down, or unknown if the router is disconnected or no longer reports the peer"`
+	Since       Time         `json:"since" doc:"When we heard of that"`
+	Timestamp   Time         `json:"timestamp,omitzero" doc:"The router's own time in its Peer Up or Peer Down"`
+	Reason      wire.Text    `json:"reason,omitempty" doc:"Why the peer is down, or its state unknown"`
+	Routes      int          `json:"routes" doc:"In all views"`
+	Changes     int64        `json:"changes" doc:"Routes that were changed, removed, or added after their dump"`
+	Views       []View       `json:"views"`
+
+	Tags map[string]string `json:"tags,omitempty" doc:"The tags that hold for the whole peer"`
 
 	LastUp    json.RawMessage `json:"peer_up,omitempty" doc:"The details of the last peer_up record"`
 	LastDown  json.RawMessage `json:"peer_down,omitempty" doc:"The details of the last peer_down record"`
@@ -101,11 +105,37 @@ func (t Time) MarshalJSON() ([]byte, error) {
 	return json.Marshal(string(text))
 }
 
-// Routers returns the routers that pass a filter.
-func Routers(table *rib.Table, f *filter.Filter) []Router {
+// A standIn is an event that stands for a router or a peer, so that it is filtered and tagged as its records are.
+type standIn struct {
+	event.Event
+	session event.Identity
+}
+
+func (q *Query) newStandIn() *standIn {
+	s := new(standIn)
+	s.Session = &s.session
+	s.Tags.Set = q.Tags
+	return s
+}
+
+func (s *standIn) setPeer(peer *rib.PeerStatus) {
+	s.HasPeer = true
+	s.Peer.Peer = peer.Peer
+	s.PeerDescription = peer.Description
+	s.Annotations.Table = peer.Table
+}
+
+// Routers returns the routers that the query chooses.
+func (q *Query) Routers(table *rib.Table) []Router {
 	routers := []Router{}
-	for status := range table.Routers(event.Router{}, f.Router) {
+	subject := q.newStandIn()
+	for status := range table.Routers(event.Router{}, q.Filter.Router) {
+		subject.session.Router = status.Router
+		if !q.Filter.Event(&subject.Event) {
+			continue
+		}
 		router := Router{Router: status.Router, Description: status.Description, State: "connected", Since: Time{status.Since}}
+		router.Tags = subject.AppendTags(nil).Map()
 		if !status.Connected {
 			router.State = "disconnected"
 			router.Reason = status.EndReason
@@ -133,17 +163,20 @@ type PeerPosition struct {
 	Peer       bmp.PeerKey
 }
 
-// peersFrom yields the peers that pass a filter, from a position on. The rules of [rib.RouterStatus.Peers] hold.
-func peersFrom(table *rib.Table, f *filter.Filter, from PeerPosition) iter.Seq2[*rib.RouterStatus, *rib.PeerStatus] {
+// peersFrom yields the peers that pass the filter, from a position on. The rules of [rib.RouterStatus.Peers] hold.
+func (q *Query) peersFrom(table *rib.Table, from PeerPosition) iter.Seq2[*rib.RouterStatus, *rib.PeerStatus] {
 	return func(yield func(*rib.RouterStatus, *rib.PeerStatus) bool) {
 		first := event.Router{Address: from.Router, Name: wire.Text(from.RouterName)}
-		for router := range table.Routers(first, f.Router) {
+		subject := q.newStandIn()
+		for router := range table.Routers(first, q.Filter.Router) {
+			subject.session.Router = router.Router
 			var firstPeer bmp.PeerKey
 			if router.Router == first {
 				firstPeer = from.Peer
 			}
 			for peer := range router.Peers(firstPeer) {
-				if f.Peer(&peer.Peer, peer.Table) && !yield(router, peer) {
+				subject.setPeer(peer)
+				if q.Filter.Event(&subject.Event) && !yield(router, peer) {
 					return
 				}
 			}
@@ -151,29 +184,29 @@ func peersFrom(table *rib.Table, f *filter.Filter, from PeerPosition) iter.Seq2[
 	}
 }
 
-// Peers returns the peers that pass a filter and, if any states are given, are in one of them.
-func Peers(table *rib.Table, f *filter.Filter, states ...string) []Peer {
-	peers, _ := PageOfPeers(table, f, states, PeerPosition{}, math.MaxInt)
+// Peers returns the peers that the query chooses.
+func (q *Query) Peers(table *rib.Table) []Peer {
+	peers, _ := q.PageOfPeers(table, PeerPosition{}, math.MaxInt)
 	return peers
 }
 
-// PageOfPeers is [Peers] for up to limit of them, from a position on. next is nil if there are no more.
-func PageOfPeers(table *rib.Table, f *filter.Filter, states []string, from PeerPosition, limit int) (peers []Peer, next *PeerPosition) {
+// PageOfPeers is [Query.Peers] for up to limit of them, from a position on. next is nil if there are no more.
+func (q *Query) PageOfPeers(table *rib.Table, from PeerPosition, limit int) (peers []Peer, next *PeerPosition) {
 	peers = []Peer{}
-	for router, peer := range peersFrom(table, f, from) {
-		if len(states) > 0 && !slices.Contains(states, stateOf(router, peer)) {
+	for router, peer := range q.peersFrom(table, from) {
+		if len(q.States) > 0 && !slices.Contains(q.States, stateOf(router, peer)) {
 			continue
 		}
 		if len(peers) == limit {
 			return peers, &PeerPosition{router.Address, []byte(router.Name), peer.Key}
 		}
-		peers = append(peers, peerOf(router, peer))
+		peers = append(peers, q.peerOf(router, peer))
 	}
 	return peers, nil
 }
 
 // MostChanged returns up to limit of the peers that have changes, those with the most first.
-func MostChanged(table *rib.Table, limit int) []Peer {
+func (q *Query) MostChanged(table *rib.Table, limit int) []Peer {
 	peers := []Peer{}
 	// A peer needs more changes than this to be among the first.
 	var toBeat int64
@@ -184,9 +217,9 @@ func MostChanged(table *rib.Table, limit int) []Peer {
 			toBeat = peers[limit-1].Changes
 		}
 	}
-	for router, peer := range peersFrom(table, new(filter.Filter), PeerPosition{}) {
+	for router, peer := range q.peersFrom(table, PeerPosition{}) {
 		if peer.Changes > toBeat {
-			peers = append(peers, peerOf(router, peer))
+			peers = append(peers, q.peerOf(router, peer))
 		}
 		if len(peers) == 2*limit {
 			keepFirst()
@@ -207,14 +240,15 @@ func stateOf(router *rib.RouterStatus, peer *rib.PeerStatus) string {
 	}
 }
 
-func peerOf(router *rib.RouterStatus, status *rib.PeerStatus) Peer {
+func (q *Query) peerOf(router *rib.RouterStatus, status *rib.PeerStatus) Peer {
 	p := Peer{
 		Router: router.Router,
-		Peer:   NameOf(&status.Peer),
-		Table:  status.Table, State: stateOf(router, status), Since: Time{status.Since}, Changes: status.Changes, Views: []View{},
+		Peer:   NameOf(&status.Peer), Description: status.Description,
+		Table: status.Table, State: stateOf(router, status), Since: Time{status.Since}, Changes: status.Changes, Views: []View{},
 		LastUp: status.LastUp, LastDown: status.LastDown,
 		LastStats: json.RawMessage(gjson.GetBytes(status.LastStats, "stats").Raw),
 	}
+	p.Tags = q.Tags.AppendOfPeer(q.Tags.AppendOfRouter(nil, router.Address, router.Name), status.Peer.Address, status.Peer.ASN).Map()
 	if at := status.RouterTime; at != (bmp.Timestamp{}) {
 		p.Timestamp = Time{time.Unix(int64(at.Seconds), int64(at.Micros)*1000)}
 	}

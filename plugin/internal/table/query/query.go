@@ -5,12 +5,15 @@ import (
 	"net/netip"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 )
 
 // Query chooses routes, or the items of another [Topic]. The zero Query chooses all.
 type Query struct {
 	// Filter applies to what the lookup has found.
 	Filter filter.Filter
+	// Tags may be nil. The filter tests them, and the answer has them.
+	Tags *tags.Set
 	// Lookup, if it is valid, is the prefix that Match compares routes with.
 	Lookup netip.Prefix
 	Match  Match

@@ -135,13 +135,13 @@ func TestAShortAnswerBuildsNothingForTheOtherPeers(t *testing.T) {
 		})
 	}
 	assertCheap("a page of peers", func() {
-		page, next := PageOfPeers(table, new(filter.Filter), nil, PeerPosition{}, 1)
+		page, next := new(Query).PageOfPeers(table, PeerPosition{}, 1)
 		require.Len(t, page, 1)
 		assert.Equal(t, "10.0.0.0", page[0].Peer.Address.String())
 		assert.Equal(t, "10.0.0.1", next.Peer.Address.String())
 	})
-	assertCheap("the routers", func() { assert.Equal(t, peers, Routers(table, new(filter.Filter))[0].Routes) })
-	assertCheap("the peers that change most", func() { assert.Empty(t, MostChanged(table, 5)) })
+	assertCheap("the routers", func() { assert.Equal(t, peers, new(Query).Routers(table)[0].Routes) })
+	assertCheap("the peers that change most", func() { assert.Empty(t, new(Query).MostChanged(table, 5)) })
 }
 
 func TestPolicy(t *testing.T) {

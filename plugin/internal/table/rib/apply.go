@@ -86,7 +86,7 @@ func (f *Feed) setOf(v *view, family bgp.Family, e *event.Event) *routeSet {
 
 // keepsView reports whether the table is to hold routes of the event's view.
 func (f *Feed) keepsView(e *event.Event) bool {
-	return !e.Peer.Mask.IsValid() && f.table.config.keepsView(e.Session.Router, &e.Peer.Peer, e.Peer.RIB)
+	return !e.Peer.Mask.IsValid() && f.table.config.keepsView(&e.Session.Router, &e.Peer.Peer, e.Peer.RIB)
 }
 
 // applyRoutes applies the routes of an event, and marks each with what it changed.
@@ -217,10 +217,10 @@ func (f *Feed) announce(v *view, set *routeSet, s event.Section) {
 			continue
 		}
 		attributes := shared
-		if tags := route.Tags(); shared == 0 || tags != &s.Event.Tags {
-			b.shared = s.AppendShared(b.shared[:0], tags)
+		if annotations := route.Annotations(); shared == 0 || annotations != &s.Event.Annotations {
+			b.shared = s.AppendShared(b.shared[:0], annotations)
 			attributes = set.values.add(b.shared)
-			if tags == &s.Event.Tags {
+			if annotations == &s.Event.Annotations {
 				shared = attributes
 			}
 		}

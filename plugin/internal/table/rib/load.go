@@ -172,6 +172,7 @@ func (l *loader) readPeer(saved *savedPeer) error {
 		return errMalformed
 	}
 	l.peer = &peer{key: saved.Key, asn: saved.Peer.ASN, PeerFacts: saved.PeerFacts}
+	l.peer.Description = descriptionIn(saved.LastUp)
 	if l.checkpoint != nil {
 		if err := l.checkpoint.restorePeer(l.peer, saved.State); err != nil {
 			return err
@@ -186,7 +187,7 @@ func (l *loader) readView(saved *savedView) error {
 		return errMalformed
 	}
 	l.view = nil
-	if l.isForeign && !l.table.config.keepsView(l.router.key, &saved.Peer, saved.RIB) {
+	if l.isForeign && !l.table.config.keepsView(&l.router.key, &saved.Peer, saved.RIB) {
 		return nil
 	}
 	l.view = l.router.addView(l.peer, saved.RIB)
@@ -259,8 +260,9 @@ func (l *loader) admit(route *event.PackedRoute, limit int64) bool {
 		route.Verdict = 0
 	}
 	// Most tables keep all routes, and need not unpack them.
-	if config := l.table.config; config.Keep.Fingerprint() != 0 {
+	if config := l.table.config; !config.Keep.IsEmpty() {
 		l.view.describe(&l.scratch)
+		l.scratch.Session = &event.Identity{Router: l.router.key}
 		if !config.keepsRoute(l.scratch.Restore(l.set.family, *route)) {
 			return false
 		}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tidwall/gjson"
+
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -46,10 +48,21 @@ type PeerFacts struct {
 	LastUp    json.RawMessage `json:"last_up,omitempty"`
 	LastDown  json.RawMessage `json:"last_down,omitempty"`
 	LastStats json.RawMessage `json:"last_stats,omitempty"`
+	// Description is that of the last Peer Up. It is worked out again from LastUp when a table is loaded.
+	Description wire.Text `json:"-"`
 	// Reported has the number of routes in each view by the router's statistics.
 	Reported ReportedCounts `json:"reported"`
 	// Changes counts the routes that were changed, removed, or added after their dump.
 	Changes int64 `json:"changes"`
+}
+
+// descriptionIn takes the details of a Peer Up.
+func descriptionIn(lastUp json.RawMessage) wire.Text {
+	var details bmp.Details
+	for _, message := range gjson.GetBytes(lastUp, "messages").ForEach {
+		details.Messages = append(details.Messages, wire.Text(message.Str))
+	}
+	return details.Description()
 }
 
 func (p *peer) bytes() int {
@@ -92,7 +105,7 @@ func (f *Feed) peerOf(e *event.Event) *peer {
 		p = r.peers.get(e.PeerKey)
 	}
 	if p == nil && r.table.room() > 0 {
-		p = &peer{key: e.PeerKey, asn: e.Peer.ASN, PeerFacts: PeerFacts{Peer: e.Peer.Peer, Table: e.Tags.Table, Since: e.ReceivedAt}}
+		p = &peer{key: e.PeerKey, asn: e.Peer.ASN, PeerFacts: PeerFacts{Peer: e.Peer.Peer, Table: e.Annotations.Table, Since: e.ReceivedAt}}
 		r.addPeer(p)
 	}
 	return p

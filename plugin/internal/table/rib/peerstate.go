@@ -39,7 +39,8 @@ func (f *Feed) peerUp(e *event.Event) {
 		p.Reported = ReportedCounts{}
 	}
 	p.Peer = e.Peer.Peer
-	p.Table = e.Tags.Table
+	p.Table = e.Annotations.Table
+	p.Description = e.Details.Description()
 	p.setDown(false, e.ReceivedAt)
 	p.RouterTime = e.Peer.Time
 	p.noteTable(e)
@@ -137,13 +138,13 @@ const maxFamilyTables = 64
 
 // noteTable takes a Peer Up. A router may send one for each family of a Loc-RIB (RFC 9069, section 6.1.1).
 func (p *peer) noteTable(e *event.Event) {
-	if e.Peer.Type != bmp.PeerLocRIB || e.Details.SentOpen == nil || e.Tags.Table == "" {
+	if e.Peer.Type != bmp.PeerLocRIB || e.Details.SentOpen == nil || e.Annotations.Table == "" {
 		return
 	}
 	for _, family := range e.Details.SentOpen.Families {
 		p.tables = slices.DeleteFunc(p.tables, func(t familyTable) bool { return t.Family == family })
 		if len(p.tables) < maxFamilyTables {
-			p.tables = append(p.tables, familyTable{FamilyTable: event.FamilyTable{Family: family, Name: e.Tags.Table}})
+			p.tables = append(p.tables, familyTable{FamilyTable: event.FamilyTable{Family: family, Name: e.Annotations.Table}})
 		}
 	}
 }
@@ -151,7 +152,7 @@ func (p *peer) noteTable(e *event.Event) {
 // tableDown handles a Peer Down that names some of a Loc-RIB's tables while another stays up, and
 // reports whether it was one.
 func (f *Feed) tableDown(p *peer, e *event.Event) bool {
-	names := e.Tags.TableNames()
+	names := e.Annotations.TableNames()
 	var families []bgp.Family
 	var survivor *familyTable
 	for i, table := range p.tables {

@@ -14,7 +14,6 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
@@ -181,7 +180,7 @@ func (w *world) checkPeers() {
 			want = append(want, router.PeersUp()...)
 		}
 	}
-	for _, p := range query.Peers(w.table, new(filter.Filter), query.PeerUp) {
+	for _, p := range (&query.Query{States: []string{query.PeerUp}}).Peers(w.table) {
 		got = append(got, fmt.Sprint(p.Router.Name, " ", p.Peer.Type, " ", p.Peer.Address, " ", p.Peer.ASN))
 	}
 	require.ElementsMatch(w.t, want, got, "the peers that are up")

@@ -6,6 +6,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -19,23 +20,24 @@ type Reader struct {
 	State   State
 	viewFacts
 
-	id     event.ViewID
-	router *router
-	set    *routeSet
+	peerDescription wire.Text
+	id              event.ViewID
+	router          *router
+	set             *routeSet
 }
 
 // Selection chooses readers. A nil field chooses all. The functions must not use the table, since
 // they may be called under its locks.
 type Selection struct {
 	Router func(event.Router) bool
-	Set    func(*bmp.Peer, bmp.RIB, bgp.Family) bool
+	Set    func(*event.Router, *bmp.Peer, bmp.RIB, bgp.Family) bool
 	// Prefixes returns the ranges that are of interest under each RD of a family. A set that has
 	// no route in them may be left out.
 	Prefixes func(bgp.Family) []Range
 }
 
-func (s *Selection) has(v *view, set *routeSet) bool {
-	if s.Set != nil && !s.Set(&v.Peer, v.RIB, set.family) {
+func (s *Selection) has(r *router, v *view, set *routeSet) bool {
+	if s.Set != nil && !s.Set(&r.key, &v.Peer, v.RIB, set.family) {
 		return false
 	}
 	return s.Prefixes == nil || set.mayHave(s.Prefixes(set.family))
@@ -86,7 +88,7 @@ func (r *router) readersOf(peers []*peer, s *Selection) (readers []*Reader) {
 	for _, p := range peers {
 		for v := range p.eachView {
 			for _, set := range v.sets {
-				if s.has(v, set) {
+				if s.has(r, v, set) {
 					readers = append(readers, r.newReader(v, set))
 				}
 			}
@@ -99,7 +101,7 @@ func (r *router) newReader(v *view, set *routeSet) *Reader {
 	return &Reader{
 		Identity: event.Identity{ID: v.Session, Router: r.key},
 		PeerKey:  v.peer.key, Family: set.family, State: v.state(), viewFacts: v.viewFacts,
-		id: v.id, router: r, set: set,
+		peerDescription: v.peer.Description, id: v.id, router: r, set: set,
 	}
 }
 
@@ -177,6 +179,7 @@ func (c *Cursor) Packed() event.PackedRoute { return c.page[0].PackedRoute }
 func (c *Cursor) Route(e *event.Event) event.Route {
 	r, held := c.reader, &c.page[0]
 	r.describe(e)
+	e.PeerDescription = r.peerDescription
 	e.Session = &r.Identity
 	e.PeerKey = r.PeerKey
 	e.View = r.id

@@ -272,7 +272,7 @@ func statesIn(table *rib.Table) (states []string) {
 
 // peerStates returns the address and the state of each peer.
 func (r *rig) peerStates() (states []string) {
-	for _, peer := range query.Peers(r.table, new(filter.Filter)) {
+	for _, peer := range new(query.Query).Peers(r.table) {
 		states = append(states, peer.Peer.Address.String()+" "+peer.State)
 	}
 	return states

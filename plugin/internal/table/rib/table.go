@@ -40,8 +40,8 @@ type Config struct {
 // dumpPatience returns how long to wait for an End-of-RIB.
 func (c *Config) dumpPatience() time.Duration { return cmp.Or(c.StaleAfter, DefaultStaleAfter) }
 
-func (c *Config) keepsView(router event.Router, peer *bmp.Peer, rib bmp.RIB) bool {
-	return c.Keep.Router(router) && c.Keep.View(peer, rib)
+func (c *Config) keepsView(router *event.Router, peer *bmp.Peer, rib bmp.RIB) bool {
+	return c.Keep.View(router, peer, rib)
 }
 
 func (c *Config) keepsRoute(route event.Route) bool {

@@ -51,6 +51,12 @@ func (f *viewFacts) describe(e *event.Event) {
 	e.Relation = f.Relation
 }
 
+// describe adds to that what comes from the view's peer.
+func (v *view) describe(e *event.Event) {
+	v.viewFacts.describe(e)
+	e.PeerDescription = v.peer.Description
+}
+
 // State says how far a view can be trusted.
 type State uint8
 

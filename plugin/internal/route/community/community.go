@@ -1,4 +1,5 @@
-package filter
+// Package community finds, among the communities of a route, those that a user has named.
+package community
 
 import (
 	"bytes"
@@ -35,50 +36,110 @@ var extAliases = map[string]string{"target": "rt", "route_target": "rt", "origin
 
 var unnamedExt = regexp.MustCompile(`^([0-9a-f]{16}|[0-9a-f]{40})$`)
 
-// communitySet holds communities of all kinds. Extended ones are held as they
-// are written, because one text can stand for several encodings.
-type communitySet struct {
-	standard set[bgp.Community]
-	large    set[bgp.LargeCommunity]
-	extended set[string]
-	// patterns has the values with a wildcard, in parts.
-	patterns [][]string
+// Set holds communities of all kinds, and numbers them from 0 in the order in which they were added.
+// The zero Set is empty.
+type Set struct {
+	standard map[bgp.Community]int
+	large    map[bgp.LargeCommunity]int
+	// extended is keyed by text, because one text can stand for several encodings.
+	extended map[string]int
+	patterns []pattern
+	count    int
 }
 
-func (s *communitySet) isSet() bool {
-	return s.standard != nil || s.large != nil || s.extended != nil || s.patterns != nil
+// pattern is a value that has a wildcard.
+type pattern struct {
+	parts  []string
+	number int
 }
 
-func (s *communitySet) allows(a *bgp.Attributes) bool {
-	if !s.isSet() || s.standard.hasAny(a.Communities) || s.large.hasAny(a.LargeCommunities) {
+// Patterns returns how many of the set's values have a wildcard. Each of those is tried in turn.
+func (s *Set) Patterns() int { return len(s.patterns) }
+
+// HasAny reports whether any of a route's communities is in the set.
+func (s *Set) HasAny(a *bgp.Attributes) bool { return s.Find(a, func(int) bool { return true }) }
+
+// Find calls isEnough with the number of each value that a route has, perhaps more than once.
+// It stops, and reports true, as soon as that does.
+func (s *Set) Find(a *bgp.Attributes, isEnough func(number int) bool) bool {
+	if findIn(s.standard, a.Communities, isEnough) || findIn(s.large, a.LargeCommunities, isEnough) {
 		return true
 	}
-	if s.patterns != nil && s.matchesPattern(a) {
+	if s.patterns != nil && (findPattern(s.patterns, a.Communities, isEnough) || findPattern(s.patterns, a.LargeCommunities, isEnough)) {
 		return true
 	}
-	if s.extended == nil {
+	if s.extended == nil && s.patterns == nil {
 		return false
 	}
 	var text [64]byte
-	return slices.ContainsFunc(a.ExtCommunities, func(c bgp.ExtCommunity) bool { return s.hasExtended(c.AppendTo(text[:0])) }) ||
-		slices.ContainsFunc(a.IPv6ExtCommunities, func(c bgp.IPv6ExtCommunity) bool { return s.hasExtended(c.AppendTo(text[:0])) })
+	for _, c := range a.ExtCommunities {
+		if s.findExtended(c.AppendTo(text[:0]), isEnough) {
+			return true
+		}
+	}
+	for _, c := range a.IPv6ExtCommunities {
+		if number, isKnown := s.extended[string(c.AppendTo(text[:0]))]; isKnown && isEnough(number) {
+			return true
+		}
+	}
+	return false
 }
 
-func (s *communitySet) matchesPattern(a *bgp.Attributes) bool {
-	return matchesAny(s.patterns, a.Communities) || matchesAny(s.patterns, a.LargeCommunities) || matchesAny(s.patterns, a.ExtCommunities)
+func findIn[Community comparable](known map[Community]int, communities []Community, isEnough func(int) bool) bool {
+	if known == nil {
+		return false
+	}
+	for _, c := range communities {
+		if number, isKnown := known[c]; isKnown && isEnough(number) {
+			return true
+		}
+	}
+	return false
 }
 
-// hasExtended lets rt:64500:1 match both forms of that value, and rt:64500L:1 only
+// findExtended lets rt:64500:1 match both forms of that value, and rt:64500L:1 only
 // the form with a 4-byte AS number. It may change text.
-func (s *communitySet) hasExtended(text []byte) bool {
-	if s.extended[string(text)] {
+func (s *Set) findExtended(text []byte, isEnough func(int) bool) bool {
+	if number, isKnown := s.extended[string(text)]; isKnown && isEnough(number) || findPatternOf(s.patterns, text, isEnough) {
 		return true
 	}
 	mark := bytes.IndexByte(text, 'L')
-	return mark >= 0 && s.extended[string(slices.Delete(text, mark, mark+1))]
+	if mark < 0 {
+		return false
+	}
+	number, isKnown := s.extended[string(slices.Delete(text, mark, mark+1))]
+	return isKnown && isEnough(number)
 }
 
-func (s *communitySet) add(value string) error {
+func findPattern[Community interface{ AppendTo([]byte) []byte }](patterns []pattern, all []Community, isEnough func(int) bool) bool {
+	var text []byte
+	for _, community := range all {
+		text = community.AppendTo(text[:0])
+		if findPatternOf(patterns, text, isEnough) {
+			return true
+		}
+	}
+	return false
+}
+
+func findPatternOf(patterns []pattern, text []byte, isEnough func(int) bool) bool {
+	return slices.ContainsFunc(patterns, func(p pattern) bool { return matches(p.parts, text) && isEnough(p.number) })
+}
+
+// put returns the number of a key, which is a new one unless the map has the key.
+func put[Key comparable](s *Set, known *map[Key]int, key Key) int {
+	if *known == nil {
+		*known = map[Key]int{}
+	}
+	if _, isKnown := (*known)[key]; !isKnown {
+		(*known)[key] = s.count
+		s.count++
+	}
+	return (*known)[key]
+}
+
+// Add adds a community as a user writes it, and returns its number. One that the set has already keeps its number.
+func (s *Set) Add(value string) (number int, _ error) {
 	text := strings.TrimPrefix(strings.ToLower(value), "large:")
 	name, rest, _ := strings.Cut(text, ":")
 	name = cmp.Or(extAliases[userinput.Name(name)], userinput.Name(name))
@@ -89,32 +150,31 @@ func (s *communitySet) add(value string) error {
 	case strings.Contains(text, "*"):
 		return s.addPattern(value, name, text)
 	case isWellKnown:
-		s.standard.add(community)
+		return put(s, &s.standard, community), nil
 	case len(numbers) == 2 && numbers[0]|numbers[1] <= 0xffff:
-		s.standard.add(bgp.Community(numbers[0]<<16 | numbers[1]))
+		return put(s, &s.standard, bgp.Community(numbers[0]<<16|numbers[1])), nil
 	case len(numbers) == 3:
-		s.large.add(bgp.LargeCommunity(numbers))
+		return put(s, &s.large, bgp.LargeCommunity(numbers)), nil
 	case unnamedExt.MatchString(text):
-		s.extended.add(text)
+		return put(s, &s.extended, text), nil
 	case name == "rt" || name == "soo":
 		administered, ok := parseAdministered(rest)
 		if !ok {
-			return fmt.Errorf("%q is not like %s:64500:1 or %[2]s:192.0.2.1:1", value, name)
+			return 0, fmt.Errorf("%q is not like %s:64500:1 or %[2]s:192.0.2.1:1", value, name)
 		}
-		s.extended.add(name + ":" + administered)
+		return put(s, &s.extended, name+":"+administered), nil
 	case rest != "" && slices.Contains(bgp.ExtCommunityNames(), name):
-		s.extended.add(name + ":" + strings.Replace(rest, "l:", "L:", 1))
+		return put(s, &s.extended, name+":"+strings.Replace(rest, "l:", "L:", 1)), nil
 	default:
-		return fmt.Errorf("%q is not a community; use one like 64500:1 (each part up to 65535), 64500:1:2 or rt:64500:1, or %s",
+		return 0, fmt.Errorf("%q is not a community; use one like 64500:1 (each part up to 65535), 64500:1:2 or rt:64500:1, or %s",
 			value, strings.Join(slices.Sorted(maps.Keys(wellKnown)), ", "))
 	}
-	return nil
 }
 
 const wildcard = "*"
 
 // addPattern takes a community whose first part, in our spelling, is name.
-func (s *communitySet) addPattern(value, name, text string) error {
+func (s *Set) addPattern(value, name, text string) (int, error) {
 	parts := strings.Split(text, ":")
 	numbers := parts
 	if slices.Contains(bgp.ExtCommunityNames(), name) {
@@ -131,21 +191,14 @@ func (s *communitySet) addPattern(value, name, text string) error {
 		isValid = isValid && (part == wildcard || errAddress == nil || errNumber == nil)
 	}
 	if !isValid {
-		return fmt.Errorf("%q is not like 64500:*, *:666, 64500:*:* or rt:64500:*; a * stands for a whole number", value)
+		return 0, fmt.Errorf("%q is not like 64500:*, *:666, 64500:*:* or rt:64500:*; a * stands for a whole number", value)
 	}
-	s.patterns = append(s.patterns, parts)
-	return nil
-}
-
-func matchesAny[Community interface{ AppendTo([]byte) []byte }](patterns [][]string, communities []Community) bool {
-	var text []byte
-	for _, community := range communities {
-		text = community.AppendTo(text[:0])
-		if slices.ContainsFunc(patterns, func(pattern []string) bool { return matches(pattern, text) }) {
-			return true
-		}
+	if i := slices.IndexFunc(s.patterns, func(p pattern) bool { return slices.Equal(p.parts, parts) }); i >= 0 {
+		return s.patterns[i].number, nil
 	}
-	return false
+	s.patterns = append(s.patterns, pattern{parts, s.count})
+	s.count++
+	return s.count - 1, nil
 }
 
 // matches reports whether the text of a community fits a pattern. A wildcard stands for a

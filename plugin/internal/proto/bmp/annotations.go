@@ -12,11 +12,11 @@ import (
 // to it because every record repeats both.
 const maxNameLen = 255
 
-// TimestampKinds names the entries of [Tags.Timestamps].
+// TimestampKinds names the entries of [Annotations.Timestamps].
 var TimestampKinds = [...]string{"trigger", "export", "adj_rib_in", "loc_rib", "adj_rib_out"}
 
-// Tags is what TLVs say about a message, or about one of its routes.
-type Tags struct {
+// Annotations is what TLVs say about a message, or about one of its routes.
+type Annotations struct {
 	Table         wire.Text
 	Sequence      bgp.Optional[uint64]
 	Timestamps    [len(TimestampKinds)]Timestamp
@@ -26,37 +26,37 @@ type Tags struct {
 	Unknown       []*TLV // in wire order
 }
 
-// applyTag stores what t says in tags, replacing what an earlier TLV of the same kind
+// annotate stores what t says in annotations, replacing what an earlier TLV of the same kind
 // said.
-func (m *Message) applyTag(tags *Tags, t *TLV) {
+func (m *Message) annotate(annotations *Annotations, t *TLV) {
 	b := t.Value
 	switch t.meaning {
 	case tableName:
 		if string(m.lastTableName) != string(b) {
 			m.lastTableName = readName(b)
 		}
-		tags.Table = m.lastTableName
+		annotations.Table = m.lastTableName
 	case sequence:
-		tags.Sequence = bgp.Some(binary.BigEndian.Uint64(b))
+		annotations.Sequence = bgp.Some(binary.BigEndian.Uint64(b))
 	case extendedFlags:
-		tags.ExtendedFlags = b
+		annotations.ExtendedFlags = b
 	case pathMarking:
-		tags.PathStatus = bgp.Some(newPathStatus(binary.BigEndian.Uint32(b), m.dialect.earlyPathStatus))
-		tags.PathReason = bgp.Optional[PathReason]{}
+		annotations.PathStatus = bgp.Some(newPathStatus(binary.BigEndian.Uint32(b), m.dialect.earlyPathStatus))
+		annotations.PathReason = bgp.Optional[PathReason]{}
 		if len(b) == 6 {
-			tags.PathReason = bgp.Some(PathReason(binary.BigEndian.Uint16(b[4:])))
+			annotations.PathReason = bgp.Some(PathReason(binary.BigEndian.Uint16(b[4:])))
 		}
 	case timestamp:
-		if kind := int(b[0] - m.dialect.firstTimeKind); kind < len(tags.Timestamps) {
-			tags.Timestamps[kind] = Timestamp{Seconds: binary.BigEndian.Uint32(b[1:])}
+		if kind := int(b[0] - m.dialect.firstTimeKind); kind < len(annotations.Timestamps) {
+			annotations.Timestamps[kind] = Timestamp{Seconds: binary.BigEndian.Uint32(b[1:])}
 			if t.micros() < microsPerSecond {
-				tags.Timestamps[kind].Micros = t.micros()
+				annotations.Timestamps[kind].Micros = t.micros()
 			}
 			return
 		}
 		fallthrough
 	default:
-		tags.Unknown = append(tags.Unknown, t)
+		annotations.Unknown = append(annotations.Unknown, t)
 	}
 }
 

@@ -1,0 +1,250 @@
+package tags
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
+)
+
+// Log takes what a [Source] has to say.
+type Log interface {
+	Infof(format string, args ...any)
+	Warnf(format string, args ...any)
+}
+
+// Config says where tags come from.
+type Config struct {
+	// Values are the same for all records.
+	Values map[string]string
+	Files  []string
+	// Watch is false if [Source.Watch] is to do nothing.
+	Watch bool
+}
+
+// IsEmpty reports whether the config gives no tags.
+func (c Config) IsEmpty() bool { return len(c.Values)+len(c.Files) == 0 }
+
+// Source has the latest good [Set] of some files. A nil Source has none. It is safe for concurrent use once it is set up.
+type Source struct {
+	current atomic.Pointer[Set]
+
+	values *Set
+	files  []*file
+	bits   nameBits
+	// required has the names that a changed file must not take away.
+	required  []string
+	mayChange bool
+
+	mu           sync.Mutex
+	watchers     int
+	stopWatching func()
+}
+
+// file is a file of tags, and what was last seen of it.
+type file struct {
+	path string
+	set  *Set
+	// guessedLine is the first line that was not UTF-8, or zero.
+	guessedLine int
+	// tried is the file as it was when it was last read, and seen as it was at the last look. Each is nil if it was not there.
+	tried, seen fs.FileInfo
+	// isPipe is true if the file can be read only once.
+	isPipe bool
+}
+
+// NewSource reads the files, and returns nil if the config is empty. The error has a part for each fault.
+func NewSource(config Config) (*Source, error) {
+	if config.IsEmpty() {
+		return nil, nil
+	}
+	s := &Source{bits: nameBits{}, mayChange: config.Watch && len(config.Files) > 0}
+	faults := []error{s.setValues(config.Values)}
+	for _, path := range config.Files {
+		f := &file{path: strings.TrimSpace(path)}
+		faults = append(faults, f.read(s.bits))
+		s.files = append(s.files, f)
+	}
+	if err := errors.Join(faults...); err != nil {
+		return nil, err
+	}
+	if err := s.publish(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Source) setValues(byTitle map[string]string) error {
+	b := builder{set: new(Set), bits: s.bits, rows: map[string]*Row{}}
+	var values []string
+	for _, title := range slices.Sorted(maps.Keys(byTitle)) {
+		if _, err := b.set.addName(title); err != nil {
+			return err
+		}
+		values = append(values, strings.TrimSpace(byTitle[title]))
+	}
+	tags, err := tagsOf(b.set.names, values)
+	b.set.values = b.rowOf(tags)
+	b.set.fingerprint = hash(fmt.Sprintf("%q", tags))
+	s.values = b.set
+	return err
+}
+
+// read leaves the file's set as it was if there is an error.
+func (f *file) read(bits nameBits) error {
+	if f.path == "" {
+		return errors.New("the name of a file is empty; is a variable not set?")
+	}
+	opened, err := os.Open(f.path)
+	if err != nil {
+		return err
+	}
+	defer opened.Close()
+	f.tried, _ = opened.Stat() // Without it the file is just read once more.
+	f.seen = f.tried
+	f.isPipe = f.tried != nil && f.tried.Mode()&fs.ModeNamedPipe != 0
+	set, guessedLine, err := readTable(opened, bits)
+	switch {
+	case err == nil:
+		f.set, f.guessedLine = set, guessedLine
+		return nil
+	case strings.HasPrefix(err.Error(), "line "):
+		return fmt.Errorf("%s, %w", f.path, err)
+	default:
+		return fmt.Errorf("%s: %w", f.path, err)
+	}
+}
+
+// publish makes the files' sets the current one, unless they do not go together.
+func (s *Source) publish() error {
+	set := new(Set)
+	set.add(s.values)
+	for _, f := range s.files {
+		set.add(f.set)
+	}
+	if len(set.names) > maxNames {
+		return errTooManyNames
+	}
+	if err := set.Check(s.required); err != nil {
+		return fmt.Errorf("the filter cannot be tested: %w", err)
+	}
+	s.current.Store(set)
+	return nil
+}
+
+// Current returns the set to use now.
+func (s *Source) Current() *Set {
+	if s == nil {
+		return nil
+	}
+	return s.current.Load()
+}
+
+// Require checks that there are tags of some names, and keeps a changed file from taking them away.
+func (s *Source) Require(names []string) error {
+	if s != nil {
+		s.required = append(s.required, names...)
+	}
+	return s.Current().Check(names)
+}
+
+// WarnOfGuesses says which files were not UTF-8.
+func (s *Source) WarnOfGuesses(log Log) {
+	if s == nil {
+		return
+	}
+	for _, f := range s.files {
+		f.warnOfGuess(log)
+	}
+}
+
+func (f *file) warnOfGuess(log Log) {
+	if f.guessedLine > 0 {
+		log.Warnf("%s, line %d: it is not UTF-8, so such lines are read as Windows-1252. If that is wrong, save the file as UTF-8",
+			f.path, f.guessedLine)
+	}
+}
+
+// pollInterval is also how long a changed file must stay as it is, so that one is not read while it is being written.
+const pollInterval = time.Second
+
+// Watch reads each file again when it changes, until every caller has called the function that it returns.
+// A change since the files were last read counts at once.
+func (s *Source) Watch(log Log) (release func()) {
+	if s == nil || !s.mayChange {
+		return func() {}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.watchers++
+	if s.watchers == 1 {
+		s.look(log, false)
+		ctx, cancel := context.WithCancel(context.Background())
+		var running sync.WaitGroup
+		running.Go(func() {
+			for sleep.For(ctx, pollInterval) {
+				s.look(log, true)
+			}
+		})
+		s.stopWatching = func() {
+			cancel()
+			running.Wait()
+		}
+	}
+	return sync.OnceFunc(s.release)
+}
+
+func (s *Source) release() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.watchers--
+	if s.watchers == 0 {
+		s.stopWatching()
+	}
+}
+
+// look reads the files that have changed. With mustSettle, one must also be as it was at the last look.
+func (s *Source) look(log Log, mustSettle bool) {
+	for _, f := range s.files {
+		if f.isPipe {
+			continue
+		}
+		before := f.seen
+		f.seen, _ = os.Stat(f.path) // Reading it says what is wrong.
+		if !isSame(f.seen, f.tried) && (!mustSettle || isSame(f.seen, before)) {
+			s.reread(f, log)
+		}
+	}
+}
+
+func isSame(a, b fs.FileInfo) bool {
+	if a == nil || b == nil {
+		return a == b
+	}
+	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && a.Mode() == b.Mode()
+}
+
+func (s *Source) reread(f *file, log Log) {
+	lastGood := f.set
+	f.tried = f.seen
+	if err := f.read(s.bits); err != nil {
+		log.Warnf("%v. Its last good tags stay", err)
+		return
+	}
+	if err := s.publish(); err != nil {
+		f.set = lastGood
+		log.Warnf("%s: %v. Its last good tags stay", f.path, err)
+		return
+	}
+	log.Infof("Read the tags in %s again", f.path)
+	f.warnOfGuess(log)
+}

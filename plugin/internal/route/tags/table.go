@@ -1,0 +1,254 @@
+package tags
+
+import (
+	"cmp"
+	"fmt"
+	"hash/fnv"
+	"io"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+)
+
+// These limits are in the docs. They leave room for a row for each prefix of the Internet, and keep a record small.
+const (
+	maxFileBytes  = 64 << 20
+	maxLines      = 2_000_000
+	maxNames      = 64
+	maxNameBytes  = 64
+	maxValueBytes = 1 << 10
+)
+
+// A kind is what the first column of a table holds.
+type kind struct {
+	title string
+	// attach gives a new, empty index of the kind to a set.
+	attach func(*Set) index
+}
+
+var kinds = []kind{
+	{"router", func(s *Set) index {
+		return appendTo(&s.routers, &networkIndex{parse: userinput.Network, names: map[string]*Row{}})
+	}},
+	{"peer", func(s *Set) index { return appendTo(&s.peers, &networkIndex{parse: userinput.Network}) }},
+	{"peer_asn", func(s *Set) index { return appendTo(&s.peerASNs, newASNIndex()) }},
+	{"origin_asn", func(s *Set) index { return appendTo(&s.originASNs, newASNIndex()) }},
+	{"prefix", func(s *Set) index { return appendTo(&s.prefixes, &networkIndex{parse: userinput.Prefix}) }},
+	{"community", func(s *Set) index { return appendTo(&s.communities, new(communityIndex)) }},
+}
+
+// Headings returns the titles that a table's first column may have.
+func Headings() (titles []string) {
+	for _, k := range kinds {
+		titles = append(titles, k.title)
+	}
+	return titles
+}
+
+func appendTo[Index any](list *[]Index, index Index) Index {
+	*list = append(*list, index)
+	return index
+}
+
+// titleAliases has other headings that leave no doubt about the kind.
+var titleAliases = map[string]string{
+	"router name": "router", "router address": "router", "router ip": "router",
+	"peer address": "peer", "peer ip": "peer", "neighbor": "peer", "neighbour": "peer",
+	"peer as": "peer_asn", "origin as": "origin_asn", "ip prefix": "prefix", "cidr": "prefix",
+}
+
+// A builder makes the set of one table.
+type builder struct {
+	set   *Set
+	index index
+	bits  nameBits
+	// rows has each distinct row once, by its members. Many keys tend to share a few.
+	rows map[string]*Row
+}
+
+// nameBits gives each name its bit for [Row.names]. Past 64 names they share bits, which costs only time.
+type nameBits map[string]uint64
+
+func (b nameBits) of(name string) uint64 {
+	if b[name] == 0 {
+		b[name] = 1 << (len(b) % 64)
+	}
+	return b[name]
+}
+
+// readTable returns the set of one file. guessedLine is as for [userinput.ReadSheetText].
+func readTable(r io.Reader, bits nameBits) (_ *Set, guessedLine int, _ error) {
+	text, guessedLine, err := userinput.ReadSheetText(r, maxFileBytes)
+	if err != nil {
+		return nil, 0, err
+	}
+	if strings.Count(text, "\n") > maxLines {
+		return nil, 0, fmt.Errorf("it has too many lines: the limit is %d", maxLines)
+	}
+	b := &builder{set: &Set{fingerprint: hash(text)}, bits: bits, rows: map[string]*Row{}}
+	if asNamesStart.MatchString(text[:min(len(text), maxValueBytes)]) {
+		err = b.readASNames(text)
+	} else {
+		err = b.readSheet(text)
+	}
+	return b.set, guessedLine, err
+}
+
+func (b *builder) begin(title string) {
+	b.index = kinds[slices.Index(Headings(), title)].attach(b.set)
+}
+
+func (b *builder) readSheet(text string) error {
+	titles := slices.AppendSeq(Headings(), maps.Keys(titleAliases))
+	sheet, err := userinput.NewSheet(text, titles)
+	if err != nil {
+		return fmt.Errorf("it has no heading like router,site: the first title must be one of %s, and each other names a tag",
+			strings.Join(Headings(), ", "))
+	}
+	title := titles[sheet.FirstTitle]
+	b.begin(cmp.Or(titleAliases[title], title))
+
+	names := make([]string, len(sheet.Heading)-1) // A column without a title has no name.
+	for i, title := range sheet.Heading[1:] {
+		if title == "" {
+			continue
+		}
+		names[i], err = b.set.addName(title)
+		if err != nil {
+			return fmt.Errorf("line %d: %w", sheet.HeadingLine, err)
+		}
+	}
+	for row, err := range sheet.Rows() {
+		if err != nil {
+			return err
+		}
+		if err := b.add(row.Cells[0], names, row.Cells[1:]); err != nil {
+			return fmt.Errorf("line %d: %w", row.Line, err)
+		}
+	}
+	return nil
+}
+
+// addName returns the name of a new tag.
+func (s *Set) addName(title string) (string, error) {
+	switch name := NameOf(title); {
+	case name == "" || len(name) > maxNameBytes:
+		return "", fmt.Errorf("%.80q cannot name a tag, which takes letters or digits, up to %d bytes", title, maxNameBytes)
+	case slices.Contains(s.names, name):
+		return "", fmt.Errorf("the tag %s is named twice", name)
+	case len(s.names) == maxNames:
+		return "", errTooManyNames
+	default:
+		s.names = append(s.names, name)
+		return name, nil
+	}
+}
+
+var errTooManyNames = fmt.Errorf("there are too many tags: the limit is %d names", maxNames)
+
+// asNamesStart matches the start of RIPE's asn.txt, which has no heading, and lines like "3333 RIPE-NCC-AS, NL".
+var asNamesStart = regexp.MustCompile(`^\s*(\d+ [^\n]*\n){0,3}\d+ [^\n\t;]*, [A-Z]{2} *(\n|$)`)
+
+func (b *builder) readASNames(text string) error {
+	b.begin("origin_asn")
+	b.set.names = []string{"as_name", "as_country"}
+	number := 0
+	for line := range strings.Lines(text) {
+		number++
+		asn, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
+		if asn == "" || asn[0] == '#' {
+			continue
+		}
+		name, country := splitCountry(rest)
+		if err := b.add(asn, b.set.names, []string{name, country}); err != nil {
+			return fmt.Errorf("line %d: %w", number, err)
+		}
+	}
+	return nil
+}
+
+// splitCountry takes a name that may end in a comma and the code of a country.
+func splitCountry(text string) (name, country string) {
+	comma := strings.LastIndexByte(text, ',')
+	country = strings.TrimSpace(text[comma+1:])
+	if comma < 0 || country != "" && (len(country) != 2 || country != strings.ToUpper(country)) {
+		return strings.TrimSpace(text), ""
+	}
+	return strings.TrimSpace(text[:comma]), country
+}
+
+// add gives a key the values under some names. A key may come again, with other tags or the same values.
+func (b *builder) add(key string, names, values []string) error {
+	tags, err := tagsOf(names, values)
+	if err != nil {
+		return err
+	}
+	var errConflict error
+	err = b.index.update(key, func(known *Row) *Row {
+		if known != nil {
+			tags, errConflict = merge(known, tags)
+		}
+		return b.rowOf(tags)
+	})
+	if errConflict != nil {
+		return fmt.Errorf("%s is on an earlier line too, %w", key, errConflict)
+	}
+	return err
+}
+
+// tagsOf leaves out the values that are empty.
+func tagsOf(names, values []string) ([]Tag, error) {
+	tags := make([]Tag, 0, len(values))
+	for i, value := range values {
+		switch {
+		case value == "":
+		case i >= len(names) || names[i] == "":
+			return nil, fmt.Errorf("%.80q is in a column without a title; if it is part of the cell before, put that in quotes", value)
+		case len(value) > maxValueBytes:
+			return nil, fmt.Errorf("the value of %s is too long: the limit is %d bytes", names[i], maxValueBytes)
+		default:
+			// The copy lets the text of the file go.
+			tags = append(tags, Tag{names[i], strings.Clone(strings.ReplaceAll(value, "\n", " "))})
+		}
+	}
+	return tags, nil
+}
+
+func merge(known *Row, more []Tag) ([]Tag, error) {
+	tags := slices.Clone(known.tags)
+	for _, tag := range more {
+		switch value := (Found{known}).Value(tag.Name); value {
+		case tag.Value:
+		case "":
+			tags = append(tags, tag)
+		default:
+			return nil, fmt.Errorf("where its %s is %q and not %q", tag.Name, value, tag.Value)
+		}
+	}
+	return tags, nil
+}
+
+func (b *builder) rowOf(tags []Tag) *Row {
+	row := NewRow(tags)
+	if row == nil {
+		return nil
+	}
+	if same := b.rows[row.members]; same != nil {
+		return same
+	}
+	row.names = 0
+	for _, tag := range tags {
+		row.names |= b.bits.of(tag.Name)
+	}
+	b.rows[row.members] = row
+	return row
+}
+
+func hash(text string) uint64 {
+	sum := fnv.New64a()
+	_, _ = sum.Write([]byte(text)) // A hash never fails.
+	return sum.Sum64()
+}
