@@ -118,19 +118,13 @@ func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) erro
 	if err != nil {
 		return badParameter(unreadableParameter(r.URL.RawQuery), err)
 	}
-	var known, listed []string
+	var known []string
 	for _, p := range e.parameters() {
 		known = append(known, p.Name)
-		if !p.IsNegated {
-			listed = append(listed, p.Name)
-		}
-	}
-	if len(listed) < len(known) {
-		listed = append(listed, "and each filter key with not_ in front")
 	}
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		if !slices.Contains(known, name) {
-			takes := cmp.Or(strings.Join(listed, ", "), "none")
+			takes := cmp.Or(strings.Join(known, ", "), "none")
 			return badParameter(name, fmt.Errorf("there is no such parameter; %s takes %s", e.path, takes))
 		}
 	}
