@@ -52,7 +52,7 @@ func TestMistakesThatStopTheStartAndFailLint(t *testing.T) {
 		"format: raw, routing_table: {enabled: true}":            "format: raw has none",
 		"routing_table: {stale_after: -1s}":                      "routing_table.stale_after: it is below zero",
 		"routing_table: {snapshot_interval: daily}":              "routing_table.snapshot_interval",
-		"routing_table: {keep: {peers: [edge1]}}":                `routing_table.keep.peers: "edge1"`,
+		"routing_table: {keep: {peers: [edge1]}}":                "routing_table.keep.peers: a value is no address",
 		"metadata: [router]":                                     `metadata: "router" is not one of all, bmp_type`,
 		"metadata: [bmp_router], format: raw":                    "metadata: format: raw needs all of it",
 		"metadata: [], routers: [{address: '::1', format: raw}]": "metadata: format: raw needs all of it",

@@ -174,9 +174,8 @@ func checkStages(r *configreader.Reader, settings *decode.Config, config *decode
 	if settings.RPKI == nil && config.Filter.TestsVerdicts() {
 		r.Check(errors.New("nothing can match rpki_statuses or aspa_statuses without rpki"), fieldFilter)
 	}
-	if settings.Table != nil && (config.Filter.TestsDescriptions() || settings.Table.Keep.TestsDescriptions()) {
-		r.Check(errors.New("with routing_table, give addresses and not descriptions: "+
-			"a new description would move routes into or out of the filter, and no record would say so"), fieldFilter, "peers")
+	if settings.Table != nil && config.Filter.TestsDescriptions() {
+		r.Check(errDescriptionWithTable, fieldFilter, "peers")
 	}
 }
 

@@ -71,6 +71,9 @@ func identityKeys() (keys []filter.Key) {
 	return keys
 }
 
+var errDescriptionWithTable = errors.New("a value is no address, and with routing_table it cannot be a description: " +
+	"a new one would move routes into or out of the filter, and no record would say so")
+
 // readRoutingTable returns nil unless the table is on. It checks the fields either way.
 func readRoutingTable(r *configreader.Reader) *rib.Config {
 	if !r.Contains(fieldRoutingTable, fieldEnabled) {
@@ -84,6 +87,9 @@ func readRoutingTable(r *configreader.Reader) *rib.Config {
 		File:             strings.TrimSpace(r.Text(fieldRoutingTable, fieldFile)),
 	}
 	config.Keep = readFilter(r, identityKeys(), fieldRoutingTable, fieldKeep)
+	if config.Keep.TestsDescriptions() {
+		r.Check(errDescriptionWithTable, fieldRoutingTable, fieldKeep, "peers")
+	}
 	if !r.Bool(fieldRoutingTable, fieldEnabled) {
 		return nil
 	}

@@ -90,13 +90,13 @@ func (s *Sheet) takeHeading(line string, firstTitles []string) bool {
 		return false
 	}
 	s.FirstTitle = slices.IndexFunc(firstTitles, func(title string) bool { return isTitle(cells[s.margin], []string{title}) })
-	cells, _ = s.newReader().Read() // A later title may have a line break in it.
+	cells, _ = s.newReader(s.body).Read() // A later title may have a line break in it.
 	s.Heading = trimCells(cells)[min(s.margin, len(cells)):]
 	return len(s.Heading) > 1
 }
 
-func (s *Sheet) newReader() *csv.Reader {
-	reader := csv.NewReader(strings.NewReader(s.body))
+func (s *Sheet) newReader(text string) *csv.Reader {
+	reader := csv.NewReader(strings.NewReader(text))
 	reader.Comma = s.separator
 	reader.FieldsPerRecord = -1
 	reader.TrimLeadingSpace = s.separator != '\t'
@@ -106,7 +106,7 @@ func (s *Sheet) newReader() *csv.Reader {
 // Rows yields the rows under the heading, less comments and any repeat of the heading. An error names its line, and is the last.
 func (s *Sheet) Rows() iter.Seq2[SheetRow, error] {
 	return func(yield func(SheetRow, error) bool) {
-		reader := s.newReader()
+		reader := s.newReader(s.body)
 		reader.ReuseRecord = true
 		for {
 			start := reader.InputOffset()
@@ -114,7 +114,7 @@ func (s *Sheet) Rows() iter.Seq2[SheetRow, error] {
 			if errors.Is(err, io.EOF) {
 				return
 			}
-			row, err := s.rowOf(reader, cells, err, strings.TrimSpace(s.body[start:reader.InputOffset()]))
+			row, err := s.rowOf(reader, cells, err, strings.Trim(s.body[start:reader.InputOffset()], "\n"))
 			if (err != nil || row.Cells != nil) && (!yield(row, err) || err != nil) {
 				return
 			}
@@ -124,11 +124,10 @@ func (s *Sheet) Rows() iter.Seq2[SheetRow, error] {
 
 // rowOf takes what the reader has made of some text. The row has no cells if it is to be skipped.
 func (s *Sheet) rowOf(reader *csv.Reader, cells []string, errRead error, text string) (row SheetRow, _ error) {
-	fault, isFaulty := errors.AsType[*csv.ParseError](errRead)
-	if isFaulty {
+	isReadable := true
+	if fault, isFaulty := errors.AsType[*csv.ParseError](errRead); isFaulty {
 		row.Line = fault.StartLine
-		// A quote inside a cell that does not start with one can only be meant as it stands.
-		cells = splitCells(text, s.separator)
+		cells, isReadable = s.typedCells(text)
 	} else {
 		row.Line, _ = reader.FieldPos(0)
 	}
@@ -136,7 +135,7 @@ func (s *Sheet) rowOf(reader *csv.Reader, cells []string, errRead error, text st
 	cells = trimCells(cells)
 	first := slices.IndexFunc(cells, isFilled)
 	switch {
-	case isFaulty && !errors.Is(errRead, csv.ErrBareQuote):
+	case !isReadable:
 		return row, fmt.Errorf("line %d: a quote is not closed, or has more text behind it", row.Line)
 	case first < 0 || strings.HasPrefix(cells[first], "#") || slices.Equal(cells[first:], s.Heading):
 		return row, nil
@@ -145,6 +144,17 @@ func (s *Sheet) rowOf(reader *csv.Reader, cells []string, errRead error, text st
 	}
 	row.Cells = cells[s.margin:]
 	return row, nil
+}
+
+// spaceAfterQuote matches the spaces between a closing quote and the end of its cell.
+var spaceAfterQuote = regexp.MustCompile(`" +([\t;,|]|$)`)
+
+// typedCells reads a row that breaks the rules of CSV in a way that leaves no doubt: it has a space
+// behind a quoted cell, or a quote inside a cell that does not start with one.
+func (s *Sheet) typedCells(row string) (cells []string, ok bool) {
+	row = spaceAfterQuote.ReplaceAllString(row, `"$1`)
+	_, err := s.newReader(row).Read()
+	return splitCells(row, s.separator), !errors.Is(err, csv.ErrQuote)
 }
 
 // asText matches the formula with which exports keep a spreadsheet from taking text for a number.

@@ -120,3 +120,59 @@ func TestValuesWithTwoForms(t *testing.T) {
 		Match(t, routetest.News(t, items), records...)
 	}
 }
+
+func TestNumbersNextHopsAndStatuses(t *testing.T) {
+	withPath := func(segments, nlri string, more ...[]byte) []byte {
+		return Neighbor.Routes(Update(nil, Join(Attribute(1, Hex("00")), Attribute(2, Hex(segments)), Attribute(3, Hex("c0000209")), Join(more...)),
+			Hex(nlri)))
+	}
+	stream := Join(
+		withPath("", "08 0a", Attribute(4, U32(0))),
+		withPath("0302 00000001 00000002  0201 00000003  0102 00000004 00000005", "18 cb0071 19 cb007180", Attribute(5, U32(200))),
+		Neighbor.Routes(Reach("000201", "20010db8000000000000000000000009 fe800000000000000000000000000009", "30 20010db8000a")),
+		Neighbor.Routes(Update(Hex("18 cb0071"), nil, nil)),
+	)
+	for spec, kept := range map[string]string{
+		"path_lengths=0":                          "1.1",
+		"path_lengths=2;families=ipv4":            "2.1 2.2", // RFC 4271 counts a set as one, and RFC 5065 a confederation as none.
+		"path_lengths=3+":                         "",
+		"prefix_lengths=25-32":                    "2.2",
+		"prefix_lengths=/8 /48":                   "1.1 3.1",
+		"prefix_lengths=le 24":                    "1.1 2.1 4.1",
+		"prefix_lengths=GE 9 LE 24, 48 - 64":      "2.1 3.1 4.1",
+		"meds=0":                                  "1.1",
+		"local_prefs=ge 0":                        "2.1 2.2",
+		"next_hops=192.0.2.8/30":                  "1.1 2.1 2.2",
+		"next_hops=2001:db8::9":                   "3.1",
+		"next_hops=fe80::/10":                     "3.1",
+		"types=route;!meds=0":                     "2.1 2.2 3.1 4.1",
+		"types=route;!meds=0;!prefix_lengths=24":  "2.2 3.1",
+		"!path_lengths=0-9":                       "0.1 4.1 5.1",
+		"!types=announce;!actions=withdraw":       "0.1 5.1",
+		"prefix_lengths=24-25;!prefix_lengths=25": "2.1 4.1",
+	} {
+		assert.Equal(t, kept, passing(filterOf(t, spec), stream), spec)
+	}
+
+	// In draft-ietf-grow-bmp-path-marking-tlv, 0x02 is best and 0x10 is backup.
+	marked := Neighbor.V4(Indexed(7, 0, Announce("08 0a 08 0b 08 0c")), Indexed(8, 1, U32(0x02)), Indexed(8, 2, U32(0x10)))
+	assert.Equal(t, "1.2", passing(filterOf(t, "path_statuses=Backup"), marked))
+	assert.Equal(t, "1.2 1.3", passing(filterOf(t, "types=route;!path_statuses=best"), marked))
+}
+
+func TestPeersByDescription(t *testing.T) {
+	other := Peer{Address: "192.0.2.2", ASN: 64502}
+	stream := Join(
+		Neighbor.Up(nil, nil, TLV(0, []byte("Example, Inc. AS64500"))), other.Up(nil, nil, TLV(0, []byte("10G to core"))),
+		Neighbor.Routes(Announce("08 0a")), other.Routes(Announce("08 0a")), other.Down([]byte{4}),
+	)
+	for spec, kept := range map[string]string{
+		"peers=example, inc. as64500": "1.1 3.1",
+		"peers=Example":               "",
+		"peers=10g to core":           "2.1 4.1 5.1",
+		"peers=192.0.2.1,10G to core": "1.1 2.1 3.1 4.1 5.1",
+		"!peers=10G to core":          "0.1 1.1 3.1 6.1",
+	} {
+		assert.Equal(t, kept, passing(filterOf(t, spec), stream), spec)
+	}
+}

@@ -14,11 +14,23 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
-// filterOf takes terms like key=values, parted by semicolons.
+// filterOf takes terms like key=values, parted by semicolons. A ! negates one, and a | parts the filters of a choice.
 func filterOf(t *testing.T, spec string) *filter.Filter {
 	t.Helper()
 	f := new(filter.Filter)
+	if strings.Contains(spec, " | ") {
+		var choices []filter.Filter
+		for choice := range strings.SplitSeq(spec, " | ") {
+			choices = append(choices, *filterOf(t, choice))
+		}
+		f.RequireAny(choices)
+		return f
+	}
 	for term := range strings.SplitSeq(spec, ";") {
+		if negated, isNegated := strings.CutPrefix(term, "!"); isNegated {
+			f.Exclude(*filterOf(t, negated))
+			continue
+		}
 		name, values, _ := strings.Cut(term, "=")
 		require.NoError(t, filter.KeyNamed(name).Add(f, values))
 	}

@@ -1,6 +1,7 @@
 package filter_test
 
 import (
+	"hash/fnv"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -13,16 +14,21 @@ import (
 
 func TestValuesThatAreRefused(t *testing.T) {
 	for key, values := range map[string][]string{
-		"types":       {"routes_and_more"},
-		"families":    {"ipv5"},
-		"ribs":        {"sideways"},
-		"actions":     {"flap"},
-		"routers":     {"192.0.2.256", "2001:db8:::1"},
-		"peers":       {"192.0.2.256", "192.0.2.1a", "2001:db8::g", "64500"},
-		"peer_asns":   {"4294967296", "AS"},
-		"rds":         {"64500"},
-		"prefixes":    {"192.0.2.0/33"},
-		"communities": {"64500", "65536:1", "1:2:3:4", "rt:65536:65536", "rt:1L:65536", "rt:edge:1", "645*:1", "*", "colour:1"},
+		"types":          {"routes_and_more"},
+		"families":       {"ipv5"},
+		"ribs":           {"sideways"},
+		"actions":        {"flap"},
+		"routers":        {"192.0.2.256", "2001:db8:::1"},
+		"peers":          {"192.0.2.256", "192.0.2.1a", "2001:db8::g", "64500"},
+		"peer_asns":      {"4294967296", "AS"},
+		"prefix_lengths": {"129", "24-16", "-24", "long"},
+		"meds":           {"4294967296", "1.5"},
+		"next_hops":      {"self"},
+		"path_statuses":  {"worst"},
+		"tags":           {"site", "=ams", "site="},
+		"rds":            {"64500"},
+		"prefixes":       {"192.0.2.0/33"},
+		"communities":    {"64500", "65536:1", "1:2:3:4", "rt:65536:65536", "rt:1L:65536", "rt:edge:1", "645*:1", "*", "colour:1"},
 	} {
 		for _, value := range values {
 			assert.ErrorContains(t, filter.KeyNamed(key).Add(new(filter.Filter), value), value, key)
@@ -61,6 +67,34 @@ func TestTheFingerprintIgnoresOnlyOrder(t *testing.T) {
 	fingerprint := filterOf(t, "peer_asns=1,2;origin_asns=3").Fingerprint()
 	assert.Equal(t, fingerprint, filterOf(t, "origin_asns=3;peer_asns=2 1").Fingerprint())
 	assert.NotEqual(t, fingerprint, filterOf(t, "peer_asns=1;origin_asns=2,3").Fingerprint())
+	assert.NotEqual(t, filterOf(t, "meds=1;local_prefs=2").Fingerprint(), filterOf(t, "meds=1 | local_prefs=2").Fingerprint())
+	assert.NotEqual(t, filterOf(t, "meds=1;!meds=2").Fingerprint(), filterOf(t, "meds=2;!meds=1").Fingerprint())
+}
+
+// Saved tables hold the fingerprint, which the first release with a table defined as the sum of FNV-1a over key=value.
+func TestTheFingerprintStaysAsItWasReleased(t *testing.T) {
+	var want uint64
+	for _, pair := range []string{"peers=[2001:db8::1]", "peers=192.0.2.1", "tables=a b", "prefixes=10.0.0.0/8"} {
+		sum := fnv.New64a()
+		_, _ = sum.Write([]byte(pair))
+		want += sum.Sum64()
+	}
+	assert.Equal(t, want, filterOf(t, "peers=[2001:db8::1] 192.0.2.1;tables=a b;prefixes=10.0.0.0/8").Fingerprint())
+}
+
+func TestValuesThatHaveCommasSurviveTheWayToAServer(t *testing.T) {
+	for _, c := range []struct {
+		key         string
+		given, want []string
+	}{
+		{"meds", []string{"1 2", "le 5"}, []string{"1,2,0-5"}},
+		{"tags", []string{"owner=Example, Inc.", "site=ams, site=fra"}, []string{"owner=Example, Inc.,site=ams,site=fra"}},
+		{"peers", []string{"Transit A", "Transit B"}, []string{"Transit A", "Transit B"}},
+	} {
+		got, err := filter.KeyNamed(c.key).Inline(c.given...)
+		require.NoError(t, err)
+		assert.Equal(t, c.want, got)
+	}
 }
 
 // The encodings are those of RFC 1997, RFC 4360, RFC 5668, RFC 5701, RFC 7999 and RFC 8092.

@@ -38,6 +38,12 @@ func TestAConsumerEndsUpWithTheRoutesThatMatch(t *testing.T) {
 		{"families=ipv6", nil, tagged, event.Added, dropped},
 		{"changes=removed", nil, tagged, event.Added, dropped},
 		{"changes=removed", nil, tagged, event.Held, "announce "},
+		{"!changes=added", nil, tagged, event.Held, "announce "},
+		{"!changes=unchanged", nil, tagged, event.Unchanged, dropped},
+		{"!" + hasTag, untagged, tagged, event.Changed, "withdraw removed"},
+		{"!" + hasTag, tagged, withdrawal, event.Removed, dropped},
+		{hasTag + " | actions=withdraw", tagged, untagged, event.Changed, "withdraw removed"},
+		{hasTag + " | changes=removed", untagged, untagged, event.Changed, dropped},
 	} {
 		mark := event.Mark{Change: c.change}
 		if c.before != nil {
@@ -61,6 +67,9 @@ func TestTheBoundsOfASnapshotPassEveryKeyButThoseOfRoutersAndTypes(t *testing.T)
 	for _, kind := range []event.Type{event.SnapshotStart, event.SnapshotEnd, event.TableReset} {
 		e := &event.Event{Type: kind, Session: &event.Identity{Router: event.Router{Name: "edge1"}}}
 		assert.True(t, filterOf(t, "peers=192.0.2.1;prefixes=10.0.0.0/8;changes=added").Event(e), kind)
+		assert.True(t, filterOf(t, "!peers=0.0.0.0/0;!tags=site=*").Event(e), kind)
+		assert.True(t, filterOf(t, "routers=edge2 | meds=1").Event(e), kind)
+		assert.False(t, filterOf(t, "!routers=edge1").Event(e), kind)
 		assert.False(t, filterOf(t, "routers=edge2").Event(e), kind)
 		assert.False(t, filterOf(t, "types=route").Event(e), kind)
 	}
