@@ -3,12 +3,11 @@
 input:
   bmp:
     address: ${BMP_ADDRESS:127.0.0.1:11019}
-    payload: structured
     filter:
-      types: [route]
-  processors:
-    - mutation: |
-        root = if this.action == "announce" && !this.path_status.or([]).contains("best") { deleted() }
+      any_of:
+        - path_statuses: [best]
+          actions: [announce]
+        - actions: [withdraw]
 
 output:
   stdout: {}

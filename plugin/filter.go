@@ -21,33 +21,29 @@ const (
 const filterDepth = 2
 
 func filterField(name string, keys []filter.Key) *service.ConfigField {
-	return filterObject(service.NewObjectField, name, keys, filterDepth)
-}
-
-// filterObject returns the field of a filter, or of a list of them.
-func filterObject(
-	newField func(string, ...*service.ConfigField) *service.ConfigField, name string, keys []filter.Key, depth int,
-) *service.ConfigField {
-	var (
-		fields []*service.ConfigField
-		names  []string
-	)
+	var names []string
 	for _, key := range keys {
-		fields = append(fields, service.NewStringListField(key.Name).Description(key.Doc).Optional())
 		names = append(names, key.Name)
 	}
-	if depth > 0 && name != fieldNot {
-		fields = append(fields, filterObject(service.NewObjectField, fieldNot, keys, depth-1).Advanced().
+	rule := configreader.KnownKeysRule(name, append(names, fieldNot, fieldAnyOf))
+	return service.NewObjectField(name, filterFields(keys, filterDepth, true)...).LintRule(rule).Optional()
+}
+
+// filterFields returns the fields of a filter that may have others within it, down to some depth.
+func filterFields(keys []filter.Key, depth int, mayNegate bool) (fields []*service.ConfigField) {
+	for _, key := range keys {
+		fields = append(fields, service.NewStringListField(key.Name).Description(key.Doc).Optional())
+	}
+	if depth > 0 && mayNegate {
+		fields = append(fields, service.NewObjectField(fieldNot, filterFields(keys, depth-1, false)...).
 			Description("A filter with the same keys. What matches any one of them is dropped, "+
-				"and a record that lacks what a key tests is kept."))
-		names = append(names, fieldNot)
+				"and a record that lacks what a key tests is kept.").Optional().Advanced())
 	}
 	if depth > 0 {
-		fields = append(fields, filterObject(service.NewObjectListField, fieldAnyOf, keys, depth-1).Advanced().
-			Description("Filters with the same keys, of which one must match."))
-		names = append(names, fieldAnyOf)
+		fields = append(fields, service.NewObjectListField(fieldAnyOf, filterFields(keys, depth-1, true)...).
+			Description("Filters with the same keys, of which one must match.").Optional().Advanced())
 	}
-	return newField(name, fields...).LintRule(configreader.KnownKeysRule(name, names)).Optional()
+	return fields
 }
 
 // readFilter returns an empty filter if the field is absent, or has only empty lists.

@@ -22,9 +22,11 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 )
 
+var decodingSpec = service.NewConfigSpec().Fields(append(decodingFields(true), routingTableField())...)
+
 func settingsOf(t *testing.T, yaml string) *decode.Config {
 	t.Helper()
-	conf, err := service.NewConfigSpec().Fields(append(decodingFields(true), routingTableField())...).ParseYAML(yaml, nil)
+	conf, err := decodingSpec.ParseYAML(yaml, nil)
 	require.NoError(t, err)
 	r := configreader.New(conf)
 	settings := decodingSettings(r)
@@ -38,8 +40,8 @@ func TestMistakesInFiltersFailLint(t *testing.T) {
 	sites := testenv.WriteFile(t, "sites.csv", "router,site\nedge1,ams\n")
 	tagged := fmt.Sprintf("tags: {files: [%q]}, ", sites)
 	for yaml, message := range map[string]string{
-		"filter: {not: {comunities: ['1:1']}}":                              `not has no key "comunities"`,
-		"filter: {any_of: [{med: [1]}]}":                                    `"med"`,
+		"filter: {not: {comunities: ['1:1']}}":                              "field comunities not recognised",
+		"filter: {any_of: [{med: [1]}]}":                                    "field med not recognised",
 		"filter: {any_of: [{meds: [1]}, {not: {meds: [x]}}]}":               `filter.any_of[1]: not.meds: "x" is not a number`,
 		"filter: {any_of: [{meds: []}]}":                                    "filter.any_of[0]: it has no values",
 		"filter: {not: {rpki_statuses: [invalid]}}":                         "without rpki",

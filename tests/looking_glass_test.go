@@ -88,6 +88,8 @@ func TestServerGivesWhatTheFilesGive(t *testing.T) {
 		{"routes", "--where", `@bmp_rib == "adj_rib_in_post"`, "--count-by", "origin_asn"},
 		{"routes", "--prefix", "@" + longList, "-o", "csv"},
 		{"routes", "-o", "mrt", "--router", "edge1", "--rib", "in_post"},
+		{"routes", "--not-peer", "192.0.2.1", "--not-prefix", "@" + longList, "--prefix-length", "le 24", "--not-med", "0"},
+		{"routes", "--as-path", "^64496(_[0-9]+){1,2}$", "--as-path", "^65541$", "--prefix", "0.0.0.0/0 le 24"},
 		{"peers"},
 		{"peers", "--state", "down", "-o", "table"},
 	} {

@@ -18,18 +18,23 @@ const foreignASN = 4_200_000_000
 // originStatus returns what the export says of a route. As on the Internet, about 60% are valid and
 // 1% invalid. Holders sign whole blocks, which no prefix is shorter than, so the rest have no ROA.
 func originStatus(prefix netip.Prefix) string {
-	blockBits := 16
-	if prefix.Addr().Is6() {
-		blockBits = 29
-	}
 	switch {
-	case percentile(netip.PrefixFrom(prefix.Addr(), blockBits).Masked()) >= 61:
+	case percentile(blockOf(prefix)) >= 61:
 		return "not_found"
 	case percentile(prefix) == 0, percentile(prefix) == 99:
 		return "invalid"
 	default:
 		return "valid"
 	}
+}
+
+// blockOf returns the block that a route's prefix lies in.
+func blockOf(prefix netip.Prefix) netip.Prefix {
+	bits := 16
+	if prefix.Addr().Is6() {
+		bits = 29
+	}
+	return netip.PrefixFrom(prefix.Addr(), bits).Masked()
 }
 
 // percentile spreads prefixes evenly from 0 to 99.

@@ -224,4 +224,4 @@ var scenarios = slices.Concat([]scenario{
 		measure: fromMRT(mrtUpdates, decodeCommand, tablegen.Check),
 		targets: []target{rateAtLeast(3, "bgpdump-updates")},
 	},
-}, journalScenarios, growthScenarios())
+}, tagScenarios, journalScenarios, growthScenarios())

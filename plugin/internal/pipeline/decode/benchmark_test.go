@@ -13,10 +13,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
+	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 )
 
@@ -64,13 +66,14 @@ func BenchmarkDecode(b *testing.B) {
 	}
 }
 
-// BenchmarkRecords decodes a full table into JSON, without and with the routing table.
+// BenchmarkRecords decodes a full table into JSON, plain, with the routing table, and with tags.
 func BenchmarkRecords(b *testing.B) {
 	const routes = 1_200_000
 	for _, packed := range []bool{true, false} {
-		stream := tablegen.Table{Routes: routes, Packed: packed}.Bytes()
-		for _, settings := range []*decode.Config{decode.NewConfig(), settingsWithTable(nil)} {
-			b.Run(fmt.Sprintf("packed=%t/table=%t", packed, settings.Table != nil), func(b *testing.B) {
+		table := tablegen.Table{Routes: routes, Packed: packed}
+		stream := table.Bytes()
+		for _, settings := range []*decode.Config{decode.NewConfig(), settingsWithTable(nil), settingsWithTags(b, table.Tags(120_000, 100_000))} {
+			b.Run(fmt.Sprintf("packed=%t/table=%t/tags=%t", packed, settings.Table != nil, settings.Default.Tags != nil), func(b *testing.B) {
 				for b.Loop() {
 					reader := files.NewReader(settings, files.Options{Warn: b.Logf})
 					err := reader.Read(bytes.NewReader(stream), func(render.Item) bool { return true }, func() bool { return true })
@@ -80,6 +83,16 @@ func BenchmarkRecords(b *testing.B) {
 			})
 		}
 	}
+}
+
+func settingsWithTags(tb testing.TB, generated tablegen.Tags) *decode.Config {
+	source, err := tags.NewSource(tags.Config{Files: []string{
+		testenv.WriteFile(tb, "asn.txt", string(generated.ASNames())), testenv.WriteFile(tb, "customers.csv", string(generated.Customers())),
+	}})
+	require.NoError(tb, err)
+	settings := decode.NewConfig()
+	settings.Default.Tags = source
+	return settings
 }
 
 func TestUnicastDoesNotAllocatePerRoute(t *testing.T) {

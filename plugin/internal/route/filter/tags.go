@@ -40,7 +40,7 @@ func (v *tagSet) add(s string) error {
 func (*tagSet) facets() facet { return ofTags }
 
 func (v *tagSet) holds(s subject) bool {
-	var storage [8]*tags.Row
+	var storage [8]tags.Row
 	found := s.appendTags(storage[:0])
 	return slices.ContainsFunc(*v, func(wanted wantedTag) bool {
 		value := found.Value(wanted.name)

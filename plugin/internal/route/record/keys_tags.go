@@ -49,7 +49,7 @@ func (r *Record) appendPathTags(found tags.Found) tags.Found {
 func readTags(r *Record, object gjson.Result) error {
 	var stored []tags.Tag
 	for name, value := range object.ForEach {
-		if value.Type == gjson.String && name.Str != "" {
+		if value.Str != "" && name.Str != "" {
 			stored = append(stored, tags.Tag{Name: string(wire.NewText([]byte(name.Str))), Value: string(wire.NewText([]byte(value.Str)))})
 		}
 	}

@@ -19,7 +19,7 @@ func (r *Record) adoptVerbatim() {
 	if r.json == nil || !r.isRoute() && !hasOwnTags {
 		return
 	}
-	if hasOwnTags && r.Event.Tags.Stored != nil {
+	if hasOwnTags && r.Event.Tags.Stored != "" {
 		r.json = without(r.json, tagsKey)
 	}
 	r.verbatim = append(r.verbatim[:0], r.json[:len(r.json)-len("}")]...)

@@ -16,64 +16,64 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/community"
 )
 
-// An index finds the rows of one file by what its first column holds. A row that has no tags is nil.
+// An index finds the rows of one file by what its first column holds. It gives an empty row if there is none.
 type index interface {
-	// update reads a key, and replaces its row by what change makes of it. A new key's row is nil.
-	update(key string, change func(*Row) *Row) error
+	// update reads a key, and replaces its row by what change makes of it. A new key's row is empty.
+	update(key string, change func(Row) Row) error
 }
 
 // networkIndex finds routers, peers or routes by the longest match, and routers by name too.
 type networkIndex struct {
 	parse    func(string) (netip.Prefix, error)
-	networks bart.Fast[*Row]
+	networks bart.Fast[Row]
 	// names is nil unless a key may be a name. Its keys are in lower case.
-	names map[string]*Row
+	names map[string]Row
 }
 
-func (x *networkIndex) update(key string, change func(*Row) *Row) error {
+func (x *networkIndex) update(key string, change func(Row) Row) error {
 	if x.names != nil && userinput.IsHostName(key) {
-		name := strings.ToLower(key)
+		name := strings.Clone(strings.ToLower(key)) // The copy lets the text of the file go.
 		x.names[name] = change(x.names[name])
 		return nil
 	}
 	network, err := x.parse(key)
 	if err == nil {
-		x.networks.Modify(network, func(row *Row, _ bool) (*Row, bool) { return change(row), false })
+		x.networks.Modify(network, func(row Row, _ bool) (Row, bool) { return change(row), false })
 	}
 	return err
 }
 
-func (x *networkIndex) ofAddress(address netip.Addr) *Row {
+func (x *networkIndex) ofAddress(address netip.Addr) Row {
 	row, _ := x.networks.Lookup(address.Unmap())
 	return row
 }
 
-func (x *networkIndex) ofPrefix(prefix netip.Prefix) *Row {
+func (x *networkIndex) ofPrefix(prefix netip.Prefix) Row {
 	row, _ := x.networks.LookupPrefix(prefix)
 	return row
 }
 
-func (x *networkIndex) ofName(name wire.Text) *Row {
+func (x *networkIndex) ofName(name wire.Text) Row {
 	if len(x.names) == 0 {
-		return nil
+		return ""
 	}
 	return x.names[strings.ToLower(string(name))]
 }
 
 // asnIndex finds an AS by its own row, or else by that of a range. No two ranges overlap.
 type asnIndex struct {
-	single map[uint32]*Row
+	single map[uint32]Row
 	ranges []asnRange // They are in order.
 }
 
-func newASNIndex() *asnIndex { return &asnIndex{single: map[uint32]*Row{}} }
+func newASNIndex() *asnIndex { return &asnIndex{single: map[uint32]Row{}} }
 
 type asnRange struct {
 	low, high uint32
-	row       *Row
+	row       Row
 }
 
-func (x *asnIndex) update(key string, change func(*Row) *Row) error {
+func (x *asnIndex) update(key string, change func(Row) Row) error {
 	low, high, err := userinput.ASRangeInCell(key)
 	if err != nil {
 		return err
@@ -100,26 +100,26 @@ func (x *asnIndex) firstRangeFrom(asn uint32) int {
 	return i
 }
 
-func (x *asnIndex) find(asn uint32) *Row {
+func (x *asnIndex) find(asn uint32) Row {
 	if row, isListed := x.single[asn]; isListed {
 		return row
 	}
 	if i := x.firstRangeFrom(asn); i < len(x.ranges) && x.ranges[i].low <= asn {
 		return x.ranges[i].row
 	}
-	return nil
+	return ""
 }
 
 // communityIndex finds the rows of all of a route's communities.
 type communityIndex struct {
 	communities community.Set
-	rows        []*Row // They are indexed by the numbers of communities.
+	rows        []Row // They are indexed by the numbers of communities.
 }
 
 // duration matches what a spreadsheet makes of a community such as 174:21, which it takes for hours and minutes.
 var duration = regexp.MustCompile(`(?i)^\d+:\d\d:00( [ap]m)?$`)
 
-func (x *communityIndex) update(key string, change func(*Row) *Row) error {
+func (x *communityIndex) update(key string, change func(Row) Row) error {
 	if duration.MatchString(key) {
 		return fmt.Errorf("%q looks like a community that the spreadsheet took for a time; format the column as text", key)
 	}
@@ -128,7 +128,7 @@ func (x *communityIndex) update(key string, change func(*Row) *Row) error {
 		return err
 	}
 	if number == len(x.rows) {
-		x.rows = append(x.rows, nil)
+		x.rows = append(x.rows, "")
 	}
 	x.rows[number] = change(x.rows[number])
 	return checkCount(x.communities.Patterns(), "communities with a *")

@@ -20,8 +20,8 @@ import (
 // particular, since a later row replaces the values of an earlier one.
 type Set struct {
 	names []string
-	// values is nil unless some tags are the same for all records.
-	values *Row
+	// values is empty unless some tags are the same for all records.
+	values Row
 
 	// Each of these has one index for each file, in the order of the config.
 	routers, peers, prefixes []*networkIndex
@@ -134,8 +134,8 @@ func (s *Set) AppendOfPrefix(found Found, prefix netip.Prefix) Found {
 	return found
 }
 
-func appendRow(found Found, row *Row) Found {
-	if row == nil {
+func appendRow(found Found, row Row) Found {
+	if row == "" {
 		return found
 	}
 	return append(found, row)

@@ -84,7 +84,7 @@ func NewSource(config Config) (*Source, error) {
 }
 
 func (s *Source) setValues(byTitle map[string]string) error {
-	b := builder{set: new(Set), bits: s.bits, rows: map[string]*Row{}}
+	b := builder{set: new(Set), bits: s.bits, rows: map[Row]Row{}}
 	var values []string
 	for _, title := range slices.Sorted(maps.Keys(byTitle)) {
 		if _, err := b.set.addName(title); err != nil {

@@ -31,7 +31,7 @@ type kind struct {
 
 var kinds = []kind{
 	{"router", func(s *Set) index {
-		return appendTo(&s.routers, &networkIndex{parse: userinput.Network, names: map[string]*Row{}})
+		return appendTo(&s.routers, &networkIndex{parse: userinput.Network, names: map[string]Row{}})
 	}},
 	{"peer", func(s *Set) index { return appendTo(&s.peers, &networkIndex{parse: userinput.Network}) }},
 	{"peer_asn", func(s *Set) index { return appendTo(&s.peerASNs, newASNIndex()) }},
@@ -65,11 +65,14 @@ type builder struct {
 	set   *Set
 	index index
 	bits  nameBits
-	// rows has each distinct row once, by its members. Many keys tend to share a few.
-	rows map[string]*Row
+	// rows has each distinct row once. Many keys tend to share a few.
+	rows map[Row]Row
+	// block is where the latest rows lie, side by side.
+	block   strings.Builder
+	scratch []byte
 }
 
-// nameBits gives each name its bit for [Row.names]. Past 64 names they share bits, which costs only time.
+// nameBits gives each name its bit in a [Row]. Past 64 names they share bits, which costs only time.
 type nameBits map[string]uint64
 
 func (b nameBits) of(name string) uint64 {
@@ -88,7 +91,7 @@ func readTable(r io.Reader, bits nameBits) (_ *Set, guessedLine int, _ error) {
 	if strings.Count(text, "\n") > maxLines {
 		return nil, 0, fmt.Errorf("it has too many lines: the limit is %d", maxLines)
 	}
-	b := &builder{set: &Set{fingerprint: hash(text)}, bits: bits, rows: map[string]*Row{}}
+	b := &builder{set: &Set{fingerprint: hash(text)}, bits: bits, rows: map[Row]Row{}}
 	if asNamesStart.MatchString(text[:min(len(text), maxValueBytes)]) {
 		err = b.readASNames(text)
 	} else {
@@ -187,8 +190,8 @@ func (b *builder) add(key string, names, values []string) error {
 		return err
 	}
 	var errConflict error
-	err = b.index.update(key, func(known *Row) *Row {
-		if known != nil {
+	err = b.index.update(key, func(known Row) Row {
+		if known != "" {
 			tags, errConflict = merge(known, tags)
 		}
 		return b.rowOf(tags)
@@ -210,15 +213,14 @@ func tagsOf(names, values []string) ([]Tag, error) {
 		case len(value) > maxValueBytes:
 			return nil, fmt.Errorf("the value of %s is too long: the limit is %d bytes", names[i], maxValueBytes)
 		default:
-			// The copy lets the text of the file go.
-			tags = append(tags, Tag{names[i], strings.Clone(strings.ReplaceAll(value, "\n", " "))})
+			tags = append(tags, Tag{names[i], strings.ReplaceAll(value, "\n", " ")})
 		}
 	}
 	return tags, nil
 }
 
-func merge(known *Row, more []Tag) ([]Tag, error) {
-	tags := slices.Clone(known.tags)
+func merge(known Row, more []Tag) ([]Tag, error) {
+	tags := slices.Collect(known.all)
 	for _, tag := range more {
 		switch value := (Found{known}).Value(tag.Name); value {
 		case tag.Value:
@@ -231,19 +233,24 @@ func merge(known *Row, more []Tag) ([]Tag, error) {
 	return tags, nil
 }
 
-func (b *builder) rowOf(tags []Tag) *Row {
-	row := NewRow(tags)
-	if row == nil {
-		return nil
+func (b *builder) rowOf(tags []Tag) Row {
+	const blockBytes = 64 << 10
+	var names uint64
+	for _, tag := range tags {
+		names |= b.bits.of(tag.Name)
 	}
-	if same := b.rows[row.members]; same != nil {
+	b.scratch = appendRowOf(b.scratch[:0], tags, names)
+	if same, isKnown := b.rows[Row(b.scratch)]; isKnown {
 		return same
 	}
-	row.names = 0
-	for _, tag := range tags {
-		row.names |= b.bits.of(tag.Name)
+	if b.block.Cap()-b.block.Len() < len(b.scratch) {
+		b.block.Reset()
+		b.block.Grow(blockBytes)
 	}
-	b.rows[row.members] = row
+	start := b.block.Len()
+	b.block.Write(b.scratch)
+	row := Row(b.block.String()[start:])
+	b.rows[row] = row
 	return row
 }
 
