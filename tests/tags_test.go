@@ -34,7 +34,7 @@ func TestTagsInEachOutputFromFilesAndFromAServer(t *testing.T) {
 	for want, args := range map[string][]string{
 		",tags.site,tags.relation,tags.contact\n":        {"routes", "-o", "csv"},
 		`,Frankfurt,customer,"Sales, room 12"`:           {"routes", "-o", "csv", "--tag", "contact=sales, room 12"},
-		"site=Frankfurt relation=customer":               {"peers", "-o", "table", "--wide", "--not-tag", "site=Amsterdam"},
+		"relation=customer site=Frankfurt":               {"peers", "-o", "table", "--wide", "--not-tag", "site=Amsterdam"},
 		`{"tags":{"relation":"internal"},"count":4}`:     {"routes", "--count-by", "tags.relation"},
 		`{"prefix":"192.0.2.0/24","tags":{"site":"Frank`: {"routes", "--fields", "prefix,tags.site", "--not-tag", "relation=*"},
 	} {

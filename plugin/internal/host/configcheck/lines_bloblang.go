@@ -15,7 +15,7 @@ const (
 
 var (
 	// recordMetadata matches the metadata keys that a message of many lines lacks.
-	recordMetadata = regexp.MustCompile(`\bbmp_(action|change|dialect|family|peer|peer_asn|rib|route_id|table|version)\b`)
+	recordMetadata = regexp.MustCompile(`\bbmp_(action|change|dialect|family|peer|peer_asn|rib|route_id|table|tag_\w*|version)\b`)
 
 	// interpolation ends at the first closing brace that is not in a string.
 	interpolation   = regexp.MustCompile(`\$\{!((?:` + stringPattern + `|[^}])*)`)

@@ -36,7 +36,8 @@ func TestBloblangThatTakesAMessageForOneRecord(t *testing.T) {
 		"meta a = [1].map_each(prefix -> prefix + 1)\nmeta p = prefix", `meta p = [prefix].map_each(prefix -> prefix)`,
 		`meta p = [[1].all(peer -> peer.abs() > 0), peer.asn]`, `meta p = [1].map_each(n -> [n].map_each(prefix -> n) + prefix)`,
 		"let body = content()\nmeta p = $body.parse_json().prefix",
-		`root = if content().length() > 900 { deleted() }`, `meta a = @bmp_action`, `meta a = metadata("bmp_peer_asn")`,
+		`root = if content().length() > 900 { deleted() }`, `meta a = @bmp_action`, `meta a = @bmp_tag_site`,
+		`meta a = metadata("bmp_peer_asn")`,
 		"# A comment\nif @bmp_type == \"route\" { root.a = 1 }",
 	} {
 		obstacle := obstacleIn(t, withProcessor("mutation: "+strconv.Quote(mapping)))

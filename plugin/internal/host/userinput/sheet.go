@@ -22,7 +22,7 @@ type Sheet struct {
 	// FirstTitle is the place of the first of them among the titles that were looked for.
 	FirstTitle int
 
-	// margin is the number of empty columns before that one.
+	// margin is the number of columns before that one. They may number the rows.
 	margin    int
 	separator rune
 	body      string
@@ -137,14 +137,19 @@ func (s *Sheet) rowOf(reader *csv.Reader, cells []string, errRead error, text st
 	switch {
 	case !isReadable:
 		return row, fmt.Errorf("line %d: a quote is not closed, or has more text behind it", row.Line)
+	case first == s.margin && len(cells) > first+1 && formulaError.MatchString(cells[first]):
+		return row, fmt.Errorf("line %d: its %s is the error %s", row.Line, s.Heading[0], cells[first])
 	case first < 0 || strings.HasPrefix(cells[first], "#") || slices.Equal(cells[first:], s.Heading):
 		return row, nil
-	case first != s.margin:
-		return row, fmt.Errorf("line %d: it does not start in the column %s", row.Line, s.Heading[0])
+	case len(cells) <= s.margin || cells[s.margin] == "":
+		return row, fmt.Errorf("line %d: its %s is empty; if the line is a note, put # before it", row.Line, s.Heading[0])
 	}
 	row.Cells = cells[s.margin:]
 	return row, nil
 }
+
+// formulaError matches what a spreadsheet shows in place of a value, such as #N/A, #REF! or ####.
+var formulaError = regexp.MustCompile(`^#(N/A|NV|N/B|[\p{Lu}/0]+[!?]|#+)$`)
 
 // spaceAfterQuote matches the spaces between a closing quote and the end of its cell.
 var spaceAfterQuote = regexp.MustCompile(`" +([\t;,|]|$)`)

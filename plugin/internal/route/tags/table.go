@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 )
@@ -213,10 +214,18 @@ func tagsOf(names, values []string) ([]Tag, error) {
 		case len(value) > maxValueBytes:
 			return nil, fmt.Errorf("the value of %s is too long: the limit is %d bytes", names[i], maxValueBytes)
 		default:
-			tags = append(tags, Tag{names[i], strings.ReplaceAll(value, "\n", " ")})
+			tags = append(tags, Tag{names[i], strings.Map(plainSpace, value)})
 		}
 	}
 	return tags, nil
+}
+
+// plainSpace makes a space of a line break in a cell, and of the other spaces that come with pasted text.
+func plainSpace(r rune) rune {
+	if unicode.IsSpace(r) {
+		return ' '
+	}
+	return r
 }
 
 func merge(known Row, more []Tag) ([]Tag, error) {
