@@ -39,18 +39,19 @@ func TestMistakesInFiltersFailLint(t *testing.T) {
 	testenv.SkipIfShort(t, "is slow")
 	sites := testenv.WriteFile(t, "sites.csv", "router,site\nedge1,ams\n")
 	tagged := fmt.Sprintf("tags: {files: [%q]}, ", sites)
+	taggedTable := tagged + "routing_table: {enabled: true}, "
 	for yaml, message := range map[string]string{
-		"filter: {not: {comunities: ['1:1']}}":                              "field comunities not recognised",
-		"filter: {any_of: [{med: [1]}]}":                                    "field med not recognised",
-		"filter: {any_of: [{meds: [1]}, {not: {meds: [x]}}]}":               `filter.any_of[1]: not.meds: "x" is not a number`,
-		"filter: {any_of: [{meds: []}]}":                                    "filter.any_of[0]: it has no values",
-		"filter: {not: {rpki_statuses: [invalid]}}":                         "without rpki",
-		"filter: {tags: [site=ams]}":                                        "there is no tag site, nor any other",
-		"filter: {not: {peers: [Transit]}}, routing_table: {enabled: true}": "cannot be a description",
-		tagged + "filter: {any_of: [{not: {tags: [sight=ams]}}]}":           "there is no tag sight; use site",
-		tagged + "routing_table: {enabled: true}, routers: [{address: '::1', filter: {not: {tags: [site=ams]}}}]": "Set tags.watch to false",
-		"tags: {files: [absent.csv]}": "absent.csv: no such file",
-		"tags: {value: {a: b}}":       `tags has no key "value"`,
+		"filter: {not: {comunities: ['1:1']}}":                                         "field comunities not recognised",
+		"filter: {any_of: [{med: [1]}]}":                                               "field med not recognised",
+		"filter: {any_of: [{meds: [1]}, {not: {meds: [x]}}]}":                          `filter.any_of[1]: not.meds: "x" is not a number`,
+		"filter: {any_of: [{meds: []}]}":                                               "filter.any_of[0]: it has no values",
+		"filter: {not: {rpki_statuses: [invalid]}}":                                    "without rpki",
+		"filter: {tags: [site=ams]}":                                                   "there is no tag site, nor any other",
+		"filter: {not: {peers: [Transit]}}, routing_table: {enabled: true}":            "cannot be a description",
+		tagged + "filter: {any_of: [{not: {tags: [sight=ams]}}]}":                      "there is no tag sight; use site",
+		taggedTable + "routers: [{address: '::1', filter: {not: {tags: [site=ams]}}}]": "Set tags.watch to false",
+		"tags: {files: [absent.csv]}":                                                  "absent.csv: no such file",
+		"tags: {value: {a: b}}":                                                        `tags has no key "value"`,
 	} {
 		assert.ErrorContains(t, service.NewStreamBuilder().AddInputYAML("bmp: {address: 127.0.0.1:0, "+yaml+"}"), message, yaml)
 	}
@@ -133,7 +134,8 @@ func TestAConsumerHoldsExactlyTheRoutesThatMatchAnyFilter(t *testing.T) {
 		fields, tests := randomFilter(random, filterDepth, true)
 		text, err := json.Marshal(fields)
 		require.NoError(t, err)
-		settings := settingsOf(t, fmt.Sprintf("{routing_table: {enabled: true}, tags: {files: [%q], watch: false}, filter: %s}", kinds, text))
+		settings := settingsOf(t,
+			fmt.Sprintf("{routing_table: {enabled: true}, tags: {files: [%q], watch: false}, filter: %s}", kinds, text))
 
 		consumer, router := map[string]bool{}, map[string]modelRoute{}
 		driver := decode.NewDriver(settings, decode.Host{NewSink: decode.EmitTo(func(item render.Item) {

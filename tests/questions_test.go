@@ -46,7 +46,9 @@ var answers = map[string][2]string{
 	"What did policy change":        {"rib local_pref", "adj_rib_in_pre 100, adj_rib_in_post 50"},
 	"What was routed before":        {"prefix origin_asn", "203.0.113.128/25 64511"},
 	"Which origins":                 {"origin_asn", "64501, ..."},
-	"Which peers are down":          {"peer.address reason", "192.0.2.9 the peer closed the session with a notification: administrative shutdown"},
+	"Which peers are down": {
+		"peer.address reason", "192.0.2.9 the peer closed the session with a notification: administrative shutdown",
+	},
 	"How many routes has each peer": {"peer.address views.#.routes", "192.0.2.33 [3,3], 192.0.2.37 [3,2]"},
 	"Which routes are RPKI": {
 		"prefix rpki_reason",

@@ -16,7 +16,8 @@ import (
 )
 
 func exampleTags(t *testing.T) []string {
-	return []string{"--tags", testenv.Path(t, "examples", "tags", "routers.csv"), "--tags", testenv.Path(t, "examples", "tags", "peers.csv")}
+	dir := testenv.Path(t, "examples", "tags")
+	return []string{"--tags", dir + "/routers.csv", "--tags", dir + "/peers.csv"}
 }
 
 func TestTagsExample(t *testing.T) {
@@ -24,7 +25,8 @@ func TestTagsExample(t *testing.T) {
 	cmd := harness.Command(t, nil, "run", "examples/tags.yaml", "--from", "examples/sample.pcap")
 	cmd.Dir = testenv.Path(t)
 	lines := succeed(t, cmd).lines()
-	assert.ElementsMatch(t, []string{"192.0.2.192/26", "203.0.113.0/26", "203.0.113.240/28"}, strings.Split(distinctValues(lines, "prefix"), ", "))
+	assert.ElementsMatch(t, []string{"192.0.2.192/26", "203.0.113.0/26", "203.0.113.240/28"},
+		strings.Split(distinctValues(lines, "prefix"), ", "))
 	assert.Equal(t, "emea Amsterdam Sales, room 12", distinctValues(lines, "tags.region tags.site tags.contact"))
 }
 
@@ -63,7 +65,8 @@ func TestServeReadsChangedTags(t *testing.T) {
 
 func TestStoredRecordsKeepTheirTags(t *testing.T) {
 	t.Parallel()
-	stored := testenv.WriteFile(t, "a.jsonl", strings.Join(connectBMP(t, append([]string{"decode", samplePath(t)}, exampleTags(t)...)...), "\n"))
+	records := connectBMP(t, append([]string{"decode", samplePath(t)}, exampleTags(t)...)...)
+	stored := testenv.WriteFile(t, "a.jsonl", strings.Join(records, "\n"))
 	assert.Equal(t, "pe1", distinctValues(connectBMP(t, "decode", stored, "--tag", "site=frankfurt"), "router.name"))
 
 	moved := testenv.WriteFile(t, "moved.csv", "router,site,rack\npe1,Paris,7\n")
@@ -89,9 +92,11 @@ func TestAPeersDescription(t *testing.T) {
 	url := awaitGlass(runFileWithSettings(t, config, nil, table))
 
 	for _, source := range []string{capture, stored, "--server=" + url} {
-		assert.Equal(t, "192.0.2.1 Transit, A, 192.0.2.2 ", distinctValues(connectBMP(t, "peers", source), "peer.address description"), source)
+		assert.Equal(t, "192.0.2.1 Transit, A, 192.0.2.2 ",
+			distinctValues(connectBMP(t, "peers", source), "peer.address description"), source)
 		assert.Equal(t, "192.0.2.2", distinctValues(connectBMP(t, "peers", source, "--not-peer", "transit, a"), "peer.address"), source)
-		assert.Equal(t, "11.0.0.0/8, 203.0.113.0/24", distinctValues(connectBMP(t, "routes", source, "--peer", "transit, a"), "prefix"), source)
+		assert.Equal(t, "11.0.0.0/8, 203.0.113.0/24",
+			distinctValues(connectBMP(t, "routes", source, "--peer", "transit, a"), "prefix"), source)
 	}
 	down := testenv.WriteFile(t, "b.bmp", string(append(testenv.ReadFile(t, capture), Neighbor.Down([]byte{4})...)))
 	assert.Len(t, connectBMP(t, "decode", down, "--change", "removed", "--peer", "Transit, A"), 3, "a table_reset and two withdrawals")

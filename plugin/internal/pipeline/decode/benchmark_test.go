@@ -72,8 +72,10 @@ func BenchmarkRecords(b *testing.B) {
 	for _, packed := range []bool{true, false} {
 		table := tablegen.Table{Routes: routes, Packed: packed}
 		stream := table.Bytes()
-		for _, settings := range []*decode.Config{decode.NewConfig(), settingsWithTable(nil), settingsWithTags(b, table.Tags(120_000, 100_000))} {
-			b.Run(fmt.Sprintf("packed=%t/table=%t/tags=%t", packed, settings.Table != nil, settings.Default.Tags != nil), func(b *testing.B) {
+		for name, settings := range map[string]*decode.Config{
+			"plain": decode.NewConfig(), "table": settingsWithTable(nil), "tags": settingsWithTags(b, table.Tags(120_000, 100_000)),
+		} {
+			b.Run(fmt.Sprintf("packed=%t/%s", packed, name), func(b *testing.B) {
 				for b.Loop() {
 					reader := files.NewReader(settings, files.Options{Warn: b.Logf})
 					err := reader.Read(bytes.NewReader(stream), func(render.Item) bool { return true }, func() bool { return true })
@@ -87,7 +89,8 @@ func BenchmarkRecords(b *testing.B) {
 
 func settingsWithTags(tb testing.TB, generated tablegen.Tags) *decode.Config {
 	source, err := tags.NewSource(tags.Config{Files: []string{
-		testenv.WriteFile(tb, "asn.txt", string(generated.ASNames())), testenv.WriteFile(tb, "customers.csv", string(generated.Customers())),
+		testenv.WriteFile(tb, "asn.txt", string(generated.ASNames())),
+		testenv.WriteFile(tb, "customers.csv", string(generated.Customers())),
 	}})
 	require.NoError(tb, err)
 	settings := decode.NewConfig()

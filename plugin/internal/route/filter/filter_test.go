@@ -123,8 +123,8 @@ func TestValuesWithTwoForms(t *testing.T) {
 
 func TestNumbersNextHopsAndStatuses(t *testing.T) {
 	withPath := func(segments, nlri string, more ...[]byte) []byte {
-		return Neighbor.Routes(Update(nil, Join(Attribute(1, Hex("00")), Attribute(2, Hex(segments)), Attribute(3, Hex("c0000209")), Join(more...)),
-			Hex(nlri)))
+		attributes := Join(Attribute(1, Hex("00")), Attribute(2, Hex(segments)), Attribute(3, Hex("c0000209")), Join(more...))
+		return Neighbor.Routes(Update(nil, attributes, Hex(nlri)))
 	}
 	stream := Join(
 		withPath("", "08 0a", Attribute(4, U32(0))),

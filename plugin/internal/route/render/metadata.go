@@ -109,7 +109,8 @@ func ChooseMetadata(names []string) (MetadataChoice, error) {
 	for _, name := range names {
 		key := userinput.Name(name)
 		if key != AllMetadata && !IsMetadataKey(key) {
-			faults = append(faults, fmt.Errorf("%q is not one of %s, %s, %sNAME", name, AllMetadata, strings.Join(fixedKeys(), ", "), TagKeyPrefix))
+			options := slices.Concat([]string{AllMetadata}, fixedKeys(), []string{TagKeyPrefix + "NAME"})
+			faults = append(faults, fmt.Errorf("%q is not one of %s", name, strings.Join(options, ", ")))
 		}
 		choice[key] = true
 	}

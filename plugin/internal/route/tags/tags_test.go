@@ -76,15 +76,16 @@ func TestAFileReadsAlikeHoweverItWasSaved(t *testing.T) {
 		"origin_asn\tsite_name\towner\r\n64501\tZürich\tExample, Inc.\r\n")
 	require.NoError(t, err)
 	for name, content := range map[string]string{
-		"plain":              plain,
-		"byte order mark":    "\ufeff" + plain,
-		"UTF-16 with tabs":   utf16,
-		"Windows-1252":       strings.Replace(plain, "ü", "\xfc", 1),
-		"old Mac":            strings.ReplaceAll(plain, "\n", "\r"),
-		"semicolons":         "sep=;\r\nOrigin ASN;Site Name;Owner\r\n64501;Zürich;Example, Inc.",
-		"title and margin":   ",Our networks,,,\n,,,,\n,Origin AS,Site name,Owner,\n,,,,\n,AS64501,Zürich,\"Example, Inc.\",\n,,,,\n",
-		"all quoted":         "\"origin_asn\",\"site\nname\",\"owner\"\n\"64,501\",\"Zürich\",\"Example,\nInc.\"\n",
-		"typed":              "# origin_asn, and more\norigin_asn, site-name, owner\n# the 19\" rack\n 64501 ,\u00a0Zürich , \"Example, Inc.\" \n",
+		"plain":            plain,
+		"byte order mark":  "\ufeff" + plain,
+		"UTF-16 with tabs": utf16,
+		"Windows-1252":     strings.Replace(plain, "ü", "\xfc", 1),
+		"old Mac":          strings.ReplaceAll(plain, "\n", "\r"),
+		"semicolons":       "sep=;\r\nOrigin ASN;Site Name;Owner\r\n64501;Zürich;Example, Inc.",
+		"title and margin": ",Our networks,,,\n,,,,\n,Origin AS,Site name,Owner,\n,,,,\n,AS64501,Zürich,\"Example, Inc.\",\n,,,,\n",
+		"all quoted":       "\"origin_asn\",\"site\nname\",\"owner\"\n\"64,501\",\"Zürich\",\"Example,\nInc.\"\n",
+		"typed": "# origin_asn, and more\norigin_asn, site-name, owner\n# the 19\" rack\n" +
+			" 64501 ,\u00a0Zürich , \"Example, Inc.\" \n",
 		"numbered rows":      ",origin_asn,site_name,owner\n0,64501,Zürich,\"Example,\u00a0Inc.\"\n",
 		"joined":             plain + plain,
 		"kept as text":       "origin_asn;site_name;owner\n=\"64501\";Zürich;Example, Inc.\n",
