@@ -8,6 +8,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/alerts"
 )
 
@@ -71,5 +72,9 @@ func newAlertsOutput(
 	if err := destination.Prime(); err != nil {
 		return nil, service.BatchPolicy{}, 0, err
 	}
-	return alerts.NewOutput(list, destination, resources.Logger().Warn), service.BatchPolicy{}, 1, nil
+	output := alerts.NewOutput(list, destination, resources.Logger().Warn)
+	if input.FromFiles != nil {
+		output.UseClockOfFiles(input.FromFiles.End)
+	}
+	return output, service.BatchPolicy{}, 1, nil
 }

@@ -6,7 +6,7 @@ import (
 )
 
 // valueFlags are the flags of Benthos' run and lint commands that take a value.
-var valueFlags = []string{"c", "config", "e", "env-file", "log.level", "r", "resources", "s", "set", "t", "templates"}
+var valueFlags = []string{"c", "config", "e", "env-file", "from", "log.level", "r", "resources", "s", "set", "t", "templates"}
 
 // commandLine is the arguments of the process, divided at the name of the command.
 type commandLine struct {
@@ -52,6 +52,7 @@ func (l commandLine) withFlagsFirst() commandLine {
 		}
 		n := argsOfFlag(rest[0])
 		if n > len(rest) {
+			l.after = append(flags, rest...)
 			return l // Benthos says what is missing.
 		}
 		flags, rest = append(flags, rest[:n]...), rest[n:]

@@ -21,7 +21,8 @@ import (
 
 // Run runs the command in os.Args and returns its exit code. Use it in place of
 // [service.RunCLI]. It takes the same options, except that it needs
-// [service.CLIOptOnConfigParse] and [service.CLIOptOnStreamStart] for itself.
+// [service.CLIOptOnConfigParse] and [service.CLIOptOnStreamStart] for itself. With
+// [service.CLIOptCustomRunFlags], the run command has those flags in place of --from.
 func Run(options ...service.CLIOptFunc) int {
 	process.TuneGC()
 	replaceIdleTracer()
@@ -39,7 +40,9 @@ func Run(options ...service.CLIOptFunc) int {
 	if line.runsOneConfig() || line.command == "streams" {
 		configcheck.DecideOnLines(errConfigUnseen)
 	}
-	options = slices.Concat(logToStderr(line), []service.CLIOptFunc{service.CLIOptSetArgs(args...)}, options, hooks(line, stop))
+	from := new(fromFlag)
+	defaults := append(from.options(line), service.CLIOptSetArgs(args...))
+	options = slices.Concat(logToStderr(line), defaults, options, hooks(line, stop, from))
 	for _, command := range commands() {
 		options = append(options, service.CLIOptAddCommand(command))
 	}
@@ -71,10 +74,10 @@ func commands() []*cli.Command {
 }
 
 // hooks returns the options with which we see the config, and the start of the streams.
-func hooks(line commandLine, stop *stopper) []service.CLIOptFunc {
+func hooks(line commandLine, stop *stopper, from *fromFlag) []service.CLIOptFunc {
 	return []service.CLIOptFunc{
 		service.CLIOptOnConfigParse(func(conf *service.ParsedConfig) error {
-			return errors.Join(inspectConfig(conf, line, stop), stop.onConfig(conf))
+			return errors.Join(from.adaptConfig(conf), inspectConfig(conf, line, stop), stop.onConfig(conf))
 		}),
 		service.CLIOptOnStreamStart(func(stream *service.RunningStreamSummary) error {
 			if line.takesLaterConfigs() {

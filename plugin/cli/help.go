@@ -15,6 +15,7 @@ const appDescription = `Takes BMP sessions from routers and sends their routes t
   PROGRAM serve capture.pcap
   PROGRAM create bmp//stdout > pipeline.yaml
   PROGRAM run pipeline.yaml
+  PROGRAM run pipeline.yaml --from capture.pcap
   PROGRAM replay capture.pcap --to 127.0.0.1:11019`
 
 // missingComponents replaces the examples of the create command that name components

@@ -72,6 +72,9 @@ func (s *stopper) onConfig(conf *service.ParsedConfig) (err error) {
 func (s *stopper) watch() {
 	select {
 	case <-s.signals:
+		if input.FromFiles != nil {
+			process.Fail(input.ErrFilesUnfinished)
+		}
 	case <-process.Failed():
 	}
 	close(s.requested)
@@ -85,7 +88,7 @@ func (s *stopper) watch() {
 }
 
 func (s *stopper) onStart(*service.RunningStreamSummary) error {
-	if s.endsOnlyOnRequest {
+	if s.endsOnlyOnRequest && input.FromFiles == nil {
 		<-s.requested
 	}
 	input.AwaitTableSavers(s.requested)

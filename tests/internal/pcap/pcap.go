@@ -28,10 +28,16 @@ type Flow struct {
 }
 
 // Send returns the flow's next packet. Without a payload, that is its SYN.
-func (f *Flow) Send(at time.Time, payload []byte) Packet {
-	isSYN := len(payload) == 0
+func (f *Flow) Send(at time.Time, payload []byte) Packet { return f.packet(at, payload, false) }
+
+// Close returns the flow's FIN.
+func (f *Flow) Close(at time.Time) Packet { return f.packet(at, nil, true) }
+
+func (f *Flow) packet(at time.Time, payload []byte, isFIN bool) Packet {
+	isSYN := len(payload) == 0 && !isFIN
 	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolTCP, SrcIP: f.From.Addr().AsSlice(), DstIP: f.To.Addr().AsSlice()}
 	tcp := &layers.TCP{SrcPort: layers.TCPPort(f.From.Port()), DstPort: layers.TCPPort(f.To.Port()), Seq: f.Seq, SYN: isSYN, ACK: !isSYN}
+	tcp.FIN = isFIN
 	f.Seq += uint32(max(len(payload), 1))
 
 	buffer := gopacket.NewSerializeBuffer()

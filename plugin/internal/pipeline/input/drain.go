@@ -73,7 +73,7 @@ func drainThose(ctx context.Context, chosen func(*Input) bool) error {
 }
 
 func (in *Input) drain(ctx context.Context, order drainOrder) error {
-	if in.replay == nil {
+	if in.replay == nil && in.files == nil {
 		in.log.Info("Delivering what routers have sent before stopping")
 	}
 	in.startDrain(order)
@@ -84,6 +84,8 @@ func (in *Input) drain(ctx context.Context, order drainOrder) error {
 	switch {
 	case in.replay != nil && !in.closedWithLoss && in.dispatcher.Undelivered() > 0:
 		return ErrLeftInJournal
+	case in.files != nil && in.closedWithLoss:
+		return ErrLoss
 	case !gaveUp:
 		return nil
 	case in.closedWithLoss:
@@ -105,6 +107,8 @@ type undelivered struct{ records, undecodedBytes int }
 // reportLoss needs all workers to have ended. It reports whether anything was lost.
 func (in *Input) reportLoss(held undelivered) bool {
 	switch {
+	case in.files != nil:
+		return in.files.reportLoss()
 	case in.replay != nil && held.undecodedBytes > 0:
 		in.log.Errorf("Stopping with %d bytes from routers that are not in the journal", held.undecodedBytes)
 		return true

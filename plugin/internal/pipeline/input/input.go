@@ -62,6 +62,8 @@ type Input struct {
 	// These are nil unless the source is a Replay.
 	replay Replay
 	outlet *Outlet
+	// files is nil unless it has taken the place of the source.
+	files *fileSource
 
 	// These are nil unless the routing table is on. The file is nil unless it is to be saved.
 	tableFile    *rib.File
@@ -103,7 +105,11 @@ func New(config Config, source Source, resources *service.Resources) *Input {
 		logFault:   telemetry.NewLog(log.Warn),
 		logWarning: telemetry.NewLog(log.Warn),
 	}
-	in.replay, _ = source.(Replay)
+	if FromFiles != nil {
+		in.files = replaceWithFiles(&in.config, source)
+		in.source = in.files
+	}
+	in.replay, _ = in.source.(Replay)
 	in.closed, in.startClose = context.WithCancel(context.Background())
 	in.draining, in.startDrain = context.WithCancelCause(in.closed)
 	in.dispatcher = delivery.NewDispatcher(delivery.Config{
@@ -133,7 +139,7 @@ func (in *Input) Connect(ctx context.Context) error {
 	if in.driver.Table != nil {
 		in.openTable(glassListener)
 	}
-	if in.config.RPKI != nil && in.replay == nil {
+	if in.config.RPKI != nil && in.replay == nil && in.files == nil {
 		in.workers.Go(in.followRPKI)
 	}
 	in.watchTags()

@@ -16,6 +16,10 @@ import (
 
 // addDriver makes the driver and, if they are on, the table's metrics and the looking glass.
 func (in *Input) addDriver(resources *service.Resources) {
+	if in.files != nil {
+		in.driver = &decode.Driver{Config: in.config.Decoding} // The files have the table.
+		return
+	}
 	host := decode.Host{Warn: telemetry.NewLog(in.log.Warn).Printf}
 	behind := in.dispatcher.LongestBlock
 	if in.replay == nil {

@@ -32,6 +32,9 @@ type Options struct {
 	Journal bool
 	// Observer, if it is set, sees each event that comes out of the routing table.
 	Observer event.Handler
+	// OnDamage, if it is set, is called for each part of a file that cannot be read, whether or not
+	// the filter keeps its error record. Warn then gets those faults too.
+	OnDamage func()
 }
 
 // Reader decodes files. If the routing table is on, they all feed the same table.
@@ -72,7 +75,17 @@ func (r *Reader) observe(e *event.Event) {
 		r.options.Observer.Handle(e)
 	}
 	if r.options.TableOnly && e.Type == event.Error {
-		r.options.Warn("router %s, message %d: %v", e.Session.Router, e.Seq, e.Err)
+		r.warnOfError(e)
+	}
+}
+
+func (r *Reader) warnOfError(e *event.Event) {
+	r.options.Warn("router %s, message %d: %v", e.Session.Router, e.Seq, e.Err)
+}
+
+func (r *Reader) noteDamage() {
+	if r.options.OnDamage != nil {
+		r.options.OnDamage()
 	}
 }
 
@@ -210,6 +223,10 @@ func (r *Reader) newChain(watcher *coverage.Session) *decode.Chain {
 	chain.Watcher = event.HandlerFunc(func(e *event.Event) {
 		if watcher != nil && r.options.TableOnly {
 			watcher.Handle(e)
+		}
+		if e.Type == event.Error && e.Verbatim.Record == nil && r.options.OnDamage != nil {
+			r.warnOfError(e)
+			r.noteDamage()
 		}
 		if e.Type == event.End && e.Details.Reason == capture.EndOfFile {
 			chain.Suspend()

@@ -124,6 +124,7 @@ func (j *journalReading) play(entries *journal.Reader) error {
 		}
 		if e.Kind == journal.Damage {
 			j.noteGap(j.player.Describe(e))
+			j.noteDamage()
 		}
 		if !j.note(e.Time) {
 			j.stopShortOf(*e)

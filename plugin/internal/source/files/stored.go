@@ -76,6 +76,7 @@ func (r *Reader) readStored(in *bufio.Reader) (recognised bool, _ error) {
 			continue
 		}
 		bad++
+		r.noteDamage()
 		r.coverage.Break()
 		if firstErr == nil {
 			firstErr = fmt.Errorf("line %d: %w", object.Line, err)
@@ -93,6 +94,8 @@ func (r *Reader) readStored(in *bufio.Reader) (recognised bool, _ error) {
 	return true, nil
 }
 
+var errRawRecord = errors.New("it is a record, which has no BMP message for format: raw to pass on")
+
 func (r *Reader) readObject(object []byte) error {
 	frame, isFrame, err := archive.ReadFrame(object)
 	if err != nil {
@@ -104,6 +107,9 @@ func (r *Reader) readObject(object []byte) error {
 	e, err := r.stored.reader.Read(object)
 	if err != nil {
 		return err
+	}
+	if r.config.ForRouter(e.Session.Router.Address).Raw {
+		return errRawRecord
 	}
 	if e.ReceivedAt.IsZero() {
 		if !r.options.Until.IsZero() {

@@ -3,6 +3,7 @@ package alerts
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"sync"
 	"time"
 
@@ -46,6 +47,10 @@ type Output struct {
 	// order. They may take for ever, so the wait for it can be given up.
 	lock    chan struct{}
 	tracker *tracker
+
+	// endOfFiles is nil unless time passes as the records say. The latest time that they have had is now.
+	endOfFiles func() time.Time
+	now        time.Time
 }
 
 // NewOutput returns an output that owns the destination, and passes its warnings to warn.
@@ -55,9 +60,14 @@ func NewOutput(list *Watchlist, destination Destination, warn func(line string))
 	return o
 }
 
+// UseClockOfFiles makes waits run on the times of the records and, at Close, until the end of the files that they came from.
+func (o *Output) UseClockOfFiles(end func() time.Time) { o.endOfFiles = end }
+
 // Connect implements [service.BatchOutput].
 func (o *Output) Connect(context.Context) error {
-	o.startClock.Do(func() { o.clock.Go(o.runClock) })
+	if o.endOfFiles == nil {
+		o.startClock.Do(func() { o.clock.Go(o.runClock) })
+	}
 	return nil
 }
 
@@ -94,6 +104,9 @@ func (o *Output) apply(message *service.Message) {
 		o.warnings.Printf("A message is not a whole BMP record in JSON, so it raises no alert: %v", err)
 	}
 	for _, r := range records {
+		if o.endOfFiles != nil {
+			o.advanceTo(r.ReceivedAt)
+		}
 		if err := o.tracker.apply(r); err != nil {
 			o.warnings.Printf("For %s, %v", r.Prefix, err)
 		}
@@ -156,6 +169,24 @@ func (o *Output) tick(age time.Duration) {
 	_ = o.deliver(o.closing) // It fails only at a stop, and has then logged the alert.
 }
 
+func (o *Output) advanceTo(now time.Time) {
+	if now.After(o.now) {
+		o.tracker.advance(now.Sub(o.now), now)
+		o.now = now
+	}
+}
+
+// finishFiles sends the alerts of the waits that end between the last record and the end of the files.
+func (o *Output) finishFiles(ctx context.Context) error {
+	if err := o.acquire(ctx); err != nil {
+		return err
+	}
+	defer o.release()
+	o.advanceTo(o.endOfFiles())
+	o.warnOfNeverSeen()
+	return o.deliver(ctx)
+}
+
 func (o *Output) warnOfNeverSeen() {
 	prefixes := o.tracker.neverSeen()
 	if len(prefixes) > 0 {
@@ -169,5 +200,9 @@ func (o *Output) warnOfNeverSeen() {
 func (o *Output) Close(ctx context.Context) error {
 	o.startClosing()
 	o.clock.Wait()
-	return o.destination.Close(ctx)
+	var err error
+	if o.endOfFiles != nil && !o.endOfFiles().IsZero() {
+		err = o.finishFiles(ctx)
+	}
+	return errors.Join(err, o.destination.Close(ctx))
 }

@@ -208,7 +208,7 @@ func (t *tracker) advance(elapsed time.Duration, now time.Time) {
 		}
 		byID := func(a, b fact) int { return cmp.Compare(a.id(), b.id()) }
 		for _, f := range slices.SortedFunc(maps.Keys(r.unconfirmed), byID) {
-			t.settle(f, &record{ReceivedAt: now, Router: key})
+			t.settle(f, &record{ReceivedAt: now.Add(r.dumpTimeLeft), Router: key})
 		}
 		clear(r.unconfirmed)
 	}

@@ -1,0 +1,176 @@
+package cli
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/redpanda-data/benthos/v4/public/service"
+	"gopkg.in/yaml.v3"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
+)
+
+// Benthos has no way to flush a batch early, or to leave out an input. But it shows us the nodes of the config
+// before it builds any component from them, so --from edits those. Its end-to-end tests fail if a new Benthos does otherwise.
+
+// fromPeriod is the longest period of a batching policy under --from. The end of the files waits for it once or twice.
+const fromPeriod = 250 * time.Millisecond
+
+var errNoInputForFiles = errors.New("--from: the pipeline has no input bmp or bmp_journal to take the files")
+
+// adaptConfig makes a pipeline read nothing but the files, and end soon after them.
+func (f *fromFlag) adaptConfig(conf *service.ParsedConfig) error {
+	if f.names == nil {
+		return nil
+	}
+	resources := inputResources{}
+	for _, node := range nodesOfField(conf, "input_resources") {
+		resources.add(node)
+	}
+	for _, file := range configcheck.ReadFiles(f.resources) {
+		resources.addFile(file)
+	}
+	if !slices.ContainsFunc(nodesOfField(conf, "input"), resources.keepOurInputs) {
+		return errNoInputForFiles
+	}
+	for _, node := range nodesOfField(conf, "input", "input_resources", "output", "output_resources") {
+		if shortenPeriods(node) {
+			hint("--from sends each batch after at most %v.", fromPeriod)
+		}
+	}
+	f.LeaveOut("the routers, the HTTP server, metrics and any log file. The outputs are the real ones")
+	return nil
+}
+
+// nodesOfField returns the components in some fields of the config.
+func nodesOfField(conf *service.ParsedConfig, fields ...string) (nodes []*yaml.Node) {
+	for _, field := range fields {
+		value, _ := conf.FieldAny(field) // A field that is not there has no components.
+		list, isList := value.([]any)
+		if !isList {
+			list = []any{value}
+		}
+		for _, item := range list {
+			if node, ok := item.(*yaml.Node); ok {
+				nodes = append(nodes, node)
+			}
+		}
+	}
+	return nodes
+}
+
+// membersOf returns the members of a mapping, with each alias replaced by what it refers to. The node may be nil.
+func membersOf(node *yaml.Node) map[string]*yaml.Node {
+	members := map[string]*yaml.Node{}
+	if node == nil {
+		return members
+	}
+	for key, member := range configcheck.Members(unaliased(node)) {
+		members[key] = unaliased(member)
+	}
+	merged := membersOf(members["<<"])
+	maps.Copy(merged, members)
+	return merged
+}
+
+func unaliased(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
+}
+
+// inputResources has the input resources by label.
+type inputResources map[string]*yaml.Node
+
+func (r inputResources) add(node *yaml.Node) {
+	if label := membersOf(node)["label"]; label != nil {
+		r[label.Value] = node
+	}
+}
+
+// addFile takes a file of --resources. We have only a copy of its nodes, so only an input that needs no edit counts.
+func (r inputResources) addFile(file configcheck.File) {
+	if shortenPeriods(file.Root) {
+		hint("--from cannot shorten the batching in %s, so the last batch waits for its period, or for ever if it has none.", file.Path)
+	}
+	for _, node := range membersOf(membersOf(file.Root)["input_resources"]) {
+		if members := membersOf(node); members["bmp"] != nil || members["bmp_journal"] != nil {
+			r.add(node)
+		}
+	}
+}
+
+// keepOurInputs reports whether an input is, or contains, a bmp or a bmp_journal. It removes the inputs beside those.
+func (r inputResources) keepOurInputs(node *yaml.Node) bool {
+	for kind, fields := range membersOf(node) {
+		switch kind {
+		case "bmp", "bmp_journal":
+			return true
+		case "resource":
+			others := maps.Clone(r)
+			delete(others, fields.Value) // A resource may name itself.
+			return others.keepOurInputs(r[fields.Value])
+		case "batched":
+			return r.keepOurInputs(membersOf(fields)["child"])
+		case "read_until":
+			return r.keepOurInputs(membersOf(fields)["input"])
+		case "broker", "sequence":
+			return r.keepOursInList(membersOf(fields)["inputs"])
+		}
+	}
+	return false
+}
+
+func (r inputResources) keepOursInList(list *yaml.Node) bool {
+	if list == nil {
+		return false
+	}
+	list.Content = slices.DeleteFunc(list.Content, func(node *yaml.Node) bool {
+		isOurs := r.keepOurInputs(node)
+		if !isOurs {
+			hint("--from leaves out the input at line %d, which is no bmp or bmp_journal.", node.Line)
+		}
+		return !isOurs
+	})
+	return len(list.Content) > 0
+}
+
+// shortenPeriods gives each batching policy below a node a short period. It reports whether it changed any.
+func shortenPeriods(root *yaml.Node) (changed bool) {
+	for path, node := range configcheck.Nodes(root) {
+		switch path[len(path)-1] {
+		case "batching":
+			changed = shortenPeriod(unaliased(node)) || changed
+		case "batched":
+			changed = shortenPeriod(membersOf(node)["policy"]) || changed
+		}
+	}
+	return changed
+}
+
+func shortenPeriod(node *yaml.Node) (changed bool) {
+	var policy struct {
+		Count         int
+		ByteSize      int `yaml:"byte_size"`
+		Check, Period string
+	}
+	if node == nil || node.Decode(&policy) != nil {
+		return false // Benthos reports what is wrong.
+	}
+	period, _ := time.ParseDuration(policy.Period)
+	waitsForMore := policy.Count > 1 || policy.ByteSize > 0 || policy.Check != ""
+	if period <= fromPeriod && (period > 0 || !waitsForMore) {
+		return false
+	}
+	text := func(value string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Value: value} }
+	for i := 0; i < len(node.Content); i += 2 {
+		if node.Content[i].Value == "period" {
+			node.Content = slices.Delete(node.Content, i, i+2)
+		}
+	}
+	node.Content = append(node.Content, text("period"), text(fromPeriod.String()))
+	return true
+}
