@@ -155,7 +155,9 @@ func TestFromRaisesTheAlertsOfTheCaptureAndNoOthers(t *testing.T) {
 func TestFromFailsUnlessAllIsRead(t *testing.T) {
 	t.Parallel()
 	const ours = `{bmp: {address: "127.0.0.1:0", filter: {types: [route]}}}`
-	config := func(input string) string { return testenv.WriteFile(t, "a.yaml", "{output: {drop: {}}, input: "+input+"}") }
+	config := func(input string) string {
+		return testenv.WriteFile(t, "a.yaml", "{output: {drop: {}}, input: "+input+"}")
+	}
 	sample, plain := samplePath(t), config(ours)
 	records := testenv.WriteFile(t, "a.jsonl", strings.Join(connectBMP(t, "decode", sample), "\n"))
 	for cause, args := range map[string][]string{

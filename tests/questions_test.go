@@ -180,7 +180,7 @@ func TestNoSilentNothing(t *testing.T) {
 		assert.Contains(t, p.Stderr.String(), hint)
 	}
 	p := harness.Start(t,
-		harness.Command(t, nil, "decode", samplePath(t), "--where", `this.as_path.any(a -> a > 1) && @bmp_rib != "x.y" && as_path.0 > 0`))
+		harness.Command(t, nil, "routes", samplePath(t), "--where", `this.as_path.any(a -> a > 1) && @bmp_rib != "x.y" && as_path.0 > 0`))
 	assert.Zero(t, p.Wait())
 	assert.Empty(t, p.Stderr.All())
 }

@@ -123,7 +123,9 @@ func withFlagsAnywhere(command *cli.Command) *cli.Command {
 		case err != nil:
 			return fmt.Errorf("%w; see %s --help", err, command.HelpName)
 		}
-		return action(cli.NewContext(c.App, set, c))
+		parsed := cli.NewContext(c.App, set, c)
+		parsed.Command = command
+		return action(parsed)
 	}
 	return command
 }

@@ -111,7 +111,7 @@ func newOutput(c *cli.Context, s subject) (*output, error) {
 	paths, fields, errFields := readPaths(c, "fields", s.keys())
 	countBy, _, errCount := readPaths(c, "count-by", s.keys())
 	format, errFormat := readFormat(c, s.formats)
-	where, errWhere := newCondition(c.String("where"), s.keys())
+	where, errWhere := newCondition(c, s.keys())
 	if err := cmp.Or(errFields, errCount, errFormat, errWhere); err != nil {
 		return nil, err
 	}
@@ -205,12 +205,12 @@ func (o *output) flush() bool {
 func (o *output) finish(explainNothing func()) error {
 	o.printer.finish()
 	o.flush()
+	o.where.explain()
 	if errors.Is(o.err, syscall.EPIPE) {
 		return nil
 	}
 	o.printer.explain()
 	if o.printed == 0 && o.err == nil {
-		o.where.explainSilence()
 		explainNothing()
 	}
 	return o.err

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"reflect"
 	"strings"
+	"time"
 
 	"github.com/tidwall/gjson"
 
@@ -81,6 +82,9 @@ func describe(t reflect.Type) Key {
 	}
 	if kind, ok := namedKinds[t]; ok {
 		return Key{Kind: kind}
+	}
+	if t.ConvertibleTo(reflect.TypeFor[struct{ time.Time }]()) {
+		return Key{Kind: Time}
 	}
 	if t.Implements(reflect.TypeFor[encoding.TextMarshaler]()) {
 		return Key{Kind: String}
