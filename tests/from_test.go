@@ -137,7 +137,8 @@ func TestFromRaisesTheAlertsOfTheCaptureAndNoOthers(t *testing.T) {
 		},
 		"the router is back without the prefix": {
 			append(session(gone, 0, Frame(3, Termination)), gone.Close(start),
-				back.Send(start.Add(time.Hour), nil), back.Send(start.Add(time.Hour), hello), back.Send(start.Add(2*time.Hour), otherRoute)),
+				back.Send(start.Add(time.Hour), nil), back.Send(start.Add(time.Hour), hello),
+				back.Send(start.Add(2*time.Hour), otherRoute)),
 			[]string{"vanished 2026-01-01T01:05:00"},
 		},
 	} {

@@ -179,8 +179,8 @@ func TestNoSilentNothing(t *testing.T) {
 		assert.Empty(t, p.Stdout.All(), hint)
 		assert.Contains(t, p.Stderr.String(), hint)
 	}
-	p := harness.Start(t,
-		harness.Command(t, nil, "routes", samplePath(t), "--where", `this.as_path.any(a -> a > 1) && @bmp_rib != "x.y" && as_path.0 > 0`))
+	const rightQuery = `this.as_path.any(a -> a > 1) && @bmp_router_name != "x.y" && as_path.0 > 0`
+	p := harness.Start(t, harness.Command(t, nil, "routes", samplePath(t), "--where", rightQuery))
 	assert.Zero(t, p.Wait())
 	assert.Empty(t, p.Stderr.All())
 }

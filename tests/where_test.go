@@ -42,7 +42,8 @@ func TestWhereSaysWhatItFailedOn(t *testing.T) {
 			sources = sources[:1]
 		}
 		for _, source := range sources {
-			assert.Regexp(t, want, succeed(t, harness.Command(t, nil, slices.Concat(args, source)...)).Stderr.String(), "%s %s", command, source)
+			out := succeed(t, harness.Command(t, nil, slices.Concat(args, source)...))
+			assert.Regexp(t, want, out.Stderr.String(), "%s %s", command, source)
 		}
 	}
 }

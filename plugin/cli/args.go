@@ -52,7 +52,7 @@ func (l commandLine) withFlagsFirst() commandLine {
 		}
 		n := argsOfFlag(rest[0])
 		if n > len(rest) {
-			l.after = append(flags, rest...)
+			l.after = slices.Concat(flags, rest)
 			return l // Benthos says what is missing.
 		}
 		flags, rest = append(flags, rest[:n]...), rest[n:]
