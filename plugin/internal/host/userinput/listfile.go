@@ -3,6 +3,8 @@ package userinput
 import (
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"regexp"
 	"strings"
 )
@@ -15,6 +17,11 @@ type Line struct {
 
 // No value is nearly this long, so a file with a longer word is not a list.
 const maxWordBytes = 64 << 10
+
+// This holds a million prefixes in the longest format, which is JSON.
+const maxListBytes = 128 << 20
+
+var errNoFileName = errors.New("@ is not followed by the name of a file")
 
 var (
 	lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
@@ -36,6 +43,34 @@ func readRawLines(path string) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
+	return splitLines(path, text)
+}
+
+// readBoundedLines is [readRawLines] for a file of at most [maxListBytes], which may be a pipe.
+func readBoundedLines(path string) ([]string, error) {
+	if path == "" {
+		return nil, errNoFileName
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	errTooLarge := fmt.Errorf("%s is larger than %d MiB, which is the limit for a list", path, maxListBytes>>20)
+	if info, err := file.Stat(); err == nil && info.Size() > maxListBytes {
+		return nil, errTooLarge
+	}
+	text, err := io.ReadAll(io.LimitReader(Text(file), maxListBytes+1))
+	if err != nil {
+		return nil, err
+	}
+	if len(text) > maxListBytes {
+		return nil, errTooLarge
+	}
+	return splitLines(path, string(text))
+}
+
+func splitLines(path, text string) ([]string, error) {
 	if strings.ContainsRune(text, 0) {
 		return nil, fmt.Errorf("%s is not a text file, or is UTF-16 without a byte order mark: save it as plain text in UTF-8", path)
 	}
@@ -65,8 +100,11 @@ func cleanLines(raw []string) []Line {
 		if line == "" {
 			continue
 		}
-		line = comment.ReplaceAllString(line, "")
-		line = bullet.ReplaceAllString(line, "")
+		// The patterns are slow, and most lines of a long list need neither.
+		if strings.ContainsAny(line[:1], "!;-*") || strings.Contains(line, "#") || strings.Contains(line, "//") {
+			line = comment.ReplaceAllString(line, "")
+			line = bullet.ReplaceAllString(line, "")
+		}
 		if strings.TrimFunc(line, isPunctuation) != "" {
 			lines = append(lines, Line{i + 1, line})
 		}
@@ -172,7 +210,7 @@ func eachLineOfFile(path string, add func(value string) error) error {
 // readList reads the file that an entry names, which must not be empty.
 func readList(path string) ([]Line, error) {
 	if path == "" {
-		return nil, errors.New("@ is not followed by the name of a file")
+		return nil, errNoFileName
 	}
 	lines, err := ReadLines(path)
 	if err == nil && len(lines) == 0 {

@@ -23,6 +23,11 @@ func ReadPrefixFile(path string) ([]PrefixLine, error) {
 	if err != nil {
 		return nil, err
 	}
+	return parsePrefixFile(path, raw, false)
+}
+
+// parsePrefixFile changes raw. With takesRanges, it also returns what only [ParsePrefixRange] can read.
+func parsePrefixFile(path string, raw []string, takesRanges bool) ([]PrefixLine, error) {
 	rows := cleanLines(raw)
 	heading := findHeading(rows)
 	if heading != nil {
@@ -34,7 +39,7 @@ func ReadPrefixFile(path string) ([]PrefixLine, error) {
 	}
 	var all []PrefixLine
 	for i, row := range rows {
-		parsed, err := parsePrefixLine(row, heading)
+		parsed, err := parsePrefixLine(row, heading, takesRanges)
 		if err != nil && i == 0 && heading == nil && !startsWithValue(row) {
 			return nil, fmt.Errorf("%s, line %d: %w. If that is a heading, put # before it", path, row.Number, err)
 		}
@@ -44,35 +49,6 @@ func ReadPrefixFile(path string) ([]PrefixLine, error) {
 		all = append(all, parsed)
 	}
 	return all, nil
-}
-
-// EachPrefix is [EachValue] for prefixes, whose files it reads with [ReadPrefixFile].
-func EachPrefix(entries []string, add func(value string) error) error {
-	for _, entry := range entries {
-		if err := eachPrefixOfEntry(entry, add); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func eachPrefixOfEntry(entry string, add func(value string) error) error {
-	path, isFile := strings.CutPrefix(strings.TrimSpace(entry), "@")
-	if !isFile || path == "" {
-		return EachValue([]string{entry}, false, add)
-	}
-	lines, err := ReadPrefixFile(path)
-	if err != nil {
-		return err
-	}
-	for _, line := range lines {
-		for _, prefix := range line.Prefixes {
-			if err := add(prefix); err != nil {
-				return fmt.Errorf("%s, line %d: %w", path, line.Number, err)
-			}
-		}
-	}
-	return nil
 }
 
 var (
@@ -89,18 +65,22 @@ func startsWithValue(line Line) bool {
 	if len(items) == 0 {
 		return false
 	}
-	_, err := Prefix(items[0])
+	first, _, _ := strings.Cut(items[0], "^")
+	_, err := Prefix(first)
 	return err == nil || asNumberShape.MatchString(items[0])
 }
 
 // parsePrefixLine takes a nil heading for a file that has none.
-func parsePrefixLine(line Line, heading *tableHeading) (PrefixLine, error) {
+func parsePrefixLine(line Line, heading *tableHeading, takesRanges bool) (PrefixLine, error) {
 	if heading != nil {
 		line.Text = heading.withoutOtherColumns(line.Text)
 	}
 	line.Text, _, _ = strings.Cut(line.Text, "#")
-	line.Text = detachedAS.ReplaceAllString(line.Text, "AS$1")
-	prefixes, numbers, err := sortItems(line.Items(false))
+	// The patterns are slow, so a long list of bare prefixes is spared them.
+	if strings.ContainsAny(line.Text, "sS") {
+		line.Text = detachedAS.ReplaceAllString(line.Text, "AS$1")
+	}
+	prefixes, numbers, err := sortItems(line.Items(false), takesRanges)
 	if err != nil {
 		return PrefixLine{}, err
 	}
@@ -108,13 +88,16 @@ func parsePrefixLine(line Line, heading *tableHeading) (PrefixLine, error) {
 	needsLength := len(numbers) > 0 || heading != nil && heading.hasOtherColumns()
 	for _, prefix := range prefixes {
 		if needsLength && !strings.Contains(prefix, "/") {
-			return PrefixLine{}, fmt.Errorf("%q has no length; write it like 192.0.2.0/24 or 2001:db8::/32", prefix)
+			return PrefixLine{}, errNoLength(prefix)
 		}
+	}
+	parsed := PrefixLine{Number: line.Number, Prefixes: prefixes}
+	if len(numbers) == 0 {
+		return parsed, nil
 	}
 	if match := groupedDigits.FindStringSubmatch(line.Text); match != nil {
 		return PrefixLine{}, fmt.Errorf("%q may be one AS number or several; write each like AS64500", match[1])
 	}
-	parsed := PrefixLine{Number: line.Number, Prefixes: prefixes}
 	for _, number := range numbers {
 		origin, err := originASN(number, prefixes[0])
 		if err != nil {
@@ -125,10 +108,20 @@ func parsePrefixLine(line Line, heading *tableHeading) (PrefixLine, error) {
 	return parsed, nil
 }
 
+func errNoLength(address string) error {
+	return fmt.Errorf("%q has no length; write it like 192.0.2.0/24 or 2001:db8::/32", address)
+}
+
 // sortItems parts the items of a line into prefixes, of which there must be one, and AS numbers.
-func sortItems(items []string) (prefixes, numbers []string, _ error) {
+func sortItems(items []string, takesRanges bool) (prefixes, numbers []string, _ error) {
+	if takesRanges {
+		items = joinRanges(items)
+	}
 	for column, item := range items {
 		_, err := Prefix(item)
+		if err != nil && takesRanges {
+			_, err = ParsePrefixRange(item)
+		}
 		switch {
 		case err == nil:
 			prefixes = append(prefixes, item)
@@ -169,7 +162,8 @@ func originASN(text, besidePrefix string) (uint32, error) {
 	if strings.Contains(text, ".") {
 		return 0, fmt.Errorf("%q may be part of an address, or a decimal; if it is an AS number in dotted form, write AS%s", text, text)
 	}
-	prefix, _ := Prefix(besidePrefix)
+	beside, _ := ParsePrefixRange(besidePrefix)
+	prefix := beside.Prefix
 	length, err := strconv.Atoi(text)
 	if err == nil && length > 0 && prefix.Bits() <= length && length <= prefix.Addr().BitLen() {
 		return 0, fmt.Errorf("%q may be a maximum length, which has no place here; if it is an AS number, write AS%s", text, text)

@@ -1,0 +1,77 @@
+package userinput
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// EachPrefix is [EachValue] for prefixes and ranges of them. A file is a router's prefix list, or like
+// those of [ReadPrefixFile]. add gets a prefix as it was written, and a range as RPSL writes it. The
+// values mean the same in any order, since what a list denies has been taken out of them.
+func EachPrefix(entries []string, add func(value string) error) error {
+	for _, entry := range entries {
+		if path, isFile := strings.CutPrefix(strings.TrimSpace(entry), "@"); isFile {
+			if err := eachPrefixOfFile(path, add); err != nil {
+				return err
+			}
+			continue
+		}
+		words, err := Lists([]string{entry})
+		if err != nil {
+			return err
+		}
+		for _, value := range joinRanges(words) {
+			if err := addAsOneWord(value, add); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func addAsOneWord(value string, add func(value string) error) error {
+	if !strings.Contains(value, " ") {
+		return add(value)
+	}
+	prefixes, err := ParsePrefixRange(value)
+	if err != nil {
+		return err
+	}
+	return add(prefixes.String())
+}
+
+func eachPrefixOfFile(path string, add func(value string) error) error {
+	raw, err := readBoundedLines(path)
+	if err != nil {
+		return err
+	}
+	if format := formatOf(raw); format != nil && !isTableOfPrefixes(path, raw) {
+		permits, err := format.permitted(path, raw)
+		for _, permit := range permits {
+			if err := add(permit.String()); err != nil {
+				return fmt.Errorf("%s, line %d: %w", path, permit.line, err)
+			}
+		}
+		return err
+	}
+	lines, err := parsePrefixFile(path, raw, true)
+	for _, line := range lines {
+		for _, value := range line.Prefixes {
+			if err := addAsOneWord(value, add); err != nil {
+				return fmt.Errorf("%s, line %d: %w", path, line.Number, err)
+			}
+		}
+	}
+	return err
+}
+
+// isTableOfPrefixes reports whether [ReadPrefixFile] can read a file that starts like a router's list.
+// It takes a first line such as "prefixes = [" for a heading, and such a file keeps that meaning.
+func isTableOfPrefixes(path string, raw []string) bool {
+	if findHeading(cleanLines(raw[:min(len(raw), maxLinesBeforeHeading)])) == nil {
+		return false
+	}
+	_, err := parsePrefixFile(path, slices.Clone(raw), false)
+	return err == nil
+}
