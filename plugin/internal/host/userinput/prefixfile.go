@@ -115,7 +115,7 @@ func errNoLength(address string) error {
 // sortItems parts the items of a line into prefixes, of which there must be one, and AS numbers.
 func sortItems(items []string, takesRanges bool) (prefixes, numbers []string, _ error) {
 	if takesRanges {
-		items = joinRanges(items)
+		items = attachBounds(items)
 	}
 	for column, item := range items {
 		_, err := Prefix(item)

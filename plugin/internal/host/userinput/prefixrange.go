@@ -70,7 +70,7 @@ func ParsePrefixRange(s string) (PrefixRange, error) {
 	switch {
 	case len(words) == 0 && isRPSL, len(words) > 0 && isBoundWord(words[0]):
 		return PrefixRange{}, fmt.Errorf("%q needs a prefix before it in the same value, as in \"10.0.0.0/8 le 24\". "+
-			"For a length alone, use --prefix-length or prefix_lengths with a range such as 0-24", s)
+			"For a length alone, use --prefix-length or prefix_lengths, which take le 24 and 0-24", s)
 	case !isRPSL && len(words) > 1:
 		return parseRouterRange(words)
 	}
@@ -150,8 +150,8 @@ func (r PrefixRange) check(text string) error {
 	return fmt.Errorf("%q has lengths from %d to %d, but they must be in order, and from %d to %d", text, r.Min, r.Max, whole.Min, whole.Max)
 }
 
-// joinRanges gives the words of each range back to its prefix, in a list that was split at spaces.
-func joinRanges(words []string) []string {
+// attachBounds gives the words of each range back to its prefix, in a list that was split at spaces.
+func attachBounds(words []string) []string {
 	joined := words[:0]
 	wantsLength := false
 	for _, word := range words {

@@ -21,7 +21,7 @@ func EachPrefix(entries []string, add func(value string) error) error {
 		if err != nil {
 			return err
 		}
-		for _, value := range joinRanges(words) {
+		for _, value := range attachBounds(words) {
 			if err := addAsOneWord(value, add); err != nil {
 				return err
 			}

@@ -20,18 +20,15 @@ const (
 	// An automaton takes 73 bytes for each state.
 	maxExpressionStates = 10_000
 	// This much work for all the expressions of a key takes about half a second.
-	maxCompileSteps = 64 << 20
+	maxCompileSteps = 64_000_000
 )
 
-// pathExpressions holds regular expressions over the text of a path. It is empty if its key is not
-// set. Matching changes nothing in it, so goroutines may share it.
+// pathExpressions holds regular expressions over the text of a path. Matching changes nothing in it.
 type pathExpressions struct {
 	automata []*automaton
 	count    int
 	steps    int
 }
-
-func (s *pathExpressions) isSet() bool { return s.count > 0 }
 
 func (s *pathExpressions) add(value string) error {
 	if s.count == maxExpressions {
@@ -57,7 +54,7 @@ func (s *pathExpressions) matches(a *bgp.Attributes) bool {
 	if a.HasMalformedPath() {
 		return false
 	}
-	// A path of up to 23 numbers fits here, and most that have 40.
+	// Nearly every path fits here, and then needs no allocation.
 	var room [256]byte
 	text := a.ASPath.AppendText(room[:0])
 	for _, compiled := range s.automata {

@@ -100,6 +100,11 @@ var Keys = []Key{
 		newTest: onAttributes(addASNs, func(v *numberSet, a *bgp.Attributes) bool { return slices.ContainsFunc(a.ASPath.ASNs, v.has) }),
 	},
 	{
+		Name: "as_paths", Flag: "as-path", eachValue: userinput.EachPathExpression,
+		Doc:     "Regular expressions over the AS path, as on IOS and FRR, such as _701_ or ^64500_[0-9]+$. No comma or space parts them.",
+		newTest: onAttributes((*pathExpressions).add, (*pathExpressions).matches),
+	},
+	{
 		Name: "path_lengths", Flag: "path-length", eachValue: eachNumberRange,
 		Doc: "Lengths of the AS path, or ranges such as 10-255. A set counts as one, and a confederation as none.",
 		newTest: onAttributes(addNumbers(math.MaxUint16),
@@ -144,18 +149,19 @@ var Keys = []Key{
 	},
 	{
 		Name: "prefixes", Flag: "prefix", Identifies: true, eachValue: userinput.EachPrefix,
-		Doc:     "These prefixes or more specific ones. A bare address is a /32 or /128.",
-		newTest: onNLRI((*prefixSet).add, func(v *prefixSet, r event.Route) bool { return v.covers(r.NLRI.Prefix()) }),
+		Doc: "These prefixes or more specific ones, or ranges such as 10.0.0.0/8^16-20 or 10.0.0.0/8 le 24. " +
+			"A bare address is a /32 or /128.",
+		newTest: onNLRI((*rangeSet).add, func(v *rangeSet, r event.Route) bool { return v.covers(r.NLRI.Prefix()) }),
 	},
 	{
 		Name: "inner_prefixes", Flag: "inner-prefix", Identifies: true, eachValue: userinput.EachPrefix,
 		Doc:     "Like prefixes, and also matches the addresses and prefixes inside EVPN, FlowSpec and BGP-LS routes.",
-		newTest: onNLRI((*prefixSet).add, coversInnerPrefix),
+		newTest: onNLRI((*rangeSet).add, coversInnerPrefix),
 	},
 	{
 		Name: "covering", Flag: "covering", Identifies: true, eachValue: userinput.EachPrefix,
 		Doc:     "Addresses or prefixes. It matches the routes that contain one: the same prefix or a less specific one.",
-		newTest: onNLRI((*prefixSet).add, func(v *prefixSet, r event.Route) bool { return v.hasAnyWithin(r.NLRI.Prefix()) }),
+		newTest: onNLRI((*prefixSet).addSingle, func(v *prefixSet, r event.Route) bool { return v.hasAnyWithin(r.NLRI.Prefix()) }),
 	},
 	{
 		Name: "prefix_lengths", Flag: "prefix-length", Identifies: true, eachValue: eachNumberRange,

@@ -64,7 +64,7 @@ func hasPrefixLength(lengths *numberSet, route event.Route) bool {
 	return prefix.IsValid() && lengths.has(uint32(prefix.Bits()))
 }
 
-func coversInnerPrefix(prefixes *prefixSet, route event.Route) bool {
+func coversInnerPrefix(prefixes *rangeSet, route event.Route) bool {
 	if rare := route.Rare(); rare != nil && rare.NLRI != nil {
 		inner := rare.NLRI.InnerPrefixes()
 		return prefixes.covers(inner[0]) || prefixes.covers(inner[1])

@@ -9,7 +9,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 )
 
-// rangeSet holds ranges of prefixes. It has none if its key is not set.
+// rangeSet holds ranges of prefixes.
 type rangeSet struct {
 	// whole has the prefixes that stand for every more specific one too, which one look-up settles.
 	whole prefixSet
@@ -17,16 +17,13 @@ type rangeSet struct {
 	bounded *bart.Table[userinput.LengthSet]
 }
 
-func (s *rangeSet) isSet() bool { return s.whole.isSet() || s.bounded != nil }
-
 func (s *rangeSet) add(value string) error {
 	r, err := userinput.ParsePrefixRange(value)
 	if err != nil {
 		return err
 	}
 	if r.IsWhole() {
-		s.whole.add(r.Prefix)
-		return nil
+		return s.whole.insert(r.Prefix, nil)
 	}
 	if s.bounded == nil {
 		s.bounded = new(bart.Table[userinput.LengthSet])
@@ -38,7 +35,7 @@ func (s *rangeSet) add(value string) error {
 
 // covers reports whether a prefix is in any of the ranges.
 func (s *rangeSet) covers(prefix netip.Prefix) bool {
-	if s.whole.isSet() && s.whole.covers(prefix) {
+	if s.whole.covers(prefix) {
 		return true
 	}
 	if s.bounded == nil {

@@ -106,7 +106,7 @@ func (s *prefixSet) contains(addr netip.Addr) bool {
 	return addr.IsValid() && s.prefixes.Contains(addr.Unmap())
 }
 
-func (s *prefixSet) add(text string) error { return s.insert(userinput.Prefix(text)) }
+func (s *prefixSet) addSingle(text string) error { return s.insert(singlePrefix(text)) }
 
 func (s *prefixSet) addNetwork(text string) error { return s.insert(userinput.Network(text)) }
 
