@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"hash/maphash"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -27,6 +28,18 @@ func CheckRare(r io.Reader, tables ...Table) error {
 		return withoutPeer(u, s)
 	}))
 }
+
+// CheckRarePaths is [Check] for the routes that match [RarePaths] alone. It finds them by their numbers, with no expression.
+func CheckRarePaths(r io.Reader, tables ...Table) error {
+	return check(r, parseAnnouncement, expect(tables, func(u *update, s summary) summary {
+		if !slices.ContainsFunc(u.path[:len(u.path)-1], isRareTransit) {
+			return summary{}
+		}
+		return withoutPeer(u, s)
+	}))
+}
+
+func isRareTransit(asn uint32) bool { return asn == 129 || asn == 3377 }
 
 // CheckPmbmpd is [Check] for the JSON message log of pmacct's pmbmpd.
 func CheckPmbmpd(r io.Reader, tables ...Table) error {

@@ -12,6 +12,9 @@ import (
 // RareCommunity is on exactly Routes/100 routes of a table, rounded down.
 const RareCommunity = "64496:100"
 
+// RarePaths is an AS path expression that matches about one route in a hundred.
+const RarePaths = "_(129|3377)_[0-9]+"
+
 // Dialect is the BMP version and TLV numbering of a table.
 type Dialect int
 

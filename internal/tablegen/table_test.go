@@ -111,6 +111,17 @@ func TestBothShapesHoldTheSameRoutes(t *testing.T) {
 	assert.Equal(t, single, packed)
 }
 
+func TestAboutOneRouteInAHundredHasARarePath(t *testing.T) {
+	const routes = 200_000
+	rare := 0
+	for u := range (Table{Routes: routes, Packed: true}).updates() {
+		if slices.ContainsFunc(u.path[:len(u.path)-1], isRareTransit) {
+			rare += len(u.routes)
+		}
+	}
+	assert.InEpsilon(t, routes/100, rare, 0.2)
+}
+
 func TestTablesOfEverySmallSizeHaveTheirRareRoutes(t *testing.T) {
 	for routes := range 1000 {
 		table := Table{Routes: routes, Seed: uint64(routes), Packed: true}

@@ -36,6 +36,8 @@ const (
 	stepOnBody     = `pipeline.processors=[{mapping: 'root = if this.action == "withdraw" { deleted() }'}]`
 )
 
+const keepRarePaths = `input.bmp.filter.as_paths=["` + tablegen.RarePaths + `"]`
+
 // keepRare has the fields that the check of a route needs. --set would split a list at its commas.
 var keepRare = []string{
 	"input.bmp.payload=structured",
@@ -90,6 +92,16 @@ var scenarios = slices.Concat([]scenario{
 		name: "filter", title: "A `filter` that keeps 1%", peer: "pmbmpd-packed",
 		measure: toFile(packed, shipped(`input.bmp.filter.communities=["`+tablegen.RareCommunity+`"]`), tablegen.CheckRare),
 		targets: []target{rateAtLeast(25, "pmbmpd-packed")},
+	},
+	{
+		name: "as-path", title: "An AS path expression that keeps 1%", peer: "pmbmpd-packed",
+		measure: toFile(packed, shipped(keepRarePaths), tablegen.CheckRarePaths),
+		targets: []target{rateAtLeast(50, "pmbmpd-packed")},
+	},
+	{
+		name: "as-path-single", title: "The same, one route per UPDATE", peer: "pmbmpd-single",
+		measure: toFile(single, shipped(keepRarePaths), tablegen.CheckRarePaths),
+		targets: []target{rateAtLeast(50, "pmbmpd-single")},
 	},
 	{
 		name: "bloblang-metadata", title: "Bloblang on metadata", peer: "pmbmpd-packed",
