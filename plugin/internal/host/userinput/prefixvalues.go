@@ -69,7 +69,7 @@ func eachPrefixOfFile(path string, add func(value string) error) error {
 // isTableOfPrefixes reports whether [ReadPrefixFile] can read a file that starts like a router's list.
 // It takes a first line such as "prefixes = [" for a heading, and such a file keeps that meaning.
 func isTableOfPrefixes(path string, raw []string) bool {
-	if findHeading(cleanLines(raw[:min(len(raw), maxLinesBeforeHeading)])) == nil {
+	if findHeading(cleanLines(raw)) == nil {
 		return false
 	}
 	_, err := parsePrefixFile(path, slices.Clone(raw), false)

@@ -42,7 +42,7 @@ func (s *pathExpressions) add(value string) error {
 		err = errors.New("no path can match it. A path looks like 64500 4200000000 {64501,64502}, and | stands between alternatives")
 	}
 	if err != nil {
-		return fmt.Errorf("the AS path expression `%s` is refused: %w", value, err)
+		return fmt.Errorf("the AS path expression %#q is refused: %w", value, err)
 	}
 	s.count++
 	s.automata = appendMerged(s.automata, compiled)
