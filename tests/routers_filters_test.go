@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net"
 	"net/netip"
+	"net/url"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -75,12 +76,12 @@ func comparedUpdates() (updates [][]byte) {
 	return updates
 }
 
-// A filterLab has the same routes in FRR and in a capture. The test itself is FRR's neighbour, and an
+// A filterLab has the same routes in FRR and in a looking glass. The test itself is FRR's neighbour, and an
 // internal one, since only that may send the empty path and the segments of a confederation.
 type filterLab struct {
 	t          *testing.T
 	vtysh, dir string
-	capture    string
+	glass      string
 }
 
 func newFilterLab(t *testing.T, lists string) *filterLab {
@@ -101,8 +102,8 @@ router bgp 64500
 	require.NoError(t, err)
 	require.NoError(t, free.Close())
 	harness.Start(t, exec.Command(bgpd, "--no_zebra", "--skip_runas", "--config_file", config,
-		"--pid_file", filepath.Join(lab.dir, "pid"), "--socket", filepath.Join(lab.dir, "zebra"), "--vty_socket", lab.dir, "--vty_port", "0",
-		"--listenon", "127.0.0.1", "--bgp_port", fmt.Sprint(free.Addr().(*net.TCPAddr).Port)))
+		"--pid_file", filepath.Join(lab.dir, "pid"), "--socket", filepath.Join(lab.dir, "zebra"), "--vty_socket", lab.dir,
+		"--vty_port", "0", "--listenon", "127.0.0.1", "--bgp_port", fmt.Sprint(free.Addr().(*net.TCPAddr).Port)))
 
 	updates := comparedUpdates()
 	lab.announce(free.Addr().String(), updates)
@@ -110,7 +111,7 @@ router bgp 64500
 	for _, update := range updates {
 		capture = append(capture, Neighbor.Routes(update)...)
 	}
-	lab.capture = testenv.WriteFile(t, "routes.bmp", string(capture))
+	_, lab.glass = startServe(t, nil, testenv.WriteFile(t, "routes.bmp", string(capture)))
 	return lab
 }
 
@@ -156,16 +157,30 @@ func (l *filterLab) shown(filter string, families ...string) (prefixes []string)
 	return prefixes
 }
 
-// compare requires that a flag keeps just what FRR has shown, which must be some routes and not all.
-func (l *filterLab) compare(shown []string, flag, value string) {
+// compareValue asks the API for the routes that a value of a filter key keeps.
+func (l *filterLab) compareValue(shown []string, key, value string) {
 	l.t.Helper()
-	assert.NotEmpty(l.t, shown, value)
-	assert.Less(l.t, len(shown), len(comparedPrefixes), value)
+	query := url.Values{key: {value}, "format": {"jsonl"}}
+	l.compare(shown, value, strings.Split(strings.TrimSpace(askGlass(l.t, l.glass+"api/v1/routes?"+query.Encode())), "\n"))
+}
+
+// compareList asks the routes command for the routes that a file keeps.
+func (l *filterLab) compareList(shown []string, flag, list string) {
+	l.t.Helper()
+	file := "@" + testenv.WriteFile(l.t, "list.txt", list)
+	l.compare(shown, list, connectBMP(l.t, "routes", "--server", l.glass, "--output", "json", flag, file))
+}
+
+// compare requires that the records have just what FRR has shown, which must be some routes and not all.
+func (l *filterLab) compare(shown []string, what string, records []string) {
+	l.t.Helper()
+	assert.NotEmpty(l.t, shown, what)
+	assert.Less(l.t, len(shown), len(comparedPrefixes), what)
 	var kept []string
-	for _, record := range connectBMP(l.t, "decode", "--output", "json", flag, value, l.capture) {
+	for _, record := range records {
 		kept = append(kept, gjson.Get(record, "prefix").Str)
 	}
-	assert.ElementsMatch(l.t, shown, kept, "%s %s", flag, value)
+	assert.ElementsMatch(l.t, shown, kept, what)
 }
 
 func TestPathExpressionsAgreeWithFRR(t *testing.T) {
@@ -176,13 +191,13 @@ bgp as-path access-list L seq 10 permit ^\(65001\) \(65002\) 64500$
 bgp as-path access-list L seq 15 permit ^\{64502\}  \{64501\} 701$
 `
 	lab := newFilterLab(t, list)
-	lab.compare(lab.shown("filter-list L", "ipv4", "ipv6"), "--as-path", "@"+testenv.WriteFile(t, "paths.txt", list))
+	lab.compareList(lab.shown("filter-list L", "ipv4", "ipv6"), "--as-path", list)
 	for _, expression := range []string{
 		`^$`, `701`, `_701_`, `_701$`, `^701_`, `_(701|3356)_[0-9]+$`, `^64500(_[0-9]+){1,2}$`, `^[0-9]+_[0-9]+$`, `^(64500_){3}`,
 		`_4200000000$|^65536_`, `_65546_`, `\{701,3356,64502\}$`, `_701_$`, `__701`, `_65001_`, `_65002_`, `^\[65001,65002\]_`, `[](]`,
 		`^[^({[]*$`, `^(_64500)+?_701`, `^.{3,9}$`, `^(|64500_)701$`,
 	} {
-		lab.compare(lab.shown("regexp "+expression, "ipv4", "ipv6"), "--as-path", expression)
+		lab.compareValue(lab.shown("regexp "+expression, "ipv4", "ipv6"), "as_paths", expression)
 	}
 }
 
@@ -235,9 +250,9 @@ ipv6 prefix-list BOGONS permit any
 	lab := newFilterLab(t, config)
 	for i, pair := range ranges {
 		_, family := wordsFor(pair[1])
-		lab.compare(lab.shown(fmt.Sprint("prefix-list R", i), family), "--prefix", pair[0])
+		lab.compareValue(lab.shown(fmt.Sprint("prefix-list R", i), family), "prefixes", pair[0])
 	}
 	for name, list := range lists {
-		lab.compare(lab.shown("prefix-list "+name, "ipv4", "ipv6"), "--prefix", "@"+testenv.WriteFile(t, "list.txt", list))
+		lab.compareList(lab.shown("prefix-list "+name, "ipv4", "ipv6"), "--prefix", list)
 	}
 }

@@ -72,7 +72,7 @@ func expressionOnLine(line string) (string, error) {
 	line = strings.Trim(line, ` "`)
 	if entry := accessListLine.FindStringSubmatch(line); entry != nil {
 		if entry[1] == "deny" {
-			return "", errors.New("deny is not supported in a list of AS paths; give what it denies to --not-as-path, or to as_paths under not")
+			return "", errors.New("deny is not supported here; give what it denies to --not-as-path, or to as_paths under not")
 		}
 		return strings.Trim(entry[2], `"`), nil
 	}

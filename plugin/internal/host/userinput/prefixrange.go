@@ -147,7 +147,8 @@ func (r PrefixRange) check(text string) error {
 	if whole.Min <= r.Min && r.Min <= r.Max && r.Max <= whole.Max {
 		return nil
 	}
-	return fmt.Errorf("%q has lengths from %d to %d, but they must be in order, and from %d to %d", text, r.Min, r.Max, whole.Min, whole.Max)
+	return fmt.Errorf("%q has lengths from %d to %d, but they must be in order, and from %d to %d",
+		text, r.Min, r.Max, whole.Min, whole.Max)
 }
 
 // attachBounds gives the words of each range back to its prefix, in a list that was split at spaces.

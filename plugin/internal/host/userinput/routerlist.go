@@ -37,13 +37,15 @@ var listFormats = []listFormat{
 // formatOf returns nil for a file that is no router's list.
 func formatOf(raw []string) *listFormat {
 	for i := range raw {
-		for _, line := range cleanLines(raw[i : i+1]) {
-			known := slices.IndexFunc(listFormats, func(f listFormat) bool { return f.start.MatchString(line.Text) })
-			if known < 0 {
-				return nil
-			}
-			return &listFormats[known]
+		lines := cleanLines(raw[i : i+1])
+		if len(lines) == 0 {
+			continue
 		}
+		known := slices.IndexFunc(listFormats, func(f listFormat) bool { return f.start.MatchString(lines[0].Text) })
+		if known < 0 {
+			return nil
+		}
+		return &listFormats[known]
 	}
 	return nil
 }

@@ -14,6 +14,9 @@ const (
 	maxComparisons = 100_000_000
 )
 
+var errTooManyPermits = fmt.Errorf("the lists are too large: without what they deny, they need more than %d ranges or %d comparisons",
+	maxPermits, maxComparisons)
+
 // A subtraction takes out of each permit what earlier rules deny. The permits that are left mean the same in any order.
 type subtraction struct {
 	permits     []rule
@@ -46,8 +49,7 @@ func (s *subtraction) addList(list routerList) error {
 		}
 		s.permit(r.Prefix, lengths, inside, r.line)
 		if s.isPastLimit() {
-			return atLine(r.line, fmt.Errorf("the lists are too large: without what they deny, they need more than %d ranges or %d comparisons",
-				maxPermits, maxComparisons))
+			return atLine(r.line, errTooManyPermits)
 		}
 	}
 	return nil

@@ -59,7 +59,8 @@ func (r *junosReader) take(s statement) error {
 	case r.isIn("from") && words[0] == "route-filter" && len(words) > 1:
 		return r.addRouteFilter(words[1:], s.line)
 	}
-	return fmt.Errorf("%.100q is not part of a prefix-list, a route-filter-list or a policy that has only route filters", s.text+string(s.end))
+	return fmt.Errorf("%.100q is not part of a prefix-list, a route-filter-list or a policy that has only route filters",
+		s.text+string(s.end))
 }
 
 func (r *junosReader) isIn(block string) bool {

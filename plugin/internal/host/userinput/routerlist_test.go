@@ -52,8 +52,9 @@ func TestListsAsPeopleWriteThem(t *testing.T) {
 			"10.0.0.0/8^8 10.0.0.0/8^10 10.128.0.0/9^9",
 		"ip prefix-list A description ours\nip prefix-list A deny any\nip prefix-list B permit 10.0.0.0/8 eq 9": "10.0.0.0/8^9",
 		"ipv6 prefix-list A permit any\nipv6 prefix-list A deny ::/0":                                           "::/0^0-128",
-		"# ours\ndefine A =\n[ 10.0.0.0/8+, # all\n11.0.0.0/8{9, 10} ];":                                        "10.0.0.0/8^8-32 11.0.0.0/8^9-10",
-		"{\n\"A\": [{\"prefix\": \"10.0.0.0/8\"}], \"B\": []}":                                                  "10.0.0.0/8^8",
+		"# ours\ndefine A =\n[ 10.0.0.0/8+, # all\n11.0.0.0/8{9, 10} ];": "" +
+			"10.0.0.0/8^8-32 11.0.0.0/8^9-10",
+		"{\n\"A\": [{\"prefix\": \"10.0.0.0/8\"}], \"B\": []}": "10.0.0.0/8^8",
 		// Junos tries only the longest prefix that covers a route, so 10.0.0.0/10 does not match.
 		"route-filter-list A { 10.0.0.0/8 upto /10; 10.0.0.0/9 exact; }":          "10.0.0.0/9^9 10.0.0.0/8^8 10.128.0.0/9^9-10",
 		"route-filter-list A { 10.0.0.0/8 upto /9 reject; 10.0.0.0/8 longer; }":   "10.0.0.0/8^10-32",
