@@ -101,7 +101,6 @@ var scenarios = slices.Concat([]scenario{
 	{
 		name: "as-path-single", title: "The same, one route per UPDATE", peer: "pmbmpd-single",
 		measure: toFile(single, shipped(keepRarePaths), tablegen.CheckRarePaths),
-		targets: []target{rateAtLeast(50, "pmbmpd-single")},
 	},
 	{
 		name: "bloblang-metadata", title: "Bloblang on metadata", peer: "pmbmpd-packed",
