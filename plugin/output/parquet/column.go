@@ -1,6 +1,10 @@
 package parquet
 
-import "github.com/parquet-go/parquet-go/encoding"
+import (
+	"bytes"
+
+	"github.com/parquet-go/parquet-go/encoding"
+)
 
 // A valueList has values of one type, as parquet-go lays them out in memory.
 type valueList struct {
@@ -23,6 +27,12 @@ func (l *valueList) bounds(i int) (start, end int) {
 	return i * l.typ.width, (i + 1) * l.typ.width
 }
 
+// at returns the bytes of a value.
+func (l *valueList) at(i int) []byte {
+	start, end := l.bounds(i)
+	return l.data[start:end]
+}
+
 // extend takes data that has one more value at its end.
 func (l *valueList) extend(data []byte) {
 	l.data = data
@@ -34,8 +44,7 @@ func (l *valueList) extend(data []byte) {
 
 // addFrom appends a value of another list.
 func (l *valueList) addFrom(other *valueList, i int) {
-	start, end := other.bounds(i)
-	l.extend(append(l.data, other.data[start:end]...))
+	l.extend(append(l.data, other.at(i)...))
 }
 
 // truncate keeps only the first count values.
@@ -83,6 +92,22 @@ func (c *column) add(value []byte) bool {
 		c.parsed.extend(data)
 	}
 	return ok
+}
+
+// addDistinct is like add, but also refuses a value that an occurrence from the index first on has.
+func (c *column) addDistinct(value []byte, first int) bool {
+	count := len(c.order)
+	if !c.add(value) {
+		return false
+	}
+	added := c.parsed.at(c.parsed.count - 1)
+	for _, i := range c.order[first:count] {
+		if bytes.Equal(c.parsed.at(int(i)), added) {
+			c.truncate(count)
+			return false
+		}
+	}
+	return true
 }
 
 // truncate keeps only the first count occurrences.

@@ -79,6 +79,9 @@ func (s *columnSet) storeValue(first token, n *node, owner int32) (leftover []by
 	if first.is('[') && n.isList {
 		return s.storeArray(first, n, n.addOccurrence(owner))
 	}
+	if first.is('{') && n.isMap {
+		return s.storeMap(first, n, n.addOccurrence(owner))
+	}
 	if first.is('{') && n.childByName != nil {
 		return s.storeObject(n, n.addOccurrence(owner))
 	}
@@ -90,9 +93,7 @@ func (s *columnSet) storeValue(first token, n *node, owner int32) (leftover []by
 		n.addOccurrence(owner)
 		return nil
 	}
-	if s.extra == nil && s.rowErr == nil {
-		s.rowErr = fmt.Errorf("expected %s, not %.40q", n.accepts(), value)
-	}
+	s.noteMismatch(n.accepts(), value)
 	return value
 }
 
@@ -101,7 +102,7 @@ func (s *columnSet) storeValue(first token, n *node, owner int32) (leftover []by
 func (s *columnSet) storeObject(n *node, occurrence int32) (leftover []byte) {
 	guess := &n.likelyFirstChild
 	for key, found := s.tokens.firstMember('}'); found; key, found = s.tokens.nextMember('}') {
-		if len(key) < len(`""`) || key[0] != '"' {
+		if !key.isString() {
 			s.tokens.fail()
 			return nil
 		}
@@ -195,6 +196,44 @@ func (s *columnSet) storeArray(opening token, n *node, occurrence int32) (leftov
 		return nil
 	}
 	return s.tokens.span(opening)
+}
+
+// storeMap stores the object that starts with the token opening in the map n.
+// If a part of it is left over, it returns the whole object.
+func (s *columnSet) storeMap(opening token, n *node, occurrence int32) (leftover []byte) {
+	entry := n.children[0]
+	keys, values := entry.children[0], entry.children[1]
+	firstEntry := len(entry.owners)
+	storedAll := true
+	for key, found := s.tokens.firstMember('}'); found; key, found = s.tokens.nextMember('}') {
+		if !key.isString() || !s.tokens.next().is(':') {
+			s.tokens.fail()
+			return nil
+		}
+		// DuckDB refuses to read a map that has a key twice.
+		if !keys.column.addDistinct(key, firstEntry) {
+			s.tokens.value(s.tokens.next())
+			s.noteMismatch("a new key in UTF-8", key)
+			storedAll = false
+			continue
+		}
+		index := entry.addOccurrence(occurrence)
+		keys.addOccurrence(index)
+		if s.storeValue(s.tokens.next(), values, index) != nil {
+			storedAll = false
+		}
+	}
+	if storedAll {
+		return nil
+	}
+	return s.tokens.span(opening)
+}
+
+// noteMismatch makes a text that does not fit the row's error, unless the column extra will take it.
+func (s *columnSet) noteMismatch(expected string, text []byte) {
+	if s.extra == nil && s.rowErr == nil {
+		s.rowErr = fmt.Errorf("expected %s, not %.40q", expected, text)
+	}
 }
 
 // checkRequired notes an error if an occurrence of n lacks a required child.

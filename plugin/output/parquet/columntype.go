@@ -36,6 +36,8 @@ var (
 	typeEnum    = &columnType{parquet.Enum().Type(), "a UTF-8 string", 0, parseString}
 	typeJSON    = &columnType{parquet.JSON().Type(), "JSON in UTF-8", 0, parseJSON}
 	typeUUID    = &columnType{parquet.UUID().Type(), "a UUID", 16, parseUUID}
+	// typeTextMap is not the type of a leaf. It asks newNode for a MAP.
+	typeTextMap = &columnType{}
 )
 
 func parseBoolean(dst, value []byte) ([]byte, bool) {

@@ -26,6 +26,9 @@ func addToSchema(meta *format.FileMetaData, n *node) {
 	if n.isList {
 		typ = parquet.List(parquet.Group{}).Type()
 	}
+	if n.isMap {
+		typ = parquet.Map(parquet.String(), parquet.String()).Type()
+	}
 	if n.column == nil {
 		element.NumChildren.Set(int32(len(n.children)))
 	} else {

@@ -46,6 +46,8 @@ func libraryNode(n *node) parquet.Node {
 		result = parquet.Leaf(n.column.typ.Type)
 	case n.isList:
 		result = parquet.List(libraryNode(n.children[0].children[0]))
+	case n.isMap:
+		result = parquet.Map(parquet.String(), parquet.Optional(parquet.String()))
 	default:
 		result = libraryGroup(n)
 	}

@@ -17,6 +17,7 @@ type node struct {
 	children   []*node
 	column     *column // Only a leaf has a column.
 	isList     bool    // The node is a LIST, whose only grandchild is its element.
+	isMap      bool    // The node is a MAP, whose two grandchildren are its key and its value.
 
 	// owners has an entry for each occurrence of the node: the index of the
 	// occurrence of its parent that holds it.
@@ -35,6 +36,14 @@ func newLeaf(name string, typ *columnType) *node {
 	return &node{name: name, repetition: format.Optional, column: newColumn(typ)}
 }
 
+// newNode returns a leaf of a type, or the MAP that typeTextMap stands for.
+func newNode(name string, typ *columnType) *node {
+	if typ == typeTextMap {
+		return newTextMap(name)
+	}
+	return newLeaf(name, typ)
+}
+
 func newGroup(name string, children ...*node) *node {
 	n := &node{name: name, repetition: format.Optional, children: children, childByName: map[string]*node{}}
 	for _, child := range children {
@@ -49,6 +58,14 @@ func listOf(element *node) *node {
 	list := &node{name: element.name, repetition: format.Optional, children: []*node{entry}, isList: true}
 	element.name = "element"
 	return list
+}
+
+// newTextMap returns the standard three-level MAP, from strings to strings.
+func newTextMap(name string) *node {
+	key := newLeaf("key", typeString)
+	key.repetition = format.Required
+	entry := &node{name: "key_value", repetition: format.Repeated, children: []*node{key, newLeaf("value", typeString)}}
+	return &node{name: name, repetition: format.Optional, children: []*node{entry}, isMap: true}
 }
 
 // addOccurrence notes an occurrence and returns its index.

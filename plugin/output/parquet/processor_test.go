@@ -116,6 +116,12 @@ func randomValue(r *rand.Rand, key record.Key, density float64) any {
 	switch key.Kind {
 	case record.Object:
 		return randomObject(r, key.Keys, max(density, 0.5))
+	case record.TextMap:
+		texts := map[string]any{}
+		for range r.IntN(4) {
+			texts[[]string{"site", "as_name", "größe", "2"}[r.IntN(4)]] = randomValue(r, record.Key{Kind: record.Text}, density)
+		}
+		return texts
 	case record.Bool:
 		return r.IntN(2) == 0
 	case record.Integer:
@@ -227,7 +233,9 @@ func TestWhatFitsNoColumnGoesToExtra(t *testing.T) {
 func FuzzColumnSet(f *testing.F) {
 	f.Add([]byte(`{"a":1,"b":[{"c":"x","d":[0.5,null]},{}]}`))
 	f.Add([]byte(`{"b":[{"x":[{}]},null,2,{"c":"\ud800\\"}],"a":1,"a":1e9}`))
+	f.Add([]byte(`{"m":{"a":"x","b":null,"\u0061":"y","c":[1]}}`))
 	keys := []record.Key{
+		{Name: "m", Kind: record.TextMap},
 		{Name: "a", Kind: record.Integer},
 		{Name: "b", Kind: record.Object, List: true, Keys: []record.Key{
 			{Name: "c", Kind: record.String}, {Name: "d", Kind: record.Float, List: true},

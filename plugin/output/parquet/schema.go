@@ -46,7 +46,7 @@ func recordNodes(keys []record.Key) []*node {
 		if key.Kind == record.Object {
 			nodes[i] = newGroup(key.Name, recordNodes(key.Keys)...)
 		} else {
-			nodes[i] = newLeaf(key.Name, recordType(key.Kind))
+			nodes[i] = newNode(key.Name, recordType(key.Kind))
 		}
 		if key.List {
 			nodes[i] = listOf(nodes[i])
@@ -57,6 +57,8 @@ func recordNodes(keys []record.Key) []*node {
 
 func recordType(kind record.Kind) *columnType {
 	switch kind {
+	case record.TextMap:
+		return typeTextMap
 	case record.Bool:
 		return typeBoolean
 	case record.Integer:
@@ -77,7 +79,7 @@ func namedTypes(unit parquet.TimeUnit) map[string]*columnType {
 	return map[string]*columnType{
 		"BOOLEAN": typeBoolean, "INT32": typeInt32, "INT64": typeInt64, "FLOAT": typeFloat, "DOUBLE": typeDouble,
 		"BYTE_ARRAY": typeBytes, "UTF8": typeString, "ENUM": typeEnum, "JSON": typeJSON, "BSON": typeBSON,
-		"UUID": typeUUID, "TIMESTAMP": timestampType(unit, false),
+		"UUID": typeUUID, "TIMESTAMP": timestampType(unit, false), "MAP": typeTextMap,
 	}
 }
 
@@ -86,7 +88,8 @@ func schemaField() *service.ConfigField {
 		service.NewStringField(fieldName).Description("The name of the column, and of the key that fills it."),
 		configreader.ChoiceField(fieldType, configreader.Names(namedTypes(parquet.Nanosecond))...).
 			Description("The type of a column that has no `fields`. "+
-				"`TIMESTAMP` takes a Bloblang timestamp or an RFC 3339 string, and `JSON` any value.").
+				"`TIMESTAMP` takes a Bloblang timestamp or an RFC 3339 string, "+
+				"`MAP` an object of strings such as `tags`, and `JSON` any value.").
 			Optional(),
 		service.NewBoolField(fieldRepeated).
 			Description("Set this if the key holds an array, which is written as a `LIST`. Such a key may be absent.").
@@ -162,7 +165,7 @@ func configuredNodes(specs []columnSpec) []*node {
 		if spec.typ == nil {
 			nodes[i] = newGroup(spec.name, configuredNodes(spec.fields)...)
 		} else {
-			nodes[i] = newLeaf(spec.name, spec.typ)
+			nodes[i] = newNode(spec.name, spec.typ)
 		}
 		if spec.repeated {
 			nodes[i] = listOf(nodes[i])

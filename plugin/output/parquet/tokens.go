@@ -8,6 +8,8 @@ type token []byte
 
 func (t token) is(c byte) bool { return len(t) == 1 && t[0] == c }
 
+func (t token) isString() bool { return len(t) >= len(`""`) && t[0] == '"' }
+
 // A tokenReader cuts JSON into tokens and checks the punctuation around values. Whoever takes a value
 // must check what is inside it. Unlike a parser, it can be told to skip text that is known already.
 type tokenReader struct {
