@@ -13,6 +13,9 @@ declare namespace API {
 
 	type RIB = 'adj_rib_in_pre' | 'adj_rib_in_post' | 'loc_rib' | 'adj_rib_out_pre' | 'adj_rib_out_post';
 
+	/** Tags have names and values that the user chose. */
+	type Tags = Record<string, string>;
+
 	/** Answers has the answer of each path. */
 	interface Answers {
 		status: Status;
@@ -35,6 +38,7 @@ declare namespace API {
 		behind_seconds: number;
 		limits: {query_seconds: number};
 		rpki?: RPKIStatus;
+		tag_names?: string[];
 		incomplete?: Gap[];
 	}
 
@@ -90,6 +94,7 @@ declare namespace API {
 		peers_up: number;
 		peers_down: number;
 		routes: number;
+		tags?: Tags;
 	}
 
 	interface PeerName {
@@ -108,6 +113,7 @@ declare namespace API {
 	}
 
 	interface Peer extends OfPeer {
+		description?: string;
 		state: string;
 		since: Time;
 		timestamp?: Time;
@@ -117,6 +123,7 @@ declare namespace API {
 		peer_up?: PeerUp;
 		peer_down?: PeerDown;
 		stats?: Statistic[];
+		tags?: Tags;
 	}
 
 	interface View {
@@ -257,6 +264,7 @@ declare namespace API {
 		change?: string;
 		cause?: string;
 		previous?: Attributes;
+		tags?: Tags;
 	}
 
 	/** A notice is a record of one of the other types that the live view asks for. */
@@ -270,6 +278,7 @@ declare namespace API {
 		reason?: string;
 		error?: string;
 		notification?: Notification;
+		tags?: Tags;
 		action?: undefined;
 		change?: undefined;
 		cause?: undefined;

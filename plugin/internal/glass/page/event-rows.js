@@ -6,6 +6,7 @@ import {dateAndTime, timeOfDay, viewNames, words} from './format.js';
 import {notificationText} from './peer-panels.js';
 import {source} from './peer-parts.js';
 import {asPath, destination, statusBadges} from './route-parts.js';
+import {tagLinks} from './tags.js';
 import {badge, mono, muted, tableRow} from './widgets.js';
 
 /** @type {Record<string, Tone | undefined>} */
@@ -67,7 +68,7 @@ export const eventColumns = [
 	{title: 'Event', cell: eventCell},
 	{title: 'Route', cell: routeCell},
 	{title: 'Peer', cell: source},
-	{title: 'Details', class: 'wide', cell: detailCell},
+	{title: 'Details', class: 'wide', cell: record => [detailCell(record), tagLinks(record.tags)]},
 ];
 
 /** @param {API.LiveRecord} record */

@@ -2,6 +2,7 @@
 
 import {queryString} from './api.js';
 import {html} from './dom.js';
+import {filterForm} from './filter-form.js';
 import {viewDescriptions, words} from './format.js';
 import {filterableName, hasLinkLocalAddress, href, only, routerFilter, without} from './links.js';
 import {peerName, routerName} from './peer-parts.js';
@@ -55,6 +56,15 @@ function routerOption({router}) {
  * @param {API.Peer} peer
  * @returns {MenuOption}
  */
+function peerOption({peer, description}) {
+	const names = hasLinkLocalAddress(peer) ? [peer.address] : [peerName(peer), `AS${peer.asn}`, description];
+	return [names.filter(Boolean).join(' '), {peers: peer.address}];
+}
+
+/**
+ * @param {API.Peer} peer
+ * @returns {MenuOption}
+ */
 function vrfOption({peer, table}) {
 	if (table && filterableName(table)) {
 		return [table, {tables: table}];
@@ -71,8 +81,6 @@ function sourceMenus(peers, params) {
 	/** @param {API.Peer} peer */
 	const isOfRouter = ({router}) => [undefined, router.address, router.name].includes(params.routers);
 	const routerPeers = peers.filter(isOfRouter);
-	/** @type {(peer: API.Peer) => MenuOption} */
-	const peerOption = ({peer}) => [hasLinkLocalAddress(peer) ? peer.address : `${peerName(peer)} AS${peer.asn}`, {peers: peer.address}];
 	/** @type {(view: [string, string]) => MenuOption} */
 	const viewOption = ([rib, description]) => [description, {ribs: rib}];
 	/** @type {MenuOption} */
@@ -109,6 +117,7 @@ export function filterBar(place, peers, ownMenu) {
 		html('a', {class: 'chip', href: href(view, without(params, [key])), title: 'Remove this filter'}, `${words(key)}: ${value} ×`);
 	return html('div', {class: 'filters'},
 		menus.map(menu => menuControl(menu, place)),
+		filterForm(place),
 		Object.entries(others).map(removal),
 		isNarrowed(params) && link(href(view, only(params, searchKeys)), 'Clear filters'));
 }

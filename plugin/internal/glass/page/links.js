@@ -11,11 +11,28 @@ export function href(view, params = {}) {
 	return `#/${view}${queryString(params)}`;
 }
 
+/**
+ * joinValues returns one value that matches whatever any of a filter's values does.
+ * @param {string} key
+ * @param {string[]} values
+ */
+export function joinValues(key, values) {
+	return values.join(key.endsWith('as_paths') ? '|' : ',');
+}
+
+/**
+ * withOpposites adds to each key of a filter the key that drops what it matches.
+ * @param {string[]} keys
+ */
+export function withOpposites(keys) {
+	return keys.flatMap(key => [key, `not_${key}`]);
+}
+
 /** @returns {Place} */
 export function currentPlace() {
 	const [, view = '', query = ''] = location.hash.match(/^#?\/?([^?]*)\??(.*)$/) ?? [];
 	const given = new URLSearchParams(query);
-	const entries = [...given.keys()].map(key => [key, given.getAll(key).join(',')]);
+	const entries = [...given.keys()].map(key => [key, joinValues(key, given.getAll(key))]);
 	return {view, params: Object.fromEntries(entries.filter(([, value]) => value !== ''))};
 }
 

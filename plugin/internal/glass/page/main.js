@@ -2,7 +2,7 @@
 
 import {byID, fill, html, printable} from './dom.js';
 import {searchKeys} from './filters.js';
-import {currentPlace, href, without} from './links.js';
+import {currentPlace, href, withOpposites, without} from './links.js';
 import {followStatus, status} from './status.js';
 import {showLive} from './view-live.js';
 import {showOverview} from './view-overview.js';
@@ -49,7 +49,7 @@ function showNavigation(place) {
 	/** @type {[id: string, view: string, params: URLParams][]} */
 	const tabs = [
 		['nav-overview', '', {}],
-		['nav-routes', 'routes', without(query, ['changes', 'types', 'actions'])],
+		['nav-routes', 'routes', without(query, withOpposites(['changes', 'types', 'actions']))],
 		['nav-live', 'live', without(query, ['rejected', 'modified', 'limit'])],
 	];
 	for (const [id, view, params] of tabs) {

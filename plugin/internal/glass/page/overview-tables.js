@@ -6,6 +6,7 @@ import {href, routerFilter} from './links.js';
 import {invalidRoutesLink, peerLink, peerSummary, routeCountLink, routerAddress, routerName, stateBadge, vrfName} from './peer-parts.js';
 import {destination} from './route-parts.js';
 import {age} from './status.js';
+import {tagLinks} from './tags.js';
 import {link, muted, name} from './widgets.js';
 
 /** @param {API.Router | API.Peer} item */
@@ -31,9 +32,14 @@ function viewSummary(peer, view) {
 }
 
 /** @param {API.Router} router */
-function routerCell({router, description}) {
+function routerCell({router, description, tags}) {
 	const details = separated([routerAddress(router), description && name(description)], ' · ');
-	return [link(href('', {find: routerName(router)}), name(routerName(router))), html('small', {}, details)];
+	return [link(href('', {find: routerName(router)}), name(routerName(router))), html('small', {}, details), tagLinks(tags)];
+}
+
+/** @param {API.Peer} peer */
+function descriptionLine({description}) {
+	return description && html('small', {}, name(description));
 }
 
 /** @param {API.Router} router */
@@ -57,7 +63,7 @@ export const routerColumns = [
 
 /** @type {Column<API.Peer>[]} */
 export const peerColumns = [
-	{title: 'Peer', class: 'peer', cell: peerSummary},
+	{title: 'Peer', class: 'peer', cell: peer => [peerSummary(peer), descriptionLine(peer), tagLinks(peer.tags)]},
 	{title: 'Router', cell: peer => name(routerName(peer.router))},
 	{title: 'State', class: 'wide', cell: stateCell},
 	{title: 'Routes held, of the router’s count', class: 'wide',
@@ -72,8 +78,13 @@ export const flappingPrefixColumns = [
 	{title: 'Last', class: 'number', cell: entry => age(entry.last)},
 ];
 
+/** @param {API.Peer} peer */
+function flappingPeerCell(peer) {
+	return [peerLink(peer), muted(' · ', separated([name(routerName(peer.router)), vrfName(peer)], ' · ')), descriptionLine(peer)];
+}
+
 /** @type {Column<API.Peer>[]} */
 export const flappingPeerColumns = [
-	{title: 'Peer', cell: peer => [peerLink(peer), muted(' · ', separated([name(routerName(peer.router)), vrfName(peer)], ' · '))]},
+	{title: 'Peer', cell: flappingPeerCell},
 	{title: 'Changes', class: 'number', cell: peer => number(peer.changes)},
 ];

@@ -6,6 +6,7 @@ import {href} from './links.js';
 import {invalidRoutesLink, routeCountLink, routerAddress, routerName, stateBadge, states} from './peer-parts.js';
 import {searchLink} from './route-parts.js';
 import {age} from './status.js';
+import {tagLinks} from './tags.js';
 import {empty, facts, link, mono, muted, panel, table} from './widgets.js';
 
 /** @param {unknown} value */
@@ -29,6 +30,7 @@ export function sessionPanel(entry) {
 		['peer’s end', remotePort > 0 && mono(`${peer.address} port ${remotePort}`)],
 		['labels', text(up.admin_labels)],
 		['messages', text(up.messages)],
+		['tags', tagLinks(entry.tags, Infinity)],
 		['route changes', number(entry.changes)],
 	]));
 }

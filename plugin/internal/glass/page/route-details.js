@@ -7,12 +7,13 @@ import {peerSummary, routerAddress, routerName} from './peer-parts.js';
 import {coveringROAs} from './roas.js';
 import {searchLink} from './route-parts.js';
 import {status} from './status.js';
+import {tagLinks} from './tags.js';
 import {facts, mono} from './widgets.js';
 
 // These keys are shown in another way, or say nothing about the route.
 const omittedKeys = [
 	'type', 'session', 'seq', 'part', 'received_at', 'timestamp', 'bmp_version', 'action', 'router', 'peer', 'rib', 'prefix',
-	'changed_at', 'path_status_code', 'path_status_reason_code', 'rpki_status', 'rpki_reason',
+	'changed_at', 'path_status_code', 'path_status_reason_code', 'rpki_status', 'rpki_reason', 'tags',
 ];
 
 /**
@@ -44,6 +45,7 @@ export function routeDetails(route, signal) {
 			['view', viewDescriptions[route.rib]],
 			['last changed', route.changed_at && dateAndTime(route.changed_at)],
 			...attributes,
+			['tags', tagLinks(route.tags, Infinity)],
 		]),
 		hasVerdict && coveringROAs(route, signal),
 	];

@@ -6,6 +6,7 @@ import {source} from './peer-parts.js';
 import {routeDetails} from './route-details.js';
 import {asPath, destination, destinationKey, statusBadges} from './route-parts.js';
 import {age} from './status.js';
+import {tagLinks} from './tags.js';
 import {table, tableRow} from './widgets.js';
 
 /** @param {API.Route} route */
@@ -18,7 +19,7 @@ function viewCell(route) {
 function pathCell(route) {
 	const attributes = [['via', route.next_hop], ['pref', route.local_pref], ['MED', route.med]];
 	const known = attributes.filter(([, value]) => value !== undefined);
-	return [asPath(route), html('small', {}, known.map(pair => pair.join('\u00a0')).join(' · '))];
+	return [asPath(route), html('small', {}, known.map(pair => pair.join('\u00a0')).join(' · ')), tagLinks(route.tags)];
 }
 
 /**

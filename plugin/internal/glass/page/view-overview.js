@@ -9,6 +9,7 @@ import {peerDistinction, peerName, routerName, stateRank, states, worstState} fr
 import {ratePlot} from './rate-plot.js';
 import {keepFresh} from './refresh.js';
 import {status} from './status.js';
+import {tagTexts} from './tags.js';
 import {badge, empty, muted, panel, panelHead, table} from './widgets.js';
 
 const firstRouters = 8;
@@ -101,9 +102,9 @@ function activity(churn) {
 }
 
 /** @param {API.Peer} peer */
-function searchableText({router, peer, table: vrf, state, views}) {
+function searchableText({router, peer, table: vrf, state, views, description, tags}) {
 	const names = [routerName(router), router.address, peerName(peer), peerDistinction(peer), `AS${peer.asn}`, peer.distinguisher, vrf];
-	return [...names, state, ...views.map(view => view.state)].join(' ').toLowerCase();
+	return [...names, description, ...tagTexts(tags), state, ...views.map(view => view.state)].join(' ').toLowerCase();
 }
 
 /**
@@ -121,7 +122,7 @@ export async function showOverview(root, {params}, signal) {
 		id: 'find',
 		type: 'search',
 		'aria-label': 'Filter the peers',
-		placeholder: 'Filter by peer, AS, router, VRF or state',
+		placeholder: 'Filter by peer, AS, router, VRF, tag or state',
 		oninput: find,
 	});
 	finder.value = params.find ?? '';
@@ -132,7 +133,9 @@ export async function showOverview(root, {params}, signal) {
 		const terms = finder.value.toLowerCase().split(/\s+/);
 		/** @param {string} text */
 		const hasAllTerms = text => terms.every(term => text.includes(term));
-		const found = peers.filter(peer => hasAllTerms(searchableText(peer)));
+		// A whole tag is matched exactly, or else site=ams would find site=ams2 too.
+		const tagged = peers.filter(peer => tagTexts(peer.tags).includes(finder.value));
+		const found = tagged.length > 0 ? tagged : peers.filter(peer => hasAllTerms(searchableText(peer)));
 		peerList.show(found, peers.length > 0 ? 'No peer matches the filter.' : 'No router has reported a peer.');
 	}
 

@@ -32,7 +32,8 @@ function noPeer(namesakes) {
 	if (namesakes.length === 0) {
 		return notice('warn', 'The table has no such peer.', link(href(''), 'See all peers'), '.');
 	}
-	return notice('info', 'Which of these peers do you mean?', separated(namesakes.map(peerLink), ', '));
+	const choices = namesakes.map(peer => separated([peerLink(peer), peer.description && name(peer.description)]));
+	return notice('info', 'Which of these peers do you mean?', separated(choices, ', '));
 }
 
 /** @param {API.Peer} peer */
@@ -41,6 +42,7 @@ function peerSections(peer) {
 	return [
 		html('div', {class: 'heading'},
 			html('h1', {}, 'Peer ', mono(separated([peerName(peer.peer), peerDistinction(peer.peer)]))),
+			peer.description && name(peer.description),
 			stateBadge(peer.state),
 			muted(`AS${peer.peer.asn} on `, name(routerName(peer.router))),
 			html('div', {class: 'actions'},

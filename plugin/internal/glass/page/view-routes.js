@@ -6,14 +6,14 @@ import {fill, html} from './dom.js';
 import {downloadButtons} from './downloads.js';
 import {filterBar, isNarrowed, searchHeading, searchKeys} from './filters.js';
 import {counted, timeOfDay} from './format.js';
-import {href, only} from './links.js';
+import {href, only, withOpposites} from './links.js';
 import {routePager} from './pager.js';
 import {states} from './peer-parts.js';
 import {routeTable} from './route-table.js';
 import {status} from './status.js';
 import {empty, link, muted, notice, panel, panelHead} from './widgets.js';
 
-const peerKeys = ['routers', 'router_names', 'peers', 'peer_asns', 'tables', 'distinguishers'];
+const peerKeys = withOpposites(['routers', 'router_names', 'peers', 'peer_asns', 'tables', 'distinguishers']);
 
 /** @type {Menu} */
 const policyMenu = {
