@@ -8,7 +8,7 @@ import {status} from './status.js';
 
 /** @type {Choice[]} */
 const routeChoices = [
-	{label: 'AS path', key: 'as_paths', example: '_701_ or ^64500_'},
+	{label: 'AS path', key: 'as_paths', example: '_701_'},
 	{label: 'Path length', key: 'path_lengths', example: '10-255'},
 	{label: 'Origin AS', key: 'origin_asns', example: '64512-65534'},
 	{label: 'Prefix', key: 'prefixes', example: '10.0.0.0/8 le 24'},
@@ -47,7 +47,8 @@ export function filterForm({view, params}) {
 	const sense = html('select', {id: 'filter-sense', 'aria-label': 'Keep or drop what matches'},
 		html('option', {value: ''}, 'is'), html('option', {value: 'not_'}, 'is not'));
 	const input = html('input', {
-		id: 'filter-value', 'aria-label': 'Value', required: true, pattern: '.*\\S.*', autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false',
+		id: 'filter-value', 'aria-label': 'Value', required: true, pattern: '.*\\S.*',
+		autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false',
 	});
 
 	function showExample() {
@@ -64,5 +65,6 @@ export function filterForm({view, params}) {
 	}
 
 	showExample();
-	return html('form', {onsubmit: add}, html('label', {}, html('span', {}, 'Another filter'), subject), sense, input, html('button', {}, 'Add'));
+	const labelled = html('label', {}, html('span', {}, 'Another filter'), subject);
+	return html('form', {onsubmit: add}, labelled, sense, input, html('button', {}, 'Add'));
 }
