@@ -88,6 +88,10 @@ func TestBrowserTakesTypedFilters(t *testing.T) {
 	b.awaitRoutes("not meds: 0-15", 2)
 	b.addFilter("MED", "is not", "30")
 	b.awaitRoutes("not meds: 0-15,30", 1)
+	b.addFilter("AS path", "is", "^1(_[0-9]+){1,2}$")
+	b.awaitRoutes("as paths: ^1(_[0-9]+){1,2}$", 0)
+	b.addFilter("AS path", "is", "^[0-9 ]+$")
+	b.awaitRoutes("$|^[0-9 ]+$", 1)
 	b.addFilter("MED", "is", "many")
 	b.await(".notice", "many")
 }
