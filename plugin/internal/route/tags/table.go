@@ -14,11 +14,11 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 )
 
-// These limits are in the docs. They leave room for a row for each prefix of the Internet, and keep a record small.
+// These limits are in the docs. They leave room for a row for each prefix of the Internet, and for any inventory's columns.
 const (
 	maxFileBytes  = 64 << 20
 	maxLines      = 2_000_000
-	maxNames      = 64
+	maxNames      = 2048
 	maxNameBytes  = 64
 	maxValueBytes = 1 << 10
 )

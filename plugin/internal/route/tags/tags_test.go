@@ -99,7 +99,7 @@ func TestAFileReadsAlikeHoweverItWasSaved(t *testing.T) {
 
 func TestABadFileNamesTheLine(t *testing.T) {
 	var manyNames string
-	for i := range 65 {
+	for i := range 2049 {
 		manyNames += fmt.Sprint(",tag", i)
 	}
 	for content, want := range map[string]string{
@@ -119,7 +119,7 @@ func TestABadFileNamesTheLine(t *testing.T) {
 		"peer_asn,a\n1-10,x\n10-20,y":              "line 3: 10-20 overlaps the range 1-10",
 		"community,a\n174:21:00,x":                 "line 2: \"174:21:00\" looks like a community that the spreadsheet took for a time",
 		"1 ONE, US\nTWO, US":                       `line 2: "TWO," is not an AS number`,
-		"peer" + manyNames:                         "the limit is 64 names",
+		"peer" + manyNames:                         "the limit is 2048 names",
 		"peer,a\n::1," + strings.Repeat("x", 1025): "line 2: the value of a is too long",
 		"peer,a" + strings.Repeat("\n", 2_000_001): "it has too many lines",
 	} {

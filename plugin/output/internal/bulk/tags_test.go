@@ -1,6 +1,7 @@
 package bulk
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"os"
@@ -8,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/Jeffail/gabs/v2"
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -26,25 +28,28 @@ func documented(t *testing.T, pattern string) []string {
 	return match[1:]
 }
 
-func shippedTemplate(t *testing.T, name string) string {
-	template, err := os.ReadFile(testenv.Path(t, "config", name))
+func shippedTemplate(t *testing.T) string {
+	template, err := os.ReadFile(templateFile(t))
 	require.NoError(t, err)
 	return string(template)
 }
 
-// templateWithTags does to a template what the documented sed command does.
-func templateWithTags(t *testing.T, name string) string {
-	command := documented(t, `sed 's/(.*?)/(.*?)&/'`)
-	anchor, addition := command[0], command[1]
-	return strings.ReplaceAll(shippedTemplate(t, name), anchor, addition+anchor)
+// templateWith returns the shipped settings and mappings with another mapping for tags, or with none.
+func templateWith(t *testing.T, tags string) string {
+	template, err := gabs.ParseJSON([]byte(shippedTemplate(t)))
+	require.NoError(t, err)
+	const path = "template.mappings.properties.tags"
+	require.NoError(t, template.DeleteP(path))
+	if tags != "" {
+		_, err = template.SetP(json.RawMessage(tags), path)
+		require.NoError(t, err)
+	}
+	return template.Search("template").String()
 }
 
-func TestTheDocumentedCommandGivesEitherTemplateTags(t *testing.T) {
-	for _, name := range []string{"index-template.json", "data-stream-template.json"} {
-		template := templateWithTags(t, name)
-		assert.True(t, gjson.Valid(template), name)
-		assert.Equal(t, "flat_object", gjson.Get(template, "template.mappings.properties.tags.type").String(), name)
-	}
+func TestTheDocsListTheTagsThatAreIndexed(t *testing.T) {
+	listed := regexp.MustCompile(`[a-z_]+`).FindAllString(strings.Replace(documented(t, `as keywords:(.*?)\.`)[0], " and ", " ", 1), -1)
+	assert.Equal(t, usualTags, listed)
 }
 
 // findTagged returns the IDs that the documented query finds.
@@ -57,14 +62,15 @@ func (ix index) findTagged(name, value string) (ids []string) {
 	return ids
 }
 
-func TestTagsOfAnyNameAndValueAreFound(t *testing.T) {
-	ix := newIndex(t, gjson.Get(templateWithTags(t, "index-template.json"), "template").Raw, "")
+// writeManyTags requires that no tag changes the mapping, and that the usual ones are found.
+func (ix index) writeManyTags() {
+	t := ix.t
 	mappingBefore := ix.call(http.MethodGet, "/"+ix.name+"/_mapping", "").Raw
 	long := strings.Repeat("𝄞", 256)
 	batch := service.MessageBatch{
-		act("index", "date", `{"tags":{"site":"2026-01-01","rack":"7"}}`),
-		act("index", "ams", `{"tags":{"site":"ams","rack":"top","größe":"a=b, c.d"}}`),
-		act("index", "long", `{"tags":{"site":"ams","rack":"`+long+`"}}`),
+		act("index", "date", `{"tags":{"site":"2026-01-01","role":"7"}}`),
+		act("index", "ams", `{"tags":{"site":"ams","role":"top","größe":"a=b, c.d"}}`),
+		act("index", "long", `{"tags":{"site":"ams","role":"`+long+`"}}`),
 		act("index", "elsewhere", `{"tags":{"site":"AMS","uplink":"ams"}}`),
 		act("index", "untagged", `{"seq":1}`),
 	}
@@ -76,24 +82,39 @@ func TestTagsOfAnyNameAndValueAreFound(t *testing.T) {
 
 	assert.ElementsMatch(t, []string{"ams", "long"}, ix.findTagged("site", "ams"))
 	assert.Equal(t, []string{"date"}, ix.findTagged("site", "2026-01-01"))
-	assert.Equal(t, []string{"ams"}, ix.findTagged("größe", "a=b, c.d"))
-	assert.Equal(t, []string{"long"}, ix.findTagged("rack", long))
-	assert.Equal(t, []string{"2999"}, ix.findTagged("name_2999", "x"))
+	assert.Equal(t, []string{"long"}, ix.findTagged("role", long))
+}
 
+func TestOneFieldIndexesTagsOfAnyName(t *testing.T) {
+	ix := newIndex(t, templateWith(t, documented(t, `properties.tags = (.*?)'`)[0]), "")
+	ix.writeManyTags()
+	assert.Equal(t, []string{"ams"}, ix.findTagged("größe", "a=b, c.d"))
+	assert.Equal(t, []string{"2999"}, ix.findTagged("name_2999", "x"))
+}
+
+func TestTheShippedTemplateIndexesTheUsualTags(t *testing.T) {
+	ix := newIndex(t, gjson.Get(shippedTemplate(t), "template").Raw, "")
+	ix.writeManyTags()
 	counts := ix.call(http.MethodPost, "/"+ix.name+"/_search", documented(t, "### Counts by a tag.*?```json(.*?)```")[0])
 	assert.JSONEq(t, `[["ams",2],["2026-01-01",1],["AMS",1]]`, counts.Get("aggregations.sites.buckets.#.[key,doc_count]").Raw)
 }
 
-func TestAnIndexWithoutTheTypeStoresTagsAndCanGainIt(t *testing.T) {
-	const tagged = `{"tags":{"site":"ams"}}`
-	ix := newIndex(t, gjson.Get(shippedTemplate(t, "index-template.json"), "template").Raw, "")
-	require.Empty(t, write(t, ix.out, service.MessageBatch{act("index", "earlier", tagged)}))
-	assert.Equal(t, map[string]string{"earlier": tagged}, ix.sources())
-	assert.Empty(t, ix.findTagged("site", "ams"))
+// The templates of earlier releases have no mapping for tags.
+func TestAnIndexThatExistsCanGainATag(t *testing.T) {
+	const tagged = `{"tags":{"rack":"7"}}`
+	templates := map[string]string{"earlier": templateWith(t, ""), "shipped": gjson.Get(shippedTemplate(t), "template").Raw}
+	for name, template := range templates {
+		t.Run(name, func(t *testing.T) {
+			ix := newIndex(t, template, "")
+			require.Empty(t, write(t, ix.out, service.MessageBatch{act("index", "earlier", tagged)}))
+			assert.Equal(t, map[string]string{"earlier": tagged}, ix.sources())
+			assert.Empty(t, ix.findTagged("rack", "7"))
 
-	ix.call(http.MethodPut, "/"+ix.name+"/_mapping", documented(t, "_mapping` and `(.*?)`")[0])
-	require.Empty(t, write(t, ix.out, service.MessageBatch{act("index", "later", tagged)}))
-	assert.Equal(t, []string{"later"}, ix.findTagged("site", "ams"))
-	ix.call(http.MethodPost, "/"+ix.name+"/_update_by_query", "")
-	assert.ElementsMatch(t, []string{"earlier", "later"}, ix.findTagged("site", "ams"))
+			ix.call(http.MethodPut, "/"+ix.name+"/_mapping", documented(t, "_mapping` and\\s`(.*?)`")[0])
+			require.Empty(t, write(t, ix.out, service.MessageBatch{act("index", "later", tagged)}))
+			assert.Equal(t, []string{"later"}, ix.findTagged("rack", "7"))
+			ix.call(http.MethodPost, "/"+ix.name+"/_update_by_query", "")
+			assert.ElementsMatch(t, []string{"earlier", "later"}, ix.findTagged("rack", "7"))
+		})
+	}
 }

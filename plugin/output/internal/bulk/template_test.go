@@ -61,16 +61,27 @@ var mappings = map[record.Kind]mapping{
 	record.Float:   {Type: "double"},
 	record.Time:    {Type: "date_nanos"},
 	record.Address: {Type: "ip"},
+	record.TextMap: tagsMapping(),
+}
+
+// usualTags has the names of tags that the templates index. The servers share no type that holds any number of
+// names in one field, and a field for every name that comes could exhaust the limit on fields.
+var usualTags = []string{
+	"as_country", "as_name", "city", "country", "customer", "name", "owner", "pop", "provider", "region", "relation", "role", "service",
+	"site", "type",
+}
+
+func tagsMapping() mapping {
+	tags := mapping{Type: "object", Dynamic: new(false), Properties: map[string]mapping{}}
+	for _, name := range usualTags {
+		tags.Properties[name] = keyword
+	}
+	return tags
 }
 
 func objectMapping(t *testing.T, keys []record.Key) mapping {
 	object := mapping{Properties: map[string]mapping{}}
 	for _, key := range keys {
-		// The servers share no type that indexes any number of names in one field, and each refuses a template
-		// with the other's. So the user adds the type, which is possible in an existing index too.
-		if key.Kind == record.TextMap {
-			continue
-		}
 		if key.Kind == record.Object {
 			object.Properties[key.Name] = objectMapping(t, key.Keys)
 			continue
@@ -133,7 +144,7 @@ var extremes = map[record.Kind][2]string{
 	record.Hex:     {`""`, `"` + strings.Repeat("ff", 65_535) + `"`},
 	record.Prefix:  {`"::/0"`, `"::ffff:192.0.2.0/120"`},
 	record.Text:    {`"` + strings.Repeat("\uFFFD", 8191) + `"`, `"` + strings.Repeat("𝄞", 8192) + `"`},
-	record.TextMap: {`{"_":""}`, `{"größe":"` + strings.Repeat("𝄞", 256) + `"}`},
+	record.TextMap: {`{"site":""}`, `{"site":"` + strings.Repeat("𝄞", 256) + `"}`},
 	record.Bool:    {`false`, `true`},
 	record.Integer: {`0`, `9223372036854775807`},
 	record.Counter: {`0`, `18446744073709551615`},
