@@ -2,7 +2,8 @@ package bgp
 
 import (
 	"slices"
-	"strconv"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
 
 // PathAlphabet has every character that [ASPath.AppendText] writes.
@@ -39,7 +40,7 @@ func appendASNs(dst []byte, asns []uint32, separator byte) []byte {
 		if i > 0 {
 			dst = append(dst, separator)
 		}
-		dst = strconv.AppendUint(dst, uint64(asn), 10)
+		dst = wire.AppendDecimal(dst, uint64(asn))
 	}
 	return dst
 }

@@ -13,7 +13,7 @@ import (
 type Tag struct{ Name, Value string }
 
 // Row is the tags that one row of a table gives, or empty if it gives none. It is one string so that a route pays
-// for only one read from memory, and so that the garbage collector has little to scan. Its parts are:
+// for only one read from memory. Its parts are:
 //
 //   - 8 bytes with a bit for each name. Two rows with no bit in common have no name in common.
 //   - The tags in JSON, each with a comma before it.

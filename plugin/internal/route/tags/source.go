@@ -84,18 +84,17 @@ func NewSource(config Config) (*Source, error) {
 }
 
 func (s *Source) setValues(byTitle map[string]string) error {
-	b := builder{set: new(Set), bits: s.bits, rows: map[Row]Row{}}
+	s.values = new(Set)
 	var values []string
 	for _, title := range slices.Sorted(maps.Keys(byTitle)) {
-		if _, err := b.set.addName(title); err != nil {
+		if _, err := s.values.addName(title); err != nil {
 			return err
 		}
 		values = append(values, strings.TrimSpace(byTitle[title]))
 	}
-	tags, err := tagsOf(b.set.names, values)
-	b.set.values = b.rowOf(tags)
-	b.set.fingerprint = hash(fmt.Sprintf("%q", tags))
-	s.values = b.set
+	tags, err := tagsOf(s.values.names, values)
+	s.values.values = Row(appendRowOf(nil, tags, s.bits.of(tags)))
+	s.values.fingerprint = hash(fmt.Sprintf("%q", tags))
 	return err
 }
 

@@ -17,6 +17,7 @@ import (
 // These limits are in the docs. They leave room for a row for each prefix of the Internet, and for any inventory's columns.
 const (
 	maxFileBytes  = 64 << 20
+	maxStoreBytes = 1 << 30
 	maxLines      = 2_000_000
 	maxNames      = 2048
 	maxNameBytes  = 64
@@ -32,12 +33,12 @@ type kind struct {
 
 var kinds = []kind{
 	{"router", func(s *Set) index {
-		return appendTo(&s.routers, &networkIndex{parse: userinput.Network, names: map[string]Row{}})
+		return appendTo(&s.routers, newNetworkIndex(userinput.Network, map[string]rowID{}))
 	}},
-	{"peer", func(s *Set) index { return appendTo(&s.peers, &networkIndex{parse: userinput.Network}) }},
+	{"peer", func(s *Set) index { return appendTo(&s.peers, newNetworkIndex(userinput.Network, nil)) }},
 	{"peer_asn", func(s *Set) index { return appendTo(&s.peerASNs, newASNIndex()) }},
 	{"origin_asn", func(s *Set) index { return appendTo(&s.originASNs, newASNIndex()) }},
-	{"prefix", func(s *Set) index { return appendTo(&s.prefixes, &networkIndex{parse: userinput.Prefix}) }},
+	{"prefix", func(s *Set) index { return appendTo(&s.prefixes, newNetworkIndex(userinput.Prefix, nil)) }},
 	{"community", func(s *Set) index { return appendTo(&s.communities, new(communityIndex)) }},
 }
 
@@ -65,22 +66,7 @@ var titleAliases = map[string]string{
 type builder struct {
 	set   *Set
 	index index
-	bits  nameBits
-	// rows has each distinct row once. Many keys tend to share a few.
-	rows map[Row]Row
-	// block is where the latest rows lie, side by side.
-	block   strings.Builder
-	scratch []byte
-}
-
-// nameBits gives each name its bit in a [Row]. Past 64 names they share bits, which costs only time.
-type nameBits map[string]uint64
-
-func (b nameBits) of(name string) uint64 {
-	if b[name] == 0 {
-		b[name] = 1 << (len(b) % 64)
-	}
-	return b[name]
+	rows  rowWriter
 }
 
 // readTable returns the set of one file. guessedLine is as for [userinput.ReadSheetText].
@@ -92,13 +78,17 @@ func readTable(r io.Reader, bits nameBits) (_ *Set, guessedLine int, _ error) {
 	if strings.Count(text, "\n") > maxLines {
 		return nil, 0, fmt.Errorf("it has too many lines: the limit is %d", maxLines)
 	}
-	b := &builder{set: &Set{fingerprint: hash(text)}, bits: bits, rows: map[Row]Row{}}
+	b := &builder{set: &Set{fingerprint: hash(text)}, rows: rowWriter{bits: bits}}
 	if asNamesStart.MatchString(text[:min(len(text), maxValueBytes)]) {
 		err = b.readASNames(text)
 	} else {
 		err = b.readSheet(text)
 	}
-	return b.set, guessedLine, err
+	if err != nil {
+		return nil, 0, err
+	}
+	b.index.finish(b.rows.finish())
+	return b.set, guessedLine, nil
 }
 
 func (b *builder) begin(title string) {
@@ -191,14 +181,17 @@ func (b *builder) add(key string, names, values []string) error {
 		return err
 	}
 	var errConflict error
-	err = b.index.update(key, func(known Row) Row {
-		if known != "" {
-			tags, errConflict = merge(known, tags)
+	err = b.index.update(key, func(known rowID) rowID {
+		if known != noRow {
+			tags, errConflict = merge(b.rows.store().get(known), tags)
 		}
-		return b.rowOf(tags)
+		return b.rows.add(tags)
 	})
 	if errConflict != nil {
 		return fmt.Errorf("%s is on an earlier line too, %w", key, errConflict)
+	}
+	if len(b.rows.store()) > maxStoreBytes {
+		return fmt.Errorf("its tags are too large, with a name beside each value: the limit is %d MiB", maxStoreBytes>>20)
 	}
 	return err
 }
@@ -240,27 +233,6 @@ func merge(known Row, more []Tag) ([]Tag, error) {
 		}
 	}
 	return tags, nil
-}
-
-func (b *builder) rowOf(tags []Tag) Row {
-	const blockBytes = 64 << 10
-	var names uint64
-	for _, tag := range tags {
-		names |= b.bits.of(tag.Name)
-	}
-	b.scratch = appendRowOf(b.scratch[:0], tags, names)
-	if same, isKnown := b.rows[Row(b.scratch)]; isKnown {
-		return same
-	}
-	if b.block.Cap()-b.block.Len() < len(b.scratch) {
-		b.block.Reset()
-		b.block.Grow(blockBytes)
-	}
-	start := b.block.Len()
-	b.block.Write(b.scratch)
-	row := Row(b.block.String()[start:])
-	b.rows[row] = row
-	return row
 }
 
 func hash(text string) uint64 {

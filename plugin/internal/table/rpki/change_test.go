@@ -1,6 +1,7 @@
 package rpki
 
 import (
+	"encoding/binary"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -42,8 +43,8 @@ func TestAChangeLeadsFromAnyDataToAnyOther(t *testing.T) {
 			require.NoError(t, err)
 			require.Equal(t, to == nil, got == nil)
 			if to != nil {
-				require.Equal(t, to.ipv4.entries, got.ipv4.entries)
-				require.Equal(t, to.ipv6.entries, got.ipv6.entries)
+				require.Equal(t, to.ipv4.Entries, got.ipv4.Entries)
+				require.Equal(t, to.ipv6.Entries, got.ipv6.Entries)
 				require.Empty(t, Affected(to, got))
 			}
 		}
@@ -100,9 +101,9 @@ func BenchmarkChange(b *testing.B) {
 	add := func(base *Data, roas int) *Data {
 		builder := NewBuilder(base, noLimit)
 		for i := range roas {
-			prefix := netip.PrefixFrom(ipv4(r.Uint32()).addr(), 24)
+			prefix := netip.PrefixFrom(netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, r.Uint32()))), 24)
 			if i%5 == 0 {
-				prefix = netip.PrefixFrom(ipv6{high: r.Uint64()}.addr(), 48)
+				prefix = netip.PrefixFrom(netip.AddrFrom16([16]byte(binary.BigEndian.AppendUint64(make([]byte, 0, 16), r.Uint64())[:16])), 48)
 			}
 			require.NoError(b, builder.ChangeROA(ROA{prefix.Masked(), uint8(prefix.Bits()), r.Uint32N(400_000)}, true))
 		}

@@ -10,19 +10,20 @@ import (
 	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/prefixindex"
 )
 
 // Data is all ROAs and ASPAs at one moment. It never changes.
 type Data struct {
-	ipv4 roaSet[ipv4]
-	ipv6 roaSet[ipv6]
+	ipv4 roaSet[prefixindex.IPv4]
+	ipv6 roaSet[prefixindex.IPv6]
 	// providers has, sorted, those that each customer has named.
 	providers map[uint32][]uint32
 	customers asnFilter
 }
 
 // ROACount returns the number of ROAs.
-func (d *Data) ROACount() int { return len(d.ipv4.entries) + len(d.ipv6.entries) }
+func (d *Data) ROACount() int { return len(d.ipv4.Entries) + len(d.ipv6.Entries) }
 
 // ASPACount returns the number of customers that have an ASPA.
 func (d *Data) ASPACount() int { return len(d.providers) }
@@ -30,17 +31,17 @@ func (d *Data) ASPACount() int { return len(d.providers) }
 // ValidateOrigin takes an origin of zero for a route that has none.
 func (d *Data) ValidateOrigin(prefix netip.Prefix, origin uint32) event.OriginStatus {
 	if prefix.Addr().Is4() {
-		return d.ipv4.validate(ipv4Of(prefix.Addr()), uint8(prefix.Bits()), origin)
+		return d.ipv4.validate(prefixindex.IPv4Of(prefix.Addr()), uint8(prefix.Bits()), origin)
 	}
-	return d.ipv6.validate(ipv6Of(prefix.Addr()), uint8(prefix.Bits()), origin)
+	return d.ipv6.validate(prefixindex.IPv6Of(prefix.Addr()), uint8(prefix.Bits()), origin)
 }
 
 // Covering yields the ROAs whose prefixes contain a prefix, the most specific first.
 func (d *Data) Covering(prefix netip.Prefix) iter.Seq[ROA] {
 	if prefix.Addr().Is4() {
-		return d.ipv4.covering(ipv4Of(prefix.Addr()), uint8(prefix.Bits()))
+		return d.ipv4.covering(prefixindex.IPv4Of(prefix.Addr()), uint8(prefix.Bits()))
 	}
-	return d.ipv6.covering(ipv6Of(prefix.Addr()), uint8(prefix.Bits()))
+	return d.ipv6.covering(prefixindex.IPv6Of(prefix.Addr()), uint8(prefix.Bits()))
 }
 
 // Everything has the prefixes inside which all routes lie.
@@ -97,8 +98,8 @@ type Builder struct {
 	limit int
 	size  int // The ROAs and providers that have been collected.
 
-	ipv4      changes[ipv4]
-	ipv6      changes[ipv6]
+	ipv4      changes[prefixindex.IPv4]
+	ipv6      changes[prefixindex.IPv6]
 	providers map[uint32][]uint32
 }
 
@@ -128,9 +129,9 @@ func (b *Builder) ChangeROA(r ROA, add bool) error {
 		return err
 	}
 	if addr := r.Prefix.Addr(); addr.Is4() {
-		b.ipv4.note(newEntry(ipv4Of(addr), r), add)
+		b.ipv4.note(prefixindex.NewEntry(prefixindex.IPv4Of(addr), r.Prefix.Bits(), r.ASN, r.MaxLength), add)
 	} else {
-		b.ipv6.note(newEntry(ipv6Of(addr), r), add)
+		b.ipv6.note(prefixindex.NewEntry(prefixindex.IPv6Of(addr), r.Prefix.Bits(), r.ASN, r.MaxLength), add)
 	}
 	return nil
 }
@@ -180,20 +181,20 @@ func (b *Builder) Build() (*Data, error) {
 }
 
 // changes is what an update does to the ROAs of one IP version.
-type changes[A address[A]] struct {
+type changes[A prefixindex.Address[A]] struct {
 	// added is in blocks, since one slice would leave five times its size behind as it grew.
-	added     [][]entry[A]
-	withdrawn []entry[A]
+	added     [][]prefixindex.Entry[A]
+	withdrawn []prefixindex.Entry[A]
 }
 
-func (c *changes[A]) note(e entry[A], add bool) {
+func (c *changes[A]) note(e prefixindex.Entry[A], add bool) {
 	const blockLen = 4096
 	if !add {
 		c.withdrawn = append(c.withdrawn, e)
 		return
 	}
 	if len(c.added) == 0 || len(c.added[len(c.added)-1]) == blockLen {
-		c.added = append(c.added, make([]entry[A], 0, blockLen))
+		c.added = append(c.added, make([]prefixindex.Entry[A], 0, blockLen))
 	}
 	last := &c.added[len(c.added)-1]
 	*last = append(*last, e)
@@ -204,31 +205,31 @@ func (c *changes[A]) applyTo(base roaSet[A]) (roaSet[A], error) {
 	if len(c.added)+len(c.withdrawn) == 0 {
 		return base, nil
 	}
-	entries := slices.Concat(append([][]entry[A]{base.entries}, c.added...)...)
+	entries := slices.Concat(append([][]prefixindex.Entry[A]{base.Entries}, c.added...)...)
 	c.added = nil
-	sortBehind(base.entries, entries)
-	slices.SortFunc(c.withdrawn, compareEntries)
+	sortBehind(base.Entries, entries)
+	slices.SortFunc(c.withdrawn, prefixindex.Compare)
 	kept := entries[:0]
 	for _, e := range entries {
 		switch {
-		case len(c.withdrawn) > 0 && compareEntries(e, c.withdrawn[0]) == 0:
+		case len(c.withdrawn) > 0 && prefixindex.Compare(e, c.withdrawn[0]) == 0:
 			c.withdrawn = c.withdrawn[1:]
-		case len(kept) == 0 || compareEntries(e, kept[len(kept)-1]) != 0:
+		case len(kept) == 0 || prefixindex.Compare(e, kept[len(kept)-1]) != 0:
 			kept = append(kept, e)
 		}
 	}
 	if len(c.withdrawn) > 0 {
-		return base, fmt.Errorf("%w: %s", ErrUnknownWithdrawal, c.withdrawn[0].prefix())
+		return base, fmt.Errorf("%w: %s", ErrUnknownWithdrawal, c.withdrawn[0].Prefix())
 	}
-	return newROASet(kept), nil
+	return roaSet[A]{prefixindex.New(kept)}, nil
 }
 
 // sortBehind sorts entries that begin with a copy of some that are sorted. It merges, since the rest is mostly short.
-func sortBehind[A address[A]](sorted, entries []entry[A]) {
+func sortBehind[A prefixindex.Address[A]](sorted, entries []prefixindex.Entry[A]) {
 	rest := entries[len(sorted):]
-	slices.SortFunc(rest, compareEntries)
+	slices.SortFunc(rest, prefixindex.Compare)
 	for i := 0; len(sorted) > 0; i++ {
-		if len(rest) > 0 && compareEntries(rest[0], sorted[0]) < 0 {
+		if len(rest) > 0 && prefixindex.Compare(rest[0], sorted[0]) < 0 {
 			entries[i], rest = rest[0], rest[1:]
 		} else {
 			entries[i], sorted = sorted[0], sorted[1:]

@@ -20,6 +20,7 @@ const noLimit = 1 << 30
 func randomPrefix(r *rand.Rand) netip.Prefix {
 	address := make([]byte, 4+12*r.IntN(2))
 	width := 8 * len(address)
+	const bucketBits = 18 // The index parts addresses by so many bits.
 	places := []int{0, 1, bucketBits - 1, bucketBits, width/2 - 1, width / 2, width - 1}
 	for _, bit := range places {
 		address[bit/8] |= byte(r.IntN(2)) << (7 - bit%8)
