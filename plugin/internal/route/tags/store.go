@@ -11,10 +11,9 @@ type rowStore string
 // A rowID is where a row starts in its store.
 type rowID uint32
 
-const (
-	noRow     rowID = 0
-	lengthLen       = 4
-)
+const noRow rowID = 0
+
+const lengthLen = 4
 
 func (s rowStore) get(id rowID) Row {
 	if id == noRow {

@@ -103,7 +103,9 @@ func BenchmarkChange(b *testing.B) {
 		for i := range roas {
 			prefix := netip.PrefixFrom(netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, r.Uint32()))), 24)
 			if i%5 == 0 {
-				prefix = netip.PrefixFrom(netip.AddrFrom16([16]byte(binary.BigEndian.AppendUint64(make([]byte, 0, 16), r.Uint64())[:16])), 48)
+				var address [16]byte
+				binary.BigEndian.PutUint64(address[:], r.Uint64())
+				prefix = netip.PrefixFrom(netip.AddrFrom16(address), 48)
 			}
 			require.NoError(b, builder.ChangeROA(ROA{prefix.Masked(), uint8(prefix.Bits()), r.Uint32N(400_000)}, true))
 		}
