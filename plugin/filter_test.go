@@ -58,7 +58,7 @@ func TestMistakesInFiltersFailLint(t *testing.T) {
 }
 
 // modelRoute is a route as the test knows it. Each number is 0, 1 or 2.
-type modelRoute struct{ peer, prefix, origin, prepends, nextHop, med, localPref, community int }
+type modelRoute struct{ peer, prefix, origin, prepends, nextHop, med, localPref, community, peerAS int }
 
 func modelPeer(number int) Peer { return Peer{Address: fmt.Sprint("192.0.2.", number), ASN: 64500} }
 
@@ -76,7 +76,9 @@ func (r modelRoute) announcement() []byte {
 			attributes = Join(attributes, Attribute([]byte{4, 5, 8}[i], U32(uint32(value))))
 		}
 	}
-	return modelPeer(r.peer).Routes(Update(nil, attributes, r.nlri()))
+	peer := modelPeer(r.peer)
+	peer.ASN += uint32(r.peerAS)
+	return peer.Routes(Update(nil, attributes, r.nlri()))
 }
 
 var modelKeys = []struct {
@@ -91,7 +93,7 @@ var modelKeys = []struct {
 	{"meds", "0-1", func(r modelRoute) bool { return r.med == 1 }},
 	{"local_prefs", "2", func(r modelRoute) bool { return r.localPref == 2 }},
 	{"communities", "0:*", func(r modelRoute) bool { return r.community > 0 }},
-	{"tags", "kind=customer", func(r modelRoute) bool { return r.origin == 2 }},
+	{"tags", "kind=customer,relation=transit", func(r modelRoute) bool { return r.origin == 2 || r.peerAS == 1 }},
 }
 
 // randomFilter returns the fields of a filter, and a test for each of them.
@@ -129,13 +131,14 @@ func countHolding(tests []func(modelRoute) bool, r modelRoute) (count int) {
 func TestAConsumerHoldsExactlyTheRoutesThatMatchAnyFilter(t *testing.T) {
 	t.Parallel()
 	kinds := testenv.WriteFile(t, "kinds.csv", "origin_asn,kind\n65001,peer\n65002,customer\n")
+	relations := testenv.WriteFile(t, "relations.csv", "peer_asn,relation\n64501,transit\n")
 	random := rand.New(rand.NewPCG(22, 1))
 	for range 150 {
 		fields, tests := randomFilter(random, filterDepth, true)
 		text, err := json.Marshal(fields)
 		require.NoError(t, err)
 		settings := settingsOf(t,
-			fmt.Sprintf("{routing_table: {enabled: true}, tags: {files: [%q], watch: false}, filter: %s}", kinds, text))
+			fmt.Sprintf("{routing_table: {enabled: true}, tags: {files: [%q, %q], watch: false}, filter: %s}", kinds, relations, text))
 
 		consumer, router := map[string]bool{}, map[string]modelRoute{}
 		driver := decode.NewDriver(settings, decode.Host{NewSink: decode.EmitTo(func(item render.Item) {
@@ -152,7 +155,7 @@ func TestAConsumerHoldsExactlyTheRoutesThatMatchAnyFilter(t *testing.T) {
 		decoder := decode.NewDecoder(chain, netip.MustParseAddr("198.51.100.1"))
 		for range 60 {
 			pick := func() int { return random.IntN(3) }
-			r := modelRoute{pick(), pick(), pick(), pick(), pick(), pick(), pick(), pick()}
+			r := modelRoute{pick(), pick(), pick(), pick(), pick(), pick(), pick(), pick(), pick()}
 			switch random.IntN(12) {
 			case 0:
 				decoder.Frame(modelPeer(r.peer).Down([]byte{4}), time.Now())

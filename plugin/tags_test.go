@@ -62,9 +62,11 @@ func TestARemovedRouteHasTheTagsThatItHad(t *testing.T) {
 		r := newRig(t, fmt.Sprintf("routing_table: {enabled: true}\nfilter: {actions: [withdraw]}\ntags: {files: [%q]}\npayload: %s",
 			origins, payload))
 		first, second := modelRoute{}, modelRoute{prefix: 1, origin: 1}
-		withdrawal := modelPeer(0).Routes(Update(Join(first.nlri(), second.nlri()), nil, nil))
+		withdrawal := modelPeer(0).Routes(Update(Join(first.nlri(), second.nlri(), Hex("08 0b")), nil, nil))
 		r.dial("127.0.0.1", first.announcement(), second.announcement(), withdrawal)
-		Match(t, WithoutTypes(r.untilRoute().records, "table_reset"), `{"tags":{"owner":"first"}}`, `{"tags":{"owner":"second"}}`)
+		b := r.untilRoute()
+		Match(t, WithoutTypes(b.records, "table_reset"), `{"tags":{"owner":"first"}}`, `{"tags":{"owner":"second"}}`, `{"change":"absent"}`)
+		assert.Empty(t, b.last("tags"))
 	}
 }
 

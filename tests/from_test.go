@@ -169,6 +169,7 @@ func TestFromFailsUnlessAllIsRead(t *testing.T) {
 		"has no input bmp or bmp_journal":         {config(`{file: {paths: [a], scanner: {bmp: {}}}}`), "--from", sample},
 		"can be read only once":                   {config("{broker: {copies: 2, inputs: [" + ours + "]}}"), "--from", "-"},
 		"cannot be used with --watcher":           {plain, "--watcher", "--from", sample},
+		"system_window runs on":                   {plain, "--from", sample, "--set", "buffer={system_window: {size: 1m}}"},
 		"flag needs an argument":                  {plain, "--from"},
 	} {
 		cmd := harness.Command(t, nil, append([]string{"run"}, args...)...)
@@ -206,4 +207,11 @@ func TestFromIsInTheHelpAndTheCompletionOfRun(t *testing.T) {
 	assert.Contains(t, strings.Join(connectBMP(t, "run", "--help"), "\n"), "--from FILE")
 	assert.Equal(t, []string{"--from"}, connectBMP(t, "completion", "--words", "--", "run", "--fr"))
 	assert.Empty(t, connectBMP(t, "completion", "--words", "--", "streams", "--fr"))
+}
+
+func TestFromPlaysTheFilesOnce(t *testing.T) {
+	t.Parallel()
+	config := testenv.WriteFile(t, "a.yaml",
+		"input: {read_until: {check: 'false', restart_input: true, input: {bmp: {address: '127.0.0.1:0', filter: {types: [peer_down]}}}}}")
+	assert.Len(t, connectBMP(t, "run", config, "--from", samplePath(t)), len(connectBMP(t, "decode", samplePath(t), "--type", "peer_down")))
 }

@@ -209,6 +209,14 @@ func TestALongListFromAFile(t *testing.T) {
 	assert.Equal(t, "203.0.113.0/26", distinctValues(connectBMP(t, "run", testenv.WriteFile(t, "a.yaml", config)), "prefix"))
 }
 
+func TestAListOfAFlagMayNameFiles(t *testing.T) {
+	t.Parallel()
+	list := "@" + testenv.WriteFile(t, "a.txt", "203.0.113.0/26") + ",192.0.2.64/26,@" + testenv.WriteFile(t, "b.txt", "203.0.113.240/28")
+	assert.Equal(t, "192.0.2.64/26, 203.0.113.0/26, 203.0.113.240/28",
+		distinctValues(connectBMP(t, "routes", samplePath(t), "--prefix", list), "prefix"))
+	assert.Contains(t, outcomeOf(t, 1, nil, "routes", samplePath(t), "--peer-asn", "64501,"), "is a variable not set?")
+}
+
 func TestCompletionInBash(t *testing.T) {
 	for typed, want := range map[string]string{
 		"pe":                              "peers",

@@ -69,6 +69,9 @@ func TestStoredRecordsKeepTheirTags(t *testing.T) {
 	stored := testenv.WriteFile(t, "a.jsonl", strings.Join(records, "\n"))
 	assert.Equal(t, "pe1", distinctValues(connectBMP(t, "decode", stored, "--tag", "site=frankfurt"), "router.name"))
 
+	assert.NotContains(t, outcomeOf(t, 0, nil, "decode", stored, "--routing-table", "--tag", "site=*"), `"added"`,
+		"a Peer Down could not remove it")
+
 	moved := testenv.WriteFile(t, "moved.csv", "router,site,rack\npe1,Paris,7\n")
 	lines := connectBMP(t, "decode", stored, "--tags", moved, "--peer", "192.0.2.41")
 	assert.Equal(t, `{"relation":"customer","contact":"Sales, room 12","site":"Paris","rack":"7"}`, distinctValues(lines, "tags"))

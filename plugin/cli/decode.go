@@ -81,7 +81,7 @@ func runDecode(c *cli.Context) error {
 	})
 	// Stored records may have tags of their own, so this is no reason to refuse the flag.
 	if errTags := checkTags(source.Current(), q.Filter.TagNames()); errTags != nil && (out.printed == 0 || c.IsSet("not-tag")) {
-		hint("Unless the records were stored with their tags, %v.", errTags)
+		hint("%v. Stored records may have others, but those count only without the routing table.", errTags)
 	}
 	return errors.Join(append(failures, err)...)
 }

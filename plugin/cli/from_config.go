@@ -25,6 +25,9 @@ func (f *fromFlag) adaptConfig(conf *service.ParsedConfig) error {
 	if f.names == nil {
 		return nil
 	}
+	if slices.ContainsFunc(nodesOfField(conf, "buffer"), func(node *yaml.Node) bool { return membersOf(node)["system_window"] != nil }) {
+		return errors.New("--from: the buffer system_window runs on this machine's clock; add --set 'buffer={none: {}}'")
+	}
 	resources := inputResources{}
 	for _, node := range nodesOfField(conf, "input_resources") {
 		resources.add(node)
@@ -116,6 +119,9 @@ func (r inputResources) keepOurInputs(node *yaml.Node) bool {
 		case "batched":
 			return r.keepOurInputs(membersOf(fields)["child"])
 		case "read_until":
+			if restart := membersOf(fields)["restart_input"]; restart != nil {
+				restart.Value = "false" // It would play the files for ever.
+			}
 			return r.keepOurInputs(membersOf(fields)["input"])
 		case "broker", "sequence":
 			return r.keepOursInList(membersOf(fields)["inputs"])

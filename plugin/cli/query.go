@@ -2,6 +2,8 @@ package cli
 
 import (
 	"net/url"
+	"slices"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -61,11 +63,30 @@ func queryValues(c *cli.Context, topic query.Topic) url.Values {
 		case p.Flag == "" || !c.IsSet(p.Flag):
 		case p.Kind == query.Single || p.Kind == query.Switch:
 			values.Set(p.Name, c.String(p.Flag))
-		default:
+		case p.Key.IsFreeText:
 			values[p.Name] = valuesOfRepeated(c, p.Flag)
+		default:
+			values[p.Name] = entriesOf(valuesOfRepeated(c, p.Flag))
 		}
 	}
 	return values
+}
+
+// entriesOf parts a list at its commas if an item names a file, or is empty as from an unset variable. Only an
+// entry of its own can mean that. Any other list stays whole, since it may be a description.
+func entriesOf(lists []string) (entries []string) {
+	needsOwnEntry := func(item string) bool {
+		item = strings.TrimSpace(item)
+		return item == "" || item[0] == '@'
+	}
+	for _, list := range lists {
+		if items := strings.Split(list, ","); slices.ContainsFunc(items, needsOwnEntry) {
+			entries = append(entries, items...)
+		} else {
+			entries = append(entries, list)
+		}
+	}
+	return entries
 }
 
 func readQuery(c *cli.Context, topic query.Topic) (*query.Query, error) {

@@ -129,15 +129,30 @@ func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) erro
 		}
 	}
 	work := s.pacer.begin()
-	q, fault := e.topic.ParseURL(values)
+	q, err := s.readQuery(e.topic, values)
+	if err != nil {
+		return err
+	}
+	return e.serve(s, &request{Request: r, w: w, values: values, query: q, work: work})
+}
+
+func (s *Server) readQuery(topic query.Topic, values url.Values) (*query.Query, error) {
+	if values.Has("as_paths") || values.Has("not_as_paths") { // Compiling them may take as long as a search.
+		release, err := s.queries.take("queries")
+		if err != nil {
+			return nil, err
+		}
+		defer release()
+	}
+	q, fault := topic.ParseURL(values)
 	if fault != nil {
-		return badParameter(fault.Name, fault.Err)
+		return nil, badParameter(fault.Name, fault.Err)
 	}
 	q.Tags = s.subject.Tags.Current()
 	if err := q.Tags.Check(q.Filter.TagNames()); err != nil {
-		return badParameter("tags", err)
+		return nil, badParameter("tags", err)
 	}
-	return e.serve(s, &request{Request: r, w: w, values: values, query: q, work: work})
+	return q, nil
 }
 
 // unreadableParameter returns the name of the first parameter that is not properly escaped.

@@ -17,10 +17,16 @@ import (
 // heartbeat keeps proxies from closing a quiet stream, and shows when a client has gone.
 const heartbeat = 15 * time.Second
 
+// maxPathPasses bounds what a follower's AS path expressions cost, since routers wait while they are tested.
+const maxPathPasses = 16
+
 func (s *Server) serveEvents(r *request) error {
 	q := r.query
 	if q.Lookup.IsValid() {
 		addLookupToFilter(r, q)
+	}
+	if q.Filter.PathPasses() > maxPathPasses {
+		r.check("as_paths", errors.New("there are too many unlike expressions to test on live routes; use fewer"))
 	}
 	if r.err != nil {
 		return r.err

@@ -2,6 +2,8 @@ package userinput
 
 import (
 	"encoding/csv"
+	"errors"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -23,6 +25,8 @@ type tableHeading struct {
 	separator  rune
 	// isOther says of each column whether it holds something other than prefixes or origins.
 	isOther []bool
+	// hasBounds is true if a column is titled ge or le.
+	hasBounds bool
 }
 
 // findHeading returns nil if there is none. A title may come before the heading, but nothing that
@@ -66,6 +70,7 @@ func parseHeading(text string) *tableHeading {
 		for _, cell := range splitCells(text, separator) {
 			isPrefix := isTitle(cell, prefixTitles)
 			hasPrefixes = hasPrefixes || isPrefix
+			heading.hasBounds = heading.hasBounds || isTitle(cell, []string{"ge", "le"})
 			heading.isOther = append(heading.isOther, !isPrefix && !isTitle(cell, originTitles))
 		}
 		if hasPrefixes {
@@ -89,6 +94,22 @@ func lettersOf(text string) string {
 }
 
 func (h *tableHeading) hasOtherColumns() bool { return slices.Contains(h.isOther, true) }
+
+// checkPermits refuses a row whose other columns would keep a router from permitting all of its prefix.
+func (h *tableHeading) checkPermits(row string) error {
+	if h.hasBounds {
+		return errors.New("the columns ge and le are not read; write each range like 10.0.0.0/8^16-24")
+	}
+	if !h.hasOtherColumns() {
+		return nil
+	}
+	for _, cell := range splitCells(row, h.separator) {
+		if isTitle(cell, []string{"deny", "reject"}) {
+			return fmt.Errorf("it says %s, and a table can only permit; remove the row, or write the list as a router does", cell)
+		}
+	}
+	return nil
+}
 
 // withoutOtherColumns returns a row with only its prefixes and origins.
 func (h *tableHeading) withoutOtherColumns(row string) string {

@@ -72,6 +72,11 @@ func startsWithValue(line Line) bool {
 
 // parsePrefixLine takes a nil heading for a file that has none.
 func parsePrefixLine(line Line, heading *tableHeading, takesRanges bool) (PrefixLine, error) {
+	if heading != nil && takesRanges {
+		if err := heading.checkPermits(line.Text); err != nil {
+			return PrefixLine{}, err
+		}
+	}
 	if heading != nil {
 		line.Text = heading.withoutOtherColumns(line.Text)
 	}

@@ -173,3 +173,13 @@ func BenchmarkAMillionPrefixes(b *testing.B) {
 		})
 	}
 }
+
+func TestATableCannotDenyOrBound(t *testing.T) {
+	for content, want := range map[string]string{
+		"action,prefix\npermit,10.0.0.0/8\nDeny,11.0.0.0/8": "line 3: it says Deny",
+		"prefix;ge;le\n10.0.0.0/8;9;10":                     "the columns ge and le are not read",
+	} {
+		err := EachPrefix([]string{"@" + testenv.WriteFile(t, "list.csv", content)}, func(string) error { return nil })
+		assert.ErrorContains(t, err, want)
+	}
+}

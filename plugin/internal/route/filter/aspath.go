@@ -65,6 +65,16 @@ func (s *pathExpressions) matches(a *bgp.Attributes) bool {
 	return false
 }
 
+// PathPasses returns how many times the keys of a filter, and their negations, may read the text of one path.
+func (f *Filter) PathPasses() (passes int) {
+	for _, t := range f.terms {
+		if expressions, ok := t.test.(*testOf[pathExpressions]); ok {
+			passes += len(expressions.values.automata)
+		}
+	}
+	return passes
+}
+
 // anyPath matches the text of every path, and nothing else.
 var anyPath = sync.OnceValue(func() *automaton {
 	const segment = `(N|\(N( N)*\)|\{N(,N)*\}|\[N(,N)*\])`
@@ -89,10 +99,12 @@ func compileExpression(expression string, steps *int) (*automaton, error) {
 	if err != nil {
 		return nil, err
 	}
+	const stepsPerInstruction = 16 // Compiling one takes about as long as so many steps.
+	*steps += stepsPerInstruction * len(program.Inst)
 	return determinize(program, steps)
 }
 
-// countTerms cannot overflow, since the parser allows nested repeats a product of at most 1,000.
+// countTerms stops counting past the limit, so that nested repeats cannot overflow.
 func countTerms(tree *syntax.Regexp) int {
 	terms := 1
 	if tree.Op == syntax.OpLiteral {
@@ -101,5 +113,5 @@ func countTerms(tree *syntax.Regexp) int {
 	for _, part := range tree.Sub {
 		terms += countTerms(part)
 	}
-	return terms * max(1, tree.Min, tree.Max)
+	return min(terms*max(1, tree.Min, tree.Max), maxExpressionTerms+1)
 }

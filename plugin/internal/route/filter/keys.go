@@ -19,6 +19,8 @@ type Key struct {
 	Doc  string
 	// Identifies is true if the key says which route it is, or whose, and not what it is like.
 	Identifies bool
+	// IsFreeText is true if a comma may stand anywhere in a value.
+	IsFreeText bool
 
 	// eachValue parts the entries of a list, and reads the files that they name. Without it, commas and spaces part them.
 	eachValue func(entries []string, add func(value string) error) error
@@ -100,7 +102,7 @@ var Keys = []Key{
 		newTest: onAttributes(addASNs, func(v *numberSet, a *bgp.Attributes) bool { return slices.ContainsFunc(a.ASPath.ASNs, v.has) }),
 	},
 	{
-		Name: "as_paths", Flag: "as-path", eachValue: userinput.EachPathExpression,
+		Name: "as_paths", Flag: "as-path", IsFreeText: true, eachValue: userinput.EachPathExpression,
 		Doc:     "Regular expressions over the AS path, as on IOS and FRR, such as _701_ or ^64500_[0-9]+$. No comma or space parts them.",
 		newTest: onAttributes((*pathExpressions).add, (*pathExpressions).matches),
 	},
@@ -169,7 +171,7 @@ var Keys = []Key{
 		newTest: onNLRI(addNumbers(longestPrefix), hasPrefixLength),
 	},
 	{
-		Name: "tags", Flag: "tag", eachValue: eachTag,
+		Name: "tags", Flag: "tag", IsFreeText: true, eachValue: eachTag,
 		Doc:     "Tags, as name=value. One of them must match, whatever their names. The value * stands for any.",
 		newTest: func() test { return new(tagSet) },
 	},

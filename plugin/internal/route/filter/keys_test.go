@@ -2,6 +2,7 @@ package filter_test
 
 import (
 	"hash/fnv"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -19,7 +20,7 @@ func TestValuesThatAreRefused(t *testing.T) {
 		"ribs":           {"sideways"},
 		"actions":        {"flap"},
 		"routers":        {"192.0.2.256", "2001:db8:::1"},
-		"peers":          {"192.0.2.256", "192.0.2.1a", "2001:db8::g", "64500"},
+		"peers":          {"192.0.2.256", "192.0.2.1a", "l92.0.2.1", "2001:db8::g", "64500"},
 		"peer_asns":      {"4294967296", "AS"},
 		"prefix_lengths": {"129", "24-16", "-24", "long"},
 		"meds":           {"4294967296", "1.5"},
@@ -49,6 +50,20 @@ func TestOnlyNamesMayHaveSpaces(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, want, values)
 	}
+}
+
+func TestAFileOfPeers(t *testing.T) {
+	key := filter.KeyNamed("peers")
+	values, err := key.Expand("@" + testenv.WriteFile(t, "peers.txt", "192.0.2.1# transit, Amsterdam\n\"::1\" ::2,# 1\n\"Example, Inc.\"\n"))
+	require.NoError(t, err)
+	assert.Equal(t, []string{"192.0.2.1", "::1", "::2", "Example, Inc."}, values)
+	_, err = key.Expand("@" + testenv.WriteFile(t, "peers.txt", "192.0.2.1, transit"))
+	assert.ErrorContains(t, err, `line 1: "transit" is not an IP address`)
+}
+
+func TestNestedCountsCannotOverflowTheLimit(t *testing.T) {
+	expression := strings.Repeat("(", 12) + "1{1000}" + strings.Repeat("){0}){1000}", 6)
+	assert.ErrorContains(t, filter.KeyNamed("as_paths").Add(new(filter.Filter), expression), "more than 10000 terms")
 }
 
 func TestAnUntrustedValueReadsNoFile(t *testing.T) {

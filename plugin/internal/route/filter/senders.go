@@ -31,7 +31,7 @@ type peerSet struct {
 }
 
 // addressStart matches a text that starts like an address, even a mistyped one, or that has no letter.
-var addressStart = regexp.MustCompile(`^\PL*$|^\[?(\d+\.\d+\.|[[:xdigit:]]{0,4}:[[:xdigit:]]{0,4}:)`)
+var addressStart = regexp.MustCompile(`^\PL*$|^\w{1,3}\.\d+\.\d+\.\d|^\[?(\d+\.\d+\.|[[:xdigit:]]{0,4}:[[:xdigit:]]{0,4}:)`)
 
 func (v *peerSet) add(s string) error {
 	if addressStart.MatchString(s) {
@@ -51,27 +51,53 @@ func (v *peerSet) holds(s subject) bool {
 	return s.peer != nil && (v.networks.contains(s.peer.Address) || v.descriptions != nil && v.descriptions.has(s.event.PeerDescription))
 }
 
-// eachPeer parts addresses at spaces too. A description may have a comma in it, so an entry that has
-// no address stands both for itself and for its parts.
+// eachPeer takes lists of addresses, and descriptions. Those may have any character in them, so a line of a file is
+// one or the other. An entry that has no address stands both for itself and for the parts between its commas.
 func eachPeer(entries []string, add func(value string) error) error {
 	for _, entry := range entries {
-		isOneDescription := strings.Contains(entry, ",") && !namesFile(entry)
-		err := eachName([]string{entry}, func(item string) error {
-			if !addressStart.MatchString(item) {
-				return add(item)
-			}
-			isOneDescription = false
-			if namesFile(entry) {
-				item = strings.Join(userinput.Line{Text: item}.Items(false), " ")
-			}
-			return userinput.EachValue([]string{item}, false, add)
-		})
-		if err == nil && isOneDescription {
-			err = add(strings.TrimSpace(entry))
+		each := eachPeerOfList
+		if namesFile(entry) {
+			each = eachPeerOfLine
 		}
-		if err != nil {
+		if err := userinput.EachLine([]string{entry}, func(text string) error { return each(text, add) }); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func eachPeerOfLine(line string, add func(value string) error) error {
+	items := userinput.Line{Text: line}.Items(false)
+	if len(items) > 0 && !addressStart.MatchString(items[0]) {
+		return add(strings.Trim(line, `"`))
+	}
+	for _, item := range items {
+		if err := addAddress(item, add); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func eachPeerOfList(list string, add func(value string) error) error {
+	mayBeOneDescription := strings.Contains(list, ",")
+	err := eachName([]string{list}, func(item string) error {
+		if !addressStart.MatchString(item) {
+			return add(item)
+		}
+		mayBeOneDescription = false
+		return userinput.EachValue([]string{item}, false, func(word string) error { return addAddress(word, add) })
+	})
+	if err != nil || !mayBeOneDescription {
+		return err
+	}
+	return add(list)
+}
+
+// addAddress takes a word that stands among addresses, and so is no description.
+func addAddress(word string, add func(value string) error) error {
+	if _, err := userinput.Network(word); err != nil {
+		return err
+	}
+	return add(word)
 }

@@ -105,12 +105,20 @@ func (s *subject) table() wire.Text {
 }
 
 func (s *subject) appendTags(found tags.Found) tags.Found {
-	found = s.event.AppendTags(found)
+	set := s.event.Tags.Set
+	// A table keeps no tags, so it could not withdraw a route that had passed by its stored ones.
+	if stored := s.event.Tags.Stored; stored != "" && len(s.event.Marks) == 0 {
+		found = append(found, stored)
+	}
+	found = set.AppendOfRouter(found, s.router.Address, s.router.Name)
+	if s.peer != nil { // Its AS may be an earlier one than the event's.
+		found = set.AppendOfPeer(found, s.peer.Address, s.peer.ASN)
+	}
 	if s.isAnnounced() {
-		found = s.event.Tags.Set.AppendOfPath(found, s.route.Attributes())
+		found = set.AppendOfPath(found, s.route.Attributes())
 	}
 	if s.isRoute() {
-		found = s.event.Tags.Set.AppendOfPrefix(found, s.route.NLRI.Prefix())
+		found = set.AppendOfPrefix(found, s.route.NLRI.Prefix())
 	}
 	return found
 }

@@ -64,7 +64,10 @@ func (enc *Encoder) BeginSection(s event.Section) {
 		enc.trouble = appendRows(enc.trouble, r, troubleKeys.rows)
 	}
 	if e.Tags.Set != nil {
-		enc.sectionTags = r.appendPathTags(e.AppendTags(enc.sectionTags[:0]))
+		enc.sectionTags = e.AppendTags(enc.sectionTags[:0])
+		if !s.Withdraw {
+			enc.sectionTags = e.Tags.Set.AppendOfPath(enc.sectionTags, s.Attributes())
+		}
 	}
 }
 

@@ -58,6 +58,8 @@ type file struct {
 	guessedLine int
 	// tried is the file as it was when it was last read, and seen as it was at the last look. Each is nil if it was not there.
 	tried, seen fs.FileInfo
+	// isHeldBack is true if the file is good, and was refused because of what the others had.
+	isHeldBack bool
 	// isPipe is true if the file can be read only once.
 	isPipe bool
 }
@@ -235,15 +237,22 @@ func isSame(a, b fs.FileInfo) bool {
 func (s *Source) reread(f *file, log Log) {
 	lastGood := f.set
 	f.tried = f.seen
+	f.isHeldBack = false
 	if err := f.read(s.bits); err != nil {
 		log.Warnf("%v. Its last good tags stay", err)
 		return
 	}
 	if err := s.publish(); err != nil {
 		f.set = lastGood
+		f.isHeldBack = true
 		log.Warnf("%s: %v. Its last good tags stay", f.path, err)
 		return
 	}
 	log.Infof("Read the tags in %s again", f.path)
 	f.warnOfGuess(log)
+	for _, other := range s.files {
+		if other.isHeldBack {
+			s.reread(other, log)
+		}
+	}
 }

@@ -173,6 +173,13 @@ func TestTheLastGoodFileStays(t *testing.T) {
 		}
 		expect("Read the tags", `{"a":"44é","b":"22"}`)
 		assert.Contains(t, <-log, "line 2: it is not UTF-8")
+
+		// The tag that a filter needs moves from one file to the other.
+		write(peers, "peer,c\n192.0.2.1,5")
+		write(routers, "router,a\nedge1,666")
+		assert.Contains(t, <-log, "there is no tag a")
+		assert.Contains(t, <-log, "routers.csv again")
+		expect("peers.csv again", `{"a":"666","c":"5"}`)
 		time.Sleep(time.Minute)
 		assert.Empty(t, log)
 	})
