@@ -64,7 +64,7 @@ func readFilter(r *configreader.Reader, keys []filter.Key, path ...string) (f fi
 		choice := readFilter(inner, keys)
 		err := inner.Err()
 		if err == nil && choice.IsEmpty() {
-			err = errors.New("it has no values, and so would match everything; is a variable not set?")
+			err = errors.New("it has no values, and so would match everything; is a key mistyped, or a variable not set?")
 		}
 		r.Check(err, within(fmt.Sprintf("%s[%d]", fieldAnyOf, i))...)
 		choices = append(choices, choice)

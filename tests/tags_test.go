@@ -44,6 +44,9 @@ func TestTagsInEachOutputFromFilesAndFromAServer(t *testing.T) {
 		assert.Contains(t, local, want)
 		assert.Equal(t, local, withoutSessions(connectBMP(t, append(args, "--server", url)...)...), args)
 	}
+	either := append([]string{"routes", samplePath(t), "--tag", "relation=customer,internal", "--where", `@bmp_tag_site == "Amsterdam"`},
+		exampleTags(t)...)
+	assert.Equal(t, "192.0.2.13, 192.0.2.5", distinctValues(connectBMP(t, either...), "peer.address"))
 	assert.Contains(t, askGlass(t, url+"api/v1/routes?format=csv&tags=site%3DFrankfurt&limit=1"), ",Frankfurt,")
 	assert.NotContains(t, askGlass(t, url+"api/v1/routers?tags=site%3DFrankfurt"), "edge1")
 
@@ -71,6 +74,8 @@ func TestStoredRecordsKeepTheirTags(t *testing.T) {
 
 	assert.NotContains(t, outcomeOf(t, 0, nil, "decode", stored, "--routing-table", "--tag", "site=*"), `"added"`,
 		"a Peer Down could not remove it")
+
+	assert.Contains(t, outcomeOf(t, 0, nil, "decode", stored, "-o", "csv"), "were stored with tags")
 
 	moved := testenv.WriteFile(t, "moved.csv", "router,site,rack\npe1,Paris,7\n")
 	lines := connectBMP(t, "decode", stored, "--tags", moved, "--peer", "192.0.2.41")
@@ -101,6 +106,9 @@ func TestAPeersDescription(t *testing.T) {
 		assert.Equal(t, "11.0.0.0/8, 203.0.113.0/24",
 			distinctValues(connectBMP(t, "routes", source, "--peer", "transit, a"), "prefix"), source)
 	}
+	const unmatched = "matched no peer's description"
+	assert.Contains(t, outcomeOf(t, 0, nil, "routes", capture, "--not-peer", "Transit B"), unmatched)
+	assert.NotContains(t, outcomeOf(t, 0, nil, "routes", capture, "--not-peer", "Transit, A"), unmatched)
 	down := testenv.WriteFile(t, "b.bmp", string(append(testenv.ReadFile(t, capture), Neighbor.Down([]byte{4})...)))
 	assert.Len(t, connectBMP(t, "decode", down, "--change", "removed", "--peer", "Transit, A"), 3, "a table_reset and two withdrawals")
 }

@@ -79,6 +79,7 @@ func runDecode(c *cli.Context) error {
 			hint("No record matched.")
 		}
 	})
+	explainDescription(&q.Filter)
 	// Stored records may have tags of their own, so this is no reason to refuse the flag.
 	if errTags := checkTags(source.Current(), q.Filter.TagNames()); errTags != nil && (out.printed == 0 || c.IsSet("not-tag")) {
 		hint("%v. Stored records may have others, but those count only without the routing table.", errTags)

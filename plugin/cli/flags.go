@@ -12,6 +12,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
@@ -79,4 +80,11 @@ func explainBareAddress(c *cli.Context, flag string) (explained bool) {
 		}
 	}
 	return false
+}
+
+// explainDescription is for when a filter has been applied to some files.
+func explainDescription(f *filter.Filter) {
+	if description := f.UnmatchedDescription(); description != "" {
+		hint("%q is no address, and matched no peer's description. The peers command lists those.", description)
+	}
 }

@@ -81,12 +81,25 @@ func (jsonPrinter) flush()   {}
 func (jsonPrinter) finish()  {}
 func (jsonPrinter) explain() {}
 
-type csvPrinter struct{ *record.CSV }
+type csvPrinter struct {
+	*record.CSV
+	// lacksTags is true if the columns are the usual ones, and none is of a tag. Stored records may have some even so.
+	lacksTags, hasDroppedTags bool
+}
 
-func (p csvPrinter) print(object *record.Record) { p.Write(object) }
-func (p csvPrinter) flush()                      { _ = p.Flush() }
-func (p csvPrinter) finish()                     { _ = p.Flush() }
-func (csvPrinter) explain()                      {}
+func (p *csvPrinter) print(object *record.Record) {
+	p.hasDroppedTags = p.hasDroppedTags || p.lacksTags && object.Values("tags") != nil
+	p.Write(object)
+}
+
+func (p *csvPrinter) flush()  { _ = p.Flush() }
+func (p *csvPrinter) finish() { _ = p.Flush() }
+
+func (p *csvPrinter) explain() {
+	if p.hasDroppedTags {
+		hint("The records were stored with tags. For columns of those, name them in --fields, as in prefix,tags.site.")
+	}
+}
 
 // output takes what a command has found, and prints what --where and --limit let through.
 type output struct {
@@ -134,7 +147,8 @@ func newOutput(c *cli.Context, s subject) (*output, error) {
 	case formatTable:
 		o.printer = newTablePrinter(o.out, s.layout, c.Bool("wide"))
 	case formatCSV:
-		o.printer = csvPrinter{record.NewCSV(o.out, s.csvColumns)}
+		hasTags := slices.ContainsFunc(s.csvColumns, func(path string) bool { return strings.HasPrefix(path, "tags.") })
+		o.printer = &csvPrinter{CSV: record.NewCSV(o.out, s.csvColumns), lacksTags: paths == nil && !hasTags}
 	default:
 		o.printer = jsonPrinter{o.out, fields}
 	}

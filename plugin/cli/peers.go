@@ -56,6 +56,7 @@ func runPeers(c *cli.Context) error {
 		out.add(render.Item{Body: body})
 	}
 	err = out.finish(func() { hint("No peer matched, of %d.", len(new(query.Query).Peers(table.Table))) })
+	explainDescription(&q.Filter)
 	warnOfGaps(table.gaps.Of(&q.Filter))
 	return errors.Join(table.failures, err)
 }

@@ -54,6 +54,7 @@ func runRoutes(c *cli.Context) error {
 		printRoutes(q, table.Table, out)
 	}
 	err = out.finish(func() { explainNoRoutes(c, q, table.Table) })
+	explainDescription(&q.Filter)
 	warnOfGaps(table.gaps.Of(&q.Filter))
 	return errors.Join(table.failures, err)
 }

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -112,11 +113,17 @@ func writeError(w http.ResponseWriter, err error) {
 	_ = json.NewEncoder(w).Encode(answer) // The client may have gone.
 }
 
+// typedPlus matches a parameter with a plus that is meant as one, as in [0-9]+. A program would have escaped what is before it.
+var typedPlus = regexp.MustCompile(`(?:^|&)(\w*(?:as_paths|prefixes))=[^&]*[\])^]\+`)
+
 // serve checks a request's parameters, and answers it unless it returns an error.
 func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) error {
 	values, err := url.ParseQuery(r.URL.RawQuery)
 	if err != nil {
 		return badParameter(unreadableParameter(r.URL.RawQuery), err)
+	}
+	if match := typedPlus.FindStringSubmatch(r.URL.RawQuery); match != nil {
+		return badParameter(match[1], errors.New("a + in a URL stands for a space; write it as %2B"))
 	}
 	var known []string
 	for _, p := range e.parameters() {

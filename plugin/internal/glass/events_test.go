@@ -2,8 +2,10 @@ package glass
 
 import (
 	"bufio"
+	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 
@@ -55,4 +57,15 @@ func TestASlowClientIsDroppedAndToldSo(t *testing.T) {
 	require.NoError(t, err)
 	_, last, _ := strings.Cut(string(text), "\n\nevent: dropped\ndata: ")
 	assert.Contains(t, gjson.Get(last, "reason").Str, "too slow")
+}
+
+func TestExpressionsThatAreRefused(t *testing.T) {
+	r := startRig(t, aRoute)
+	unlike := url.Values{}
+	for i := range 200 {
+		unlike.Add("not_as_paths", fmt.Sprintf("%d.*9999.*%d$", 100+i, 70000+i))
+	}
+	assert.Contains(t, r.ask(http.StatusBadRequest, "events?"+unlike.Encode()), "too many unlike expressions")
+	assert.Contains(t, r.ask(http.StatusBadRequest, "routes?as_paths=_6[0-9]+1$"), "write it as %2B")
+	assert.Equal(t, []string{"203.0.113.0/24"}, r.values("routes?as_paths=64500+6[0-9]%2B1$", "routes.#.prefix"))
 }

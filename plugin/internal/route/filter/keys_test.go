@@ -20,13 +20,13 @@ func TestValuesThatAreRefused(t *testing.T) {
 		"ribs":           {"sideways"},
 		"actions":        {"flap"},
 		"routers":        {"192.0.2.256", "2001:db8:::1"},
-		"peers":          {"192.0.2.256", "192.0.2.1a", "l92.0.2.1", "2001:db8::g", "64500"},
+		"peers":          {"192.0.2.256", "192.0.2.1a", "l92.0.2.1", "fe80:1", "AS64500", "2001:db8::g", "64500"},
 		"peer_asns":      {"4294967296", "AS"},
 		"prefix_lengths": {"129", "24-16", "-24", "long"},
 		"meds":           {"4294967296", "1.5"},
 		"next_hops":      {"self"},
 		"path_statuses":  {"worst"},
-		"tags":           {"site", "=ams", "site="},
+		"tags":           {"site", "=ams", "site=", "site!=ams", "site==ams", "site=am*", "rack>=7"},
 		"rds":            {"64500"},
 		"prefixes":       {"192.0.2.0/33"},
 		"communities":    {"64500", "65536:1", "1:2:3:4", "rt:65536:65536", "rt:1L:65536", "rt:edge:1", "645*:1", "*", "colour:1"},
@@ -54,7 +54,8 @@ func TestOnlyNamesMayHaveSpaces(t *testing.T) {
 
 func TestAFileOfPeers(t *testing.T) {
 	key := filter.KeyNamed("peers")
-	values, err := key.Expand("@" + testenv.WriteFile(t, "peers.txt", "192.0.2.1# transit, Amsterdam\n\"::1\" ::2,# 1\n\"Example, Inc.\"\n"))
+	const content = "192.0.2.1# transit, Amsterdam\n\"::1\" ::2,# 1\n\"Example, Inc.\"\n"
+	values, err := key.Expand("@" + testenv.WriteFile(t, "peers.txt", content))
 	require.NoError(t, err)
 	assert.Equal(t, []string{"192.0.2.1", "::1", "::2", "Example, Inc."}, values)
 	_, err = key.Expand("@" + testenv.WriteFile(t, "peers.txt", "192.0.2.1, transit"))

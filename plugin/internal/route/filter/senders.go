@@ -1,8 +1,10 @@
 package filter
 
 import (
+	"fmt"
 	"regexp"
 	"strings"
+	"sync/atomic"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 )
@@ -28,12 +30,19 @@ func (v *routerSet) holds(s subject) bool {
 type peerSet struct {
 	networks     prefixSet
 	descriptions nameSet
+	// hasMatched is true once a peer has had one of the descriptions.
+	hasMatched atomic.Bool
 }
 
 // addressStart matches a text that starts like an address, even a mistyped one, or that has no letter.
-var addressStart = regexp.MustCompile(`^\PL*$|^\w{1,3}\.\d+\.\d+\.\d|^\[?(\d+\.\d+\.|[[:xdigit:]]{0,4}:[[:xdigit:]]{0,4}:)`)
+var addressStart = regexp.MustCompile(`^\PL*$` +
+	`|^\d+\.\d+\.|^\w{1,3}\.\d+\.\d+\.\d` + // IPv4
+	`|^\[?[[:xdigit:]]{0,4}:[[:xdigit:]]{0,4}:|^[[:xdigit:]]+:[[:xdigit:]]*$`) // IPv6
 
 func (v *peerSet) add(s string) error {
+	if _, err := userinput.ASN(s); err == nil {
+		return fmt.Errorf("%q is not an address; for an AS number, use peer_asns or --peer-asn", s)
+	}
 	if addressStart.MatchString(s) {
 		return v.networks.addNetwork(s)
 	}
@@ -48,7 +57,25 @@ func (v *peerSet) facets() facet {
 }
 
 func (v *peerSet) holds(s subject) bool {
-	return s.peer != nil && (v.networks.contains(s.peer.Address) || v.descriptions != nil && v.descriptions.has(s.event.PeerDescription))
+	if s.peer == nil {
+		return false
+	}
+	isDescribed := v.descriptions != nil && v.descriptions.has(s.event.PeerDescription)
+	if isDescribed && !v.hasMatched.Load() {
+		v.hasMatched.Store(true)
+	}
+	return isDescribed || v.networks.contains(s.peer.Address)
+}
+
+// UnmatchedDescription returns a value of a key peers whose descriptions have matched nothing so far, if there is one.
+// Any mistyped word is taken for a description.
+func (f *Filter) UnmatchedDescription() string {
+	for _, t := range f.terms {
+		if peers, ok := t.test.(*peerSet); ok && peers.descriptions != nil && !peers.hasMatched.Load() {
+			return peers.descriptions[len(peers.descriptions)-1]
+		}
+	}
+	return ""
 }
 
 // eachPeer takes lists of addresses, and descriptions. Those may have any character in them, so a line of a file is

@@ -25,8 +25,13 @@ func (v *tagSet) add(s string) error {
 	title, value, _ := strings.Cut(s, "=")
 	name := tags.NameOf(title)
 	value = strings.ToLower(strings.TrimSpace(value))
-	if name == "" || value == "" {
+	switch {
+	case strings.Contains(title, "!"):
+		return fmt.Errorf("%q is not like site=ams; to drop a tag, use not, --not-tag or not_tags", s)
+	case name == "" || value == "" || strings.ContainsAny(title, "<>~") || value[0] == '=':
 		return fmt.Errorf("%q is not like site=ams, or site=* for any value", s)
+	case value != anyValue && strings.Trim(value, anyValue) != value:
+		return fmt.Errorf("%q has a * in its value, which can stand only for a whole one", s)
 	}
 	i := slices.IndexFunc(*v, func(wanted wantedTag) bool { return wanted.name == name })
 	if i < 0 {
@@ -34,6 +39,12 @@ func (v *tagSet) add(s string) error {
 		*v = append(*v, wantedTag{name: name})
 	}
 	(*v)[i].values.add(value)
+	// In site=ams,fra the comma parts two values, and in owner=Example, Inc. it does not.
+	if !strings.Contains(value, ", ") {
+		for part := range strings.SplitSeq(value, ",") {
+			(*v)[i].values.add(part)
+		}
+	}
 	return nil
 }
 
@@ -48,7 +59,7 @@ func (v *tagSet) holds(s subject) bool {
 	})
 }
 
-// nextTag matches a comma that parts two tags. Any other belongs to a value.
+// nextTag matches a comma that parts two tags. Any other is left to [tagSet.add].
 var nextTag = regexp.MustCompile(`,\s*([\pL\pN_-]+=)`)
 
 // eachTag takes a tag from each line of a file.

@@ -66,8 +66,8 @@ func (w *Writer) Configure(config *Config) {
 func (w *Writer) Handle(e *event.Event) {
 	if w.config.Tags != nil {
 		e.Tags.Set = w.config.Tags.Current()
-		w.metadata.useTags(e.Tags.Set)
 	}
+	w.metadata.useTags(e.Tags.Set)
 	if e.Type == event.SnapshotEnd {
 		e.Count = w.snapshotRoutes
 		w.snapshotRoutes = 0
