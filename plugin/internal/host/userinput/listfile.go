@@ -21,8 +21,6 @@ const maxWordBytes = 64 << 10
 // This holds a million prefixes in the longest format, which is JSON.
 const maxListBytes = 128 << 20
 
-var errNoFileName = errors.New("@ is not followed by the name of a file")
-
 var (
 	lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 	// A comment takes a whole line in the style of a shell, C, a router or a block list, or
@@ -48,9 +46,6 @@ func readRawLines(path string) ([]string, error) {
 
 // readBoundedLines is [readRawLines] for a file of at most [maxListBytes], which may be a pipe.
 func readBoundedLines(path string) ([]string, error) {
-	if path == "" {
-		return nil, errNoFileName
-	}
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -131,24 +126,45 @@ func (l Line) Items(areNames bool) []string {
 
 func isPunctuation(r rune) bool { return isBlank(r) || strings.ContainsRune(`,;[]"'“”‘’`, r) }
 
-// EachValue calls add for each value in some entries, which are lists or else name a file of
-// values as @FILE. An error says where in a file the value is.
-func EachValue(entries []string, areNames bool, add func(value string) error) error {
+// NamesFile reports whether an entry is @FILE. No other entry, and no part of one, makes a function here read a file.
+func NamesFile(entry string) bool { return strings.HasPrefix(strings.TrimSpace(entry), "@") }
+
+// eachEntry passes each entry to one of two functions: the path if it is @FILE, and otherwise the entry itself.
+func eachEntry(entries []string, ofFile, ofText func(string) error) error {
 	for _, entry := range entries {
-		if path, isFile := strings.CutPrefix(strings.TrimSpace(entry), "@"); isFile {
-			if err := eachValueOfFile(path, areNames, add); err != nil {
-				return err
-			}
-			continue
+		var err error
+		switch path := strings.TrimPrefix(strings.TrimSpace(entry), "@"); {
+		case !NamesFile(entry):
+			err = ofText(entry)
+		case path == "":
+			err = errors.New("@ is not followed by the name of a file")
+		default:
+			err = ofFile(path)
 		}
-		values, err := split([]string{entry}, func(r rune) bool { return r == ',' || r == '\n' || !areNames && isBlank(r) })
 		if err != nil {
 			return err
 		}
-		for _, value := range values {
-			if err := add(value); err != nil {
-				return err
-			}
+	}
+	return nil
+}
+
+// EachValue calls add for each value in some entries, which are lists or else name a file of
+// values as @FILE. An error says where in a file the value is.
+func EachValue(entries []string, areNames bool, add func(value string) error) error {
+	return eachEntry(entries,
+		func(path string) error { return eachValueOfFile(path, areNames, add) },
+		func(list string) error { return EachItem(list, areNames, add) })
+}
+
+// EachItem calls add for each value in one list. It reads no file, so it is the one for a part of an entry.
+func EachItem(list string, areNames bool, add func(value string) error) error {
+	values, err := split([]string{list}, func(r rune) bool { return r == ',' || r == '\n' || !areNames && isBlank(r) })
+	if err != nil {
+		return err
+	}
+	for _, value := range values {
+		if err := add(value); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -178,23 +194,13 @@ func eachValueOfFile(path string, areNames bool, add func(value string) error) e
 
 // EachLine is [EachValue] for values that may have any character in them: it calls add with each entry, or each line of a file.
 func EachLine(entries []string, add func(value string) error) error {
-	for _, entry := range entries {
+	return eachEntry(entries, func(path string) error { return eachLineOfFile(path, add) }, func(entry string) error {
 		text := strings.TrimFunc(entry, isBlank)
-		path, isFile := strings.CutPrefix(text, "@")
-		var err error
-		switch {
-		case text == "":
-			err = errEmptyEntry
-		case isFile:
-			err = eachLineOfFile(path, add)
-		default:
-			err = add(text)
+		if text == "" {
+			return errEmptyEntry
 		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+		return add(text)
+	})
 }
 
 func eachLineOfFile(path string, add func(value string) error) error {
@@ -209,12 +215,13 @@ func eachLineOfFile(path string, add func(value string) error) error {
 
 // readList reads the file that an entry names, which must not be empty.
 func readList(path string) ([]Line, error) {
-	if path == "" {
-		return nil, errNoFileName
-	}
 	lines, err := ReadLines(path)
 	if err == nil && len(lines) == 0 {
-		err = fmt.Errorf("%s has no values, and an empty list would match everything", path)
+		err = errNoValues(path)
 	}
 	return lines, err
+}
+
+func errNoValues(path string) error {
+	return fmt.Errorf("%s has no values, and an empty list would match everything", path)
 }

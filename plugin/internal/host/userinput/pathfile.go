@@ -20,13 +20,7 @@ var (
 
 // EachPathExpression is [EachValue] for regular expressions over AS paths, which only the end of a line parts.
 func EachPathExpression(entries []string, add func(value string) error) error {
-	for _, entry := range entries {
-		if path, isFile := strings.CutPrefix(strings.TrimSpace(entry), "@"); isFile {
-			if err := eachExpressionOfFile(path, add); err != nil {
-				return err
-			}
-			continue
-		}
+	return eachEntry(entries, func(path string) error { return eachExpressionOfFile(path, add) }, func(entry string) error {
 		lines, err := split([]string{entry}, func(r rune) bool { return r == '\n' })
 		if err != nil {
 			return err
@@ -36,8 +30,8 @@ func EachPathExpression(entries []string, add func(value string) error) error {
 				return err
 			}
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
 // singleSpaced returns a line as a router's command line passes it on.
@@ -60,7 +54,7 @@ func eachExpressionOfFile(path string, add func(value string) error) error {
 		}
 	}
 	if isEmpty {
-		return fmt.Errorf("%s has no values, and an empty list would match everything", path)
+		return errNoValues(path)
 	}
 	return nil
 }

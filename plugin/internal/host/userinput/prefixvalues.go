@@ -10,13 +10,7 @@ import (
 // those of [ReadPrefixFile]. add gets a prefix as it was written, and a range as RPSL writes it. The
 // values mean the same in any order, since what a list denies has been taken out of them.
 func EachPrefix(entries []string, add func(value string) error) error {
-	for _, entry := range entries {
-		if path, isFile := strings.CutPrefix(strings.TrimSpace(entry), "@"); isFile {
-			if err := eachPrefixOfFile(path, add); err != nil {
-				return err
-			}
-			continue
-		}
+	return eachEntry(entries, func(path string) error { return eachPrefixOfFile(path, add) }, func(entry string) error {
 		words, err := Lists([]string{entry})
 		if err != nil {
 			return err
@@ -26,8 +20,8 @@ func EachPrefix(entries []string, add func(value string) error) error {
 				return err
 			}
 		}
-	}
-	return nil
+		return nil
+	})
 }
 
 func addAsOneWord(value string, add func(value string) error) error {

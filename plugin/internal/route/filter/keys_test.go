@@ -2,6 +2,7 @@ package filter_test
 
 import (
 	"hash/fnv"
+	"os"
 	"strings"
 	"testing"
 
@@ -77,6 +78,19 @@ func TestAnUntrustedValueReadsNoFile(t *testing.T) {
 	assert.Equal(t, "1.1", passing(&f, routes))
 	require.NoError(t, key.AddUntrusted(&f, "11.0.0.0/8"))
 	assert.Equal(t, "1.1 1.2", passing(&f, routes))
+}
+
+func TestNoKeyReadsAFileForAnUntrustedValueHoweverItIsWritten(t *testing.T) {
+	t.Chdir(t.TempDir())
+	// A name without a letter passes for a mistyped address.
+	require.NoError(t, os.WriteFile("7", []byte("\x00"), 0o600))
+	for _, key := range filter.Keys {
+		for _, before := range []string{"", " ", "\u200b", "1,", "1 ", "::1,", "a=b,", "a=b\n"} {
+			if err := key.AddUntrusted(new(filter.Filter), before+"@7"); err != nil {
+				assert.NotContains(t, err.Error(), "is not a text file", "%s=%q", key.Name, before+"@7")
+			}
+		}
+	}
 }
 
 func TestTheFingerprintIgnoresOnlyOrder(t *testing.T) {

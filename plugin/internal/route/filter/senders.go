@@ -83,7 +83,7 @@ func (f *Filter) UnmatchedDescription() string {
 func eachPeer(entries []string, add func(value string) error) error {
 	for _, entry := range entries {
 		each := eachPeerOfList
-		if namesFile(entry) {
+		if userinput.NamesFile(entry) {
 			each = eachPeerOfLine
 		}
 		if err := userinput.EachLine([]string{entry}, func(text string) error { return each(text, add) }); err != nil {
@@ -108,12 +108,12 @@ func eachPeerOfLine(line string, add func(value string) error) error {
 
 func eachPeerOfList(list string, add func(value string) error) error {
 	mayBeOneDescription := strings.Contains(list, ",")
-	err := eachName([]string{list}, func(item string) error {
+	err := userinput.EachItem(list, true, func(item string) error {
 		if !addressStart.MatchString(item) {
 			return add(item)
 		}
 		mayBeOneDescription = false
-		return userinput.EachValue([]string{item}, false, func(word string) error { return addAddress(word, add) })
+		return userinput.EachItem(item, false, func(word string) error { return addAddress(word, add) })
 	})
 	if err != nil || !mayBeOneDescription {
 		return err

@@ -39,13 +39,11 @@ func hash[Value string | uint64](name string, value Value) uint64 {
 
 // AddUntrusted is [Key.Add] for values that must not make us read a file.
 func (k Key) AddUntrusted(f *Filter, entries ...string) error {
-	if slices.ContainsFunc(entries, namesFile) {
+	if slices.ContainsFunc(entries, userinput.NamesFile) {
 		return errors.New("a value cannot start with @ here")
 	}
 	return k.Add(f, entries...)
 }
-
-func namesFile(entry string) bool { return strings.HasPrefix(strings.TrimSpace(entry), "@") }
 
 // Expand returns the single values in what [Key.Add] takes.
 func (k Key) Expand(entries ...string) (single []string, _ error) {
@@ -80,6 +78,6 @@ func eachName(entries []string, add func(value string) error) error {
 
 func eachNumberRange(entries []string, add func(value string) error) error {
 	return eachName(entries, func(ranges string) error {
-		return userinput.EachValue([]string{userinput.JoinRanges(ranges)}, false, add)
+		return userinput.EachItem(userinput.JoinRanges(ranges), false, add)
 	})
 }
