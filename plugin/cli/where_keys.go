@@ -146,9 +146,7 @@ var metadataPaths = map[string]string{
 // resolveMetadata is resolve for a key of metadata, whose value is always text.
 func (r *reading) resolveMetadata(name string) bool {
 	if !render.IsMetadataKey(name) {
-		known := []string{render.KeyRouteID}
-		new(render.Metadata).Each(func(key, _ string) { known = append(known, key) })
-		hint("--where: no metadata key %q; use %s, %sNAME", name, strings.Join(known, ", "), render.TagKeyPrefix)
+		hint("--where: no metadata key %q; use %s", name, render.MetadataKeys())
 		return false
 	}
 	r.key.Kind = record.String

@@ -100,19 +100,16 @@ func typeTrap(c comparison) (fault, remedy string) {
 	return "", ""
 }
 
-// timeLayout is the form of a time in a record.
-const timeLayout = "2006-01-02T15:04:05.000000Z"
-
 var digit = regexp.MustCompile(`\d`)
 
 // startsLikeTime reports whether text has the form of a time in a record, as far as it goes.
 func startsLikeTime(text string) bool {
 	shape := func(text string) string { return digit.ReplaceAllString(text, "0") }
-	return strings.HasPrefix(shape(timeLayout), shape(text))
+	return strings.HasPrefix(shape(record.TimeLayout), shape(text))
 }
 
 func timeTrap(c comparison) (fault, remedy string) {
-	isWhole := len(c.value) == len(timeLayout)
+	isWhole := len(c.value) == len(record.TimeLayout)
 	if c.key.Kind != record.Time || c.operator == "contains" || startsLikeTime(c.value) && (isWhole || !c.wantsWholeValue()) {
 		return "", ""
 	}
@@ -123,7 +120,7 @@ func timeTrap(c comparison) (fault, remedy string) {
 	case !c.orders() && startsLikeTime(start):
 		return fault, fmt.Sprintf("Write %s.has_prefix(%q)", c.text, start)
 	case err == nil:
-		return fault, fmt.Sprintf("Write %q", at.UTC().Format(timeLayout))
+		return fault, fmt.Sprintf("Write %q", at.UTC().Format(record.TimeLayout))
 	default:
 		return fault, `Write the time in UTC, like "2026-01-01T09:30:00.000000Z"`
 	}

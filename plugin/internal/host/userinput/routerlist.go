@@ -54,12 +54,12 @@ func formatOf(raw []string) *listFormat {
 func (f *listFormat) permitted(path string, raw []string) ([]rule, error) {
 	lists, err := f.read(raw)
 	if err != nil {
-		return nil, fmt.Errorf("%s, %w", path, err)
+		return nil, InFile(path, err)
 	}
 	var s subtraction
 	for _, list := range lists {
 		if err := s.addList(list); err != nil {
-			return nil, fmt.Errorf("%s, %w", path, err)
+			return nil, InFile(path, err)
 		}
 	}
 	if len(s.permits) == 0 {
@@ -67,8 +67,6 @@ func (f *listFormat) permitted(path string, raw []string) ([]rule, error) {
 	}
 	return s.permits, nil
 }
-
-func atLine(number int, err error) error { return fmt.Errorf("line %d: %w", number, err) }
 
 // A statement is the text between two marks of punctuation, in a format that may break its lines anywhere.
 type statement struct {
@@ -87,7 +85,7 @@ func eachStatement(raw []string, marks string, use func(statement) error) error 
 		s.end = end
 		text = text[:0]
 		if err := use(s); err != nil {
-			return atLine(s.line, err)
+			return AtLine(s.line, err)
 		}
 		return nil
 	}

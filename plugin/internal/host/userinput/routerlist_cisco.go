@@ -27,7 +27,7 @@ func readIOSLists(raw []string) ([]routerList, error) {
 	r := iosReader{byName: map[[2]string]*iosList{}}
 	for _, line := range cleanLines(raw) {
 		if err := r.take(line); err != nil {
-			return nil, atLine(line.Number, err)
+			return nil, AtLine(line.Number, err)
 		}
 	}
 	var lists []routerList
@@ -137,18 +137,18 @@ func readXRSets(raw []string) ([]routerList, error) {
 				}
 				prefixes, err := parseRouterRange(words)
 				if err != nil {
-					return nil, atLine(line.Number, err)
+					return nil, AtLine(line.Number, err)
 				}
 				rules = append(rules, rule{PrefixRange: prefixes, line: line.Number})
 			}
 		case len(words) == 2 && words[0] == "prefix-set":
 			isInSet = true
 		case len(words) != 3 || words[0] != "no" || words[1] != "prefix-set":
-			return nil, atLine(line.Number, fmt.Errorf("%.100q is not between \"prefix-set NAME\" and \"end-set\"", line.Text))
+			return nil, AtLine(line.Number, fmt.Errorf("%.100q is not between \"prefix-set NAME\" and \"end-set\"", line.Text))
 		}
 	}
 	if isInSet {
-		return nil, atLine(lines[len(lines)-1].Number, errCutOff)
+		return nil, AtLine(lines[len(lines)-1].Number, errCutOff)
 	}
 	return []routerList{rules}, nil
 }

@@ -49,7 +49,7 @@ func (s *subtraction) addList(list routerList) error {
 		}
 		s.permit(r.Prefix, lengths, inside, r.line)
 		if s.isPastLimit() {
-			return atLine(r.line, errTooManyPermits)
+			return AtLine(r.line, errTooManyPermits)
 		}
 	}
 	return nil

@@ -36,7 +36,7 @@ func readJSONLists(raw []string) ([]routerList, error) {
 			err = errCutOff
 		}
 		if err != nil {
-			return nil, atLine(r.line(), err)
+			return nil, AtLine(r.line(), err)
 		}
 	}
 	return []routerList{r.rules}, nil

@@ -86,10 +86,13 @@ func NewSheet(text string, firstTitles []string) (*Sheet, error) {
 func (s *Sheet) takeHeading(line string, firstTitles []string) bool {
 	cells := trimCells(splitCells(strings.TrimSuffix(line, "\n"), s.separator))
 	s.margin = slices.IndexFunc(cells, isFilled)
-	if s.margin < 0 || strings.HasPrefix(cells[s.margin], "#") || !isTitle(cells[s.margin], firstTitles) {
+	if s.margin < 0 || strings.HasPrefix(cells[s.margin], "#") {
 		return false
 	}
 	s.FirstTitle = slices.IndexFunc(firstTitles, func(title string) bool { return isTitle(cells[s.margin], []string{title}) })
+	if s.FirstTitle < 0 {
+		return false
+	}
 	cells, _ = s.newReader(s.body).Read() // A later title may have a line break in it.
 	s.Heading = trimCells(cells)[min(s.margin, len(cells)):]
 	return len(s.Heading) > 1
@@ -115,7 +118,11 @@ func (s *Sheet) Rows() iter.Seq2[SheetRow, error] {
 				return
 			}
 			row, err := s.rowOf(reader, cells, err, strings.Trim(s.body[start:reader.InputOffset()], "\n"))
-			if (err != nil || row.Cells != nil) && (!yield(row, err) || err != nil) {
+			if err != nil {
+				yield(row, AtLine(row.Line, err))
+				return
+			}
+			if row.Cells != nil && !yield(row, nil) {
 				return
 			}
 		}
@@ -136,13 +143,13 @@ func (s *Sheet) rowOf(reader *csv.Reader, cells []string, errRead error, text st
 	first := slices.IndexFunc(cells, isFilled)
 	switch {
 	case !isReadable:
-		return row, fmt.Errorf("line %d: a quote is not closed, or has more text behind it", row.Line)
+		return row, errors.New("a quote is not closed, or has more text behind it")
 	case first == s.margin && len(cells) > first+1 && formulaError.MatchString(cells[first]):
-		return row, fmt.Errorf("line %d: its %s is the error %s", row.Line, s.Heading[0], cells[first])
+		return row, fmt.Errorf("its %s is the error %s", s.Heading[0], cells[first])
 	case first < 0 || strings.HasPrefix(cells[first], "#") || slices.Equal(cells[first:], s.Heading):
 		return row, nil
 	case len(cells) <= s.margin || cells[s.margin] == "":
-		return row, fmt.Errorf("line %d: its %s is empty; if the line is a note, put # before it", row.Line, s.Heading[0])
+		return row, fmt.Errorf("its %s is empty; if the line is a note, put # before it", s.Heading[0])
 	}
 	row.Cells = cells[s.margin:]
 	return row, nil

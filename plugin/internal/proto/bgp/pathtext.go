@@ -12,14 +12,13 @@ const PathAlphabet = "0123456789 ,{}()[]"
 // AppendText appends the path as FRR prints it, such as "(65001 65002) [65003,65004] 64500 {64501,64502}".
 // Like FRR, it sorts each set and leaves out the repeats in it.
 func (p *ASPath) AppendText(dst []byte) []byte {
-	asns := p.ASNs
-	for i, segment := range p.Segments {
-		if i > 0 {
+	isFirst := true
+	for kind, members := range p.EachSegment {
+		if !isFirst {
 			dst = append(dst, ' ')
 		}
-		members := asns[:segment.Len]
-		asns = asns[segment.Len:]
-		switch segment.Type {
+		isFirst = false
+		switch kind {
 		case segmentSequence:
 			dst = appendASNs(dst, members, ' ')
 		case segmentConfedSequence:

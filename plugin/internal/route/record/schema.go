@@ -23,6 +23,9 @@ const (
 	Text         // free text
 )
 
+// TimeLayout is the form of a value of the kind [Time], which is in UTC.
+const TimeLayout = "2006-01-02T15:04:05.000000Z"
+
 // Key describes a key of a record, or of an object in one.
 type Key struct {
 	Name string

@@ -36,7 +36,7 @@ func appendTime(t time.Time, dst []byte) []byte {
 	t = t.UTC()
 	year, month, day := t.Date()
 	if year < 1970 || year > 9999 {
-		return t.AppendFormat(dst, "2006-01-02T15:04:05.000000Z")
+		return t.AppendFormat(dst, TimeLayout)
 	}
 	const blank = "0000-00-00T"
 	dst = append(dst, blank...)

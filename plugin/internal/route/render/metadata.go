@@ -97,6 +97,9 @@ func IsMetadataKey(key string) bool {
 	return slices.Contains(fixedKeys(), key) || strings.HasPrefix(key, TagKeyPrefix) && key != TagKeyPrefix
 }
 
+// MetadataKeys lists the keys that a record's metadata can have, for a message to the user.
+func MetadataKeys() string { return strings.Join(append(fixedKeys(), TagKeyPrefix+"NAME"), ", ") }
+
 func fixedKeys() (keys []string) {
 	new(Metadata).Each(func(key, _ string) { keys = append(keys, key) })
 	return append(keys, KeyRouteID)
@@ -109,8 +112,7 @@ func ChooseMetadata(names []string) (MetadataChoice, error) {
 	for _, name := range names {
 		key := userinput.Name(name)
 		if key != AllMetadata && !IsMetadataKey(key) {
-			options := slices.Concat([]string{AllMetadata}, fixedKeys(), []string{TagKeyPrefix + "NAME"})
-			faults = append(faults, fmt.Errorf("%q is not one of %s", name, strings.Join(options, ", ")))
+			faults = append(faults, fmt.Errorf("%q is not one of %s, %s", name, AllMetadata, MetadataKeys()))
 		}
 		choice[key] = true
 	}

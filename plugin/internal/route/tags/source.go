@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 )
 
 // Log takes what a [Source] has to say.
@@ -114,15 +115,11 @@ func (f *file) read(bits nameBits) error {
 	f.seen = f.tried
 	f.isPipe = f.tried != nil && f.tried.Mode()&fs.ModeNamedPipe != 0
 	set, guessedLine, err := readTable(opened, bits)
-	switch {
-	case err == nil:
-		f.set, f.guessedLine = set, guessedLine
-		return nil
-	case strings.HasPrefix(err.Error(), "line "):
-		return fmt.Errorf("%s, %w", f.path, err)
-	default:
-		return fmt.Errorf("%s: %w", f.path, err)
+	if err != nil {
+		return userinput.InFile(f.path, err)
 	}
+	f.set, f.guessedLine = set, guessedLine
+	return nil
 }
 
 // publish makes the files' sets the current one, unless they do not go together.

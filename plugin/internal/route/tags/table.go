@@ -112,7 +112,7 @@ func (b *builder) readSheet(text string) error {
 		}
 		names[i], err = b.set.addName(title)
 		if err != nil {
-			return fmt.Errorf("line %d: %w", sheet.HeadingLine, err)
+			return userinput.AtLine(sheet.HeadingLine, err)
 		}
 	}
 	for row, err := range sheet.Rows() {
@@ -120,7 +120,7 @@ func (b *builder) readSheet(text string) error {
 			return err
 		}
 		if err := b.add(row.Cells[0], names, row.Cells[1:]); err != nil {
-			return fmt.Errorf("line %d: %w", row.Line, err)
+			return userinput.AtLine(row.Line, err)
 		}
 	}
 	return nil
@@ -158,7 +158,7 @@ func (b *builder) readASNames(text string) error {
 		}
 		name, country := splitCountry(rest)
 		if err := b.add(asn, b.set.names, []string{name, country}); err != nil {
-			return fmt.Errorf("line %d: %w", number, err)
+			return userinput.AtLine(number, err)
 		}
 	}
 	return nil

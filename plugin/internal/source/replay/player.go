@@ -12,6 +12,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
@@ -103,11 +104,10 @@ func (p *Player) Describe(damage *journal.Entry) error {
 
 // Interval words the time from one moment, which may be zero, to another.
 func Interval(from, until time.Time) string {
-	const layout = "2006-01-02T15:04:05.000000Z"
 	if from.IsZero() {
-		return "before " + until.UTC().Format(layout)
+		return "before " + until.UTC().Format(record.TimeLayout)
 	}
-	return fmt.Sprintf("from %s until %s", from.UTC().Format(layout), until.UTC().Format(layout))
+	return fmt.Sprintf("from %s until %s", from.UTC().Format(record.TimeLayout), until.UTC().Format(record.TimeLayout))
 }
 
 // Apply decodes an entry. It must follow [Player.Advance].

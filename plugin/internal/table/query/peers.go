@@ -16,6 +16,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -96,7 +97,7 @@ type Time struct{ time.Time }
 
 // MarshalText implements [encoding.TextMarshaler].
 func (t Time) MarshalText() ([]byte, error) {
-	return t.UTC().AppendFormat(nil, "2006-01-02T15:04:05.000000Z"), nil
+	return t.UTC().AppendFormat(nil, record.TimeLayout), nil
 }
 
 // MarshalJSON implements [json.Marshaler], in place of the method of [time.Time].

@@ -161,6 +161,7 @@ func (l *loader) readRouter(saved *savedRouter) error {
 	r.place = saved.of(r.key)
 	l.routers = append(l.routers, r)
 	l.router = r
+	l.scratch.Session = &event.Identity{Router: r.key}
 	if l.checkpoint != nil {
 		return l.checkpoint.restoreRouter(r, saved.State)
 	}
@@ -262,7 +263,6 @@ func (l *loader) admit(route *event.PackedRoute, limit int64) bool {
 	// Most tables keep all routes, and need not unpack them.
 	if config := l.table.config; !config.Keep.IsEmpty() {
 		l.view.describe(&l.scratch)
-		l.scratch.Session = &event.Identity{Router: l.router.key}
 		if !config.keepsRoute(l.scratch.Restore(l.set.family, *route)) {
 			return false
 		}
