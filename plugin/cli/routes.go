@@ -43,7 +43,7 @@ func runRoutes(c *cli.Context) error {
 	if c.IsSet("server") {
 		return askServerForRoutes(c, q)
 	}
-	table, out, err := loadTableFor(c, q, q.Needs(), routeSubject)
+	table, out, err := loadTableFor(c, q, q.Needs().Keep, routeSubject)
 	if err != nil {
 		return err
 	}

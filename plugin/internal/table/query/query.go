@@ -28,13 +28,16 @@ type Query struct {
 	Rest func()
 }
 
-// Needs returns a filter for the routes that a table must hold to answer the query. A lookup
-// in a file of many full tables thus takes next to no memory.
-func (q *Query) Needs() filter.Filter {
+// Needs returns what a table must hold to answer the query. A lookup in a file of many full tables thus takes next to no memory.
+func (q *Query) Needs() Need {
 	if !q.Lookup.IsValid() {
-		return q.Filter.Identities(q.Policy == AnyPolicy)
+		return Need{Keep: q.Filter.Identities(q.Policy == AnyPolicy)}
 	}
-	return filter.Around(q.Lookup, q.Match == MoreSpecific)
+	need := Need{Keep: filter.Around(q.Lookup, q.Match == MoreSpecific), Inside: q.Match == MoreSpecific}
+	if q.Policy == AnyPolicy { // Otherwise it matters which views there are.
+		need.Around = q.Lookup
+	}
+	return need
 }
 
 // Match says which routes a lookup finds, in each view of each peer and for each RD.

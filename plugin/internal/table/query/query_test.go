@@ -113,7 +113,7 @@ func TestLookupsAgreeWithBruteForce(t *testing.T) {
 		q := Query{Lookup: randomPrefix(), Match: Match(random.IntN(len(matchNames)))}
 		want := bruteForce(routes, q.Lookup, q.Match)
 		require.Equal(t, want, inPages(q, table, 1+random.IntN(5)), "%s %s", matchNames[q.Match], q.Lookup)
-		require.Equal(t, want, inPages(q, tableOf(t, q.Needs(), frames...), len(routes)+1), "with only the routes that it needs")
+		require.Equal(t, want, inPages(q, tableOf(t, q.Needs().Keep, frames...), len(routes)+1), "with only the routes that it needs")
 	}
 }
 
