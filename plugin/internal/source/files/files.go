@@ -5,6 +5,7 @@ package files
 import (
 	"errors"
 	"io"
+	"net/netip"
 	"sync"
 	"time"
 
@@ -35,6 +36,22 @@ type Options struct {
 	// OnDamage, if it is set, is called for each part of a file that cannot be read, whether or not
 	// the filter keeps its error record. Warn then gets those faults too.
 	OnDamage func()
+
+	// Since, if it is set, lets a journal be read from its last checkpoint before that time. With TableOnly the
+	// observer sees all events from there on. Otherwise those before Since give no records.
+	Since time.Time
+	// Follow goes on at the end of a journal as that grows. Idle is called before each wait.
+	Follow bool
+	// Around, if it is valid, says that only the routes are needed that contain it or, with Inside, lie inside it.
+	// The table's Keep must say the same. The counters of peers are then right only with NeedsPeers.
+	Around     netip.Prefix
+	Inside     bool
+	NeedsPeers bool
+	// OnBegin, if it is set, is called when the table has the state from which a journal is played, and again if
+	// reading has to start over. The clock is zero if no checkpoint was loaded.
+	OnBegin func(clock time.Time)
+	// OnLoss, if it is set, is called for each stretch that a journal lacks. The first time is zero if it is not known.
+	OnLoss func(from, until time.Time)
 }
 
 // Reader decodes files. If the routing table is on, they all feed the same table.

@@ -141,11 +141,15 @@ func addCheckpoints(t *testing.T, folder journal.Folder) {
 	}
 }
 
+func summaryOf(item render.Item) string {
+	line := fmt.Sprint(gjson.GetManyBytes(item.Body, "type", "prefix", "change", "error"))
+	return strings.Join(strings.Fields(strings.Trim(line, "[]")), " ")
+}
+
 // decoded returns a line for each record, and calls afterFirst once it has the first.
 func decoded(t *testing.T, folder journal.Folder, hasTable bool, afterFirst func()) (lines []string) {
 	emit := func(item render.Item) bool {
-		line := fmt.Sprint(gjson.GetManyBytes(item.Body, "type", "prefix", "change", "error"))
-		lines = append(lines, strings.Join(strings.Fields(strings.Trim(line, "[]")), " "))
+		lines = append(lines, summaryOf(item))
 		if len(lines) == 1 && afterFirst != nil {
 			afterFirst()
 		}
@@ -275,4 +279,64 @@ func TestAJournalMayBeDeletedWhileItIsRead(t *testing.T) {
 		lines := decoded(t, folder, test.hasTable, func() { removeParts(t, partsOf(t, folder)[:2]...) })
 		assert.Regexp(t, loss+test.rest+"$", strings.Join(lines, " "))
 	}
+}
+
+func TestAJournalGivesTheRecordsOfAnInterval(t *testing.T) {
+	folder := newJournal(t)
+	addCheckpoints(t, folder)
+	for _, test := range []struct {
+		since, until, checkpoint time.Duration
+		want                     []string
+	}{
+		{90 * time.Second, 150 * time.Second, time.Minute, []string{"route 10.0.2.0/24 added", "route 10.0.3.0/24 added"}},
+		{91 * time.Second, 149 * time.Second, time.Minute, nil},
+		{140 * time.Second, 2 * time.Hour, 2 * time.Minute, []string{"route 10.0.3.0/24 added", "session_end"}},
+		// The session is known to be over only when the collector runs again, but its end has the time of the crash.
+		{30 * time.Minute, 2 * time.Hour, 2 * time.Minute, nil},
+	} {
+		var lines []string
+		var began time.Time
+		reader := files.NewReader(newConfig(t, true), files.Options{
+			Journal: true, Warn: t.Logf, Since: journalStart.Add(test.since), Until: journalStart.Add(test.until),
+			OnBegin: func(clock time.Time) { began = clock },
+		})
+		emit := func(item render.Item) bool {
+			lines = append(lines, summaryOf(item))
+			return true
+		}
+		require.NoError(t, reader.ReadJournal(folder, emit, func() bool { return true }))
+		assert.Equal(t, test.want, lines, test.since)
+		assert.WithinDuration(t, journalStart.Add(test.checkpoint), began, 2*journal.TickPeriod)
+	}
+}
+
+func TestAJournalCanBeFollowed(t *testing.T) {
+	folder := newJournal(t)
+	var last string
+	emit := func(item render.Item) bool {
+		last = summaryOf(item)
+		return last != "route 10.0.9.0/24"
+	}
+	grow := sync.OnceFunc(func() {
+		synctest.Test(t, func(t *testing.T) { runCollector(t, folder, func(c *collectorRun) { c.connect(2, announcement(9)) }) })
+	})
+	idle := func() bool {
+		grow()
+		return true
+	}
+	reader := files.NewReader(newConfig(t, false), files.Options{Follow: true, Warn: t.Logf})
+	require.NoError(t, reader.ReadJournal(folder, emit, idle))
+	assert.Equal(t, "route 10.0.9.0/24", last)
+}
+
+func TestAJournalSaysWhichStretchItLacks(t *testing.T) {
+	folder := newJournal(t)
+	removeParts(t, partsOf(t, folder)[1])
+	var times []time.Time
+	onLoss := func(from, until time.Time) { times = append(times, from, until) }
+	reader := files.NewReader(newConfig(t, true), files.Options{Journal: true, TableOnly: true, Warn: t.Logf, OnLoss: onLoss})
+	require.NoError(t, reader.ReadJournal(folder, nil, func() bool { return true }))
+	require.Len(t, times, 2)
+	assert.WithinDuration(t, journalStart.Add(time.Minute), times[0], 2*journal.TickPeriod)
+	assert.WithinDuration(t, journalStart.Add(2*time.Minute), times[1], 2*journal.TickPeriod)
 }

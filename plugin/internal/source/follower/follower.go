@@ -31,8 +31,6 @@ import (
 )
 
 const (
-	// pollPeriod is how often a reader at the end looks for more without having been told of it.
-	pollPeriod = 100 * time.Millisecond
 	// retryPeriod is how often it tries again while the disk fails.
 	retryPeriod = 250 * time.Millisecond
 	// A drain reads on for readGrace, and then waits for the output for ackGrace. The rest is safe on disk.
@@ -107,7 +105,7 @@ func (f *Follower) Open(ctx context.Context) error {
 			return f.claimName()
 		case err != nil && !errors.Is(err, fs.ErrNotExist):
 			return input.OpenError{Err: fmt.Errorf("directory: %w", err)}
-		case attempt == attempts || !sleep.For(ctx, pollPeriod):
+		case attempt == attempts || !sleep.For(ctx, journal.PollPeriod):
 			return input.OpenError{Err: fmt.Errorf("there is no journal in %s yet", f.config.Folder.Path)}
 		}
 	}
@@ -221,7 +219,7 @@ func (f *Follower) watchForChanges() (stop func()) {
 	}
 	changes, stop, err := f.config.Folder.Disk.Watch(f.config.Folder.Path)
 	if err != nil {
-		f.log.Warnf("Cannot watch the journal, so records come up to %v late: %v", pollPeriod, err)
+		f.log.Warnf("Cannot watch the journal, so records come up to %v late: %v", journal.PollPeriod, err)
 		return func() {}
 	}
 	f.changes = changes
@@ -257,7 +255,7 @@ func (f *Follower) awaitChange() {
 	case <-f.changes:
 	case <-f.finishing.Done():
 	case <-f.reading.Done():
-	case <-time.After(pollPeriod):
+	case <-time.After(journal.PollPeriod):
 	}
 }
 

@@ -2,9 +2,13 @@ package journal
 
 import (
 	"errors"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
+
+// PollPeriod is how often a reader at the end looks for more, in case [Disk.Watch] does not tell of it.
+const PollPeriod = 100 * time.Millisecond
 
 // ErrDeleted says that a reader's next entry is older than all that the journal still has.
 var ErrDeleted = errors.New("the next part of the journal has been deleted")

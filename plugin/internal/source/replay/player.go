@@ -82,11 +82,27 @@ func (p *Player) Advance(e *journal.Entry) {
 		p.ReportLoss(fmt.Sprint(e.Position, e.Time.UnixNano()), loss)
 	default:
 	}
-	wasAway := e.Kind == journal.PartStart && e.Header.BeginsRun || e.Time.Sub(p.clock) > longestSilence
-	if table := p.host.Driver.Table; table != nil && wasAway {
+	if table := p.host.Driver.Table; table != nil && p.wasAwayBefore(e) {
 		table.Skip(e.Time)
 	}
 	p.SetClock(e.Time)
+}
+
+// wasAwayBefore reports whether the writer did not read from its routers between the last entry and another.
+func (p *Player) wasAwayBefore(e *journal.Entry) bool {
+	return e.Kind == journal.PartStart && e.Header.BeginsRun || e.Time.Sub(p.clock) > longestSilence
+}
+
+// AdvanceAndUnmute is [Player.Advance] for the first entry from a time on. The driver stays muted for what comes before that time.
+func (p *Player) AdvanceAndUnmute(e *journal.Entry, since time.Time) {
+	if e.Kind == journal.PartStart {
+		p.endSessionsBefore(e.Header)
+	}
+	if table := p.host.Driver.Table; table != nil && !p.wasAwayBefore(e) {
+		table.Advance(since.Add(-time.Nanosecond))
+	}
+	p.host.Driver.Muted = false
+	p.Advance(e)
 }
 
 // SetClock moves the clock without an entry.
