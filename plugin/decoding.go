@@ -15,6 +15,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
@@ -22,6 +23,7 @@ import (
 
 // The fields that the input, the scanner and the processor share.
 const (
+	fieldCollector       = "collector"
 	fieldFormat          = "format"
 	fieldPayload         = "payload"
 	fieldDialect         = "dialect"
@@ -55,6 +57,11 @@ func decodingFields(withFormat bool) []*service.ConfigField {
 	}, routerFields(withFormat, true)...)
 
 	return append(routerFields(withFormat, false),
+		service.NewStringField(fieldCollector).
+			Description("A name for this collector, which each record gets as `collector` and each message as `bmp_collector`. "+
+				"Collectors that store the same routers in one place need different names. "+
+				"If it is empty, frames from a journal or from `format: raw` keep the name of the collector that took them.").
+			Example("ams-1").Default(""),
 		rpkiField(),
 		tagsField(),
 		service.NewObjectListField(fieldRouters, overrides...).
@@ -120,6 +127,7 @@ func routerFields(withFormat, override bool) []*service.ConfigField {
 // decodingSettings reads the shared fields. adjust may change each router's config.
 func decodingSettings(r *configreader.Reader, adjust ...func(*decode.RouterConfig)) *decode.Config {
 	settings := decode.NewConfig()
+	settings.Collector = readCollectorName(r)
 	settings.MaxMessageBytes = configreader.Positive(r, r.Size, fieldMaxMessageBytes)
 	settings.Default.Parsing.MaxPeers = configreader.Positive(r, r.Int, fieldMaxPeers)
 	settings.Default.Parsing.MaxRecords = configreader.Positive(r, r.Int, fieldMaxRecords)
@@ -150,6 +158,19 @@ func decodingSettings(r *configreader.Reader, adjust ...func(*decode.RouterConfi
 		checkTagsOfFilter(r, settings, tagsConfig, &config.Filter)
 	}
 	return settings
+}
+
+// maxCollectorNameLen leaves room for any name in the DNS.
+const maxCollectorNameLen = 255
+
+func readCollectorName(r *configreader.Reader) string {
+	name := strings.TrimSpace(r.Text(fieldCollector))
+	if len(name) > maxCollectorNameLen {
+		r.Check(fmt.Errorf("it is longer than %d bytes", maxCollectorNameLen), fieldCollector)
+	} else if wire.NewText([]byte(name)).Printable() != name {
+		r.Check(fmt.Errorf("%q has a character that cannot be printed", name), fieldCollector)
+	}
+	return name
 }
 
 // joinLinesIfSafe returns an adjustment that turns payload: lines off where the pipeline may need one record in a message.

@@ -14,6 +14,8 @@ type Chain struct {
 	Watcher event.Handler
 
 	driver *Driver
+	// rawCollector is the name that came with the raw frame that is being decoded.
+	rawCollector string
 	// feed is nil unless the routing table is on.
 	feed *rib.Feed
 	// own takes the events that do not go to the table's output for their router. It is made for the
@@ -35,6 +37,9 @@ func (d *Driver) NewChain() *Chain {
 
 // Handle implements [event.Handler].
 func (c *Chain) Handle(e *event.Event) {
+	if !e.Upstream.Present { // A stored record keeps its own name, or stays without one.
+		e.Collector = c.collector()
+	}
 	if c.Watcher != nil {
 		c.Watcher.Handle(e)
 	}
@@ -55,6 +60,13 @@ func (c *Chain) Handle(e *event.Event) {
 	if usesTable {
 		c.feed.PassBy(e)
 	}
+}
+
+func (c *Chain) collector() string {
+	if c.rawCollector != "" && c.driver.Config.Collector == "" {
+		return c.rawCollector
+	}
+	return c.driver.Collector()
 }
 
 // Tracks reports whether the routing table is to see an event. What an earlier table has marked

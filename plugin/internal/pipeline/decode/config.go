@@ -29,6 +29,8 @@ type RouterConfig struct {
 
 // Config says how to decode every router's frames.
 type Config struct {
+	// Collector is the name that records get. If it is empty, they keep the name that their frames were stored with.
+	Collector       string
 	MaxMessageBytes int
 	Default         RouterConfig
 	// Table is nil unless the routing table is on.

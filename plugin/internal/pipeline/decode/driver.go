@@ -4,7 +4,9 @@
 package decode
 
 import (
+	"cmp"
 	"net/netip"
+	"sync/atomic"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
@@ -55,13 +57,16 @@ type Driver struct {
 	// that runs all its chains in one goroutine, and needs only the state that some events leave.
 	Muted bool
 
-	newSink func(router netip.Addr) Sink
+	// inherited is the name of the collector that stored the frames, such as the writer of a journal.
+	inherited atomic.Pointer[string]
+	newSink   func(router netip.Addr) Sink
 }
 
 // NewDriver returns a driver, with an empty routing table if the config asks for one. The config
 // must have its RPKISource by then, if it is to have one.
 func NewDriver(config *Config, host Host) *Driver {
 	d := &Driver{Config: config, Validator: host.Validator, newSink: host.NewSink}
+	d.InheritCollector("")
 	if d.Validator == nil && config.RPKISource != nil {
 		d.Validator = config.RPKISource
 	}
@@ -74,10 +79,17 @@ func NewDriver(config *Config, host Host) *Driver {
 			Validator:   d.Validator,
 			Observer:    d.unlessMuted(host.Observer),
 			OnNewRouter: host.OnNewRouter,
+			Collector:   d.Collector,
 		})
 	}
 	return d
 }
+
+// Collector returns the name that records get, which may be empty.
+func (d *Driver) Collector() string { return cmp.Or(d.Config.Collector, *d.inherited.Load()) }
+
+// InheritCollector gives the records to come the name of the collector that stored their frames, unless the config has a name.
+func (d *Driver) InheritCollector(name string) { d.inherited.Store(&name) }
 
 // Silently runs a function with the driver muted.
 func (d *Driver) Silently(run func()) {

@@ -74,6 +74,7 @@ func (d *Decoder) Restore(metadata Metadata) (time.Time, error) {
 		d.config = config
 		r.snapshot, r.encoded = snapshot, metadata(render.KeyState)
 	}
+	d.chain.rawCollector = metadata(render.KeyCollector)
 	d.session.Restore(d.raw.snapshot, id, router, seq)
 	return at, nil
 }

@@ -61,6 +61,8 @@ type Event struct {
 	Part       int    // the number of the event's first record in the message
 	ReceivedAt time.Time
 	Frame      []byte
+	// Collector is the name of the collector that heard the router. It is empty if that has none.
+	Collector string
 	// Verbatim is set in place of Frame by a source that has the event's record already.
 	Verbatim Verbatim
 

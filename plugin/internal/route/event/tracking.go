@@ -167,7 +167,7 @@ func (r Route) Previous(scratch *Event) Route {
 func (r Route) AsFiltered(scratch *Event) Route {
 	e := r.Event
 	scratch.Session, scratch.Seq, scratch.Part = e.Session, e.Seq, r.Part()
-	scratch.ReceivedAt, scratch.Frame = e.ReceivedAt, e.Frame
+	scratch.ReceivedAt, scratch.Frame, scratch.Collector = e.ReceivedAt, e.Frame, e.Collector
 	scratch.Version, scratch.Dialect, scratch.Peer = e.Version, e.Dialect, e.Peer
 	scratch.View, scratch.ShowPrevious, scratch.Tags = e.View, e.ShowPrevious, e.Tags
 	return scratch.RestoreRemoval(r.Family, e.Marks[r.Index].Before, CauseFilter)

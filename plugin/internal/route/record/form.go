@@ -85,6 +85,13 @@ func textual[T ~string]() form[T] {
 
 var asText = textual[wire.Text]()
 
+// asGivenName is for a name that a user chose. It may need escaping, and is not searched by words.
+var asGivenName = func() form[string] {
+	f := textual[string]()
+	f.Kind = String
+	return f
+}()
+
 // formatted is for a type whose text needs no escaping. parse may be nil.
 func formatted[T any](kind Kind, appendText func(T, []byte) []byte, parse func(string) (T, bool)) form[T] {
 	f := form[T]{

@@ -62,6 +62,7 @@ func (v *everyVerdict) Validate(e *event.Event) {
 func play(t *testing.T, stream []byte, output render.Config, tracked bool, emit func(render.Item)) {
 	config := decode.NewConfig()
 	config.Default.Config = output
+	config.Collector = `ams "1"`
 	require.NoError(t, config.Default.Parsing.Prepare())
 	if tracked {
 		config.Table = &rib.Config{StaleAfter: rib.DefaultStaleAfter, MaxBytes: math.MaxInt64, Previous: true}

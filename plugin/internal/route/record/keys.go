@@ -58,6 +58,8 @@ var arrivalKey = &group{scope: perArrival, rows: []row{
 }}
 
 var senderKeys = &group{scope: perSender, rows: []row{
+	field("collector", asGivenName, "The name of the collector that heard the router, if it has one",
+		func(r *Record) *string { return &r.Event.Collector }),
 	object("router", "The sender", func(r *Record) bool { return r.Event.Session.Router != event.Router{} },
 		field("address", asAddress, "The far end of the connection; absent for a byte stream",
 			func(r *Record) *netip.Addr { return &r.Event.Session.Router.Address }),

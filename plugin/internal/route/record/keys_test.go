@@ -74,7 +74,7 @@ func TestTheEncoderFollowsTheRoutersClock(t *testing.T) {
 
 func TestARecordIsReadBackByItsRows(t *testing.T) {
 	const object = `{"type":"route","session":"a-1","seq":7,"part":2,"received_at":"2026-01-01T13:00:00.251204Z",` +
-		`"router":{"address":"198.51.100.1","name":"é"},"bmp_version":4,"timestamp":"2026-01-01T12:00:00.000001Z",` +
+		`"collector":"ams-1","router":{"address":"198.51.100.1","name":"é"},"bmp_version":4,"timestamp":"2026-01-01T12:00:00.000001Z",` +
 		`"peer":{"type":"rd","address":"192.0.2.1","asn":0,"bgp_id":"192.0.2.2","distinguisher":"64500:9"},"filtered":true,` +
 		`"rib":"adj_rib_in_post","action":"announce","family":"ipv6_vpn","prefix":"2001:db8::/32","path_id":0,"rd":"64500:1",` +
 		`"labels":[16,17],"next_hop":"2001:db8::1","next_hop_link_local":"fe80::1","origin":"egp","as_path":[1,2,3],` +

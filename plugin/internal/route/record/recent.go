@@ -28,12 +28,13 @@ func (m *memo[K, T]) changeTo(from K) bool {
 
 // sender is whose session an event is of, and of what type.
 type sender struct {
-	session event.Identity
-	kind    event.Type
-	version uint8
+	session   event.Identity
+	collector string
+	kind      event.Type
+	version   uint8
 }
 
-func senderOf(e *event.Event) sender { return sender{*e.Session, e.Type, e.Version} }
+func senderOf(e *event.Event) sender { return sender{*e.Session, e.Collector, e.Type, e.Version} }
 
 // The caches below hold JSON that recent records had. Each value has one place, which its hash
 // decides, and pushes out whatever was there.

@@ -19,8 +19,9 @@ import (
 
 // These keys are read again when a raw frame is decoded.
 const (
-	KeySession = "bmp_session"
-	KeyRouter  = "bmp_router"
+	KeySession   = "bmp_session"
+	KeyRouter    = "bmp_router"
+	KeyCollector = "bmp_collector"
 )
 
 // Metadata is the metadata of a message. None of it varies per prefix, so a
@@ -35,18 +36,19 @@ type Metadata struct {
 
 // facts is what the metadata is made from, in a form that is cheap to compare.
 type facts struct {
-	identity event.Identity
-	kind     event.Type
-	version  uint8
-	dialect  string
-	hour     int64
-	peer     netip.Addr
-	peerASN  uint32
-	table    wire.Text
-	rib      bgp.Optional[bmp.RIB]
-	family   bgp.Optional[bgp.Family]
-	action   string
-	change   event.Change
+	identity  event.Identity
+	collector string
+	kind      event.Type
+	version   uint8
+	dialect   string
+	hour      int64
+	peer      netip.Addr
+	peerASN   uint32
+	table     wire.Text
+	rib       bgp.Optional[bmp.RIB]
+	family    bgp.Optional[bgp.Family]
+	action    string
+	change    event.Change
 }
 
 // Each calls set for every key, with an empty value if the key does not apply.
@@ -62,6 +64,7 @@ func (m *Metadata) Each(set func(key, value string)) {
 
 	set("bmp_type", m.kind.String())
 	set(KeySession, m.identity.ID)
+	set(KeyCollector, wire.Text(m.collector).Printable())
 	set(KeyRouter, when(m.identity.Router.Address.IsValid(), m.identity.Router.Address.String()))
 	set("bmp_router_name", m.identity.Router.Name.Printable())
 	set("bmp_version", when(m.version != 0, strconv.Itoa(int(m.version))))
@@ -169,7 +172,7 @@ func (c *metadataCache) ofRoutes(section event.Section, table wire.Text, change 
 // lines would have to end at each change of one.
 func (c *metadataCache) ofLines(m *Metadata) *Metadata {
 	if m.ofLines == nil {
-		m.ofLines = c.intern(&facts{identity: m.identity, kind: m.kind, hour: m.hour})
+		m.ofLines = c.intern(&facts{identity: m.identity, collector: m.collector, kind: m.kind, hour: m.hour})
 	}
 	return m.ofLines
 }
@@ -179,11 +182,13 @@ func (f *facts) isOf(section event.Section) bool {
 	e := section.Event
 	return f.family.Value == section.Family && f.action == section.Action() &&
 		f.peer == e.Peer.Address && f.peerASN == e.Peer.ASN && f.rib.Value == e.Peer.RIB && f.kind == e.Type &&
-		f.hour == e.ReceivedAt.Unix()/3600 && f.version == e.Version && f.dialect == e.Dialect && f.identity == *e.Session
+		f.hour == e.ReceivedAt.Unix()/3600 && f.version == e.Version && f.dialect == e.Dialect &&
+		f.identity == *e.Session && f.collector == e.Collector
 }
 
 func factsOf(e *event.Event) facts {
 	f := facts{identity: *e.Session, kind: e.Type, version: e.Version, dialect: e.Dialect, hour: e.ReceivedAt.Unix() / 3600}
+	f.collector = e.Collector
 	f.table = e.Annotations.Table
 	if e.HasPeer {
 		f.peer, f.peerASN = e.Peer.Address, e.Peer.ASN

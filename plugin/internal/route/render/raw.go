@@ -46,7 +46,7 @@ func (w *Writer) keepFrame(e *event.Event) {
 		f.table = e.TableOf(&e.Annotations, e.Update.Sections[0].Family)
 	}
 	if e.Version != 0 && bmp.TypeOf(e.Frame) == bmp.TypeMultiPeer {
-		f = facts{identity: f.identity, kind: f.kind, version: f.version, dialect: f.dialect, hour: f.hour}
+		f = facts{identity: f.identity, collector: f.collector, kind: f.kind, version: f.version, dialect: f.dialect, hour: f.hour}
 	}
 	w.frame = &Item{
 		Body:     w.bodies.keep(append(w.bodies.next(), e.Frame...)),

@@ -3,6 +3,7 @@ package rib
 import (
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -140,6 +141,7 @@ func (f *Feed) join(key event.Router, e *event.Event) {
 	}
 	needsReset := r.sessions == 0 && !r.wasReset && !r.holdsViews()
 	r.change(func() {
+		r.lastCollector = bgp.Some(e.Collector)
 		r.sessions++
 		if r.sessions == 1 {
 			r.since = e.ReceivedAt
@@ -168,6 +170,7 @@ func (f *Feed) Apply(e *event.Event) {
 	r := f.router
 	r.data.Lock()
 	defer r.data.Unlock()
+	r.lastCollector = bgp.Some(e.Collector)
 	if BeginsRestatement(e) {
 		f.beginRestatement(e.ReceivedAt)
 	}

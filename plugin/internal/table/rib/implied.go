@@ -11,6 +11,7 @@ import (
 // write numbers an event, and writes it.
 func (r *router) write(e *event.Event) {
 	e.Session = &r.place.Session
+	e.Collector = r.collector()
 	e.Seq = r.place.Seq
 	e.Part = r.place.Part
 	e.ReceivedAt = r.place.At

@@ -20,6 +20,7 @@ type Reader struct {
 	State   State
 	viewFacts
 
+	collector       string
 	peerDescription wire.Text
 	id              event.ViewID
 	router          *router
@@ -101,7 +102,7 @@ func (r *router) newReader(v *view, set *routeSet) *Reader {
 	return &Reader{
 		Identity: event.Identity{ID: v.Session, Router: r.key},
 		PeerKey:  v.peer.key, Family: set.family, State: v.state(), viewFacts: v.viewFacts,
-		peerDescription: v.peer.Description, id: v.id, router: r, set: set,
+		collector: r.collector(), peerDescription: v.peer.Description, id: v.id, router: r, set: set,
 	}
 }
 
@@ -181,6 +182,7 @@ func (c *Cursor) Route(e *event.Event) event.Route {
 	r.describe(e)
 	e.PeerDescription = r.peerDescription
 	e.Session = &r.Identity
+	e.Collector = r.collector
 	e.PeerKey = r.PeerKey
 	e.View = r.id
 	e.ReceivedAt = held.changedAt

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -47,6 +48,8 @@ type router struct {
 	since       time.Time // When the number of sessions last rose from zero or fell to it.
 	suspended   []suspension
 	endReason   wire.Text // Why the last session ended.
+	// lastCollector is that of the router's last event. It is absent if there has been none.
+	lastCollector bgp.Optional[string]
 }
 
 // fairLock is a lock that may be held for long. Those who wait for it get it in turn.
@@ -89,6 +92,14 @@ func (r *router) output() *writer {
 		r.writer = &writer{Output: r.table.host.NewOutput(r.key.Address)}
 	}
 	return r.writer
+}
+
+// collector returns the name for the records that the table makes. It needs the stream or the data.
+func (r *router) collector() string {
+	if r.lastCollector.Present || r.table.host.Collector == nil {
+		return r.lastCollector.Value
+	}
+	return r.table.host.Collector()
 }
 
 // Handle gives an event to the observer and the output.

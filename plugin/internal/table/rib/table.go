@@ -75,6 +75,8 @@ type Host struct {
 	Observer event.Handler
 	// OnNewRouter, if it is set, is called before the first record of a router that the table has not had, or has forgotten.
 	OnNewRouter func(event.Router)
+	// Collector, if it is set, names the collector of a router that was loaded and has had no event since.
+	Collector func() string
 }
 
 // followsRouters reports false for a table of files, whose input has an end.
