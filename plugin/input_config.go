@@ -30,6 +30,9 @@ func readInputConfig(conf *service.ParsedConfig, log *service.Logger) (inputConf
 	r := configreader.New(conf)
 	config := inputConfig{Config: readPipelineConfig(r, log), journal: readJournal(r)}
 	config.collector = readCollectorConfig(r, config.Decoding.MaxMessageBytes)
+	if config.journal != nil {
+		config.journal.Collector = config.Decoding.Collector
+	}
 	config.BindTimeout = r.Duration(fieldBindTimeout)
 	checkAddresses(r, &config.collector)
 	return config, r.FirstErr()

@@ -55,7 +55,7 @@ func (c *Config) Override(network netip.Prefix, config *RouterConfig) {
 	c.overrides.Insert(network, config)
 }
 
-// FilterFingerprint returns a hash of the settings that decide which routes a consumer gets.
+// FilterFingerprint returns a hash of the settings that decide which routes a consumer gets, and under which name.
 func (c *Config) FilterFingerprint() string {
 	hash := sha256.New()
 	fmt.Fprintln(hash, c.Default.Filter.Fingerprint(), c.Table.Keep.Fingerprint(), c.RPKI != nil)
@@ -66,6 +66,9 @@ func (c *Config) FilterFingerprint() string {
 	}
 	if testsTags {
 		fmt.Fprintln(hash, c.Default.Tags.Current().Fingerprint())
+	}
+	if c.Collector != "" {
+		fmt.Fprintln(hash, "collector", c.Collector)
 	}
 	return hex.EncodeToString(hash.Sum(nil))
 }

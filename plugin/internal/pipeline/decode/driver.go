@@ -4,7 +4,6 @@
 package decode
 
 import (
-	"cmp"
 	"net/netip"
 	"sync/atomic"
 
@@ -66,7 +65,6 @@ type Driver struct {
 // must have its RPKISource by then, if it is to have one.
 func NewDriver(config *Config, host Host) *Driver {
 	d := &Driver{Config: config, Validator: host.Validator, newSink: host.NewSink}
-	d.InheritCollector("")
 	if d.Validator == nil && config.RPKISource != nil {
 		d.Validator = config.RPKISource
 	}
@@ -86,7 +84,12 @@ func NewDriver(config *Config, host Host) *Driver {
 }
 
 // Collector returns the name that records get, which may be empty.
-func (d *Driver) Collector() string { return cmp.Or(d.Config.Collector, *d.inherited.Load()) }
+func (d *Driver) Collector() string {
+	if name := d.inherited.Load(); name != nil && d.Config.Collector == "" {
+		return *name
+	}
+	return d.Config.Collector
+}
 
 // InheritCollector gives the records to come the name of the collector that stored their frames, unless the config has a name.
 func (d *Driver) InheritCollector(name string) { d.inherited.Store(&name) }

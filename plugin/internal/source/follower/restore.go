@@ -94,7 +94,7 @@ func (f *Follower) resume(state *journal.State) (obstacle string, _ error) {
 		case c.Lineage != state.Lineage:
 			return replay.Refuse
 		case c.FilterFingerprint != filter:
-			obstacle = "routing_table, filter, keep or rpki has changed"
+			obstacle = "collector, routing_table, filter, keep or rpki has changed"
 			return replay.Refuse
 		default:
 			return replay.Resume

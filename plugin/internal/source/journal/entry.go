@@ -127,6 +127,8 @@ type PartHeader struct {
 	AfterPowerCut bool `json:"after_power_cut,omitempty"`
 	// Open has the connections that have not ended.
 	Open []SessionID `json:"open,omitempty"`
+	// Collector is the name of the writer, if it has one.
+	Collector string `json:"collector,omitempty"`
 }
 
 // append writes the entry's fields in their order. The time is in Unix nanoseconds.

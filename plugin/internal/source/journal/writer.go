@@ -20,6 +20,8 @@ type Config struct {
 	MaxBytes     int64
 	MaxAge       time.Duration // Zero is no limit.
 	SyncInterval time.Duration
+	// Collector is the name that each part is to carry.
+	Collector string
 }
 
 // Log takes a writer's messages.
@@ -237,6 +239,7 @@ func wasCutOff(folder Folder) (bool, error) {
 
 func (w *Writer) beginPart(ctx context.Context, number uint32, header *PartHeader) bool {
 	header.Began = time.Now()
+	header.Collector = w.config.Collector
 	return w.persist(ctx, writing, func() error {
 		w.partMu.Lock()
 		defer w.partMu.Unlock()

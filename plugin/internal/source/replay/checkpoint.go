@@ -26,6 +26,8 @@ type Checkpoint struct {
 	HasTable bool           `json:"has_table,omitempty"`
 	// Keep stands for the setting that chose the table's routes. It is zero if all were kept.
 	Keep uint64 `json:"keep,omitempty"`
+	// Collector is the name that records had at the mark.
+	Collector string `json:"collector,omitempty"`
 	Private
 }
 
@@ -54,7 +56,7 @@ type Opening struct {
 
 // WriteCheckpoint saves the player's state, which must be that at a mark.
 func (p *Player) WriteCheckpoint(folder journal.Folder, at journal.Mark, private Private) error {
-	c := Checkpoint{Mark: at, Private: private}
+	c := Checkpoint{Mark: at, Collector: p.host.Driver.Collector(), Private: private}
 	c.Mark.Time = p.clock
 	for _, s := range p.sortedSessions() {
 		c.Sessions = append(c.Sessions, s.save())
@@ -147,6 +149,7 @@ func (p *Player) ReadCheckpoint(folder journal.Folder, at journal.Position, judg
 func (p *Player) restore(c *Checkpoint, rest io.Reader, use Use) error {
 	p.Reset()
 	p.clock = c.Mark.Time
+	p.host.Driver.InheritCollector(c.Collector)
 	for _, saved := range c.Sessions {
 		if s := p.accept(saved.ID); saved.State != nil {
 			if err := s.open(saved.Router, saved.State, saved.NextSeq); err != nil {

@@ -140,11 +140,19 @@ func (p *Player) Apply(e *journal.Entry) {
 		}
 		p.end(s, e.Text, e.Time)
 	case journal.PartStart:
-		// The consumer may have had records of entries that are lost, and nothing says which.
-		if table := p.host.Driver.Table; table != nil && e.FollowsPowerCut() {
-			table.Restate(fmt.Sprint(e.Position, e.Time.UnixNano()), e.Time, nil)
-		}
+		p.beginPart(e)
 	default:
+	}
+}
+
+func (p *Player) beginPart(e *journal.Entry) {
+	driver := p.host.Driver
+	nameBefore := driver.Collector()
+	driver.InheritCollector(e.Header.Collector)
+	// After a power cut the consumer may have had records of entries that are lost, and nothing says which.
+	// Under a new name it has had no routes at all.
+	if driver.Table != nil && (e.FollowsPowerCut() || driver.Collector() != nameBefore) {
+		driver.Table.Restate(fmt.Sprint(e.Position, e.Time.UnixNano()), e.Time, nil)
 	}
 }
 

@@ -25,7 +25,7 @@ func TestEachFieldIsInACheckpointOrNeedNotBe(t *testing.T) {
 		reflect.TypeFor[replayTime]():  {saved: "at skipped resumedAt"},
 		reflect.TypeFor[router](): {
 			saved: "key place wasReset timers peers description sessions since endReason", rebuilt: "table namesakes",
-			transient: "stream writer forgotten data lastCollector", unused: "mirrorsUpstream clock suspended",
+			transient: "stream writer forgotten data", unused: "mirrorsUpstream clock suspended lastCollector",
 		},
 		reflect.TypeFor[routerTimers](): {saved: "due nextSnapshot nextForgetting lastRefresh", rebuilt: "deadlines", unused: "timer"},
 		reflect.TypeFor[peer]():         {saved: "key asn views PeerFacts holders speaker reports tables countsEachView"},

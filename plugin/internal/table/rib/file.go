@@ -88,7 +88,7 @@ func (t *Table) readSaved(fingerprint string) ([]*router, error) {
 	case l.header.InUse:
 		err = errors.New("the last run crashed, or stopped before all its records were acknowledged, or kept its table in a journal")
 	case l.header.Fingerprint != fingerprint:
-		err = errors.New("filter or keep has changed since it was saved")
+		err = errors.New("collector, filter or keep has changed since it was saved")
 	}
 	return l.routers, err
 }

@@ -96,10 +96,11 @@ func (r *router) output() *writer {
 
 // collector returns the name for the records that the table makes. It needs the stream or the data.
 func (r *router) collector() string {
-	if r.lastCollector.Present || r.table.host.Collector == nil {
+	host := &r.table.host
+	if host.Collector == nil || r.lastCollector.Present && !host.followsRouters() {
 		return r.lastCollector.Value
 	}
-	return r.table.host.Collector()
+	return host.Collector()
 }
 
 // Handle gives an event to the observer and the output.

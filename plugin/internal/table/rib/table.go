@@ -75,7 +75,8 @@ type Host struct {
 	Observer event.Handler
 	// OnNewRouter, if it is set, is called before the first record of a router that the table has not had, or has forgotten.
 	OnNewRouter func(event.Router)
-	// Collector, if it is set, names the collector of a router that was loaded and has had no event since.
+	// Collector, if it is set, gives the name for the records that the table makes. In a table of
+	// files, a router that has had an event has the name of that event.
 	Collector func() string
 }
 
