@@ -9,7 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 	"unicode"
 )
 
@@ -82,25 +81,6 @@ func ASRange(s string) (low, high uint32, _ error) {
 		return 0, 0, fmt.Errorf("%q is not an AS number or a range of them, such as 64512-65534", s)
 	}
 	return low, high, nil
-}
-
-// Time reads a time such as 2026-01-01T09:30:00Z, 2026-01-01 09:30, a date or Unix seconds.
-// One without a zone is in UTC, as records are.
-func Time(s string) (time.Time, error) {
-	text := strings.TrimSpace(strings.TrimSuffix(strings.ToUpper(strings.TrimSpace(s)), "UTC"))
-	const shortestUnixTime = 9 // Fewer digits are more likely a date without dashes.
-	if seconds, err := strconv.ParseUint(text, 10, 32); err == nil && len(text) >= shortestUnixTime {
-		return time.Unix(int64(seconds), 0), nil
-	}
-	text = strings.ReplaceAll(strings.Replace(text, " ", "T", 1), " ", "")
-	for _, clock := range []string{"T15:04:05", "T15:04", ""} {
-		for _, zone := range []string{"Z07:00", "Z0700", "Z07", ""} {
-			if t, err := time.Parse(time.DateOnly+clock+zone, text); err == nil {
-				return t, nil
-			}
-		}
-	}
-	return time.Time{}, fmt.Errorf("%q is not a time like 2026-01-01T09:30:00Z or \"2026-01-01 09:30\"", s)
 }
 
 // Prefix reads a prefix, or a bare address as a prefix of full length. Bits
