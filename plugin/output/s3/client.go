@@ -52,13 +52,18 @@ func newClient(r *configreader.Reader) (*s3.Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	return clientFor(cfg, endpoint, pathStyle), nil
+}
+
+// clientFor takes an endpoint that may be empty.
+func clientFor(cfg aws.Config, endpoint string, pathStyle bool) *s3.Client {
 	return s3.NewFromConfig(cfg, func(o *s3.Options) {
 		o.UsePathStyle = pathStyle
 		if endpoint != "" {
 			o.BaseEndpoint = &endpoint
 		}
 		limitDefaultChecksum(o, cfg)
-	}), nil
+	})
 }
 
 func isHTTPURL(text string) bool {
