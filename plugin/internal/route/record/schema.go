@@ -33,6 +33,8 @@ type Key struct {
 	List bool // the value is a list of Kind
 	Doc  string
 	Keys []Key // of an Object
+	// IsMarshaled is true if encoding/json writes the value, and so escapes <, > and & anywhere in it.
+	IsMarshaled bool
 }
 
 // Schema returns every key that a record can have; callers must not change it.
@@ -45,6 +47,19 @@ func keysOf(rows []row) []Key {
 	keys := make([]Key, len(rows))
 	for i := range rows {
 		keys[i] = rows[i].Key
+	}
+	return keys
+}
+
+// KeysInJSONOrder returns the keys of the [Schema] in the order of a record's JSON.
+func KeysInJSONOrder() []Key { return keysAsWritten(rowsOf(recordOrder...)) }
+
+func keysAsWritten(rows []row) []Key {
+	keys := keysOf(rows)
+	for i := range rows {
+		if rows[i].inner != nil {
+			keys[i].Keys = keysAsWritten(rows[i].inner)
+		}
 	}
 	return keys
 }

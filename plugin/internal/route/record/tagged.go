@@ -39,6 +39,7 @@ func asStruct[T any]() form[T] {
 }
 
 func definedByJSON[T any](key Key, appendJSON func([]byte, T) []byte) form[T] {
+	key.IsMarshaled = true
 	value := func(scratch []byte, v T) any { return valueOf(gjson.ParseBytes(appendJSON(scratch, v))) }
 	return form[T]{Key: key, appendJSON: appendJSON, value: value}
 }

@@ -31,6 +31,9 @@ func appendRouterTime(t bmp.Timestamp, dst []byte) []byte {
 	return appendTime(time.Unix(int64(t.Seconds), int64(t.Micros)*1000), dst)
 }
 
+// AppendTime appends a time in the [TimeLayout].
+func AppendTime(dst []byte, t time.Time) []byte { return appendTime(t, dst) }
+
 // appendTime is several times as fast as [time.Time.AppendFormat].
 func appendTime(t time.Time, dst []byte) []byte {
 	t = t.UTC()
