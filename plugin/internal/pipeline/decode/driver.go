@@ -43,6 +43,7 @@ type Host struct {
 	Warn        func(format string, args ...any)
 	Observer    event.Handler
 	OnNewRouter func(event.Router)
+	IsDraining  func() bool
 }
 
 // Driver holds what the sessions of one component or command share. It is safe for concurrent use.
@@ -77,6 +78,7 @@ func NewDriver(config *Config, host Host) *Driver {
 			Validator:   d.Validator,
 			Observer:    d.unlessMuted(host.Observer),
 			OnNewRouter: host.OnNewRouter,
+			IsDraining:  host.IsDraining,
 			Collector:   d.Collector,
 		})
 	}

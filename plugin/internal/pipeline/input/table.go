@@ -24,6 +24,7 @@ func (in *Input) addDriver(resources *service.Resources) {
 	behind := in.dispatcher.LongestBlock
 	if in.replay == nil {
 		host.Live = true
+		host.IsDraining = func() bool { return in.draining.Err() != nil }
 		host.NewSink = func(router netip.Addr) decode.Sink { return in.newQueue(router) }
 	} else {
 		in.outlet = &Outlet{input: in, queues: map[netip.Addr]*sharedQueue{}}

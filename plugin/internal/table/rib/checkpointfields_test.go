@@ -27,9 +27,11 @@ func TestEachFieldIsInACheckpointOrNeedNotBe(t *testing.T) {
 			saved: "key place wasReset timers peers description sessions since endReason", rebuilt: "table namesakes",
 			transient: "stream writer forgotten data", unused: "mirrorsUpstream clock suspended lastCollector",
 		},
-		reflect.TypeFor[routerTimers](): {saved: "due nextSnapshot nextForgetting lastRefresh", rebuilt: "deadlines", unused: "timer"},
-		reflect.TypeFor[peer]():         {saved: "key asn views PeerFacts holders speaker reports tables countsEachView"},
-		reflect.TypeFor[view]():         {saved: "sets viewFacts deadline", rebuilt: "peer id"},
+		reflect.TypeFor[routerTimers](): {
+			saved: "due nextSnapshot nextForgetting lastRefresh", rebuilt: "deadlines", transient: "undeliveredSnapshots", unused: "timer",
+		},
+		reflect.TypeFor[peer](): {saved: "key asn views PeerFacts holders speaker reports tables countsEachView"},
+		reflect.TypeFor[view](): {saved: "sets viewFacts deadline", rebuilt: "peer id"},
 		reflect.TypeFor[routeSet](): {
 			saved: "family slots values complete withPathIDs withoutPathIDs", rebuilt: "hashedKeys stale invalid", unused: "refreshing",
 		},

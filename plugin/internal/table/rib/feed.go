@@ -139,7 +139,7 @@ func (f *Feed) join(key event.Router, e *event.Event) {
 		f.isAfterSession = true
 		return
 	}
-	needsReset := r.sessions == 0 && !r.wasReset && !r.holdsViews()
+	needsReset := r.sessions == 0 && !r.wasJustReset() && !r.holdsViews()
 	r.change(func() {
 		r.lastCollector = bgp.Some(e.Collector)
 		r.sessions++

@@ -163,7 +163,7 @@ func (t *Table) Start(now time.Time) {
 		for _, v := range r.sortedViews() {
 			r.setDeadline(v, now, t.config.StaleAfter)
 		}
-		r.startSnapshots(now)
+		r.resumeSnapshots(now)
 		r.wakeToForget(now)
 		r.stream.Unlock()
 	}

@@ -70,7 +70,9 @@ type savedRouter struct {
 	Since       time.Time  `json:"since"`
 	EndReason   wire.Text  `json:"end_reason"`
 	savedPlace
-	State *routerState `json:"state,omitempty"`
+	// NextSnapshot is only in a saved table. A checkpoint has it in State.
+	NextSnapshot time.Time    `json:"next_snapshot,omitzero"`
+	State        *routerState `json:"state,omitempty"`
 }
 
 func (s *savedRouter) key() event.Router { return event.Router{Address: s.Address, Name: s.Name} }

@@ -93,19 +93,6 @@ func (r *router) removeLeftovers(v *view) {
 	r.wakeToForget(r.place.At)
 }
 
-// writeSnapshot writes every route of the router, unless timers are stopped meanwhile.
-func (r *router) writeSnapshot() {
-	r.writeMarker(event.SnapshotStart)
-	for e := range r.announcements {
-		if r.table.timers.stopped.Load() {
-			return
-		}
-		e.Type = event.SnapshotRoute
-		r.write(e)
-	}
-	r.writeMarker(event.SnapshotEnd)
-}
-
 // announcements yields an event for each route of the router. Each is valid until the next.
 func (r *router) announcements(yield func(*event.Event) bool) {
 	var e event.Event

@@ -159,6 +159,7 @@ func (l *loader) readRouter(saved *savedRouter) error {
 	r.since = saved.Since
 	r.endReason = saved.EndReason
 	r.place = saved.of(r.key)
+	r.timers.nextSnapshot = saved.NextSnapshot
 	l.routers = append(l.routers, r)
 	l.router = r
 	l.scratch.Session = &event.Identity{Router: r.key}

@@ -114,7 +114,8 @@ func (r *rig) start() {
 	r.drain, r.abort, r.aborted = drain, abort, closed.Done()
 	r.dispatcher = delivery.NewDispatcher(delivery.Config{Ordered: true, Budget: 1 << 20, Draining: draining, Closed: closed})
 	newSink := func(netip.Addr) decode.Sink { return &shortQueue{Queue: r.dispatcher.NewQueue(r), room: r.queueLen} }
-	r.driver = decode.NewDriver(r.config, decode.Host{NewSink: newSink, Live: true, Warn: r.Warnf})
+	isDraining := func() bool { return draining.Err() != nil }
+	r.driver = decode.NewDriver(r.config, decode.Host{NewSink: newSink, Live: true, Warn: r.Warnf, IsDraining: isDraining})
 	r.table = r.driver.Table
 	r.consuming.Go(r.consume)
 	if r.config.Table.File != "" {

@@ -36,10 +36,14 @@ func (s *saver) saveRouters(t *Table) {
 func (s *saver) saveRouter(r *router) {
 	r.data.RLock()
 	defer r.data.RUnlock()
-	s.json(frameRouter, savedRouter{
+	saved := savedRouter{
 		Address: r.key.Address, Name: r.key.Name, Description: r.description, Since: r.since, EndReason: r.endReason,
 		savedPlace: r.place.saved(), State: s.routerState(r),
-	})
+	}
+	if !s.isCheckpoint() {
+		saved.NextSnapshot = r.snapshotPlan()
+	}
+	s.json(frameRouter, saved)
 	for p := range r.peers.each {
 		s.json(framePeer, savedPeer{p.key, p.PeerFacts, s.peerState(p)})
 		for v := range p.eachView {

@@ -6,7 +6,6 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -156,25 +155,5 @@ func TestOneRoutersOutageDelaysNoOthersExpiry(t *testing.T) {
 		busy.send(announce(pre, two))
 		time.Sleep(rib.DefaultStaleAfter + time.Second)
 		assert.Equal(r.t, []string{"10.0.2.0/24"}, r.prefixes())
-	})
-}
-
-func TestAStopCutsASnapshotShortAndSavesTheTable(t *testing.T) {
-	inRig(t, func(c *decode.Config) {
-		withFile(t)(c)
-		c.Table.SnapshotInterval = time.Hour
-	}, func(r *rig) {
-		r.queueLen = 2
-		routes := [][]byte{announce(pre, one+two+three), announce(other, one)}
-		r.connect("r1", routes...)
-		r.settle()
-		r.stall()
-		time.Sleep(time.Hour + time.Second)
-		time.AfterFunc(time.Second, r.resume)
-		assert.True(r.t, r.stop())
-		r.expect("snapshot_start", "snapshot_route 10.0.1.0/24")
-		r.start()
-		r.connect("r1", routes[1])
-		r.expect("10.0.1.0/24 unchanged")
 	})
 }

@@ -75,6 +75,8 @@ type Host struct {
 	Observer event.Handler
 	// OnNewRouter, if it is set, is called before the first record of a router that the table has not had, or has forgotten.
 	OnNewRouter func(event.Router)
+	// IsDraining, if it is set, reports whether the outputs have begun to drop the records of snapshots.
+	IsDraining func() bool
 	// Collector, if it is set, gives the name for the records that the table makes. In a table of
 	// files, a router that has had an event has the name of that event.
 	Collector func() string

@@ -37,6 +37,8 @@ type replayTime struct {
 type routerTimers struct {
 	// These are zero if there is nothing to wait for. due is the earliest of all.
 	due, nextSnapshot, nextForgetting time.Time
+	// undeliveredSnapshots counts those that were begun, and that the consumer may not have in full.
+	undeliveredSnapshots int
 
 	timer *time.Timer
 
@@ -190,13 +192,6 @@ func (v *view) datedKey() dated[viewKey] {
 	return dated[viewKey]{v.deadline, viewKey{v.peer.key, v.RIB}}
 }
 
-func (r *router) startSnapshots(at time.Time) {
-	if interval := r.table.config.SnapshotInterval; interval > 0 && r.timers.nextSnapshot.IsZero() {
-		r.timers.nextSnapshot = at.Add(interval)
-		r.wakeBy(r.timers.nextSnapshot)
-	}
-}
-
 // tick does what is due.
 func (r *router) tick(now time.Time) {
 	r.stream.Lock()
@@ -210,13 +205,17 @@ func (r *router) tick(now time.Time) {
 	partBefore, writerBefore := r.place.Part, r.writer
 
 	next := r.enforceDeadlines(now)
-	next = earliest(next, r.snapshotIfDue(now))
+	wroteSnapshot := r.snapshotIfDue(now)
+	next = earliest(next, r.timers.nextSnapshot)
 	next = earliest(next, r.forgetIfDue(now))
 	r.wakeBy(noSoonerThan(now.Add(tickGap), next))
 	if r.place.Part == partBefore && r.writer == writerBefore {
 		r.stream.Unlock() // To wait for others' records would pile up ticks behind a stalled output.
 	} else {
 		r.deliverAndUnlock()
+	}
+	if wroteSnapshot {
+		r.settleSnapshot()
 	}
 }
 
@@ -236,20 +235,4 @@ func (r *router) enforceDeadlines(now time.Time) time.Time {
 		r.change(func() { r.stopWaiting(v) })
 	}
 	return time.Time{}
-}
-
-// snapshotIfDue returns when the next snapshot is due.
-func (r *router) snapshotIfDue(now time.Time) time.Time {
-	switch due := r.timers.nextSnapshot; {
-	case due.IsZero() || due.After(now):
-	case r.sessions == 0 && !r.holdsViews():
-		r.timers.nextSnapshot = time.Time{}
-	default:
-		r.writeSnapshot()
-		// A slow output, or a gap in a capture, skips snapshots and does not queue them up.
-		interval := r.table.config.SnapshotInterval
-		late := r.table.now(r.table.timers.at).Sub(due)
-		r.timers.nextSnapshot = due.Add(late.Truncate(interval) + interval)
-	}
-	return r.timers.nextSnapshot
 }
