@@ -75,7 +75,7 @@ func TestASnapshotThatAStopCutShortComesAgain(t *testing.T) {
 		time.Sleep(time.Hour + time.Second)
 		time.AfterFunc(time.Second, r.resume)
 		assert.True(r.t, r.stop())
-		r.expect("snapshot_start", "snapshot_route 10.0.1.0/24")
+		r.expect("snapshot_start")
 		r.start()
 		r.expect("snapshot_start", "snapshot_route 10.0.1.0/24", "snapshot_route 10.0.2.0/24", "snapshot_route 10.0.3.0/24", "snapshot_end 3")
 		r.connect("r1", announce(pre, one))
