@@ -34,7 +34,31 @@ func appendOpen(b []byte, asn uint16, id [4]byte) []byte {
 	return be.AppendUint32(b, uint32(asn))
 }
 
+func appendWithdrawal(b []byte, u *update) []byte {
+	start := len(b)
+	b = append(append(b, marker...), 0, 0, bgpUpdate, 0, 0)
+	if u.ipv6 {
+		b = append(b, 0, 0)
+		attributes := len(b)
+		b = append(b, optional|extendedLength, attrMPUnreach, 0, 0)
+		value := len(b)
+		b = appendPrefixes(append(b, 0, 2, 1), u.routes)
+		be.PutUint16(b[value-2:], uint16(len(b)-value))
+		be.PutUint16(b[attributes-2:], uint16(len(b)-attributes))
+	} else {
+		withdrawn := len(b)
+		b = appendPrefixes(b, u.routes)
+		be.PutUint16(b[withdrawn-2:], uint16(len(b)-withdrawn))
+		b = append(b, 0, 0)
+	}
+	be.PutUint16(b[start+len(marker):], uint16(len(b)-start))
+	return b
+}
+
 func appendUpdate(b []byte, u *update) []byte {
+	if u.withdraws {
+		return appendWithdrawal(b, u)
+	}
 	start := len(b)
 	b = append(append(b, marker...), 0, 0, bgpUpdate, 0, 0, 0, 0)
 	attributes := len(b)

@@ -16,6 +16,8 @@ type update struct {
 	peer   peer
 	ipv6   bool
 	routes []route
+	// withdraws is true if the routes go, and the attributes do not count.
+	withdraws bool
 }
 
 type route struct {

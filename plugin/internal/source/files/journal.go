@@ -31,7 +31,7 @@ func (r *Reader) ReadJournal(folder journal.Folder, emit func(render.Item) bool,
 		return cmp.Or(err, errNoParts)
 	}
 	j := &journalReading{Reader: r, folder: folder, lastPart: contents.Parts[len(contents.Parts)-1]}
-	j.player = replay.NewPlayer(replay.Host{Driver: r.driver, Warn: r.options.Warn})
+	j.player = replay.NewPlayer(replay.Host{Driver: r.driver, Warn: r.options.Warn, Around: r.options.Around, Inside: r.options.Inside})
 	defer func() { r.driver.Muted = false }()
 	if r.options.Follow {
 		if changes, stop, err := folder.Disk.Watch(folder.Path); err == nil { // Otherwise polling has to do.

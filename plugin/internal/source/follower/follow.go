@@ -13,10 +13,6 @@ import (
 )
 
 const (
-	// leastWork is how many messages and records lie between two checkpoints. A restart replays that in a few seconds.
-	leastWork = 5_000_000
-	// A larger table waits for one more for each so many of its bytes, which keeps the share of time that checkpoints take.
-	tableBytesPerWork = 100
 	// rpkiChangeWork is about what it costs to replay a change of the RPKI data.
 	rpkiChangeWork = 200_000
 	// checkpointRetryPeriod is how long a checkpoint that could not be written is put off.
@@ -90,12 +86,9 @@ func (f *Follower) sendNext() error {
 	} else if err != nil {
 		return err
 	}
-	f.checkpointIfDue(e.Mark, beginsStretch(e))
+	f.checkpointIfDue(e.Mark, e.BeginsStretch())
 	return f.send(e.Mark, func() error { return f.play(e) })
 }
-
-// beginsStretch reports whether an entry needs a checkpoint, since the journal can be deleted only up to such a one.
-func beginsStretch(e *journal.Entry) bool { return e.Kind == journal.PartStart && !e.Header.BeginsRun }
 
 // send runs a step that writes records, and notes them as those of a place.
 func (f *Follower) send(from journal.Mark, step func() error) error {
@@ -118,7 +111,7 @@ func (f *Follower) send(from journal.Mark, step func() error) error {
 // play takes the player past an entry. Its only error is errStopped.
 func (f *Follower) play(e *journal.Entry) error {
 	l := f.lineage
-	if beginsStretch(e) && e.Position > l.checkpointedAt {
+	if e.BeginsStretch() && e.Position > l.checkpointedAt {
 		l.needsCheckpoint = true
 	}
 	if e.Kind == journal.Damage {
@@ -206,11 +199,7 @@ func (f *Follower) playOpening() {
 // checkpointIfDue saves the state just before the next entry.
 func (f *Follower) checkpointIfDue(at journal.Mark, isUrgent bool) {
 	l := f.lineage
-	limit := leastWork
-	if f.driver.Table != nil {
-		limit = max(limit, int(f.driver.Table.Bytes()/tableBytesPerWork))
-	}
-	isDue := l.needsCheckpoint || f.player.Work()+l.rpkiWork >= limit
+	isDue := l.needsCheckpoint || f.player.IsDueForCheckpoint(l.rpkiWork)
 	if !isUrgent && (!isDue || time.Now().Before(l.retryAt)) {
 		return
 	}

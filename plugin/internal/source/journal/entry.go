@@ -115,6 +115,9 @@ type Entry struct {
 // FollowsPowerCut reports whether the entry is the first after a power cut.
 func (e *Entry) FollowsPowerCut() bool { return e.Kind == PartStart && e.Header.AfterPowerCut }
 
+// BeginsStretch reports whether the entry needs a checkpoint, since the journal can be deleted only up to such a one.
+func (e *Entry) BeginsStretch() bool { return e.Kind == PartStart && !e.Header.BeginsRun }
+
 // PartHeader begins each part. It is stored as JSON.
 type PartHeader struct {
 	Format int       `json:"format"`

@@ -17,26 +17,26 @@ import (
 
 // A sealed file is one that is written as a whole, such as a checkpoint. It is the magic text, the format's
 // number in two bytes, its content as a zstd stream, and a CRC-32C of all that. Numbers are big-endian.
+// pieces.go describes the frames of that stream.
 const (
 	sealMagic   = "connect-bmp journal\n"
 	preambleLen = len(sealMagic) + 2
 )
 
-// WriteSealed replaces a file, and returns once it would outlast a power cut.
+func sealPreamble() []byte { return binary.BigEndian.AppendUint16([]byte(sealMagic), Format) }
+
+// WriteSealed replaces a file, and returns once it would outlast a power cut. The writer has
+// the method BeginPiece too, for a file of which [Folder.ReadExcerpt] is to read only a part.
 func (f Folder) WriteSealed(name string, write func(io.Writer) error) error {
 	return f.replace(name, func(file io.Writer) error {
 		out, checksum := bufio.NewWriterSize(file, 256<<10), crc32.New(checksumTable)
 		checked := io.MultiWriter(out, checksum)
 		// The buffered writer keeps its own errors until it is flushed.
-		_, _ = checked.Write(binary.BigEndian.AppendUint16([]byte(sealMagic), Format))
-		content, err := zstd.NewWriter(checked,
-			zstd.WithEncoderLevel(zstd.SpeedFastest),
-			zstd.WithEncoderCRC(false),
-			zstd.WithLowerEncoderMem(true))
+		_, _ = checked.Write(sealPreamble())
+		content := newPieceWriter(checked)
+		err := write(content)
+		content.finish()
 		if err != nil {
-			return err
-		}
-		if err := cmp.Or(write(content), content.Close()); err != nil {
 			return err
 		}
 		_, _ = out.Write(checksum.Sum(nil))

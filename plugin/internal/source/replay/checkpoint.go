@@ -117,7 +117,7 @@ const (
 // be, if the checkpoint is refused, gone or damaged. An error is one that may pass.
 func (p *Player) ReadCheckpoint(folder journal.Folder, at journal.Position, judge func(*Checkpoint) Use) (*Checkpoint, error) {
 	c, use := new(Checkpoint), Refuse
-	err := folder.ReadSealed(journal.CheckpointName(at), func(r io.Reader) error {
+	err := p.readNeeded(folder, journal.CheckpointName(at), func(r io.Reader) error {
 		head, err := readSection(r)
 		if err := cmp.Or(err, json.Unmarshal(head, c)); err != nil {
 			return err
@@ -144,6 +144,15 @@ func (p *Player) ReadCheckpoint(folder journal.Folder, at journal.Position, judg
 		p.host.Warn("Cannot use the checkpoint %v", err)
 	}
 	return nil, nil
+}
+
+// readNeeded gives a function a checkpoint's file, or as much of it as the host needs.
+func (p *Player) readNeeded(folder journal.Folder, name string, read func(io.Reader) error) error {
+	if !p.host.Around.IsValid() {
+		return folder.ReadSealed(name, read)
+	}
+	excerpt := func(pieces *journal.Pieces) io.Reader { return rib.Excerpt(pieces, p.host.Around, p.host.Inside) }
+	return folder.ReadExcerpt(name, excerpt, read)
 }
 
 func (p *Player) restore(c *Checkpoint, rest io.Reader, use Use) error {

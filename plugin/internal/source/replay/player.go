@@ -17,8 +17,14 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
 
-// longestSilence is the most that lies between two entries while the writer reads from its routers.
-const longestSilence = 2 * journal.TickPeriod
+const (
+	// longestSilence is the most that lies between two entries while the writer reads from its routers.
+	longestSilence = 2 * journal.TickPeriod
+	// leastWork is how many messages and records lie between two checkpoints. A restart replays that in a few seconds.
+	leastWork = 5_000_000
+	// A larger table waits for one more for each so many of its bytes, which keeps the share of time that checkpoints take.
+	tableBytesPerWork = 100
+)
 
 // Watcher follows one session, from when its router is known.
 type Watcher interface {
@@ -36,6 +42,9 @@ type Host struct {
 	Watch func(event.Identity) Watcher
 	// Warn gets the faults of checkpoints, and bugs.
 	Warn func(format string, args ...any)
+	// Around, if it is valid, says that the table keeps only the routes that contain it or, with Inside, lie inside it.
+	Around netip.Prefix
+	Inside bool
 }
 
 // Player holds the sessions that are open at one place in a journal. It is not safe for concurrent use.
@@ -45,7 +54,8 @@ type Player struct {
 	accepted int // It numbers the sessions.
 	// clock is the time of the last entry.
 	clock time.Time
-	work  int
+	// work is the number of messages and records since the last checkpoint.
+	work int
 }
 
 // NewPlayer returns a player that knows no sessions.
@@ -56,8 +66,15 @@ func NewPlayer(host Host) *Player {
 // Clock returns the time of the last entry, or zero.
 func (p *Player) Clock() time.Time { return p.clock }
 
-// Work returns the number of messages and records since the last checkpoint.
-func (p *Player) Work() int { return p.work }
+// IsDueForCheckpoint reports whether enough has been played since the last one. otherWork is what else
+// a restart would have to do again, as a number of messages.
+func (p *Player) IsDueForCheckpoint(otherWork int) bool {
+	limit := leastWork
+	if table := p.host.Driver.Table; table != nil {
+		limit = max(limit, int(table.Bytes()/tableBytesPerWork))
+	}
+	return p.work+otherWork >= limit
+}
 
 // Reset forgets all sessions and empties the table, and writes no record.
 func (p *Player) Reset() {

@@ -4,8 +4,10 @@ import "io"
 
 // WriteCheckpoint writes all that decides what a journaled table does from here on. The goroutine
 // that feeds the table calls it between messages, with the feeds of all sessions that have not ended.
+// If w has the method BeginPiece, an [Excerpt] can be taken later.
 func (t *Table) WriteCheckpoint(w io.Writer, feeds []*Feed) error {
 	s := saver{frameWriter: newFrameWriter(w), senders: &senderNumbers{numbers: map[*sender]senderNumber{}}}
+	s.pieces, _ = w.(pieceWriter)
 	s.saveRouters(t)
 	for _, f := range feeds {
 		s.saveFeed(f)

@@ -23,7 +23,7 @@ import (
 // Numbers of fixed width are big-endian.
 //
 // A checkpoint is the same without the header and the checksum. Its frames have the key "state",
-// and further frames follow the last router. checkpointformat.go has both.
+// and further frames follow the last router. checkpointformat.go has both, and excerpt.go the labels of its pieces.
 const (
 	magic       = "connect-bmp routing table\n"
 	fileFormat  = 1
@@ -52,6 +52,46 @@ func isWithin(kind, outer byte) bool {
 	nesting := []byte{frameRouter, framePeer, frameView, frameFamily, frameRoutes}
 	return slices.Index(nesting, kind) >= slices.Index(nesting, outer)
 }
+
+const frameHeadLen = 5
+
+func frameHead(kind byte, body []byte) []byte {
+	return binary.BigEndian.AppendUint32([]byte{kind}, uint32(len(body)))
+}
+
+// savedRoute is a route of a [frameRoutes].
+type savedRoute struct {
+	key       []byte
+	changedAt uint64
+	flags     byte
+	// head is the stored form of those three.
+	head []byte
+	// values has the own bytes, and then the shared ones.
+	values [2]savedValue
+}
+
+// savedValue has the number of an earlier value, or else bytes.
+type savedValue struct {
+	number uint64
+	bytes  []byte
+}
+
+func readSavedRoute(c *wire.Cursor) (r savedRoute) {
+	all := c.Peek()
+	r.key = c.Counted("key")
+	r.changedAt = c.Uvarint("time")
+	r.flags = c.Uint8("verdict")
+	r.head = all[:len(all)-c.Len()]
+	for i := range r.values {
+		value := &r.values[i]
+		if value.number = c.Uvarint("value's number"); value.number == 0 {
+			value.bytes = c.Counted("value")
+		}
+	}
+	return r
+}
+
+func appendNewValue(dst, value []byte) []byte { return wire.AppendCounted(append(dst, 0), value) }
 
 // savedStale is set in the verdict's byte of a stale route, and only in a checkpoint.
 const savedStale = 0x80

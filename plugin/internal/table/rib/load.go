@@ -78,7 +78,7 @@ func readFile(path string, read frameFunc) error {
 
 func readFrames(frames io.Reader, read frameFunc) error {
 	in := bufio.NewReaderSize(frames, 256<<10)
-	var head [5]byte
+	var head [frameHeadLen]byte
 	var body bytes.Buffer
 	for {
 		if _, err := io.ReadFull(in, head[:]); errors.Is(err, io.EOF) {
@@ -226,11 +226,11 @@ func (l *loader) readRoutes(body []byte) error {
 	limit := int64(bytesBefore) + l.table.room()
 	c := wire.NewCursor(body)
 	for c.Len() > 0 {
-		key := c.Counted("key")
-		changedAt := time.Unix(int64(c.Uvarint("time")), 0)
-		flags := c.Uint8("verdict")
-		own := l.readValue(&c)
-		shared := l.readValue(&c)
+		saved := readSavedRoute(&c)
+		key, flags := saved.key, saved.flags
+		changedAt := time.Unix(int64(saved.changedAt), 0)
+		own := l.loadValue(saved.values[0], &c)
+		shared := l.loadValue(saved.values[1], &c)
 		if c.Err() != nil {
 			return fmt.Errorf("%w: %w", errMalformed, c.Err())
 		}
@@ -275,9 +275,9 @@ func (l *loader) admit(route *event.PackedRoute, limit int64) bool {
 	return true
 }
 
-// readValue returns nil if the cursor fails. A value's ref can be set until the next call.
-func (l *loader) readValue(c *wire.Cursor) *loadedValue {
-	number := c.Uvarint("value's number")
+// loadValue fails the cursor and returns nil if there is no such value. A value's ref can be set until the next call.
+func (l *loader) loadValue(saved savedValue, c *wire.Cursor) *loadedValue {
+	number := saved.number
 	if number > uint64(len(l.values)) {
 		c.Failf("there is no value %d", number)
 		return nil
@@ -286,7 +286,7 @@ func (l *loader) readValue(c *wire.Cursor) *loadedValue {
 		return &l.values[number-1]
 	}
 	start := len(l.valueBytes)
-	l.valueBytes = append(l.valueBytes, c.Counted("value")...)
+	l.valueBytes = append(l.valueBytes, saved.bytes...)
 	l.values = append(l.values, loadedValue{bytes: slices.Clip(l.valueBytes[start:])})
 	return &l.values[len(l.values)-1]
 }

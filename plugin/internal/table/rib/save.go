@@ -18,6 +18,8 @@ type saver struct {
 	*frameWriter
 	// senders is nil unless the frames are those of a checkpoint.
 	senders *senderNumbers
+	// pieces is nil unless the frames go to a file that has such.
+	pieces pieceWriter
 
 	body []byte
 	// valueNumbers has the number of each value of the present set that has been written, by its [ref.index].
@@ -57,21 +59,39 @@ func (s *saver) saveRouter(r *router) {
 }
 
 // routesFrameLen is the length at which a frame of routes ends.
-const routesFrameLen = 32 << 10
+const routesFrameLen = 128 << 10
 
 func (s *saver) saveRoutes(set *routeSet) {
 	s.valueNumbers = append(s.valueNumbers[:0], make([]uint32, set.values.indexLimit())...)
 	s.valueCount = 0
 	body := s.body[:0]
+	label := routesLabel{family: set.family}
 	for slot := range set.slots.from(nil) {
 		if len(body) >= routesFrameLen {
+			s.beginPiece(label.encode())
 			s.frame(frameRoutes, body)
 			body = body[:0]
+			label.valuesBefore = uint64(s.valueCount)
+		}
+		label.lastKey = slot[:set.slots.keyLen]
+		if len(body) == 0 {
+			label.firstKey = label.lastKey
 		}
 		body = s.appendRoute(body, set, slot)
 	}
+	if hasSeveralFrames := label.valuesBefore > 0; hasSeveralFrames {
+		s.beginPiece(label.encode())
+		defer s.beginPiece(nil)
+	}
 	s.frame(frameRoutes, body)
 	s.body = body
+}
+
+func (s *saver) beginPiece(label []byte) {
+	if s.pieces != nil {
+		_ = s.out.Flush() // The buffered writer keeps its error for the last flush.
+		s.pieces.BeginPiece(label)
+	}
 }
 
 func (s *saver) appendRoute(dst []byte, set *routeSet, slot []byte) []byte {
@@ -108,7 +128,7 @@ func (s *saver) appendValue(dst []byte, values *pool, r ref) []byte {
 
 func (s *saver) appendNewValue(dst, value []byte) []byte {
 	s.valueCount++
-	return wire.AppendCounted(append(dst, 0), value)
+	return appendNewValue(dst, value)
 }
 
 // frameWriter keeps the first error, so that its callers need not check each write.
@@ -128,7 +148,7 @@ func (w *frameWriter) flush() error { return errors.Join(w.err, w.out.Flush()) }
 
 func (w *frameWriter) frame(kind byte, body []byte) {
 	// The buffered writer keeps its own errors until it is flushed.
-	_, _ = w.out.Write(binary.BigEndian.AppendUint32([]byte{kind}, uint32(len(body))))
+	_, _ = w.out.Write(frameHead(kind, body))
 	_, _ = w.out.Write(body)
 }
 
