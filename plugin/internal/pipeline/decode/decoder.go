@@ -19,6 +19,8 @@ type Decoder struct {
 	raw     rawState
 	// skipping is true once the rest of the frames in a call of Frames is not wanted.
 	skipping bool
+	// skimmer is nil unless most routes are of no use.
+	skimmer *session.Skimmer
 }
 
 // NewDecoder returns a decoder for a connection from a router, whose address may be unknown.
@@ -37,7 +39,14 @@ func (d *Decoder) Start(at time.Time) {
 
 // Frame decodes a whole frame, which the caller may reuse afterwards.
 func (d *Decoder) Frame(frame []byte, at time.Time) {
-	d.step(render.RawMetadata{}, func() { d.session.Frame(frame, at) })
+	if d.skimmer == nil || !d.skimmer.Skip(frame, at) {
+		d.step(render.RawMetadata{}, func() { d.session.Frame(frame, at) })
+	}
+}
+
+// Skim says that the routing table keeps only routes which overlap a prefix, and that other routes need give no events.
+func (d *Decoder) Skim(around netip.Prefix) {
+	d.skimmer = session.NewSkimmer(d.session, around, d.chain.feed)
 }
 
 // Damage reports bytes that are not a whole frame.

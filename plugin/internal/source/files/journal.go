@@ -31,7 +31,11 @@ func (r *Reader) ReadJournal(folder journal.Folder, emit func(render.Item) bool,
 		return cmp.Or(err, errNoParts)
 	}
 	j := &journalReading{Reader: r, folder: folder, lastPart: contents.Parts[len(contents.Parts)-1]}
-	j.player = replay.NewPlayer(replay.Host{Driver: r.driver, Warn: r.options.Warn, Around: r.options.Around, Inside: r.options.Inside})
+	host := replay.Host{Driver: r.driver, Warn: r.options.Warn}
+	if r.options.TableOnly && !r.options.NeedsPeers && r.driver.Table != nil {
+		host.Around, host.Inside = r.options.Around, r.options.Inside
+	}
+	j.player = replay.NewPlayer(host)
 	defer func() { r.driver.Muted = false }()
 	if r.options.Follow {
 		if changes, stop, err := folder.Disk.Watch(folder.Path); err == nil { // Otherwise polling has to do.

@@ -13,8 +13,9 @@ import (
 const (
 	// listingGap is how often a reader at the end lists the folder, to find a part that is not simply the next.
 	listingGap = time.Second
-	// After a block with this many bytes of entries, more is likely to follow. That is decompressed meanwhile, on another core.
-	largeBlock = 32 << 10
+	// Blocks are read in batches with this many bytes of entries, or up to the end of what their part has. After a full batch,
+	// more is likely to follow. That is decompressed meanwhile, on another core.
+	batchBytes = 256 << 10
 )
 
 // decodedBlock is a good block. It has no entries if it is a header, or if the start of its stream is lost.
@@ -24,6 +25,15 @@ type decodedBlock struct {
 	// endOffset is where the block ends in its file.
 	endOffset int64
 }
+
+// blockBatch is some blocks in a row, of one part.
+type blockBatch struct {
+	blocks []decodedBlock
+	// storage has their entries, and the body of a header.
+	storage []byte
+}
+
+func (b *blockBatch) isFull() bool { return len(b.storage) >= batchBytes }
 
 // blockReader reads the good blocks of one part after another.
 type blockReader struct {
@@ -35,41 +45,74 @@ type blockReader struct {
 	scanner  *blockScanner
 	listedAt time.Time
 	stream   streamDecoder
-	// spare is the storage of the entries before the last.
-	spare []byte
-
-	// While readingAhead runs, it has all of the above. It leaves ahead, or nil.
+	// ahead is the next batch. It is empty unless that has been read.
+	ahead *blockBatch
+	// While readingAhead runs, it has all of the above.
 	readingAhead sync.WaitGroup
-	ahead        *decodedBlock
+
+	current *blockBatch
+	// unread is the rest of the current batch.
+	unread []decodedBlock
+}
+
+func newBlockReader(folder Folder, from Position) *blockReader {
+	return &blockReader{folder: folder, from: from, ahead: new(blockBatch), current: new(blockBatch)}
 }
 
 // next returns the next block, which is valid until the following call.
-func (r *blockReader) next() (_ *decodedBlock, err error) {
-	r.readingAhead.Wait()
-	b := r.ahead
-	if r.ahead = nil; b == nil {
-		if b, err = r.read(); err != nil {
+func (r *blockReader) next() (*decodedBlock, error) {
+	if len(r.unread) == 0 {
+		if err := r.nextBatch(); err != nil {
 			return nil, err
 		}
 	}
-	if len(b.entries) >= largeBlock {
-		r.readingAhead.Go(func() { r.ahead, _ = r.read() }) // After an error, the next call tries again.
-	}
+	b := &r.unread[0]
+	r.unread = r.unread[1:]
 	return b, nil
 }
 
-func (r *blockReader) read() (*decodedBlock, error) {
-	b, err := r.nextBlock()
-	if err != nil {
-		return nil, err
+func (r *blockReader) nextBatch() error {
+	if r.readingAhead.Wait(); len(r.ahead.blocks) == 0 {
+		first, err := r.nextBlock()
+		if err != nil {
+			return err
+		}
+		r.addToBatch(first)
+		r.fillBatch()
 	}
-	decoded := &decodedBlock{block: *b, endOffset: r.scanner.offset}
-	if b.kind != blockHeader {
-		r.spare, r.stream.columns.entries = r.stream.columns.entries, r.spare
-		decoded.entries = r.stream.decode(b)
+	r.current, r.ahead = r.ahead, r.current
+	*r.ahead = blockBatch{r.ahead.blocks[:0], r.ahead.storage[:0]}
+	r.unread = r.current.blocks
+	if r.current.isFull() {
+		r.readingAhead.Go(r.fillBatch)
 	}
+	return nil
+}
+
+// fillBatch stops at what the part had when it was last looked at. After an error, the next batch tries again.
+func (r *blockReader) fillBatch() {
+	for !r.ahead.isFull() && r.scanner.offset < r.scanner.size {
+		b, err := r.scanner.next()
+		if err != nil {
+			return
+		}
+		r.addToBatch(b)
+	}
+}
+
+func (r *blockReader) addToBatch(b *block) {
+	batch := r.ahead
+	decoded := decodedBlock{block: *b, endOffset: r.scanner.offset}
+	start := len(batch.storage)
+	if b.kind == blockHeader {
+		batch.storage = append(batch.storage, b.body...)
+		decoded.body = batch.storage[start:]
+	} else {
+		batch.storage = append(batch.storage, r.stream.decode(b)...)
+		decoded.body, decoded.entries = nil, batch.storage[start:]
+	}
+	batch.blocks = append(batch.blocks, decoded)
 	r.from = max(r.from, b.end())
-	return decoded, nil
 }
 
 // file returns that of the latest part, or nil.

@@ -145,12 +145,17 @@ func (f Folder) Oldest(c Contents) time.Time {
 
 // PositionBefore returns the latest position that is known to come before all entries from a time on. It may be zero.
 func (f Folder) PositionBefore(c Contents, t time.Time) (position Position) {
-	for _, part := range c.Parts {
-		header, err := f.Header(part.Position.Part())
-		if err == nil && header.Began.After(t) {
-			break
-		} else if err == nil {
-			position = part.Position
+	for parts := c.Parts; len(parts) > 0; {
+		middle := len(parts) / 2
+		header, err := f.Header(parts[middle].Position.Part())
+		switch {
+		case err != nil:
+			parts = slices.Concat(parts[:middle], parts[middle+1:])
+		case header.Began.After(t):
+			parts = parts[:middle]
+		default:
+			position = parts[middle].Position
+			parts = parts[middle+1:]
 		}
 	}
 	return position

@@ -19,7 +19,7 @@ type Reader struct {
 	// mark is the place behind the last entry that was passed.
 	mark Mark
 
-	blocks blockReader
+	blocks *blockReader
 	// entries has what is left of the block.
 	block   *decodedBlock
 	entries wire.Cursor
@@ -35,7 +35,7 @@ type Reader struct {
 
 // Read returns a reader whose first entry is the one at a mark.
 func (f Folder) Read(from Mark) *Reader {
-	return &Reader{mark: from, blocks: blockReader{folder: f, from: from.Position}}
+	return &Reader{mark: from, blocks: newBlockReader(f, from.Position)}
 }
 
 // Mark returns the place behind the last entry that was passed.

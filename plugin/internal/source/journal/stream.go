@@ -27,14 +27,17 @@ const (
 	streamWindow = 2 << 20
 	// A column of this many bytes pays for a zstd block, and so an entropy coding, of its own.
 	largeColumn = 256
+	// In a block with fewer bytes of entries, Huffman codes save little, and their table takes most of the time to read it.
+	largeBlock = 4 << 10
 )
 
 // streamEncoder makes blocks of entries.
 type streamEncoder struct {
 	columns columnWriter
-	encoder *zstd.Encoder
-	body    bytes.Buffer
-	block   []byte
+	// encoder is that of the present stream. It is forSmallBlocks if the stream began with one, and that uses no Huffman codes.
+	encoder, forSmallBlocks, forLargeBlocks *zstd.Encoder
+	body                                    bytes.Buffer
+	block                                   []byte
 
 	start, next     Position
 	bytes           int
@@ -42,13 +45,20 @@ type streamEncoder struct {
 }
 
 func newStreamEncoder() *streamEncoder {
+	return &streamEncoder{
+		forSmallBlocks: newEncoder(zstd.WithNoEntropyCompression(true)),
+		forLargeBlocks: newEncoder(zstd.WithAllLitEntropyCompression(true)),
+	}
+}
+
+func newEncoder(entropyCoding zstd.EOption) *zstd.Encoder {
 	encoder, _ := zstd.NewWriter(nil, // The options are valid.
 		zstd.WithEncoderLevel(zstd.SpeedFastest),
 		zstd.WithEncoderConcurrency(1),
 		zstd.WithEncoderCRC(false),
-		zstd.WithAllLitEntropyCompression(true),
-		zstd.WithWindowSize(streamWindow))
-	return &streamEncoder{encoder: encoder}
+		zstd.WithWindowSize(streamWindow),
+		entropyCoding)
+	return encoder
 }
 
 // encode returns the block of some entries, which is valid until the next call.
@@ -57,9 +67,15 @@ func (s *streamEncoder) encode(entries []byte, at Position) []byte {
 	s.body.Reset()
 	now := time.Now()
 	isFull := s.bytes >= streamBytes || at-s.start >= streamEntryBytes
-	if at != s.next || isFull || now.Sub(s.began) >= streamAge || now.Sub(s.lastUsed) >= streamPause {
+	fitting := s.forSmallBlocks
+	if len(entries) >= largeBlock {
+		fitting = s.forLargeBlocks
+	}
+	needsCodes := fitting == s.forLargeBlocks && s.encoder != fitting
+	if at != s.next || isFull || needsCodes || now.Sub(s.began) >= streamAge || now.Sub(s.lastUsed) >= streamPause {
 		b.kind = blockStreamStart
 		s.start, s.bytes, s.began = at, 0, now
+		s.encoder = fitting
 		s.encoder.Reset(&s.body)
 		s.columns.reset()
 	}

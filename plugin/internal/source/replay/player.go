@@ -43,6 +43,7 @@ type Host struct {
 	// Warn gets the faults of checkpoints, and bugs.
 	Warn func(format string, args ...any)
 	// Around, if it is valid, says that the table keeps only the routes that contain it or, with Inside, lie inside it.
+	// Other routes may then give no events.
 	Around netip.Prefix
 	Inside bool
 }

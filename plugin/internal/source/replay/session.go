@@ -56,6 +56,9 @@ func (s *playedSession) open(router netip.Addr, state *session.Snapshot, nextSeq
 	s.decoder = decode.NewDecoder(s.chain, router)
 	s.decoder.Session().Restore(state, s.id.String(), router, nextSeq)
 	s.chain.Watcher = s
+	if host.Around.IsValid() {
+		s.decoder.Skim(host.Around)
+	}
 	if host.Watch != nil {
 		s.watcher = host.Watch(s.decoder.Session().Identity)
 		s.watcher.Progress(0, s.decoder.Session().PeersUp())

@@ -24,7 +24,7 @@ type applyBuffers struct {
 // overtaken this one.
 func (f *Feed) viewOf(e *event.Event, provesUp bool) (_ *view, isOvertaken bool) {
 	v := f.buffers.lastView
-	if v == nil || v.peer.views[e.Peer.RIB] != v || v.holder() != f.sender || v.peer.key != e.PeerKey || e.Peer.Mask.IsValid() {
+	if !f.holdsViewOf(v, e) {
 		v, isOvertaken = f.findView(e, provesUp)
 		f.buffers.lastView = v
 	}
@@ -37,6 +37,29 @@ func (f *Feed) viewOf(e *event.Event, provesUp bool) (_ *view, isOvertaken bool)
 		v.Relation = e.Relation
 	}
 	return v, isOvertaken
+}
+
+// holdsViewOf reports whether a view, which may be nil, is that of an event, and is held by the session.
+func (f *Feed) holdsViewOf(v *view, e *event.Event) bool {
+	return v != nil && v.peer.views[e.Peer.RIB] == v && v.holder() == f.sender && v.peer.key == e.PeerKey && !e.Peer.Mask.IsValid()
+}
+
+// Skip takes a message with routes that the table does not keep. last is the session's last event, and is of the same view.
+// It reports false, and does nothing, if the message may change more than the router's place. It is not for a live table.
+func (f *Feed) Skip(last *event.Event, message event.Skimmed) bool {
+	v := f.buffers.lastView
+	if !f.holdsViewOf(v, last) || !f.sender.isCurrent() {
+		return false
+	}
+	set := v.findSet(message.Family)
+	if set == nil || set.withPathIDs != message.PathIDs || set.withoutPathIDs == message.PathIDs {
+		return false
+	}
+	r := f.router
+	r.data.Lock()
+	defer r.data.Unlock()
+	r.place = place{*last.Session, message.Seq, 1 + message.Routes, r.inOrder(message.ReceivedAt, last.Session.ID)}
+	return true
 }
 
 func (f *Feed) findView(e *event.Event, provesUp bool) (_ *view, isOvertaken bool) {
