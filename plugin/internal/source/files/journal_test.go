@@ -126,7 +126,7 @@ func newConfig(t *testing.T, hasTable bool) *decode.Config {
 
 // addCheckpoints writes those that a collector with a table leaves at the start of a part.
 func addCheckpoints(t *testing.T, folder journal.Folder) {
-	player := replay.NewPlayer(replay.Host{Driver: decode.NewDriver(newConfig(t, true), decode.Host{Journaled: true})})
+	player := replay.NewPlayer(replay.Host{Driver: decode.NewDriver(newConfig(t, true), decode.Host{Journaled: true, Warn: t.Logf})})
 	beginning, err := player.Begin(folder, replay.Target{})
 	require.NoError(t, err)
 	entries := folder.Read(beginning.Mark)
