@@ -20,8 +20,10 @@ declare namespace API {
 	interface Answers {
 		status: Status;
 		routers: {routers: Router[]};
-		peers: {peers: Peer[]; next?: string};
+		peers: {peers: Peer[]; next?: string; time?: Time; incomplete?: Gap[]};
 		routes: RoutePage;
+		history: HistoryPage;
+		diff: DiffPage;
 		roas: {roas: ROA[] | null};
 		churn: Churn;
 	}
@@ -34,9 +36,10 @@ declare namespace API {
 	interface Status {
 		live: boolean;
 		time: Time;
+		has_past: boolean;
 		behind: boolean;
 		behind_seconds: number;
-		limits: {query_seconds: number};
+		limits: {query_seconds: number; past_seconds: number};
 		rpki?: RPKIStatus;
 		tag_names?: string[];
 		incomplete?: Gap[];
@@ -199,6 +202,34 @@ declare namespace API {
 		next?: string;
 		partial?: boolean;
 		search?: Search;
+		time?: Time;
+		incomplete?: Gap[];
+	}
+
+	interface HistoryPage {
+		records: (Route | Outage)[];
+		next?: string;
+		since: Time;
+		until: Time;
+		incomplete?: Gap[];
+	}
+
+	interface Outage {
+		type: 'gap';
+		router?: RouterName;
+		reason: 'no_route' | 'no_session';
+		from: Time;
+		until: Time;
+	}
+
+	interface DiffPage {
+		records: Route[];
+		next?: string;
+		partial?: boolean;
+		from: Time;
+		to: Time;
+		old?: string;
+		new?: string;
 		incomplete?: Gap[];
 	}
 

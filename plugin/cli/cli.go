@@ -67,6 +67,8 @@ func commands() []*cli.Command {
 		withFlagsAnywhere(decodeCommand()),
 		withFlagsAnywhere(routesCommand()),
 		withFlagsAnywhere(peersCommand()),
+		withFlagsAnywhere(historyCommand()),
+		withFlagsAnywhere(diffCommand()),
 		withFlagsAnywhere(serveCommand()),
 		withFlagsAnywhere(replayCommand()),
 		completionCommand(),

@@ -105,15 +105,19 @@ func candidates(commands []*cli.Command, before []string, last string) (words []
 
 // valuesOf returns the words that a flag of a command takes, if it takes a choice of them.
 func valuesOf(command, flag string) []string {
-	s, ok := map[string]subject{"decode": recordSubject, "routes": routeSubject, "peers": peerSubject}[command]
+	s, ok := map[string]subject{
+		"decode": recordSubject, "routes": routeSubject, "peers": peerSubject, "history": historySubject, "diff": diffSubject,
+	}[command]
 	if !ok {
 		return nil
 	}
 	switch flag {
 	case "output", "o":
 		return s.formats
-	case "fields", "count-by":
+	case "fields":
 		return pathsOf(s.keys())
+	case "count-by":
+		return pathsOf(s.countKeys())
 	case "dialect":
 		return append([]string{"auto"}, bmp.DialectNames()...)
 	case "add-path":

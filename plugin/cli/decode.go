@@ -1,8 +1,12 @@
 package cli
 
 import (
+	"context"
 	"errors"
+	"os"
+	"os/signal"
 	"slices"
+	"syscall"
 
 	"github.com/urfave/cli/v2"
 
@@ -12,9 +16,10 @@ import (
 )
 
 var recordSubject = subject{
-	formats: []string{formatTable, formatJSON, formatCSV},
-	keys:    record.Schema,
-	layout:  recordLayout,
+	formats:  []string{formatTable, formatJSON, formatCSV},
+	keys:     record.Schema,
+	layout:   recordLayout,
+	timePath: "received_at",
 	csvColumns: slices.Concat(
 		[]string{"received_at", "type", "action"},
 		slices.DeleteFunc(slices.Clone(record.RouteColumns), func(path string) bool { return path == "changed_at" || path == "stale" }),
@@ -28,7 +33,11 @@ func decodeCommand() *cli.Command {
 		Usage:       "Print the records in files",
 		ArgsUsage:   "[FILE...]",
 		Description: fileHelp,
-		Flags: slices.Concat(recordSubject.flags(), queryFlags(query.AboutRecords), decodingFlags(), []cli.Flag{
+		Flags: slices.Concat(recordSubject.flags(), queryFlags(query.AboutRecords), serverFlags(), decodingFlags(), []cli.Flag{
+			&cli.BoolFlag{
+				Name: "follow", DisableDefaultText: true,
+				Usage: "Go on with the records that are yet to come, from a journal or from --server, until Ctrl-C",
+			},
 			&cli.BoolFlag{Name: "include-raw", Category: decodingCategory, Usage: "Add the frame to each record", DisableDefaultText: true},
 			&cli.BoolFlag{
 				Name: "routing-table", Category: decodingCategory, DisableDefaultText: true,
@@ -40,15 +49,26 @@ func decodeCommand() *cli.Command {
 }
 
 func runDecode(c *cli.Context) error {
+	q, err := readQuery(c, query.AboutRecords)
+	if err != nil {
+		return err
+	}
+	ctx := context.Background()
+	if c.Bool("follow") {
+		// An interrupt is the usual end, and what --count-by has counted is yet to be printed.
+		var stop context.CancelFunc
+		ctx, stop = signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		context.AfterFunc(ctx, stop) // A second interrupt ends even a write that is stuck.
+	}
+	if c.IsSet("server") {
+		return followServer(ctx, c, q)
+	}
 	settings, err := readDecodingFlags(c)
 	if err != nil {
 		return err
 	}
 	settings.Default.IncludeRaw = c.Bool("include-raw")
-	q, err := readQuery(c, query.AboutRecords)
-	if err != nil {
-		return err
-	}
 	settings.Default.Filter = q.Filter
 	if c.Bool("routing-table") || settings.Default.Filter.TestsChanges() {
 		settings.Table = tableConfig()

@@ -12,6 +12,8 @@ const appDescription = `Takes BMP sessions from routers and sends their routes t
   PROGRAM decode capture.pcap --prefix 203.0.113.0/24
   PROGRAM routes capture.pcap --lookup 203.0.113.5
   PROGRAM peers capture.pcap --state down
+  PROGRAM history archive/ --lookup 203.0.113.5 --since 2h
+  PROGRAM diff archive/ --from '2026-01-01 02:00' --to '2026-01-01 02:30'
   PROGRAM serve capture.pcap
   PROGRAM create bmp//stdout > pipeline.yaml
   PROGRAM run pipeline.yaml

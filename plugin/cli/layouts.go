@@ -21,7 +21,7 @@ var recordLayout = layout{
 	},
 	detailsTitle: "DETAILS",
 	rows: func(r *record.Record) []texttable.Row {
-		row := texttable.Row{Details: detailsOf(r, recordDetails)}
+		row := texttable.Row{Details: recordDetailsOf(r)}
 		var clock, prefix string
 		if at := timeOf(r, "received_at"); !at.IsZero() {
 			row.Section = at.Format(time.DateOnly) + ", times in UTC"
@@ -156,7 +156,9 @@ var routeDetails = []detailKey{
 	{"communities", "communities", 7},
 }
 
-var recordDetails = slices.Concat([]detailKey{{"", "change", 0}, {"cause", "cause", 0}}, routeDetails, []detailKey{
+var changeDetails = []detailKey{{"", "change", 0}, {"cause", "cause", 0}}
+
+var recordDetails = slices.Concat(routeDetails, []detailKey{
 	{"", "sys_descr", 1},
 	{"AS", "received_open.asn", 1},
 	{"", "negotiated.families", 2},
@@ -172,14 +174,34 @@ var recordDetails = slices.Concat([]detailKey{{"", "change", 0}, {"cause", "caus
 
 var rpkiReasons = map[string]string{"asn": "(wrong origin)", "length": "(too specific)"}
 
-func detailsOf(r *record.Record, keys []detailKey) (details []texttable.Detail) {
+// recordDetailsOf has first what has changed, if the record says what was there before.
+func recordDetailsOf(r *record.Record) []texttable.Detail {
+	changed, changes := changedKeys(r), keyDetails(r, changeDetails)
+	rest := slices.DeleteFunc(slices.Clone(recordDetails), func(key detailKey) bool { return slices.Contains(changed, key) })
+	return slices.Concat(nameDetails(r), changes, previousDetails(r), statDetails(r), keyDetails(r, rest), tagDetails(r))
+}
+
+func detailsOf(r *record.Record, keys []detailKey) []texttable.Detail {
+	return slices.Concat(nameDetails(r), keyDetails(r, keys), tagDetails(r))
+}
+
+// nameDetails says which route it is, if that has no prefix.
+func nameDetails(r *record.Record) []texttable.Detail {
 	if route := r.OtherRoute(); route != "" {
-		details = append(details, texttable.Detail{Cell: texttable.Cell{Text: route}})
+		return []texttable.Detail{{Cell: texttable.Cell{Text: route}}}
 	}
+	return nil
+}
+
+func statDetails(r *record.Record) (details []texttable.Detail) {
 	for i, stat := range objectsAt(r, "stats") {
 		text := stat.FirstCell("name", "type") + "=" + stat.FirstCell("value", "data")
 		details = append(details, texttable.Detail{Cell: texttable.Cell{Text: text}, Rank: 1 + i})
 	}
+	return details
+}
+
+func keyDetails(r *record.Record, keys []detailKey) (details []texttable.Detail) {
 	for _, key := range keys {
 		value := r.Cell(key.path)
 		switch {
@@ -195,7 +217,7 @@ func detailsOf(r *record.Record, keys []detailKey) (details []texttable.Detail) 
 			details = append(details, texttable.Detail{Cell: cell, Rank: key.rank})
 		}
 	}
-	return append(details, tagDetails(r)...)
+	return details
 }
 
 // tagDetails ranks a tag as the next hop, since the user has asked for it.

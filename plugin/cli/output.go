@@ -33,6 +33,8 @@ type subject struct {
 	keys       func() []record.Key
 	layout     layout
 	csvColumns []string
+	// timePath is the key by which --count-by puts an object into a minute, an hour or a day.
+	timePath string
 }
 
 func (s subject) flags() []cli.Flag {
@@ -45,7 +47,8 @@ func (s subject) flags() []cli.Flag {
 		&cli.StringSliceFlag{Name: "fields", Category: category, Usage: "Keep only these keys, such as peer.address,peer.asn"},
 		&cli.StringSliceFlag{
 			Name: "count-by", Category: category,
-			Usage: "Print only how many there are for each value of these keys, the most frequent first",
+			Usage: "Print only how many there are for each value of these keys, the most frequent first. " +
+				"It also takes " + strings.Join(s.derivedNames(), ", ") + ", and prints times in their order.",
 		},
 		&cli.IntFlag{Name: "limit", Category: category, Usage: "Print at most this many", DefaultText: "all"},
 		&cli.BoolFlag{Name: "wide", Category: category, Usage: "Do not fit the table to the terminal", DisableDefaultText: true},
@@ -122,7 +125,7 @@ func newOutput(c *cli.Context, s subject) (*output, error) {
 	o := &output{progress: newProgress(os.Stderr), limit: c.Int("limit")}
 	o.out = bufio.NewWriterSize(o.progress.clearing(os.Stdout), 256<<10)
 	paths, fields, errFields := readPaths(c, "fields", s.keys())
-	countBy, _, errCount := readPaths(c, "count-by", s.keys())
+	countBy, _, errCount := readPaths(c, "count-by", s.countKeys())
 	format, errFormat := readFormat(c, s.formats)
 	where, errWhere := newCondition(c, s.keys())
 	if err := cmp.Or(errFields, errCount, errFormat, errWhere); err != nil {
@@ -145,7 +148,7 @@ func newOutput(c *cli.Context, s subject) (*output, error) {
 	}
 	switch format {
 	case formatTable:
-		o.printer = newTablePrinter(o.out, s.layout, c.Bool("wide"))
+		o.printer = newTablePrinter(o.out, s.layout, c.Bool("wide"), func() bool { return !o.wantsMore() })
 	case formatCSV:
 		hasTags := slices.ContainsFunc(s.csvColumns, func(path string) bool { return strings.HasPrefix(path, "tags.") })
 		o.printer = &csvPrinter{CSV: record.NewCSV(o.out, s.csvColumns), lacksTags: paths == nil && !hasTags}
@@ -153,7 +156,7 @@ func newOutput(c *cli.Context, s subject) (*output, error) {
 		o.printer = jsonPrinter{o.out, fields}
 	}
 	if countBy != nil {
-		o.printer = &counter{printer: o.printer, paths: countBy, limit: o.limit, counts: map[string]int{}}
+		o.printer = &counter{printer: o.printer, paths: countBy, timePath: s.timePath, limit: o.limit, counts: map[string]int{}}
 		o.limit = 0
 	}
 	return o, nil

@@ -13,9 +13,10 @@ import (
 )
 
 var peerSubject = subject{
-	formats: []string{formatTable, formatJSON, formatCSV},
-	keys:    record.KeysOf[query.Peer],
-	layout:  peerLayout,
+	formats:  []string{formatTable, formatJSON, formatCSV},
+	keys:     record.KeysOf[query.Peer],
+	layout:   peerLayout,
+	timePath: "since",
 	csvColumns: []string{
 		"router.address", "router.name", "peer.type", "peer.address", "peer.asn", "peer.bgp_id", "peer.distinguisher", "table",
 		"state", "since", "reason", "routes", "changes", "views.rib", "views.routes", "views.state", "description",
@@ -29,8 +30,7 @@ func peersCommand() *cli.Command {
 		ArgsUsage:   "[FILE...]",
 		Description: fileHelp + " Files make one table, so give them oldest first.",
 		Flags: slices.Concat(
-			queryFlags(query.AboutPeers), []cli.Flag{atFlag()},
-			peerSubject.flags(), serverFlags(), decodingFlags(),
+			queryFlags(query.AboutPeers), peerSubject.flags(), serverFlags(), decodingFlags(),
 		),
 		Action: runPeers,
 	}
@@ -42,7 +42,7 @@ func runPeers(c *cli.Context) error {
 		return err
 	}
 	if c.IsSet("server") {
-		return askServerForPeers(c, &q.Filter)
+		return askServerForPeers(c, q)
 	}
 	table, out, err := loadTableFor(c, q, q.Filter.Identities(false), peerSubject)
 	if err != nil {

@@ -22,7 +22,7 @@ func queryFlags(topic query.Topic) (flags []cli.Flag) {
 	for _, p := range topic.Parameters() {
 		switch {
 		case p.Flag == "":
-		case p.Kind == query.Single:
+		case p.Kind == query.Single || p.Kind == query.Instant:
 			flags = append(flags, &cli.StringFlag{Name: p.Flag, Usage: p.Help, Value: p.Default})
 		case p.Kind == query.Switch:
 			flags = append(flags, &cli.BoolFlag{Name: p.Flag, Usage: p.Help, DisableDefaultText: true})
@@ -61,7 +61,7 @@ func queryValues(c *cli.Context, topic query.Topic) url.Values {
 	for _, p := range topic.Parameters() {
 		switch {
 		case p.Flag == "" || !c.IsSet(p.Flag):
-		case p.Kind == query.Single || p.Kind == query.Switch:
+		case p.Kind == query.Single || p.Kind == query.Instant || p.Kind == query.Switch:
 			values.Set(p.Name, c.String(p.Flag))
 		case p.Key.IsFreeText:
 			values[p.Name] = valuesOfRepeated(c, p.Flag)

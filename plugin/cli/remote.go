@@ -3,6 +3,7 @@ package cli
 import (
 	"bufio"
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"strconv"
 	"strings"
 	"time"
 
@@ -30,7 +32,7 @@ import (
 func serverFlags() []cli.Flag {
 	flags := append([]cli.Flag{
 		&cli.StringFlag{Name: "server", Usage: "Ask a running collector's looking glass, such as http://" + glass.DefaultAddress +
-			", in place of reading files. A secret may be in " + passwordVariable + " or " + tokenVariable + "."},
+			", in place of reading a SOURCE. A secret may be in " + passwordVariable + " or " + tokenVariable + "."},
 	}, clientTLSFlags()...)
 	for _, flag := range flags {
 		flag.(*cli.StringFlag).Category = "A running collector"
@@ -46,8 +48,8 @@ type remote struct {
 }
 
 func newRemote(c *cli.Context) (*remote, error) {
-	if c.NArg() > 0 || c.IsSet("at") {
-		return nil, errors.New("--server gives the table as it is now, so it takes no file and no --at")
+	if c.NArg() > 0 {
+		return nil, errors.New("--server takes the place of a SOURCE, so it takes no file")
 	}
 	if name := rpkiFlagInUse(c); name != "" {
 		return nil, fmt.Errorf("--server gives the collector's own verdicts, so it takes no --%s", name)
@@ -81,10 +83,10 @@ func newRemote(c *cli.Context) (*remote, error) {
 func hasStrayAt(u *url.URL) bool { return strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") }
 
 // get returns the body of a good answer. The caller must close it.
-func (r *remote) get(path string, parameters url.Values) (io.ReadCloser, error) {
+func (r *remote) get(ctx context.Context, path string, parameters url.Values) (io.ReadCloser, error) {
 	target := r.base.JoinPath("api/v1", path)
 	target.RawQuery = parameters.Encode()
-	request, err := http.NewRequest(http.MethodGet, target.String(), http.NoBody)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), http.NoBody)
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +116,7 @@ func (r *remote) get(path string, parameters url.Values) (io.ReadCloser, error) 
 }
 
 func getJSON[T any](r *remote, path string, parameters url.Values) (answer T, _ error) {
-	body, err := r.get(path, parameters)
+	body, err := r.get(context.Background(), path, parameters)
 	if err != nil {
 		return answer, err
 	}
@@ -136,15 +138,31 @@ type remoteStatus struct {
 		HasData bool `json:"has_data"`
 		ASPAs   int  `json:"aspas"`
 	} `json:"rpki"`
+
+	// time is that of the table, once an answer for --at has come.
+	time time.Time
 }
 
-// warn says what an answer about the routers that pass a filter may lack.
-func (status *remoteStatus) warn(c *cli.Context, f *filter.Filter) {
-	warnOfGaps(status.Gaps.Of(f))
-	if status.Behind {
+// adopt takes what a page says of its table, which for --at is not the one that the status is of.
+func (status *remoteStatus) adopt(page remotePage[json.RawMessage]) {
+	status.Gaps = page.Gaps
+	status.time = page.Time
+}
+
+// warn says what the answer to a query may lack.
+func (status *remoteStatus) warn(c *cli.Context, q *query.Query) {
+	warnOfGaps(status.Gaps.Of(&q.Filter))
+	if !status.time.IsZero() && status.time.Before(q.At.Truncate(time.Second)) {
+		hint("What the server has ends at %s, so this is the table of that time.", status.time.Format(time.RFC3339))
+	}
+	if status.Behind && q.At.IsZero() {
 		hint("The collector has held routers up, or been behind its journal, for %.0f s, so the table lacks their latest messages.",
 			status.Seconds)
 	}
+	status.warnOfNoVerdicts(c)
+}
+
+func (status *remoteStatus) warnOfNoVerdicts(c *cli.Context) {
 	switch {
 	case !asksForVerdicts(c):
 	case !status.RPKI.HasData && status.Live:
@@ -158,40 +176,40 @@ func (status *remoteStatus) warn(c *cli.Context, f *filter.Filter) {
 
 // warnOfUnfinishedViews asks a collector whether the views that were searched are whole. That takes
 // the state of all their peers, so it is only for an answer that would otherwise say nothing.
-func (r *remote) warnOfUnfinishedViews(c *cli.Context) {
-	parameters, _, _ := requestParameters(c, query.AboutPeers) // The search has used them already.
+func (r *remote) warnOfUnfinishedViews(c *cli.Context, q *query.Query) {
+	parameters, _, _ := requestParameters(c, q, query.AboutPeers) // The search has used them already.
 	parameters.Set("details", "false")
 	parameters.Del("tags") // A peer lacks those of its routes.
 	var peers []query.Peer
-	for peer, err := range remotePeers[query.Peer](r, parameters) {
+	for page, err := range remotePages[query.Peer](r, "peers", parameters) {
 		if err != nil {
 			hint("The state of the peers is not known: %v", err)
 			return
 		}
-		peers = append(peers, peer)
+		peers = append(peers, page.Peers...)
 	}
 	warnOfGaps(append(query.ViewGaps(peers, rib.Incomplete), query.ViewGaps(peers, rib.Syncing)...))
 }
 
-// remotePeers yields the peers of every page. An error ends the sequence.
-func remotePeers[T query.Peer | json.RawMessage](r *remote, parameters url.Values) iter.Seq2[T, error] {
-	return func(yield func(T, error) bool) {
+// remotePage has the keys that a page of any list may have.
+type remotePage[Peer query.Peer | json.RawMessage] struct {
+	Peers   []Peer            `json:"peers"`
+	Records []json.RawMessage `json:"records"`
+	Next    string            `json:"next"`
+	Gaps    query.Gaps        `json:"incomplete"`
+
+	Time  time.Time `json:"time"`
+	Since time.Time `json:"since"`
+	Until time.Time `json:"until"`
+	query.DiffSummary
+}
+
+// remotePages yields every page of an answer. An error ends the sequence.
+func remotePages[Peer query.Peer | json.RawMessage](r *remote, path string, parameters url.Values) iter.Seq2[remotePage[Peer], error] {
+	return func(yield func(remotePage[Peer], error) bool) {
 		for {
-			page, err := getJSON[struct {
-				Peers []T    `json:"peers"`
-				Next  string `json:"next"`
-			}](r, "peers", parameters)
-			if err != nil {
-				var none T
-				yield(none, err)
-				return
-			}
-			for _, peer := range page.Peers {
-				if !yield(peer, nil) {
-					return
-				}
-			}
-			if page.Next == "" {
+			page, err := getJSON[remotePage[Peer]](r, path, parameters)
+			if !yield(page, err) || err != nil || page.Next == "" {
 				return
 			}
 			parameters.Set("cursor", page.Next)
@@ -200,12 +218,15 @@ func remotePeers[T query.Peer | json.RawMessage](r *remote, parameters url.Value
 }
 
 // requestParameters returns the flags of a topic as parameters, with the values of any @FILE in
-// place. The lists that are too long for a URL are in unsent.
-func requestParameters(c *cli.Context, topic query.Topic) (parameters, unsent url.Values, _ error) {
+// place. The lists that are too long for a URL are in unsent. Times are those of the query, so that 2h means the same in each request.
+func requestParameters(c *cli.Context, q *query.Query, topic query.Topic) (parameters, unsent url.Values, _ error) {
 	given := queryValues(c, topic)
 	parameters, unsent = url.Values{}, url.Values{}
 	for _, p := range topic.Parameters() {
 		values := given[p.Name]
+		if p.Kind == query.Instant && values != nil {
+			values = []string{p.TimeIn(q).UTC().Format(time.RFC3339Nano)}
+		}
 		if p.Kind != query.FilterKey {
 			parameters[p.Name] = values
 			continue
@@ -225,6 +246,15 @@ func requestParameters(c *cli.Context, topic query.Topic) (parameters, unsent ur
 
 var errListTooLong = errors.New("a list is too long to send to the server")
 
+// wholeParameters is [requestParameters] for a request to which we cannot apply a list ourselves.
+func wholeParameters(c *cli.Context, q *query.Query, topic query.Topic) (url.Values, error) {
+	parameters, unsent, err := requestParameters(c, q, topic)
+	if len(unsent) > 0 {
+		return nil, errListTooLong
+	}
+	return parameters, err
+}
+
 // connect asks for the server's status, and prepares to print objects that have its tags.
 func connect(c *cli.Context, s subject) (r *remote, status remoteStatus, out *output, err error) {
 	r, err = newRemote(c)
@@ -240,7 +270,7 @@ func connect(c *cli.Context, s subject) (r *remote, status remoteStatus, out *ou
 }
 
 func askServerForRoutes(c *cli.Context, q *query.Query) error {
-	parameters, unsent, err := requestParameters(c, query.AboutRoutes)
+	parameters, unsent, err := requestParameters(c, q, query.AboutRoutes)
 	if err != nil {
 		return err
 	}
@@ -252,15 +282,25 @@ func askServerForRoutes(c *cli.Context, q *query.Query) error {
 	if err != nil {
 		return err
 	}
+	if out.format == formatMRT && len(unsent) > 0 || local.Filter.TestsDescriptions() {
+		return errListTooLong
+	}
+	if !q.At.IsZero() {
+		// A download has no place for what the table lacks, so a short page comes first. The server keeps the table for the download.
+		parameters.Set("limit", "1")
+		page, err := getJSON[remotePage[json.RawMessage]](r, "routes", parameters)
+		if err != nil {
+			return withFlagsForParameters(err)
+		}
+		status.adopt(page)
+		parameters.Del("limit")
+	}
 	parameters.Set("format", "jsonl")
 	if out.format == formatMRT {
 		parameters.Set("format", formatMRT)
 	}
-	if out.format == formatMRT && len(unsent) > 0 || local.Filter.TestsDescriptions() {
-		return errListTooLong
-	}
-	defer status.warn(c, &q.Filter)
-	body, err := r.get("routes", parameters)
+	defer status.warn(c, q)
+	body, err := r.get(context.Background(), "routes", parameters)
 	if err != nil {
 		return withFlagsForParameters(err)
 	}
@@ -276,8 +316,8 @@ func askServerForRoutes(c *cli.Context, q *query.Query) error {
 	}
 	return out.finish(func() {
 		explainNoRoutes(c, q, nil)
-		if status.Live {
-			r.warnOfUnfinishedViews(c)
+		if status.Live && q.At.IsZero() {
+			r.warnOfUnfinishedViews(c, q)
 		}
 	})
 }
@@ -293,19 +333,13 @@ func withFlagsForParameters(err error) error {
 
 // printRemoteRoutes applies a filter of the lists that the server did not get.
 func printRemoteRoutes(body io.Reader, q *query.Query, out *output) error {
-	var reader archive.Reader
-	writer := render.NewWriter(out.configure(&render.Config{Filter: q.Filter}), func(item render.Item) { out.add(item) })
+	printLine := linePrinter(q.Filter, out)
 	lines := bufio.NewScanner(body)
 	lines.Buffer(nil, archive.MaxLineBytes)
 	for count := 1; out.wantsMore() && lines.Scan(); count++ {
-		if userinput.IsTooDeep(lines.Bytes()) || !gjson.ValidBytes(lines.Bytes()) {
-			return cmp.Or(lines.Err(), errors.New("a line is not JSON"))
+		if err := printLine(lines.Bytes()); err != nil {
+			return cmp.Or(lines.Err(), err)
 		}
-		e, err := reader.Read(lines.Bytes())
-		if err != nil {
-			return err
-		}
-		writer.Handle(e)
 		if count%routesBetweenFlushes == 0 {
 			out.flush()
 		}
@@ -313,26 +347,71 @@ func printRemoteRoutes(body io.Reader, q *query.Query, out *output) error {
 	return lines.Err()
 }
 
-func askServerForPeers(c *cli.Context, f *filter.Filter) error {
-	parameters, unsent, err := requestParameters(c, query.AboutPeers)
-	if err != nil {
+// linePrinter returns a function that prints a record in JSON if it passes a filter. It reads the record as an event,
+// so that --where has its metadata.
+func linePrinter(f filter.Filter, out *output) func(line []byte) error {
+	var reader archive.Reader
+	writer := render.NewWriter(out.configure(&render.Config{Filter: f}), func(item render.Item) { out.add(item) })
+	return func(line []byte) error {
+		if userinput.IsTooDeep(line) || !gjson.ValidBytes(line) {
+			return errors.New("a line is not JSON")
+		}
+		if gjson.GetBytes(line, "type").Str == gapType {
+			out.add(render.Item{Body: line})
+			return nil
+		}
+		e, err := reader.Read(line)
+		if err == nil {
+			writer.Handle(e)
+		}
 		return err
 	}
-	if len(unsent) > 0 {
-		return errListTooLong
+}
+
+func askServerForPeers(c *cli.Context, q *query.Query) error {
+	parameters, err := wholeParameters(c, q, query.AboutPeers)
+	if err != nil {
+		return err
 	}
 	r, status, out, err := connect(c, peerSubject)
 	if err != nil {
 		return err
 	}
-	defer status.warn(c, f)
-	for peer, err := range remotePeers[json.RawMessage](r, parameters) {
+	defer status.warn(c, q)
+	for page, err := range remotePages[json.RawMessage](r, "peers", parameters) {
 		if err != nil {
 			return err
 		}
-		if !out.add(render.Item{Body: peer}) {
+		status.adopt(page)
+		for _, peer := range page.Peers {
+			out.add(render.Item{Body: peer})
+		}
+		if !out.wantsMore() {
 			break
 		}
 	}
 	return out.finish(func() { hint("No peer matched.") })
+}
+
+// printRecords prints all pages of a history or a diff. It shows each page to see, before it prints that.
+func (r *remote) printRecords(path string, parameters url.Values, out *output, see func(remotePage[json.RawMessage])) error {
+	parameters.Set("limit", strconv.Itoa(glass.MaxPageSize))
+	printLine := linePrinter(filter.Filter{}, out)
+	for page, err := range remotePages[json.RawMessage](r, path, parameters) {
+		if err != nil {
+			out.printer.flush()
+			out.flush()
+			return withFlagsForParameters(err)
+		}
+		see(page)
+		for _, line := range page.Records {
+			if err := printLine(line); err != nil {
+				return fmt.Errorf("%s does not answer as a looking glass does: %w", r.base, err)
+			}
+		}
+		if !out.flush() {
+			break
+		}
+	}
+	return nil
 }

@@ -19,6 +19,7 @@ var routeSubject = subject{
 	keys:       record.Schema,
 	layout:     routeLayout,
 	csvColumns: record.RouteColumns,
+	timePath:   "changed_at",
 }
 
 func routesCommand() *cli.Command {
@@ -28,8 +29,7 @@ func routesCommand() *cli.Command {
 		ArgsUsage:   "[FILE...]",
 		Description: fileHelp + " Files make one table, so give them oldest first.",
 		Flags: slices.Concat(
-			queryFlags(query.AboutRoutes), []cli.Flag{atFlag()},
-			routeSubject.flags(), serverFlags(), decodingFlags(),
+			queryFlags(query.AboutRoutes), routeSubject.flags(), serverFlags(), decodingFlags(),
 		),
 		Action: runRoutes,
 	}
@@ -51,7 +51,7 @@ func runRoutes(c *cli.Context) error {
 		out.printed, out.err = q.WriteMRT(context.Background(), out.out, table.Table, table.time, hint)
 		out.err = withFlagNames(out.err)
 	} else {
-		printRoutes(q, table.Table, out)
+		printRoutes(q.Ask(table.Table), out)
 	}
 	err = out.finish(func() { explainNoRoutes(c, q, table.Table) })
 	explainDescription(&q.Filter)
@@ -62,11 +62,11 @@ func runRoutes(c *cli.Context) error {
 // A flush shows whether the reader of our output has gone.
 const routesBetweenFlushes = 1 << 16
 
-func printRoutes(q *query.Query, table *rib.Table, out *output) {
+func printRoutes(routes query.Routes, out *output) {
 	wantsMore := true
 	writer := render.NewWriter(out.configure(new(render.Config)), func(item render.Item) { wantsMore = out.add(item) })
-	for answer := q.Ask(table); wantsMore && answer.Next(context.Background()); {
-		e := answer.Route().Event
+	for wantsMore && routes.Next(context.Background()) {
+		e := routes.Route().Event
 		writer.Handle(e)
 		if e.Part%routesBetweenFlushes == 0 {
 			wantsMore = out.flush()

@@ -20,6 +20,8 @@ type layout struct {
 	detailsTitle string
 	// rows returns the rows of one object.
 	rows func(object *record.Record) []texttable.Row
+	// opening and closing, if they are set, return the lines above and below a table that has rows.
+	opening, closing func() []texttable.Cell
 }
 
 // layoutOfPaths has a column for each dotted path.
@@ -39,16 +41,19 @@ func layoutOfPaths(paths []string) layout {
 }
 
 type tablePrinter struct {
-	layout layout
-	table  *texttable.Table
+	layout  layout
+	table   *texttable.Table
+	hasRows bool
+	// isCutShort reports whether rows may be missing, so that a closing count would mislead.
+	isCutShort func() bool
 }
 
-func newTablePrinter(out *bufio.Writer, l layout, wide bool) tablePrinter {
+func newTablePrinter(out *bufio.Writer, l layout, wide bool, isCutShort func() bool) *tablePrinter {
 	style := texttable.Style{Colour: isTerminal(os.Stdout) && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"}
 	if !wide {
 		style.Width = terminalWidth()
 	}
-	return tablePrinter{l, texttable.New(out, style, l.columns, l.detailsTitle)}
+	return &tablePrinter{layout: l, isCutShort: isCutShort, table: texttable.New(out, style, l.columns, l.detailsTitle)}
 }
 
 // terminalWidth returns zero if it is not known.
@@ -58,17 +63,35 @@ func terminalWidth() int {
 	return cmp.Or(max(width, 0), max(stated, 0))
 }
 
-func (p tablePrinter) print(object *record.Record) {
+func (p *tablePrinter) print(object *record.Record) {
+	if !p.hasRows {
+		p.hasRows = true
+		p.printNotes(p.layout.opening)
+	}
 	for _, row := range p.layout.rows(object) {
 		p.table.Add(row)
 	}
 }
 
-func (p tablePrinter) flush() { p.table.Flush() }
+func (p *tablePrinter) printNotes(lines func() []texttable.Cell) {
+	if lines == nil {
+		return
+	}
+	for _, line := range lines() {
+		p.table.Note(line)
+	}
+}
 
-func (p tablePrinter) finish() { p.table.Flush() }
+func (p *tablePrinter) flush() { p.table.Flush() }
 
-func (p tablePrinter) explain() {
+func (p *tablePrinter) finish() {
+	p.table.Flush()
+	if p.hasRows && !p.isCutShort() {
+		p.printNotes(p.layout.closing)
+	}
+}
+
+func (p *tablePrinter) explain() {
 	if p.table.DidCut() {
 		fmt.Fprintln(os.Stderr, "Some rows are cut to fit; --wide shows all.")
 	}

@@ -30,7 +30,10 @@ func flagsFor(r reading, negates bool, flags []cli.Flag) (names []string) {
 		name = keyFlags["tags"]
 	}
 	candidates := []string{name}
-	if negates {
+	switch {
+	case r.path == "received_at":
+		candidates = []string{"since", "until"}
+	case negates:
 		candidates = append(candidates, "not-"+name)
 	}
 	for _, candidate := range candidates {

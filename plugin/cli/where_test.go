@@ -24,10 +24,10 @@ func trapsIn(t *testing.T, command, query string) (found string) {
 func TestTrapsInWhereAreNamed(t *testing.T) {
 	t.Parallel()
 	for query, want := range map[string]string{
-		`this.received_at > "2016-08-11 16:02"`:             `Write "2016-08-11T16:02:00.000000Z".`,
+		`this.received_at > "2016-08-11 16:02"`:             `Write "2016-08-11T16:02:00.000000Z", or use --since or --until.`,
 		`"2016-08-11T18:02:00+02:00" <= this.timestamp`:     `Write "2016-08-11T16:02:00.000000Z".`,
-		`received_at >= "2016-08-11T16:02:00Z"`:             `Write "2016-08-11T16:02:00.000000Z".`,
-		`this.received_at == "2016-08-11"`:                  `Write this.received_at.has_prefix("2016-08-11").`,
+		`received_at >= "2016-08-11T16:02:00Z"`:             `Write "2016-08-11T16:02:00.000000Z", or`,
+		`this.received_at == "2016-08-11"`:                  `Write this.received_at.has_prefix("2016-08-11"), or`,
 		`this.received_at.has_prefix("2016-08-11 16")`:      `has_prefix("2016-08-11T16")`,
 		`this.received_at < "16:02"`:                        "Write the time in UTC",
 		`this.received_at > 1470931320`:                     "this.received_at.ts_unix()",

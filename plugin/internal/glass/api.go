@@ -40,10 +40,11 @@ func (e *endpoint) parameters() []query.Parameter {
 
 func endpoints() []endpoint {
 	var (
-		limit   = query.Parameter{Name: "limit", Doc: fmt.Sprintf("The most items to give, up to %d.", maxPageSize)}
+		limit   = query.Parameter{Name: "limit", Doc: fmt.Sprintf("The most items to give, up to %d.", MaxPageSize)}
 		cursor  = query.Parameter{Name: "cursor", Doc: "The value of next in the answer before, to go on from there."}
 		details = query.Parameter{Name: "details", Doc: "With false, peer_up, peer_down and stats are left out."}
 		format  = query.Parameter{Name: "format", Doc: "jsonl, csv or mrt gives a download of all routes, in place of a page."}
+		listing = query.Parameter{Name: "format", Doc: "jsonl or csv gives a download of all records, in place of a page."}
 		prefix  = query.Parameter{Name: "lookup", Doc: "An address or a prefix."}
 	)
 	return []endpoint{
@@ -65,6 +66,16 @@ func endpoints() []endpoint {
 			path: "routes", summary: "Gives routes as announcement records, in the order of their prefixes.",
 			topic: query.AboutRoutes, own: []query.Parameter{format, limit, cursor},
 			answer: routesAnswerKeys, serve: (*Server).serveRoutes,
+		},
+		{
+			path: "history", summary: "Gives the routes for a lookup at the start, and then each change and each gap.",
+			topic: query.AboutHistory, own: []query.Parameter{listing, limit, cursor},
+			answer: historyAnswerKeys, serve: (*Server).serveHistory,
+		},
+		{
+			path: "diff", summary: "Gives a record for each route that differs between two moments, two routers or two peers.",
+			topic: query.AboutDiff, own: []query.Parameter{listing, limit, cursor},
+			answer: diffAnswerKeys, serve: (*Server).serveDiff,
 		},
 		{
 			path: "roas", summary: "Gives the ROAs that cover a prefix, which decide the verdict on its routes.",

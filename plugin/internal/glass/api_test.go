@@ -109,10 +109,11 @@ func TestNoParameterReadsAFile(t *testing.T) {
 func TestTheDescriptionListsWhatIsServed(t *testing.T) {
 	r := startRig(t, bmptest.Hello("edge1"), bmptest.Neighbor.Up(nil, nil), aRoute)
 	r.addSampleRPKI()
+	r.addPast()
 	require.NoError(t, r.subject.RPKI.LoadOnce())
 	paths := gjson.Get(r.ask(http.StatusOK, "openapi.json"), "paths").Map()
 	var want []string
-	for _, name := range []string{"status", "routers", "peers", "routes", "roas", "churn", "events", "openapi.json"} {
+	for _, name := range []string{"status", "routers", "peers", "routes", "history", "diff", "roas", "churn", "events", "openapi.json"} {
 		want = append(want, apiPrefix+name)
 	}
 	assert.ElementsMatch(t, want, slices.Collect(maps.Keys(paths)))
@@ -127,9 +128,7 @@ func TestTheDescriptionListsWhatIsServed(t *testing.T) {
 		refusal := gjson.Get(r.ask(http.StatusBadRequest, endpoint+"?unknown"), "error").Str
 		assert.Equal(t, "unknown: there is no such parameter; "+endpoint+" takes "+described, refusal)
 		if schema := item.Get("get.responses.200.content.application/json.schema"); schema.Exists() {
-			if endpoint == "roas" {
-				endpoint += "?lookup=203.0.113.5"
-			}
+			endpoint += map[string]string{"roas": "?lookup=203.0.113.5", "history": "?lookup=10.0.1.1", "diff": "?from=2h"}[endpoint]
 			assertFits(t, endpoint, schema, gjson.Parse(r.ask(http.StatusOK, endpoint)))
 		}
 	}

@@ -9,10 +9,24 @@ import (
 
 // gapNote is the part of an answer that says what the table is known to lack.
 type gapNote struct {
-	Gaps query.Gaps `json:"incomplete,omitempty" doc:"Present if the table is of files that lack some of what their routers sent"`
+	Gaps query.Gaps `json:"incomplete,omitempty" doc:"Present if the files or the journal lack some of what their routers sent"`
 }
 
 func (s *Server) gapsOf(f *filter.Filter) gapNote { return gapNote{s.subject.Gaps.Of(f)} }
+
+// momentNote is the part of an answer that is about its table.
+type momentNote struct {
+	Time query.Time `json:"time,omitzero" doc:"With at: the moment of the table, which is earlier if the sources end before then"`
+	gapNote
+}
+
+func noteOn(q *query.Query, moment *query.Moment) momentNote {
+	note := momentNote{gapNote: gapNote{moment.Gaps.Of(&q.Filter)}}
+	if !q.At.IsZero() {
+		note.Time.Time = moment.Time
+	}
+	return note
+}
 
 // setHeader is for a download, whose formats have no place for the note.
 func (n gapNote) setHeader(header http.Header) {

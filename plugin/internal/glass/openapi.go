@@ -79,7 +79,8 @@ func (*Server) serveDescription(r *request) error {
 		Info:    map[string]string{"title": "connect-bmp looking glass", "version": "1"},
 		Paths:   map[string]pathItem{},
 	}
-	const refusals = "400 for a bad parameter, 401 or 403 for a client that may not get in, and 503 at a limit."
+	const refusals = "400 for a bad parameter, 401 or 403 for a client that may not get in, " +
+		"422 if the past cannot be read, 503 at a limit, and 504 if reading the past takes too long."
 	text := schema{Type: "string"}
 	for _, e := range endpoints() {
 		op := operation{Summary: e.summary, Responses: map[string]response{

@@ -2,7 +2,6 @@ package glass
 
 import (
 	"encoding/json"
-	"errors"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
@@ -12,6 +11,7 @@ import (
 type statusAnswer struct {
 	Live          bool        `json:"live" doc:"False if the table was read from files"`
 	Time          query.Time  `json:"time" doc:"Now, or the moment that a table of files is of"`
+	HasPast       bool        `json:"has_past" doc:"Whether at, history and diff can be asked for. A collector needs a journal for that."`
 	Behind        bool        `json:"behind" doc:"The table lacks the latest messages, which wait for an output or in a journal"`
 	BehindSeconds float64     `json:"behind_seconds" doc:"For how long they have"`
 	TableBytes    int64       `json:"table_bytes"`
@@ -28,6 +28,8 @@ type limits struct {
 	Queries      int `json:"queries"`
 	Downloads    int `json:"downloads"`
 	EventStreams int `json:"event_streams"`
+	PastQueries  int `json:"past_queries"`
+	PastSeconds  int `json:"past_seconds"`
 }
 
 // behindAfter is longer than a healthy output that does not batch takes for anything.
@@ -36,8 +38,12 @@ const behindAfter = time.Second
 func (s *Server) serveStatus(r *request) error {
 	status := statusAnswer{
 		Live: s.subject.isLive(), Time: query.Time{Time: s.subject.now()}, TableBytes: s.subject.Table.Bytes(),
-		Limits: limits{maxPageSize, int(maxQueryTime / time.Second), maxConnections, maxQueries, maxDownloads, maxTails},
-		RPKI:   s.subject.rpkiStatus(), TagNames: r.query.Tags.Names(), gapNote: gapNote{s.subject.Gaps},
+		HasPast: s.subject.Past != nil,
+		Limits: limits{
+			PageSize: MaxPageSize, QuerySeconds: int(maxQueryTime / time.Second), Connections: maxConnections, Queries: maxQueries,
+			Downloads: maxDownloads, EventStreams: maxTails, PastQueries: maxPastQueries, PastSeconds: int(maxPastTime / time.Second),
+		},
+		RPKI: s.subject.rpkiStatus(), TagNames: r.query.Tags.Names(), gapNote: gapNote{s.subject.Gaps},
 	}
 	if status.Live {
 		behind := s.subject.Behind().Round(time.Millisecond)
@@ -64,40 +70,33 @@ func (s *Server) serveRouters(r *request) error {
 type peersAnswer struct {
 	Peers []query.Peer `json:"peers"`
 	Next  string       `json:"next,omitempty" doc:"The cursor for the next page, if there is one"`
-	gapNote
-}
-
-var errCursor = errors.New("it is not the value of next in an answer")
-
-func decodePeerCursor(text string) (position query.PeerPosition, _ error) {
-	cursor, err := decodeCursor(text)
-	if err != nil || json.Unmarshal(cursor, &position) != nil {
-		return position, errCursor
-	}
-	return position, nil
+	momentNote
 }
 
 func (s *Server) servePeers(r *request) error {
-	limit := r.limit(maxPageSize)
+	limit := r.limit(MaxPageSize)
 	withDetails := read(r, "details", true, query.ParseSwitch)
-	from := read(r, "cursor", query.PeerPosition{}, decodePeerCursor)
+	var from query.PeerPosition
+	if position := r.position(); len(position) > 0 && json.Unmarshal(position, &from) != nil {
+		r.check("cursor", errCursor)
+	}
 	if r.err != nil {
 		return r.err
 	}
-	release, err := s.queries.take("queries")
+	moment, release, err := s.momentFor(r, query.Need{Keep: r.query.Filter.Identities(false), Peers: true}, s.querySlot)
 	if err != nil {
 		return err
 	}
 	defer release()
 
-	peers, next := r.query.PageOfPeers(s.subject.Table, from, limit)
-	page := peersAnswer{Peers: peers, gapNote: s.gapsOf(&r.query.Filter)}
+	peers, next := r.query.PageOfPeers(moment.Table, from, limit)
+	page := peersAnswer{Peers: peers, momentNote: noteOn(r.query, moment)}
 	if next != nil {
 		cursor, err := json.Marshal(next)
 		if err != nil {
 			return err
 		}
-		page.Next = encodeCursor(cursor)
+		page.Next = r.cursorTo(cursor)
 	}
 	if !withDetails {
 		dropDetails(page.Peers)

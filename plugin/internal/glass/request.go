@@ -45,8 +45,8 @@ func read[T any](r *request, name string, fallback T, parse func(string) (T, err
 func (r *request) limit(fallback int) int {
 	return read(r, "limit", fallback, func(text string) (int, error) {
 		limit, err := strconv.Atoi(text)
-		if err != nil || limit < 1 || limit > maxPageSize {
-			return 0, fmt.Errorf("%q is not a number from 1 to %d", text, maxPageSize)
+		if err != nil || limit < 1 || limit > MaxPageSize {
+			return 0, fmt.Errorf("%q is not a number from 1 to %d", text, MaxPageSize)
 		}
 		return limit, nil
 	})

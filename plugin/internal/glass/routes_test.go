@@ -40,7 +40,7 @@ func TestPagingGivesEachItemOnce(t *testing.T) {
 	r := startThreePeers(t, 100)
 	all := r.values("routes?format=jsonl", "..#.route_id")
 	require.Len(t, slices.Compact(slices.Sorted(slices.Values(all))), 300)
-	for _, limit := range []int{1, 7, 100, 300, maxPageSize} {
+	for _, limit := range []int{1, 7, 100, 300, MaxPageSize} {
 		assert.Equal(t, all, r.inPages(fmt.Sprint("routes?limit=", limit), "routes.#.route_id", func() {}), limit)
 	}
 	assert.Equal(t, all[:defaultPageSize], r.values("routes", "routes.#.route_id"))

@@ -48,7 +48,7 @@ func (s *Server) serveROAs(r *request) error {
 	}
 	found := roasAnswer{ROAs: []rpki.ROA{}}
 	for roa := range data.Covering(prefix) {
-		if len(found.ROAs) == maxPageSize {
+		if len(found.ROAs) == MaxPageSize {
 			found.Partial = true
 			break
 		}

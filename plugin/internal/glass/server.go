@@ -26,9 +26,12 @@ import (
 // The limits on clients. docs/reference/api.md and the status endpoint state them.
 const (
 	defaultPageSize = 100
-	maxPageSize     = 10_000
+	// MaxPageSize is the highest limit that a request may have.
+	MaxPageSize = 10_000
 	// maxQueryTime bounds the search for one page of routes. A download has no such limit.
 	maxQueryTime = 5 * time.Second
+	// maxPastTime bounds the wait for the archive or the journal, and the reading of it.
+	maxPastTime = 4 * time.Minute
 	// requestTimeout is how long a client may take over its request, with any body that it announces.
 	requestTimeout = 10 * time.Second
 	// writeTimeout is how long a client may take no data.
@@ -38,6 +41,8 @@ const (
 	maxQueries     = 32
 	maxDownloads   = 4
 	maxTails       = 16
+	// maxPastQueries counts the one that runs, and those that wait for it.
+	maxPastQueries = 8
 	// MaxQueryBytes bounds the parameters of a request.
 	MaxQueryBytes = 60 << 10
 )
@@ -55,6 +60,8 @@ type Subject struct {
 	Time time.Time
 	// Gaps is what those files are known to lack.
 	Gaps query.Gaps
+	// Past is nil for a collector without a journal.
+	Past query.Past
 	// RPKI is nil unless routes are validated.
 	RPKI *fetch.Source
 	// Tags is nil unless routes are tagged.
@@ -76,6 +83,7 @@ type Server struct {
 	config  *Config
 	http    *http.Server
 	pacer   *pacer
+	past    *pastReader
 	running sync.WaitGroup
 
 	queries, downloads, tails slots
@@ -84,7 +92,7 @@ type Server struct {
 // NewServer returns a server that does nothing until Start. warn gets what goes wrong with clients.
 func NewServer(config *Config, subject Subject, warn func(format string, args ...any)) *Server {
 	s := &Server{
-		subject: subject, config: config, pacer: newPacer(subject.Activity),
+		subject: subject, config: config, pacer: newPacer(subject.Activity), past: newPastReader(),
 		queries: make(slots, maxQueries), downloads: make(slots, maxDownloads), tails: make(slots, maxTails),
 	}
 	s.http = &http.Server{
@@ -158,6 +166,7 @@ func (s *Server) Start(listener net.Listener) string {
 func (s *Server) Close() {
 	_ = s.http.Close() // Only closing the listener can fail, and then it is closed already.
 	s.running.Wait()
+	s.past.forget()
 }
 
 // slots bounds the requests of one kind that run at once.

@@ -91,6 +91,12 @@ func (t *Table) Add(row Row) {
 	}
 }
 
+// Note prints a line of its own behind the rows so far.
+func (t *Table) Note(line Cell) {
+	t.Flush()
+	t.printLine([]Cell{line})
+}
+
 // Flush prints the rows so far. Errors show when the writer is flushed.
 func (t *Table) Flush() {
 	if len(t.rows) == 0 {

@@ -21,6 +21,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki/fetch"
 )
@@ -43,6 +44,7 @@ type Config struct {
 	Decoding     *decode.Config
 	RPKI         *fetch.Service // It is nil unless routes are validated.
 	LookingGlass *glass.Config  // It is nil unless that is on, and needs the routing table.
+	Past         query.Past     // It is nil without a journal.
 
 	Ordered         bool
 	Metadata        render.MetadataChoice

@@ -48,6 +48,7 @@ func (in *Input) addDriver(resources *service.Resources) {
 			Table:    in.driver.Table,
 			Activity: monitor,
 			Behind:   behind,
+			Past:     in.config.Past,
 			RPKI:     in.config.Decoding.RPKISource,
 			Tags:     in.config.Decoding.Default.Tags,
 		}

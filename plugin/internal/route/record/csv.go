@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"io"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -13,6 +14,17 @@ var RouteColumns = []string{
 	"path_id", "next_hop", "as_path", "origin_asn", "origin", "med", "local_pref", "communities", "large_communities",
 	"ext_communities", "labels", "path_status", "rpki_status", "rpki_reason", "aspa_status", "changed_at", "stale", otherRoute,
 }
+
+// ChangeColumns is what a CSV file of changes has: a route without what only a held one has, its change, and what it was before.
+var ChangeColumns = slices.Concat(
+	[]string{"received_at", "change", "cause"},
+	slices.DeleteFunc(slices.Clone(RouteColumns), func(path string) bool { return path == "changed_at" || path == "stale" }),
+	[]string{
+		"previous.next_hop", "previous.as_path", "previous.origin_asn", "previous.origin", "previous.med", "previous.local_pref",
+		"previous.communities", "previous.large_communities", "previous.ext_communities", "previous.labels", "previous.path_status",
+		"previous.rpki_status", "previous.rpki_reason", "previous.aspa_status",
+	},
+)
 
 // TagColumns returns a column for each of some tags.
 func TagColumns(names []string) (paths []string) {

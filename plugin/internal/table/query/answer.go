@@ -7,7 +7,6 @@ import (
 	"context"
 	"encoding/binary"
 	"slices"
-	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
@@ -15,6 +14,18 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
+
+// Routes is what an [Answer] and a [Diff] have in common.
+type Routes interface {
+	// Next moves to the next route, and reports whether there is one. It gives up when ctx ends.
+	Next(ctx context.Context) bool
+	// Route returns the present route. It is valid until the next move.
+	Route() event.Route
+	// Cursor returns what [Query.After] needs to go on behind the last route that was looked at.
+	Cursor() []byte
+	// Err returns the context's error if the search was given up.
+	Err() error
+}
 
 // Answer is the routes that a query chooses, sorted by family, by prefix, and then by router,
 // peer, view and path ID. It reads the table as it goes, and holds no copy of it.
@@ -134,20 +145,29 @@ func (s *source) appendCursor(dst []byte) []byte {
 	return append(dst, path...)
 }
 
-// Next moves to the next route, and reports whether there is one. It gives up when ctx ends.
+// Next implements [Routes].
 func (a *Answer) Next(ctx context.Context) bool {
-	for a.mayGoOn(ctx) && a.advance(ctx) {
-		s := a.merging[0]
-		a.cursor = s.appendCursor(a.cursor[:0])
-		if bytes.Compare(a.cursor, a.query.After) <= 0 {
-			a.cursor = append(a.cursor[:0], a.query.After...)
-		} else if a.chooses(s) {
+	for s := a.nextUnfiltered(ctx); s != nil; s = a.nextUnfiltered(ctx) {
+		if a.chooses(s) {
 			a.count++
 			a.event.Part = a.count
 			return true
 		}
 	}
 	return false
+}
+
+// nextUnfiltered moves to the next route that the lookup finds, and returns its source, or nil at the end.
+func (a *Answer) nextUnfiltered(ctx context.Context) *source {
+	for a.mayGoOn(ctx) && a.advance(ctx) {
+		s := a.merging[0]
+		a.cursor = s.appendCursor(a.cursor[:0])
+		if bytes.Compare(a.cursor, a.query.After) > 0 {
+			return s
+		}
+		a.cursor = append(a.cursor[:0], a.query.After...)
+	}
+	return nil
 }
 
 func (a *Answer) mayGoOn(ctx context.Context) bool {
@@ -162,21 +182,13 @@ func (a *Answer) mayGoOn(ctx context.Context) bool {
 	return a.err == nil
 }
 
-// MayHaveMore reports false if it finds, within a moment, that no route is left. It may move on.
-func (a *Answer) MayHaveMore(ctx context.Context) bool {
-	const moment = 20 * time.Millisecond
-	ctx, cancel := context.WithTimeout(ctx, moment)
-	defer cancel()
-	return a.Next(ctx) || a.err != nil
-}
-
-// Route returns the present route. It is valid until the answer moves on.
+// Route implements [Routes].
 func (a *Answer) Route() event.Route { return a.route }
 
-// Cursor returns what [Query.After] needs to go on behind the last route that was looked at.
+// Cursor implements [Routes].
 func (a *Answer) Cursor() []byte { return slices.Clone(a.cursor) }
 
-// Err returns the context's error if the answer was given up.
+// Err implements [Routes].
 func (a *Answer) Err() error { return a.err }
 
 // advance moves to the next route of any source.

@@ -3,6 +3,7 @@ package query
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
@@ -18,6 +19,8 @@ const (
 	AboutRoutes
 	AboutRecords // The records in files.
 	AboutEvents  // The records of a running collector, as they come.
+	AboutHistory // What happened to the routes of a lookup.
+	AboutDiff    // How two moments, routers or peers differ.
 )
 
 // Kind says what values a parameter takes.
@@ -26,6 +29,7 @@ type Kind uint8
 // The kinds of parameter.
 const (
 	Single    Kind = iota // It takes one value.
+	Instant               // It takes one time, which may be a duration before now.
 	Switch                // It is true or false, and true if it has no value.
 	List                  // It takes any number of values.
 	FilterKey             // It takes the values of a [filter.Key].
@@ -50,7 +54,11 @@ type Parameter struct {
 	topics Topic
 	// apply puts one value into a query. It is not called for a switch that is false.
 	apply func(q *Query, value string) error
+	// instant takes the place of apply for an Instant, and returns its field.
+	instant func(q *Query) *time.Time
 }
+
+const timeForms = "such as '2026-01-01 09:30' (UTC), 2026-01-01T10:30:00+01:00, or 2h for two hours ago"
 
 // parameters is the table from which the flags, the requests of --server, the API's parameters and
 // their descriptions follow. Every key of [filter.Keys] is a parameter too, and so is its negation.
@@ -65,7 +73,7 @@ var parameters = append([]Parameter{
 		},
 	},
 	{
-		Name: "lookup", Flag: "lookup", topics: AboutRoutes | AboutEvents,
+		Name: "lookup", Flag: "lookup", topics: AboutRoutes | AboutEvents | AboutHistory | AboutDiff,
 		Doc:  "An address or a prefix to look up in each view of each peer.",
 		Help: "Find the routes for an address or a prefix, in each view of each peer",
 		apply: func(q *Query, value string) (err error) {
@@ -73,15 +81,45 @@ var parameters = append([]Parameter{
 			return err
 		},
 	},
+	matchParameter(AboutRoutes|AboutEvents, Longest),
+	// The longest match moves from one prefix to another, which would look as if routes came and went.
+	matchParameter(AboutHistory|AboutDiff, Covering),
 	{
-		Name: "match", Flag: "match", topics: AboutRoutes | AboutEvents, Words: matchNames, Default: matchNames[Longest],
-		Doc:  "What a lookup finds: " + strings.Join(matchNames, ", ") + ". The default is longest.",
-		Help: "What --lookup finds: " + strings.Join(matchNames, ", "),
-		apply: func(q *Query, value string) error {
-			i, err := userinput.Choose(value, matchNames)
-			q.Match = Match(i)
-			return err
-		},
+		Name: "at", Flag: "at", Kind: Instant, topics: AboutRoutes | AboutPeers | AboutDiff,
+		Doc:     "Answer for this moment, " + timeForms + ".",
+		Help:    "Answer for this moment, " + timeForms,
+		instant: func(q *Query) *time.Time { return &q.At },
+	},
+	{
+		Name: "since", Flag: "since", Kind: Instant, topics: AboutRecords | AboutHistory,
+		Doc:     "Start at this time, " + timeForms + ". The default is the earliest that is known.",
+		Help:    "Start at this time, " + timeForms,
+		instant: func(q *Query) *time.Time { return &q.Since },
+	},
+	{
+		Name: "until", Flag: "until", Kind: Instant, topics: AboutRecords | AboutHistory,
+		Doc:     "Stop just before this time. The default is the latest that is known.",
+		Help:    "Stop just before this time",
+		instant: func(q *Query) *time.Time { return &q.Until },
+	},
+	{
+		Name: "from", Flag: "from", Kind: Instant, topics: AboutDiff,
+		Doc:     "The moment of the old side, " + timeForms + ".",
+		Help:    "The moment of the old side, " + timeForms,
+		instant: func(q *Query) *time.Time { return &q.Since },
+	},
+	{
+		Name: "to", Flag: "to", Kind: Instant, topics: AboutDiff,
+		Doc:     "The moment of the new side. The default is the latest that is known.",
+		Help:    "The moment of the new side, if that is not the latest",
+		instant: func(q *Query) *time.Time { return &q.Until },
+	},
+	{
+		Name: "against", Flag: "against", topics: AboutDiff,
+		Doc:  "The peer to compare the one in peers with or, without peers, the router to compare the one in routers with. It is the new side.",
+		Help: "The peer to compare --peer with or, without that, the router to compare --router with. It is the new side.",
+		// Only the other parameters say what the value names, so parseSides reads it.
+		apply: func(*Query, string) error { return nil },
 	},
 	{
 		Name: "rejected", Flag: "rejected", Kind: Switch, topics: AboutRoutes,
@@ -107,6 +145,19 @@ var parameters = append([]Parameter{
 	},
 }, filterParameters()...)
 
+func matchParameter(topics Topic, usual Match) Parameter {
+	return Parameter{
+		Name: "match", Flag: "match", topics: topics, Words: matchNames, Default: matchNames[usual],
+		Doc:  "What a lookup finds: " + strings.Join(matchNames, ", ") + ". The default is " + matchNames[usual] + ".",
+		Help: "What --lookup finds: " + strings.Join(matchNames, ", "),
+		apply: func(q *Query, value string) error {
+			i, err := userinput.Choose(value, matchNames)
+			q.Match = Match(i)
+			return err
+		},
+	}
+}
+
 func filterParameters() (rows []Parameter) {
 	for _, key := range filter.Keys {
 		rows = append(rows, Parameter{
@@ -128,17 +179,23 @@ func filterParameters() (rows []Parameter) {
 // topicsOf returns the topics whose items can differ in what a filter key tests.
 func topicsOf(key filter.Key) Topic {
 	const records = AboutRecords | AboutEvents
+	const routes = records | AboutRoutes | AboutHistory | AboutDiff
 	switch key.Name {
-	case "types", "actions", "changes":
+	case "types", "actions":
 		return records
+	case "changes":
+		return records | AboutDiff
 	case "routers", "router_names", "tags":
-		return records | AboutRoutes | AboutPeers | AboutRouters
+		return routes | AboutPeers | AboutRouters
 	case "peers", "peer_asns", "tables", "distinguishers":
-		return records | AboutRoutes | AboutPeers
+		return routes | AboutPeers
 	default:
-		return records | AboutRoutes
+		return routes
 	}
 }
+
+// TimeIn returns what a query has for an [Instant].
+func (p Parameter) TimeIn(q *Query) time.Time { return *p.instant(q) }
 
 // Parameters returns the parameters of a topic. The filter keys come last.
 func (t Topic) Parameters() []Parameter {

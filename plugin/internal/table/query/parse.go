@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/url"
 	"strconv"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
@@ -27,6 +28,7 @@ func (c conflict) Error() string { return c.inURL }
 var (
 	errNeedsLookup  = conflict{"it needs lookup", "--match needs --lookup"}
 	errBothPolicies = conflict{"no route is both rejected and modified", "no route is both --rejected and --modified"}
+	errNoLookup     = conflict{"it is missing; give an address or a prefix", "history needs --lookup, with an address or a prefix"}
 )
 
 // ParseURL reads the parameters of a request. No value can make it read a file.
@@ -40,10 +42,15 @@ func (t Topic) ParseFlags(values url.Values) (*Query, error) {
 	if fault == nil {
 		return q, nil
 	}
-	if c, ok := errors.AsType[conflict](fault.Err); ok {
-		return nil, errors.New(c.inFlags)
+	return nil, fault.InFlags()
+}
+
+// InFlags returns the error as it is said on the command line.
+func (e *ParameterError) InFlags() error {
+	if c, ok := errors.AsType[conflict](e.Err); ok {
+		return errors.New(c.inFlags)
 	}
-	return nil, fmt.Errorf("--%s: %w", flagOf(fault.Name), fault.Err)
+	return fmt.Errorf("--%s: %w", flagOf(e.Name), e.Err)
 }
 
 func flagOf(name string) string {
@@ -59,13 +66,31 @@ func flagOf(name string) string {
 type addFunc func(key filter.Key, f *filter.Filter, values ...string) error
 
 func (t Topic) parse(values url.Values, add addFunc) (*Query, *ParameterError) {
+	if t == AboutDiff {
+		return parseDiff(values, add)
+	}
+	return t.parseEach(values, add)
+}
+
+func (t Topic) parseEach(values url.Values, add addFunc) (*Query, *ParameterError) {
 	q := new(Query)
+	now := time.Now().Truncate(time.Microsecond) // Records have no finer times.
 	for _, p := range t.Parameters() {
-		if err := p.read(q, values[p.Name], add); err != nil {
+		given := values[p.Name]
+		if len(given) == 0 && p.Default != "" {
+			given = []string{p.Default}
+		}
+		if err := p.read(q, given, add, now); err != nil {
 			return nil, &ParameterError{p.Name, err}
 		}
 	}
 	switch {
+	case !q.Until.IsZero() && q.Until.Before(q.Since) && t == AboutDiff:
+		return nil, reversed("from", "to", q)
+	case !q.Until.IsZero() && q.Until.Before(q.Since):
+		return nil, reversed("since", "until", q)
+	case t == AboutHistory && !q.Lookup.IsValid():
+		return nil, &ParameterError{"lookup", errNoLookup}
 	case q.Search != Search{}:
 		if err := q.applySearch(values); err != nil {
 			return nil, &ParameterError{"q", err}
@@ -76,8 +101,19 @@ func (t Topic) parse(values url.Values, add addFunc) (*Query, *ParameterError) {
 	return q, nil
 }
 
+func reversed(first, second string, q *Query) *ParameterError {
+	const advice = "give the earlier time first"
+	return &ParameterError{second, conflict{
+		fmt.Sprintf("%s is before %s, %s; %s", spell(q.Until), first, spell(q.Since), advice),
+		fmt.Sprintf("--%s, %s, is before --%s, %s; %s", second, spell(q.Until), first, spell(q.Since), advice),
+	}}
+}
+
+// spell writes a time for a message.
+func spell(t time.Time) string { return t.UTC().Format(time.RFC3339) }
+
 // read puts the values that were given for a parameter into a query.
-func (p Parameter) read(q *Query, values []string, add addFunc) error {
+func (p Parameter) read(q *Query, values []string, add addFunc, now time.Time) error {
 	switch {
 	case len(values) == 0:
 		return nil
@@ -96,6 +132,10 @@ func (p Parameter) read(q *Query, values []string, add addFunc) error {
 		return err
 	case len(values) > 1:
 		return ErrRepeated
+	case p.Kind == Instant:
+		at, err := userinput.Moment(values[0], now)
+		*p.instant(q) = at
+		return err
 	case p.Kind == Switch:
 		if isOn, err := ParseSwitch(values[0]); !isOn {
 			return err

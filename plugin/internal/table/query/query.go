@@ -3,6 +3,7 @@ package query
 
 import (
 	"net/netip"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
@@ -22,6 +23,12 @@ type Query struct {
 	Search Search
 	// States chooses peers, unless it is empty.
 	States []string
+	// At is the moment that is asked about. It is zero for the latest.
+	At time.Time
+	// Since and Until bound a history, or are the two moments of a diff. Each may be zero.
+	Since, Until time.Time
+	// sides is nil unless a diff is between two routers or peers.
+	sides *sides
 	// After is the cursor of an earlier answer to the same query, to go on from.
 	After []byte
 	// Rest, if it is set, is called now and then during a long answer. No lock is held meanwhile.

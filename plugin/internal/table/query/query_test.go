@@ -24,11 +24,16 @@ import (
 )
 
 func tableOf(t *testing.T, keep filter.Filter, frames ...[]byte) *rib.Table {
+	return tableOfSessions(t, keep, bmptest.Join(frames...))
+}
+
+func tableOfSessions(t *testing.T, keep filter.Filter, sessions ...[]byte) *rib.Table {
 	settings := decode.NewConfig()
 	settings.Table = &rib.Config{Keep: keep, StaleAfter: rib.DefaultStaleAfter, MaxBytes: math.MaxInt64}
 	reader := files.NewReader(settings, files.Options{Warn: t.Errorf, TableOnly: true})
-	stream := bytes.NewReader(bmptest.Join(frames...))
-	require.NoError(t, reader.Read(stream, func(render.Item) bool { return true }, func() bool { return true }))
+	for _, session := range sessions {
+		require.NoError(t, reader.Read(bytes.NewReader(session), func(render.Item) bool { return true }, func() bool { return true }))
+	}
 	return reader.Table()
 }
 

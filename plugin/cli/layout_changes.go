@@ -1,0 +1,115 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/texttable"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+)
+
+// previousKeys has the keys of previous, with the labels that routes have for them. The origin AS is left out, since the path shows it.
+var previousKeys = func() (keys []detailKey) {
+	schema := record.Schema()
+	previous := schema[slices.IndexFunc(schema, func(key record.Key) bool { return key.Name == "previous" })]
+	for _, key := range previous.Keys {
+		i := slices.IndexFunc(routeDetails, func(detail detailKey) bool { return detail.path == key.Name })
+		switch {
+		case i >= 0:
+			keys = append(keys, routeDetails[i])
+		case key.Name != "origin_asn":
+			keys = append(keys, detailKey{key.Name, key.Name, len(routeDetails)})
+		}
+	}
+	return keys
+}()
+
+// previousOf returns nil unless a record says what its route was before.
+func previousOf(r *record.Record) *record.Record {
+	if objects := objectsAt(r, "previous"); objects != nil {
+		return objects[0]
+	}
+	return nil
+}
+
+// changedKeys returns the keys in which a changed route differs from what it was.
+func changedKeys(r *record.Record) []detailKey {
+	previous := previousOf(r)
+	if previous == nil || r.Cell("change") != event.Changed.String() {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(previousKeys), func(key detailKey) bool { return previous.Cell(key.path) == r.Cell(key.path) })
+}
+
+// previousDetails gives each changed attribute as old -> new, or what a removed route was.
+func previousDetails(r *record.Record) (details []texttable.Detail) {
+	previous := previousOf(r)
+	if previous == nil {
+		return nil
+	}
+	if r.Cell("change") != event.Changed.String() {
+		return append(words("was", ""), keyDetails(previous, routeDetails)...)
+	}
+	for _, key := range changedKeys(r) {
+		if details != nil {
+			details[len(details)-1].Text += ","
+		}
+		details = slices.Concat(details,
+			words(cmp.Or(key.label, key.path), ""),
+			words(cmp.Or(previous.Cell(key.path), "none"), texttable.Red),
+			words("->", ""),
+			words(cmp.Or(r.Cell(key.path), "none"), texttable.Green),
+		)
+	}
+	if details == nil {
+		return words("in an attribute whose old value is not recorded, such as the aggregator or the cluster list", "")
+	}
+	return details
+}
+
+// words returns a detail that is never left out.
+func words(text string, colour texttable.Colour) []texttable.Detail {
+	return []texttable.Detail{{Cell: texttable.Cell{Text: text, Colour: colour}}}
+}
+
+// identityDetails tell apart the routes that one view has for a prefix.
+var identityDetails = []detailKey{{"rd", "rd", 0}, {"id", "path_id", 0}}
+
+var causeWords = map[string]string{
+	event.CausePeerDown.String(): "(the peer went down)",
+	event.CauseStale.String():    "(not sent again in the router's new session)",
+	event.CauseExpired.String():  "(the router did not come back)",
+	event.CauseFilter.String():   "(it is still there, but no longer passes the filters)",
+	event.CauseRPKI.String():     "(the RPKI data changed)",
+}
+
+// storyDetails says in words what a change did, or else what a route is.
+func storyDetails(r *record.Record) []texttable.Detail {
+	var cause []texttable.Detail
+	if name := r.Cell("cause"); name != "" {
+		cause = words(cmp.Or(causeWords[name], name), "")
+	}
+	change := previousDetails(r)
+	if change == nil {
+		return append(cause, detailsOf(r, routeDetails)...)
+	}
+	return slices.Concat(nameDetails(r), keyDetails(r, identityDetails), cause, change, tagDetails(r))
+}
+
+var changeColours = map[string]texttable.Colour{
+	event.Added.String(): texttable.Green, event.Changed.String(): texttable.Yellow, event.Removed.String(): texttable.Red,
+}
+
+// changeCounts counts the rows of a table by their change.
+type changeCounts map[string]int
+
+func (c changeCounts) String() string {
+	var parts []string
+	for _, change := range []event.Change{event.Added, event.Changed, event.Removed} {
+		parts = append(parts, fmt.Sprint(c[change.String()], " ", change))
+	}
+	return strings.Join(parts, ", ")
+}

@@ -1,0 +1,70 @@
+package glass
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+)
+
+// aboutDiff is what follows the records of a page.
+type aboutDiff struct {
+	query.DiffSummary
+	gapNote
+}
+
+func diffAnswerKeys() []record.Key { return pageKeys[aboutDiff]("records", record.Schema()) }
+
+func (s *Server) serveDiff(r *request) error {
+	l := r.readListing()
+	if r.err != nil {
+		return r.err
+	}
+	from, to, release, err := s.momentsToCompare(l)
+	if err != nil {
+		return err
+	}
+	defer release()
+	diff, err := r.query.Diff(from, to)
+	if fault, ok := errors.AsType[*query.ParameterError](err); ok {
+		return badParameter(fault.Name, fault.Err)
+	} else if err != nil {
+		return err
+	}
+	all, note := &routeRecords{Routes: diff}, gapNote{diff.Gaps}
+	if l.format == formatPage {
+		return sendPage(l, "records", all, aboutDiff{diff.DiffSummary, note})
+	}
+	return l.downloadRecords("diff", note, all, record.ChangeColumns)
+}
+
+func (s *Server) momentsToCompare(l listing) (from, to *query.Moment, release func(), _ error) {
+	q := l.query
+	if q.HasSides() {
+		moment, release, err := s.momentFor(l.request, q.DiffNeeds(), s.slotFor(l))
+		if err == nil && q.At.IsZero() && s.subject.isLive() {
+			// All that a view has yet to get would pass for a difference.
+			peers := new(query.Query).Peers(moment.Table)
+			moment.Gaps = slices.Concat(query.ViewGaps(peers, rib.Incomplete), query.ViewGaps(peers, rib.Syncing))
+		}
+		return moment, moment, release, err
+	}
+	found, release, err := s.readPast(l.request, func(ctx context.Context, into *reading) (err error) {
+		into.earlier, err = s.subject.Past.TableAt(ctx, q.Since, q.DiffNeeds())
+		switch {
+		case err != nil:
+		case q.Until.IsZero() && !s.subject.isLive():
+			into.moment = s.subject.present()
+		default: // A live table will not do, since it may be behind its journal.
+			into.moment, err = s.subject.Past.TableAt(ctx, q.Until, q.DiffNeeds())
+		}
+		return err
+	})
+	if err != nil {
+		return nil, nil, nil, err
+	}
+	return found.earlier, found.moment, release, nil
+}

@@ -1,0 +1,192 @@
+package glass
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+)
+
+// The formats of a list. All but the first are downloads.
+const (
+	formatPage  = "json"
+	formatLines = "jsonl"
+	formatCSV   = "csv"
+	formatMRT   = "mrt"
+)
+
+var mediaTypes = map[string]string{formatLines: "application/x-ndjson", formatCSV: "text/csv; charset=utf-8", formatMRT: "application/mrt"}
+
+// listing is how a request wants its records.
+type listing struct {
+	*request
+	format string
+	// limit is zero for none.
+	limit int
+}
+
+// readListing takes any formats that the endpoint has beyond the usual ones.
+func (r *request) readListing(more ...string) listing {
+	formats := append([]string{formatPage, formatLines, formatCSV}, more...)
+	l := listing{request: r}
+	l.format = read(r, "format", formatPage, func(name string) (string, error) {
+		i, err := userinput.Choose(name, formats)
+		return formats[i], err
+	})
+	if l.format == formatPage {
+		l.limit = r.limit(defaultPageSize)
+	} else {
+		l.limit = r.limit(0)
+	}
+	if l.limit > 0 && l.format == formatMRT {
+		r.check("limit", errors.New("an MRT dump has all routes"))
+	}
+	r.query.After = r.position()
+	return l
+}
+
+// records is the records of an answer, one at a time.
+type records interface {
+	Next(context.Context) bool
+	Cursor() []byte
+	Err() error
+	appendJSON(dst []byte) []byte
+	record() *record.Record
+}
+
+// routeRecords writes routes, each of which is a section of its own.
+type routeRecords struct {
+	query.Routes
+	encoder record.Encoder
+	row     record.Record
+}
+
+func idOf(route event.Route) string {
+	var id [event.RouteIDLen]byte
+	return string(route.AppendID(id[:0]))
+}
+
+func (r *routeRecords) appendJSON(dst []byte) []byte {
+	route := r.Route()
+	r.encoder.BeginSection(route.Section)
+	return r.encoder.AppendRoute(dst, route, idOf(route))
+}
+
+func (r *routeRecords) record() *record.Record { return r.row.SetRoute(r.Route(), idOf(r.Route())) }
+
+// pageEnd says whether more follows a page.
+type pageEnd struct {
+	Next    string `json:"next,omitempty" doc:"The cursor for the next page, if there may be one"`
+	Partial bool   `json:"partial,omitempty" doc:"The time for the query ran out before the page was full. Go on with next."`
+}
+
+// pageKeys describes a page that has a list, and the keys of About.
+func pageKeys[About any](list string, keys []record.Key) []record.Key {
+	first := []record.Key{{Name: list, Kind: record.Object, List: true, Keys: keys}}
+	return slices.Concat(first, record.KeysOf[pageEnd](), record.KeysOf[About]())
+}
+
+// maxPageBytes ends a page early if its routes are unusually long.
+const maxPageBytes = 8 << 20
+
+// sendPage answers with an object that has a list of records, and the keys of about.
+func sendPage[About any](l listing, list string, all records, about About) error {
+	ctx, cancel := context.WithTimeout(l.Context(), maxQueryTime)
+	defer cancel()
+	l.query.Rest = func() { l.work.rest(ctx) }
+	body := []byte(`{"` + list + `":[`)
+	count := 0
+	for ; count < l.limit && len(body) < maxPageBytes && all.Next(ctx); count++ {
+		if count > 0 {
+			body = append(body, ',')
+		}
+		body = all.appendJSON(body)
+	}
+	position := all.Cursor()
+	isFull := count == l.limit || len(body) >= maxPageBytes
+	end := pageEnd{Partial: all.Err() != nil}
+	if end.Partial || isFull && mayHaveMore(ctx, all) {
+		end.Next = l.cursorTo(position)
+	}
+	body, errEnd := appendMembers(append(body, ']'), end)
+	body, errAbout := appendMembers(body, about)
+	if err := cmp.Or(errEnd, errAbout); err != nil {
+		return err
+	}
+	l.send(append(body, '}'))
+	return nil
+}
+
+// mayHaveMore reports false if it finds, within a moment, that no record is left. It may move on.
+func mayHaveMore(ctx context.Context, all records) bool {
+	const moment = 20 * time.Millisecond
+	ctx, cancel := context.WithTimeout(ctx, moment)
+	defer cancel()
+	return all.Next(ctx) || all.Err() != nil
+}
+
+// appendMembers appends those of a struct to an object that has some already.
+func appendMembers[T any](object []byte, value T) ([]byte, error) {
+	more, err := json.Marshal(value)
+	if len(more) <= len("{}") {
+		return object, err
+	}
+	return append(append(object, ','), more[1:len(more)-1]...), nil
+}
+
+// download streams an answer as a file of a name. If that fails half way, it breaks the connection, so that the client
+// does not take what it has for the whole. An [apiError] must come before anything is written.
+func (l listing) download(name string, note gapNote, write func(*bufio.Writer) error) error {
+	l.w.Header().Set("Content-Type", mediaTypes[l.format])
+	l.w.Header().Set("Content-Disposition", `attachment; filename="`+name+"."+l.format+`"`)
+	note.setHeader(l.w.Header())
+	if l.Method == http.MethodHead {
+		return nil
+	}
+	l.query.Rest = func() { l.work.rest(l.Context()) }
+	out := bufio.NewWriterSize(deadlineWriter{l.request}, 64<<10)
+	err := write(out)
+	// A long search may have written nothing, and the end of the answer is yet to be sent.
+	err = cmp.Or(err, l.extendDeadline())
+	if refusal, ok := errors.AsType[*apiError](err); ok {
+		return refusal
+	}
+	if err != nil || out.Flush() != nil {
+		panic(http.ErrAbortHandler)
+	}
+	return nil
+}
+
+// downloadRecords is for JSON lines, and for CSV with some columns. Once a write fails, the request's context ends.
+func (l listing) downloadRecords(name string, note gapNote, all records, columns []string) error {
+	return l.download(name, note, func(out *bufio.Writer) error {
+		var rows *record.CSV
+		if l.format == formatCSV {
+			rows = record.NewCSV(out, slices.Concat(columns, record.TagColumns(l.query.Tags.Names())))
+		}
+		var line []byte
+		for count := 0; (l.limit == 0 || count < l.limit) && all.Next(l.Context()); count++ {
+			if rows != nil {
+				rows.Write(all.record())
+				continue
+			}
+			line = append(all.appendJSON(line[:0]), '\n')
+			if _, err := out.Write(line); err != nil {
+				return err
+			}
+		}
+		if rows != nil {
+			return cmp.Or(all.Err(), rows.Flush())
+		}
+		return all.Err()
+	})
+}

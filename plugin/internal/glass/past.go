@@ -1,0 +1,153 @@
+package glass
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+)
+
+// keepReadingFor is long enough for a person to ask for the next page.
+const keepReadingFor = time.Minute
+
+// pastReader lets one request at a time use the past, and keeps what the last one read. So the past
+// takes no more memory than one request needs, which is two tables for a diff.
+type pastReader struct {
+	admitted, turn slots
+
+	last   atomic.Pointer[reading]
+	expiry *time.Timer
+}
+
+// reading is what a request has read of the past. Which fields it has depends on the endpoint.
+type reading struct {
+	moment, earlier *query.Moment
+	story           *query.Story
+
+	// question is the same for all pages and formats of one answer.
+	question string
+	// isFinal is false if the answer goes up to the present, and so would differ if it were read again.
+	isFinal bool
+}
+
+func newPastReader() *pastReader {
+	p := &pastReader{admitted: make(slots, maxPastQueries), turn: make(slots, 1)}
+	p.expiry = time.AfterFunc(keepReadingFor, func() { p.last.Store(nil) })
+	p.expiry.Stop()
+	return p
+}
+
+func (p *pastReader) forget() {
+	p.expiry.Stop()
+	p.last.Store(nil)
+}
+
+var errNoPast = &apiError{
+	status:  http.StatusBadRequest,
+	Message: "this collector keeps no past, since it has no journal; set journal.directory, or ask the commands about its archive",
+}
+
+// readPast returns what load reads, or has just read for the same question. The caller has the turn until it calls release.
+func (s *Server) readPast(r *request, load func(context.Context, *reading) error) (_ *reading, release func(), _ error) {
+	if s.subject.Past == nil {
+		return nil, nil, errNoPast
+	}
+	p := s.past
+	leave, err := p.admitted.take("questions about the past")
+	if err != nil {
+		return nil, nil, err
+	}
+	// A writer that has no deadlines needs none moved.
+	_ = http.NewResponseController(r.w).SetWriteDeadline(time.Now().Add(maxPastTime + maxQueryTime + writeTimeout))
+	ctx, cancel := context.WithTimeout(r.Context(), maxPastTime)
+	defer cancel()
+	select {
+	case p.turn <- struct{}{}:
+	case <-ctx.Done():
+		leave()
+		return nil, nil, pastError(ctx.Err())
+	}
+	release = func() {
+		p.expiry.Reset(keepReadingFor)
+		<-p.turn
+		leave()
+	}
+	hasFailed := true // It stays so if load panics.
+	defer func(release func()) {
+		if hasFailed {
+			release()
+		}
+	}(release)
+	r.work.start = time.Now() // Waiting is no work.
+	found, err := p.read(ctx, r, load)
+	if err != nil {
+		return nil, nil, pastError(err)
+	}
+	hasFailed = false
+	return found, release, nil
+}
+
+// read needs the turn.
+func (p *pastReader) read(ctx context.Context, r *request, load func(context.Context, *reading) error) (*reading, error) {
+	p.expiry.Stop()
+	question := r.question()
+	if last := p.last.Load(); last != nil && last.question == question && (last.isFinal || r.values.Get("cursor") != "") {
+		return last, nil
+	}
+	p.last.Store(nil)
+	end := r.query.At
+	if end.IsZero() {
+		end = r.query.Until
+	}
+	fresh := &reading{question: question, isFinal: !end.IsZero() && end.Before(time.Now())}
+	if err := load(ctx, fresh); err != nil {
+		return nil, err
+	}
+	p.last.Store(fresh)
+	return fresh, nil
+}
+
+func (r *request) question() string {
+	values := maps.Clone(r.values)
+	for _, name := range []string{"cursor", "limit", "format", "details", "at", "since", "until", "from", "to"} {
+		values.Del(name)
+	}
+	q := r.query
+	return fmt.Sprint(r.URL.Path, q.At.UnixMicro(), q.Since.UnixMicro(), q.Until.UnixMicro(), " ", values.Encode())
+}
+
+func pastError(err error) error {
+	if errors.Is(err, context.DeadlineExceeded) {
+		message := fmt.Sprintf("the past was not read within %v; narrow the question, or ask the commands about the files", maxPastTime)
+		return &apiError{status: http.StatusGatewayTimeout, Message: message}
+	}
+	return &apiError{status: http.StatusUnprocessableEntity, Message: err.Error()}
+}
+
+// present returns the table that the looking glass shows unless it is given a time.
+func (s *Subject) present() *query.Moment {
+	return &query.Moment{Table: s.Table, Time: s.now(), Gaps: s.Gaps}
+}
+
+// momentFor returns the table of the request's at, or else takes a slot for the present one.
+func (s *Server) momentFor(r *request, need query.Need, takeSlot func() (func(), error)) (_ *query.Moment, release func(), _ error) {
+	if r.query.At.IsZero() {
+		release, err := takeSlot()
+		return s.subject.present(), release, err
+	}
+	found, release, err := s.readPast(r, func(ctx context.Context, into *reading) (err error) {
+		into.moment, err = s.subject.Past.TableAt(ctx, r.query.At, need)
+		return err
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	return found.moment, release, nil
+}
+
+func (s *Server) querySlot() (release func(), _ error) { return s.queries.take("queries") }

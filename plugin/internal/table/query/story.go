@@ -1,0 +1,24 @@
+package query
+
+import (
+	"slices"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+)
+
+// StoryKeys returns the keys that the records of a [Story] can have.
+func StoryKeys() []record.Key {
+	keys := slices.Clone(record.Schema())
+	for _, key := range record.KeysOf[Outage]() {
+		if i := slices.IndexFunc(keys, func(other record.Key) bool { return other.Name == key.Name }); i < 0 {
+			key.Kind = record.Time
+			keys = append(keys, key)
+		} else if key.Doc != "" {
+			keys[i].Doc = "Of a gap: " + key.Doc + ". Of others: " + keys[i].Doc
+		}
+	}
+	return keys
+}
+
+// StoryColumns is what a CSV file of a [Story] has.
+var StoryColumns = slices.Concat([]string{"type"}, record.ChangeColumns, []string{"reason", "from", "until"})
