@@ -1,4 +1,5 @@
-# Archives every record in S3 as compressed JSON lines, by date and hour of arrival.
+# Archives every record in S3 as compressed JSON lines, by date and hour of arrival, with a
+# snapshot of the routing table at intervals.
 # Credentials and region come from the AWS SDK's usual sources. See docs/store/s3.md.
 #
 #   S3_BUCKET=routes connect-bmp run examples/s3-json-lines.yaml
@@ -8,9 +9,15 @@ http:
 input:
   bmp:
     address: ${BMP_ADDRESS:127.0.0.1:11019}
+    collector: "${BMP_COLLECTOR:}" # a name of its own, if another collector stores the same routers
     payload: lines # many records in one message
-    ordered: false # session, seq and part give the order
+    ordered: false # received_at, seq and part give the order
     max_pending_bytes: 36MB
+    # With snapshots, old objects can be deleted. Drop no record, or the commands take it for lost.
+    routing_table:
+      enabled: true
+      snapshot_interval: ${BMP_SNAPSHOT_INTERVAL:6h}
+      file: "${BMP_TABLE_FILE:}"
 
 output:
   aws_s3:

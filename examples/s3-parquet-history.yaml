@@ -1,5 +1,6 @@
-# Archives the changes to the routing table in S3 as Parquet, with a snapshot of the
-# whole table at intervals. table-at.sql rebuilds the table of any moment. See docs/store/s3.md.
+# This is s3-parquet.yaml for those who ask with SQL. Each changed or removed route has its earlier
+# attributes in the column previous, and the table is saved, so that a restart adds no route anew.
+# table-at.sql rebuilds the table of any moment. See docs/store/s3.md.
 #
 #   S3_BUCKET=routes connect-bmp run examples/s3-parquet-history.yaml
 http:
@@ -8,17 +9,16 @@ http:
 input:
   bmp:
     address: ${BMP_ADDRESS:127.0.0.1:11019}
+    collector: "${BMP_COLLECTOR:}" # a name of its own, if another collector stores the same routers
+    payload: lines # many records in one message
     ordered: false # received_at, seq and part give the order
     max_pending_bytes: 36MB
+    # With snapshots, old objects can be deleted. Drop no record, or the commands take it for lost.
     routing_table:
       enabled: true
-      file: ${BMP_TABLE_FILE:history.table}
       snapshot_interval: ${BMP_SNAPSHOT_INTERVAL:6h}
-
-pipeline:
-  processors:
-    # This drops what changes nothing. filter.changes would also drop peer_down and the like.
-    - mapping: root = if @bmp_change == "unchanged" || @bmp_change == "absent" { deleted() }
+      file: ${BMP_TABLE_FILE:history.table}
+      previous: true
 
 output:
   aws_s3:

@@ -149,6 +149,25 @@ func assertSameRecords(t *testing.T, want, got []string) {
 	assert.Equal(t, canonical(want), canonical(got))
 }
 
+// withoutTheTable returns records as they would be without the routing table, but for their times, which it may adjust.
+func withoutTheTable(t *testing.T, records []string) (plain []string) {
+	t.Helper()
+	for _, line := range bmptest.WithoutTypes(records, "table_reset", "snapshot_start", "snapshot_route", "snapshot_end") {
+		var record map[string]json.RawMessage
+		require.NoError(t, json.Unmarshal([]byte(line), &record))
+		if record["cause"] != nil {
+			continue
+		}
+		delete(record, "route_id")
+		delete(record, "change")
+		delete(record, "received_at")
+		encoded, err := json.Marshal(record)
+		require.NoError(t, err)
+		plain = append(plain, string(encoded))
+	}
+	return plain
+}
+
 // codeBlock returns the first block in a language on a page.
 func codeBlock(t *testing.T, language string, page ...string) string {
 	t.Helper()

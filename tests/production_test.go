@@ -80,18 +80,22 @@ func (r *productionRig) edit(stream, old, replacement string) {
 	r.collector.Stderr.AwaitText("Updated stream " + stream)
 }
 
-// archived returns the lines in the bucket, with any repeats.
+// archived returns the records in the bucket that routers sent, with any repeats.
 func (r *productionRig) archived() []string {
 	if len(r.bucket.download()) == 0 {
 		return nil
 	}
-	return r.bucket.query(r.bucket.records)
+	return withoutTheTable(r.t, r.bucket.query(r.bucket.records))
+}
+
+func (r *productionRig) journaled() []string {
+	return withoutTheTable(r.t, connectBMP(r.t, "decode", r.journal))
 }
 
 // awaitArchive waits until the bucket has every record of the journal, and no other.
 func (r *productionRig) awaitArchive(after string) {
 	r.t.Helper()
-	awaitSameLines(r.t, after, func() (want, got []string) { return connectBMP(r.t, "decode", r.journal), distinct(r.archived()) })
+	awaitSameLines(r.t, after, func() (want, got []string) { return r.journaled(), distinct(r.archived()) })
 }
 
 // awaitCall waits for a call of the webhook that the test has not yet looked at.
@@ -212,6 +216,6 @@ func TestProductionArchivesEachRecordOnceAcrossAStop(t *testing.T) {
 	archive = r.start("streams/archive.yaml")
 	r.awaitArchive("a stop within the period")
 	archive.Stop()
-	assert.ElementsMatch(t, connectBMP(t, "decode", r.journal), r.archived())
+	assert.ElementsMatch(t, r.journaled(), r.archived())
 	assert.NotRegexp(t, "level=(error|warn)", archive.Stderr.String()+r.collector.Stderr.String())
 }

@@ -196,7 +196,7 @@ func s3StoresEveryKey(t *testing.T, captures []string) {
 		collector := r.start(r.config(), nil)
 		want, sessions := replayAll(t, collector.Address(), captures...)
 		r.finish(collector, sessions)
-		assertSameRecords(t, want, r.distinctRecords())
+		assertSameRecords(t, want, withoutTheTable(t, r.distinctRecords()))
 
 		var routes []string
 		for _, line := range want {
@@ -206,7 +206,8 @@ func s3StoresEveryKey(t *testing.T, captures []string) {
 			}
 		}
 		slices.Sort(routes)
-		got := r.query("SELECT action, peer.address, prefix, coalesce(as_path[1], 0) FROM " + r.table + " WHERE prefix IS NOT NULL")
+		got := r.query("SELECT action, peer.address, prefix, coalesce(as_path[1], 0) FROM " + r.table +
+			" WHERE prefix IS NOT NULL AND cause IS NULL")
 		assert.Equal(t, routes, slices.Sorted(slices.Values(got)))
 	})
 }
@@ -303,7 +304,7 @@ func TestS3LosesNothingToAnOutage(t *testing.T) {
 		collector.Stderr.AwaitText("uploading s3://" + r.bucket)
 		r.finish(collector, sessions)
 
-		got := r.distinctRecords()
+		got := withoutTheTable(t, r.distinctRecords())
 		assert.Greater(t, int(uploads.Load()), lastFault)
 		assert.Len(t, got, len(want))
 		assert.NoError(t, tablegen.Check(strings.NewReader(strings.Join(got, "\n")+"\n"), routes))

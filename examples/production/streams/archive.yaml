@@ -1,12 +1,17 @@
-# Archives every record in S3 as compressed JSON lines, by date and hour of arrival.
+# Archives every record in S3 as compressed JSON lines, by date and hour of arrival, with a
+# snapshot of the routing table at intervals. The records have the name of the journal's collector.
 # Credentials and region come from the AWS SDK's usual sources. See docs/store/s3.md.
 input:
   bmp_journal:
     directory: ${BMP_JOURNAL:journal}
     name: archive
     payload: lines # many records in one message
-    ordered: false # session, seq and part give the order
+    ordered: false # received_at, seq and part give the order
     max_pending_bytes: 36MB
+    # With snapshots, old objects can be deleted. Drop no record, or the commands take it for lost.
+    routing_table:
+      enabled: true
+      snapshot_interval: ${ARCHIVE_SNAPSHOT_INTERVAL:6h}
 
 output:
   aws_s3:

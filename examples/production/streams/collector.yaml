@@ -6,6 +6,7 @@ input:
     #   allow: [192.0.2.0/24]
     address: ${BMP_ADDRESS:127.0.0.1:11019}
     bind_timeout: ${BMP_BIND_TIMEOUT:10s}
+    collector: "${BMP_COLLECTOR:}" # a name of its own, if another collector stores the same routers
     journal:
       directory: ${BMP_JOURNAL:journal}
       max_bytes: ${BMP_JOURNAL_MAX_BYTES:10GiB} # a reader can be away until this has filled
