@@ -1,9 +1,11 @@
 package parquet
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"math/bits"
 	"slices"
 	"strings"
@@ -30,32 +32,59 @@ type chunkWriter struct {
 	page, scratch []byte
 	expanded      valueList
 	dictionary    dictionary
+
+	// These are the last chunks of nulls, of a column outside any list and of one in a list.
+	nulls, listNulls columnPages
 }
 
-// writeNode appends the chunk of each leaf at or under n to group.
-func (w *chunkWriter) writeNode(group *rowGroup, n *node, parentPath []string, parentLevels levels) error {
+// writeNode appends the chunk of each leaf at or under n to pages.
+func (w *chunkWriter) writeNode(pages *columnPages, n *node, parentPath []string, parentLevels levels) error {
 	path := append(slices.Clip(parentPath), n.name)
 	l := n.levels(parentLevels)
 	for _, child := range n.children {
-		if err := w.writeNode(group, child, path, l); err != nil {
+		if err := w.writeNode(pages, child, path, l); err != nil {
 			return err
 		}
 	}
 	if n.column == nil {
 		return nil
 	}
-	chunk, err := w.writeChunk(group, n.column, l)
+	write := w.writeChunk
+	if l.areZero && l.maxDef > 0 {
+		write = w.writeNullChunk
+	}
+	chunk, err := write(pages, n.column, l)
 	if err != nil {
 		return fmt.Errorf("column %s: %w", strings.Join(path, "."), err)
 	}
 	chunk.PathInSchema = path
-	group.meta.Columns = append(group.meta.Columns, format.ColumnChunk{MetaData: chunk})
-	group.meta.TotalByteSize += chunk.TotalUncompressedSize
+	pages.chunks = append(pages.chunks, format.ColumnChunk{MetaData: chunk})
 	return nil
 }
 
-// writeChunk appends the pages of a leaf to group, and returns its entry for the footer.
-func (w *chunkWriter) writeChunk(group *rowGroup, c *column, l levels) (format.ColumnMetaData, error) {
+// writeNullChunk is writeChunk for a leaf whose levels are all zero. Hundreds of columns have that same page, so it is made once.
+func (w *chunkWriter) writeNullChunk(pages *columnPages, c *column, l levels) (format.ColumnMetaData, error) {
+	known := &w.nulls
+	if l.maxRep > 0 {
+		known = &w.listNulls
+	}
+	if known.chunks == nil || known.chunks[0].MetaData.NumValues != int64(len(l.def)) {
+		*known = columnPages{}
+		chunk, err := w.writeChunk(known, c, l)
+		if err != nil {
+			return chunk, err
+		}
+		known.chunks = []format.ColumnChunk{{MetaData: chunk}}
+	}
+	chunk := known.chunks[0].MetaData
+	chunk.Type = *c.typ.PhysicalType()
+	chunk.DataPageOffset = int64(len(pages.data))
+	pages.data = append(pages.data, known.data...)
+	return chunk, nil
+}
+
+// writeChunk appends the pages of a leaf to pages, and returns its entry for the footer.
+func (w *chunkWriter) writeChunk(pages *columnPages, c *column, l levels) (format.ColumnMetaData, error) {
 	chunk := format.ColumnMetaData{
 		Type:       *c.typ.PhysicalType(),
 		Codec:      w.codec.CompressionCodec(),
@@ -65,7 +94,7 @@ func (w *chunkWriter) writeChunk(group *rowGroup, c *column, l levels) (format.C
 	}
 	hasDictionary := w.useDictionaries && w.dictionary.prepare(c)
 	if hasDictionary {
-		if err := w.writeDictionaryPage(group, &chunk); err != nil {
+		if err := w.writeDictionaryPage(pages, &chunk); err != nil {
 			return chunk, err
 		}
 	}
@@ -87,7 +116,7 @@ func (w *chunkWriter) writeChunk(group *rowGroup, c *column, l levels) (format.C
 		return chunk, err
 	}
 	chunk.Encoding = append(chunk.Encoding, valueEncoding)
-	chunk.DataPageOffset = int64(len(group.data))
+	chunk.DataPageOffset = int64(len(pages.data))
 	header := format.PageHeader{Type: format.DataPage}
 	header.DataPageHeader.Set(format.DataPageHeader{
 		NumValues:               int32(len(l.def)),
@@ -96,7 +125,7 @@ func (w *chunkWriter) writeChunk(group *rowGroup, c *column, l levels) (format.C
 		RepetitionLevelEncoding: format.RLE,
 		Statistics:              format.Statistics{NullCount: chunk.Statistics.NullCount},
 	})
-	err = w.finishPage(group, &chunk, &header)
+	err = w.finishPage(pages, &chunk, &header)
 	return chunk, err
 }
 
@@ -107,16 +136,16 @@ func (w *chunkWriter) encodingOf(c *column) encoding.Encoding {
 	return &parquet.Plain
 }
 
-func (w *chunkWriter) writeDictionaryPage(group *rowGroup, chunk *format.ColumnMetaData) error {
+func (w *chunkWriter) writeDictionaryPage(pages *columnPages, chunk *format.ColumnMetaData) error {
 	w.page = w.page[:0]
 	if err := w.appendValues(&w.dictionary.entries, &parquet.Plain); err != nil {
 		return err
 	}
 	chunk.Encoding = append(chunk.Encoding, format.Plain)
-	chunk.DictionaryPageOffset = int64(len(group.data))
+	chunk.DictionaryPageOffset = int64(len(pages.data))
 	header := format.PageHeader{Type: format.DictionaryPage}
 	header.DictionaryPageHeader.Set(format.DictionaryPageHeader{NumValues: int32(w.dictionary.entries.count), Encoding: format.Plain})
-	return w.finishPage(group, chunk, &header)
+	return w.finishPage(pages, chunk, &header)
 }
 
 func (w *chunkWriter) appendValues(list *valueList, enc encoding.Encoding) (err error) {
@@ -128,17 +157,20 @@ func (w *chunkWriter) appendValues(list *valueList, enc encoding.Encoding) (err 
 	return err
 }
 
-// finishPage compresses the page, appends it to group behind its header, and counts it in chunk.
-func (w *chunkWriter) finishPage(group *rowGroup, chunk *format.ColumnMetaData, header *format.PageHeader) (err error) {
+// finishPage compresses the page, appends it to pages behind its header, and counts it in chunk.
+func (w *chunkWriter) finishPage(pages *columnPages, chunk *format.ColumnMetaData, header *format.PageHeader) (err error) {
 	w.scratch, err = w.codec.Encode(w.scratch[:0], w.page)
 	if err != nil {
 		return err
 	}
+	if chunk.Statistics.NullCount < chunk.NumValues {
+		header.CRC = int32(crc32.ChecksumIEEE(w.scratch))
+	}
 	header.UncompressedPageSize = int32(len(w.page))
 	header.CompressedPageSize = int32(len(w.scratch))
 	head, err := thrift.Marshal(new(thrift.CompactProtocol), header)
-	group.data = append(group.data, head...)
-	group.data = append(group.data, w.scratch...)
+	pages.data = append(pages.data, head...)
+	pages.data = append(pages.data, w.scratch...)
 	chunk.TotalUncompressedSize += int64(len(head) + len(w.page))
 	chunk.TotalCompressedSize += int64(len(head) + len(w.scratch))
 	return err
@@ -150,8 +182,13 @@ func (w *chunkWriter) appendLevels(levels []byte, maxLevel byte) (err error) {
 	if maxLevel == 0 {
 		return nil
 	}
-	enc := rle.Encoding{BitWidth: bits.Len8(maxLevel)}
-	w.scratch, err = enc.EncodeLevels(w.scratch[:0], levels)
+	if len(levels) > 0 && bytes.Count(levels, levels[:1]) == len(levels) {
+		// One run is the shortest form, and is the same for every width of a level.
+		w.scratch = append(binary.AppendUvarint(w.scratch[:0], uint64(len(levels))<<1), levels[0])
+	} else {
+		enc := rle.Encoding{BitWidth: bits.Len8(maxLevel)}
+		w.scratch, err = enc.EncodeLevels(w.scratch[:0], levels)
+	}
 	w.page = binary.LittleEndian.AppendUint32(w.page, uint32(len(w.scratch)))
 	w.page = append(w.page, w.scratch...)
 	return err

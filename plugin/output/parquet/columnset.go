@@ -9,6 +9,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/parquetfile"
 )
 
 var errNotObject = errors.New("the message is not a JSON object")
@@ -20,6 +22,8 @@ type columnSet struct {
 	// extra is the column for all that fits no other. If it is nil, an unknown
 	// key is dropped and a value of the wrong type is an error.
 	extra *node
+	// prefixRange is nil unless the rows are BMP records.
+	prefixRange *prefixRange
 
 	tokens tokenReader
 	// rowErr is the first way in which the current row does not fit the schema.
@@ -67,9 +71,9 @@ func (s *columnSet) addRow(row int32) error {
 // addUnparsed appends a row that holds nothing but a message that add refused.
 func (s *columnSet) addUnparsed(message []byte) error {
 	if utf8.Valid(message) {
-		return s.add(fmt.Appendf(nil, `{"unparsed":%s}`, appendQuoted(nil, message)))
+		return s.add(fmt.Appendf(nil, `{%q:%s}`, parquetfile.UnparsedKey, appendQuoted(nil, message)))
 	}
-	return s.add(fmt.Appendf(nil, `{"unparsed_hex":"%x"}`, message))
+	return s.add(fmt.Appendf(nil, `{%q:"%x"}`, parquetfile.UnparsedHexKey, message))
 }
 
 // storeValue consumes the value that starts with the token first and stores it

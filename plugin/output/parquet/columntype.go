@@ -83,7 +83,8 @@ func parseString(dst, value []byte) ([]byte, bool) {
 }
 
 func parseJSON(dst, value []byte) ([]byte, bool) {
-	return append(dst, value...), json.Valid(value) && utf8.Valid(value)
+	// DuckDB refuses a whole column of JSON for one lone surrogate.
+	return append(dst, withoutLoneSurrogates(value)...), json.Valid(value) && utf8.Valid(value)
 }
 
 func parseUUID(dst, value []byte) ([]byte, bool) {

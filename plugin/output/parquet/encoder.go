@@ -11,8 +11,9 @@ import (
 // An encoder turns messages into a row group. It keeps its buffers for the
 // next row group.
 type encoder struct {
-	columns *columnSet
-	writer  *rowGroupWriter
+	columns  *columnSet
+	outliner outliner
+	writer   *rowGroupWriter
 }
 
 // A mismatch is a message that does not fit the schema.
@@ -38,7 +39,13 @@ func (e *encoder) encode(batch service.MessageBatch) (result encodedPart, err er
 		}
 	}
 	e.columns.endRuns()
+	if e.columns.prefixRange == nil {
+		result.group, err = e.writer.write(e.columns.root)
+		return result, err
+	}
+	e.columns.prefixRange.fill()
 	result.group, err = e.writer.write(e.columns.root)
+	result.group.outline = e.outliner.outline(e.columns.root)
 	return result, err
 }
 

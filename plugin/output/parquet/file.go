@@ -2,24 +2,41 @@ package parquet
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/parquet-go/parquet-go"
-	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/parquetfile"
 )
 
-const magic = "PAR1"
-
-// newFooter returns the metadata of a file that has root's schema and no rows.
-func newFooter(root *node) format.FileMetaData {
-	meta := format.FileMetaData{Version: 2, CreatedBy: "connect-bmp"}
-	addToSchema(&meta, root)
-	meta.Schema[0].RepetitionType = thrift.Null[format.FieldRepetitionType]{} // The root has no repetition.
-	return meta
+// A fileLayout has what all files of a processor share.
+type fileLayout struct {
+	// columns has one for each child of the root.
+	columns []topColumn
 }
 
-// addToSchema adds n and all below it to the file's schema, depth first.
-func addToSchema(meta *format.FileMetaData, n *node) {
+// A topColumn is a child of the root, with all below it.
+type topColumn struct {
+	schema []format.SchemaElement
+	orders []format.ColumnOrder
+	// isOmittable is true if only a file that has a value for it has the column.
+	isOmittable bool
+}
+
+// newFileLayout returns the layout for root's schema. Unless core is nil, a file has the columns that it does not name only if it uses them.
+func newFileLayout(root *node, core []string) fileLayout {
+	columns := make([]topColumn, len(root.children))
+	for i, child := range root.children {
+		columns[i].add(child)
+		columns[i].isOmittable = core != nil && !slices.Contains(core, child.name)
+	}
+	return fileLayout{columns}
+}
+
+// add adds n and all below it to the schema, depth first.
+func (c *topColumn) add(n *node) {
 	element := format.SchemaElement{Name: n.name}
 	element.RepetitionType.Set(n.repetition)
 	typ := parquet.Group{}.Type()
@@ -37,7 +54,7 @@ func addToSchema(meta *format.FileMetaData, n *node) {
 		if typ.Kind() == parquet.FixedLenByteArray {
 			element.TypeLength.Set(int32(typ.Length()))
 		}
-		meta.ColumnOrders = append(meta.ColumnOrders, *typ.ColumnOrder())
+		c.orders = append(c.orders, *typ.ColumnOrder())
 	}
 	if logical := typ.LogicalType(); logical != nil {
 		element.LogicalType = *logical
@@ -45,25 +62,41 @@ func addToSchema(meta *format.FileMetaData, n *node) {
 	if converted := typ.ConvertedType(); converted != nil {
 		element.ConvertedType.Set(*converted)
 	}
-	meta.Schema = append(meta.Schema, element)
+	c.schema = append(c.schema, element)
 	for _, child := range n.children {
-		addToSchema(meta, child)
+		c.add(child)
 	}
 }
 
-// joinFile makes a file of row groups and a footer from [newFooter]. It changes
-// the offsets in the groups, so they cannot be used again.
-func joinFile(meta format.FileMetaData, groups ...rowGroup) ([]byte, error) {
-	file := []byte(magic)
-	for i, group := range groups {
-		group.meta.Ordinal = int16(i)
-		group.meta.FileOffset = int64(len(file))
-		file = group.appendTo(file)
-		meta.RowGroups = append(meta.RowGroups, group.meta)
-		meta.NumRows += group.meta.NumRows
+// join makes a file of row groups. It changes the offsets in the groups, so they cannot be used again.
+func (l fileLayout) join(groups ...rowGroup) ([]byte, error) {
+	meta := format.FileMetaData{Version: 2, CreatedBy: "connect-bmp", Schema: []format.SchemaElement{{Name: rootName}}}
+	var kept []int
+	for i, column := range l.columns {
+		if !column.isOmittable || slices.ContainsFunc(groups, func(g rowGroup) bool { return g.columns[i].isUsed }) {
+			kept = append(kept, i)
+			meta.Schema = append(meta.Schema, column.schema...)
+			meta.ColumnOrders = append(meta.ColumnOrders, column.orders...)
+		}
 	}
-	footer, err := thrift.Marshal(new(thrift.CompactProtocol), &meta)
+	meta.Schema[0].NumChildren.Set(int32(len(kept)))
+
+	file := []byte(parquetfile.Magic)
+	var outlines [][]archive.Run
+	for i, group := range groups {
+		entry := format.RowGroup{Ordinal: int16(i), FileOffset: int64(len(file)), NumRows: int64(group.rows)}
+		entry.Columns = make([]format.ColumnChunk, 0, len(meta.ColumnOrders))
+		for _, column := range kept {
+			file = group.columns[column].appendTo(file, &entry)
+		}
+		meta.RowGroups = append(meta.RowGroups, entry)
+		meta.NumRows += entry.NumRows
+		if group.outline != nil {
+			outlines = append(outlines, group.outline)
+		}
+	}
+	footer, err := parquetfile.MarshalFooter(meta, outlines)
 	file = append(file, footer...)
 	file = binary.LittleEndian.AppendUint32(file, uint32(len(footer)))
-	return append(file, magic...), err
+	return append(file, parquetfile.Magic...), err
 }

@@ -70,6 +70,20 @@ func appendQuoted[T string | []byte](dst []byte, text T) []byte {
 // escapes matches each escape of a string. Its group matches half a surrogate pair that lacks the other half.
 var escapes = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]|(\\ud[89a-f])|\\.`)
 
+// withoutLoneSurrogates puts the replacement character in place of each escape in some JSON that stands for no character.
+func withoutLoneSurrogates(value []byte) []byte {
+	if !bytes.Contains(value, []byte(`\u`)) {
+		return value
+	}
+	mended := bytes.Clone(value)
+	for _, match := range escapes.FindAllSubmatchIndex(value, -1) {
+		if lone := match[2]; lone >= 0 {
+			copy(mended[lone:], `\ufffd`)
+		}
+	}
+	return mended
+}
+
 // unquote returns the text of a JSON value, or false if it is not a string.
 func unquote(value []byte) ([]byte, bool) {
 	if len(value) < 2 || value[0] != '"' {

@@ -15,7 +15,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
-// A libraryWriter does the work of [rowGroupWriter] and [joinFile] with
+// A libraryWriter does the work of [rowGroupWriter] and [fileLayout.join] with
 // parquet-go's column writers. It reuses all its buffers, as ours does.
 type libraryWriter struct {
 	file   bytes.Buffer
@@ -112,7 +112,7 @@ func (w *libraryWriter) writeColumn(tb testing.TB, leaf *node, path []string, l 
 func writeOwnFile(tb testing.TB, w *rowGroupWriter, root *node) []byte {
 	group, err := w.write(root)
 	require.NoError(tb, err)
-	file, err := joinFile(newFooter(root), group)
+	file, err := newFileLayout(root, nil).join(group)
 	require.NoError(tb, err)
 	return file
 }

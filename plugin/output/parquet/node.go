@@ -1,6 +1,7 @@
 package parquet
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/parquet-go/parquet-go/format"
@@ -99,6 +100,7 @@ func (n *node) truncate(count int) {
 type levels struct {
 	rep, def       []byte
 	maxRep, maxDef byte
+	areZero        bool // Neither the node nor any that it lies in occurs, other than required ones.
 }
 
 // levels derives n's levels from its parent's. The result may share their memory.
@@ -110,12 +112,14 @@ func (n *node) levels(parent levels) levels {
 		l.maxDef++
 		if len(n.owners) > 0 {
 			l.def = parent.define(n.owners)
+			l.areZero = false
 		}
 	case format.Repeated:
 		l.maxRep++
 		l.maxDef++
 		if len(n.owners) > 0 {
 			l.rep, l.def = parent.repeat(n.owners)
+			l.areZero = false
 		}
 	}
 	return l
@@ -123,6 +127,9 @@ func (n *node) levels(parent levels) levels {
 
 // define returns the definition levels of an optional child.
 func (l levels) define(owners []int32) []byte {
+	if len(owners) == len(l.def) { // The child is everywhere.
+		return bytes.Repeat([]byte{l.maxDef + 1}, len(owners))
+	}
 	defs := slices.Clone(l.def)
 	owner := int32(0)
 	for i, def := range defs {

@@ -10,19 +10,20 @@ import (
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/compress"
 	"github.com/parquet-go/parquet-go/encoding"
-	"github.com/parquet-go/parquet-go/format"
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/parquetfile"
 )
 
 const (
 	fieldCompression = "default_compression"
 	fieldEncoding    = "default_encoding"
 	fieldTimeUnit    = "default_timestamp_unit"
+	fieldOmitUnused  = "omit_unused_columns"
 )
 
 // Benthos runs an output's batching processors on one goroutine. To use more
@@ -51,6 +52,7 @@ func processorSpec() *service.ConfigSpec {
 		Summary("Turns a batch of JSON objects into one message that holds a Parquet file, with the metadata of the first object. "+
 			"A message may have many objects, one on each line.").
 		Description("Without a `schema`, every file has the same columns: one for each key of a BMP record, null where a record lacks it. "+
+			"`prefix_start`, `prefix_end` and `prefix_length` are added for queries by address. "+
 			"Unknown keys and values of another type go to the JSON column `extra`, nested as they were. "+
 			"A message that is not a JSON object is logged and becomes a row with only `extra.unparsed`, "+
 			"or `extra.unparsed_hex` if it is not UTF-8.\n\n"+
@@ -58,6 +60,11 @@ func processorSpec() *service.ConfigSpec {
 			"A message that does not fit is logged and follows the file in the batch, unchanged and flagged as failed.").
 		Fields(
 			schemaField(),
+			service.NewBoolField(fieldOmitUnused).
+				Description("Leaves a rarer key of BMP records, such as `evpn` or `stats`, out of a file in which no record has it. "+
+					"That makes each file some 60 KB smaller, but readers must then join the columns of files by name, "+
+					"as DuckDB does with `union_by_name = true`.").
+				Default(false),
 			configreader.ChoiceField(fieldCompression, configreader.Names(codecs)...).
 				Description("How columns are compressed. Change it if a reader lacks the codec, or to trade file size against CPU time. "+
 					"The default is `zstd` for BMP records, and `uncompressed` with a `schema`.").
@@ -119,7 +126,7 @@ func init() {
 
 type processor struct {
 	log      *service.Logger
-	footer   format.FileMetaData
+	layout   fileLayout
 	maxRows  int       // The most rows in a row group.
 	encoders sync.Pool // It holds values of type *encoder.
 }
@@ -130,12 +137,20 @@ func newProcessor(conf *service.ParsedConfig, log *service.Logger) (*processor, 
 	unit := configreader.Lookup(r, timeUnits, fieldTimeUnit)
 	codec := configreader.Lookup(r, codecs, fieldCompression)
 	entries := configreader.Read(r, r.FieldObjectList, fieldSchema)
+	omitsUnused := r.Bool(fieldOmitUnused)
 	if err := r.Err(); err != nil {
 		return nil, err
 	}
 	specs, err := parseColumns(entries, namedTypes(unit), 1)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", fieldSchema, err)
+	}
+	var core []string
+	if omitsUnused {
+		if len(specs) > 0 {
+			return nil, fmt.Errorf("%s cannot be used with a %s, which says what columns a file has", fieldOmitUnused, fieldSchema)
+		}
+		core = coreColumns
 	}
 
 	newColumns := func() *columnSet { return newRecordColumns(record.Schema()) }
@@ -154,9 +169,10 @@ func newProcessor(conf *service.ParsedConfig, log *service.Logger) (*processor, 
 	if textEncoding == nil {
 		textEncoding = defaultEncoding
 	}
-	p := &processor{log: log, footer: newFooter(newColumns().root), maxRows: maxGroupRows}
+	p := &processor{log: log, layout: newFileLayout(newColumns().root, core), maxRows: maxGroupRows}
 	p.encoders.New = func() any {
-		return &encoder{columns: newColumns(), writer: newRowGroupWriter(pageOptions{codec, textEncoding, useDictionaries})}
+		writer := newRowGroupWriter(pageOptions{codec, textEncoding, useDictionaries})
+		return &encoder{columns: newColumns(), outliner: outliner{}, writer: writer}
 	}
 	return p, nil
 }
@@ -185,7 +201,7 @@ func (p *processor) ProcessBatch(_ context.Context, batch service.MessageBatch) 
 		}
 	}
 	if out != nil {
-		file, err := joinFile(p.footer, groups...)
+		file, err := p.layout.join(groups...)
 		if err != nil {
 			return nil, err
 		}
@@ -248,7 +264,7 @@ func (p *processor) report(mismatches []mismatch) (failed service.MessageBatch) 
 	}
 	if len(mismatches) > 0 {
 		p.log.Warnf("Messages do not fit the Parquet schema (%d kept in the column %s, %d flagged as failed); the first: %v",
-			len(mismatches)-len(failed), extraName, len(failed), mismatches[0].reason)
+			len(mismatches)-len(failed), parquetfile.ExtraColumn, len(failed), mismatches[0].reason)
 	}
 	return failed
 }

@@ -249,7 +249,7 @@ func FuzzColumnSet(f *testing.F) {
 		if json.Valid(body) && utf8.Valid(body) && bytes.TrimSpace(body)[0] == '{' {
 			require.Empty(t, result.mismatches)
 		}
-		file, err := joinFile(newFooter(e.columns.root), result.group)
+		file, err := newFileLayout(e.columns.root, nil).join(result.group)
 		require.NoError(t, err)
 		if !hasLines(body) {
 			require.Equal(t, 1, readRows(t, file))

@@ -9,24 +9,39 @@ import (
 	"github.com/parquet-go/parquet-go/compress"
 	"github.com/parquet-go/parquet-go/encoding"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 )
 
-// A rowGroup is a part of a file. Offsets in meta count from the start of data.
+// A rowGroup is a part of a file.
 type rowGroup struct {
-	meta format.RowGroup
-	data []byte
+	rows int
+	// columns has one for each child of the root.
+	columns []columnPages
+	// outline is nil unless the rows are BMP records.
+	outline []archive.Run
 }
 
-// appendTo appends the group's pages to some data, and makes its offsets count from the start of that.
-func (g *rowGroup) appendTo(data []byte) []byte {
-	for i := range g.meta.Columns {
-		chunk := &g.meta.Columns[i].MetaData
-		chunk.DataPageOffset += int64(len(data))
+// columnPages has what a row group holds of a child of the root. Offsets in chunks count from the start of data.
+type columnPages struct {
+	chunks []format.ColumnChunk
+	data   []byte
+	isUsed bool
+}
+
+// appendTo appends the pages to a file, and lists them in the footer's entry for their row group.
+func (p *columnPages) appendTo(file []byte, group *format.RowGroup) []byte {
+	for i := range p.chunks {
+		chunk := &p.chunks[i].MetaData
+		chunk.DataPageOffset += int64(len(file))
 		if slices.Contains(chunk.Encoding, format.RLEDictionary) {
-			chunk.DictionaryPageOffset += int64(len(data))
+			chunk.DictionaryPageOffset += int64(len(file))
 		}
+		group.TotalByteSize += chunk.TotalUncompressedSize
 	}
-	return append(data, g.data...)
+	group.Columns = append(group.Columns, p.chunks...)
+	group.TotalCompressedSize += int64(len(p.data))
+	return append(file, p.data...)
 }
 
 type pageOptions struct {
@@ -57,7 +72,8 @@ const maxChunkWriters = 4
 // write returns the rows under root as a row group.
 func (w *rowGroupWriter) write(root *node) (rowGroup, error) {
 	zeros := make([]byte, len(root.owners))
-	parts := make([]rowGroup, len(root.children))
+	top := levels{rep: zeros, def: zeros, areZero: true}
+	parts := make([]columnPages, len(root.children))
 	unwritten := make(chan int, len(parts))
 	for i := range parts {
 		unwritten <- i
@@ -67,21 +83,13 @@ func (w *rowGroupWriter) write(root *node) (rowGroup, error) {
 	for n := range w.chunkWriters {
 		workers.Go(func() error {
 			for i := range unwritten {
-				if err := w.chunkWriters[n].writeNode(&parts[i], root.children[i], nil, levels{rep: zeros, def: zeros}); err != nil {
+				parts[i].isUsed = len(root.children[i].owners) > 0
+				if err := w.chunkWriters[n].writeNode(&parts[i], root.children[i], nil, top); err != nil {
 					return err
 				}
 			}
 			return nil
 		})
 	}
-	err := workers.Wait()
-
-	group := rowGroup{meta: format.RowGroup{NumRows: int64(len(zeros))}}
-	for i := range parts {
-		group.data = parts[i].appendTo(group.data)
-		group.meta.Columns = append(group.meta.Columns, parts[i].meta.Columns...)
-		group.meta.TotalByteSize += parts[i].meta.TotalByteSize
-	}
-	group.meta.TotalCompressedSize = int64(len(group.data))
-	return group, err
+	return rowGroup{rows: len(zeros), columns: parts}, workers.Wait()
 }

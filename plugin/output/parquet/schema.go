@@ -11,6 +11,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/parquetfile"
 )
 
 const (
@@ -23,8 +24,7 @@ const (
 )
 
 const (
-	rootName  = "schema"
-	extraName = "extra"
+	rootName = "schema"
 	// maxDepth keeps definition levels, of which a list takes three, within a byte.
 	maxDepth = 64
 )
@@ -33,11 +33,25 @@ const (
 // everything else, so that nothing is lost.
 func newRecordColumns(keys []record.Key) *columnSet {
 	root := newGroup(rootName, recordNodes(keys)...)
-	extra := newLeaf(extraName, typeJSON)
+	extra := newLeaf(parquetfile.ExtraColumn, typeJSON)
 	// The column is left out of childByName, so that a key "extra" in a message is
 	// treated like any other unknown key.
 	root.children = append(root.children, extra)
-	return &columnSet{root: root, extra: extra}
+	s := &columnSet{root: root, extra: extra}
+	if prefix := root.childByName["prefix"]; prefix != nil {
+		s.prefixRange = newPrefixRange(prefix)
+		root.children = append(root.children, s.prefixRange.start, s.prefixRange.end, s.prefixRange.length)
+	}
+	return s
+}
+
+// coreColumns are in every file of BMP records, so that the usual queries work on any set of files.
+var coreColumns = []string{
+	"type", "session", "seq", "part", "received_at", "collector", "router", "timestamp", "peer", "table",
+	"rib", "action", "family", "prefix", "path_id", "rd", "next_hop", "origin", "as_path", "origin_asn", "med", "local_pref",
+	"communities", "large_communities", "ext_communities",
+	"route_id", "change", "cause", "changed_at", "stale", "count", "rpki_status", "tags",
+	parquetfile.ExtraColumn, parquetfile.PrefixStartColumn, parquetfile.PrefixEndColumn, parquetfile.PrefixLengthColumn,
 }
 
 func recordNodes(keys []record.Key) []*node {
