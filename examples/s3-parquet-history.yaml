@@ -37,6 +37,6 @@ output:
       processors:
         - group_by_value:
             value: ${! @bmp_received_date }${! @bmp_received_hour }
-        - parquet_encode: {}
+        - parquet_encode: {omit_unused_columns: true}
 
 shutdown_timeout: ${SHUTDOWN_TIMEOUT:90s} # more than period and timeout together

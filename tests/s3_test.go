@@ -42,13 +42,16 @@ type s3Format struct {
 	records string // This query returns each record as JSON.
 }
 
+// s3RecordColumns leaves out the columns of Parquet that are no keys of a record.
+const s3RecordColumns = "* EXCLUDE (prefix_start, prefix_end, prefix_length)"
+
 var s3Formats = []s3Format{
 	{
 		"s3-json-lines", "read_json('bmp/*/*/*.jsonl.zst', union_by_name = true)",
 		"FROM read_ndjson_objects('bmp/*/*/*.jsonl.zst', hive_partitioning = false)",
 	}, {
 		"s3-parquet", "read_parquet('bmp/*/*/*.parquet')",
-		"SELECT to_json(t) FROM read_parquet('bmp/*/*/*.parquet', hive_partitioning = false) t",
+		"SELECT to_json(t) FROM (SELECT " + s3RecordColumns + " FROM read_parquet('bmp/*/*/*.parquet', hive_partitioning = false)) t",
 	},
 }
 

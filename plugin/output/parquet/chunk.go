@@ -24,6 +24,23 @@ const (
 	maxBoundSize = 128
 )
 
+// A pageHeader is a [format.PageHeader] without statistics, which would only repeat those of the chunk.
+type pageHeader struct {
+	Type                 format.PageType                          `thrift:"1,required"`
+	UncompressedPageSize int32                                    `thrift:"2,required"`
+	CompressedPageSize   int32                                    `thrift:"3,required"`
+	CRC                  int32                                    `thrift:"4,optional"`
+	DataPageHeader       thrift.Null[dataPageHeader]              `thrift:"5,optional"`
+	DictionaryPageHeader thrift.Null[format.DictionaryPageHeader] `thrift:"7,optional"`
+}
+
+type dataPageHeader struct {
+	NumValues               int32           `thrift:"1,required"`
+	Encoding                format.Encoding `thrift:"2,required"`
+	DefinitionLevelEncoding format.Encoding `thrift:"3,required"`
+	RepetitionLevelEncoding format.Encoding `thrift:"4,required"`
+}
+
 // A chunkWriter writes the pages of one column after another.
 type chunkWriter struct {
 	pageOptions
@@ -117,13 +134,12 @@ func (w *chunkWriter) writeChunk(pages *columnPages, c *column, l levels) (forma
 	}
 	chunk.Encoding = append(chunk.Encoding, valueEncoding)
 	chunk.DataPageOffset = int64(len(pages.data))
-	header := format.PageHeader{Type: format.DataPage}
-	header.DataPageHeader.Set(format.DataPageHeader{
+	header := pageHeader{Type: format.DataPage}
+	header.DataPageHeader.Set(dataPageHeader{
 		NumValues:               int32(len(l.def)),
 		Encoding:                valueEncoding,
 		DefinitionLevelEncoding: format.RLE,
 		RepetitionLevelEncoding: format.RLE,
-		Statistics:              format.Statistics{NullCount: chunk.Statistics.NullCount},
 	})
 	err = w.finishPage(pages, &chunk, &header)
 	return chunk, err
@@ -143,7 +159,7 @@ func (w *chunkWriter) writeDictionaryPage(pages *columnPages, chunk *format.Colu
 	}
 	chunk.Encoding = append(chunk.Encoding, format.Plain)
 	chunk.DictionaryPageOffset = int64(len(pages.data))
-	header := format.PageHeader{Type: format.DictionaryPage}
+	header := pageHeader{Type: format.DictionaryPage}
 	header.DictionaryPageHeader.Set(format.DictionaryPageHeader{NumValues: int32(w.dictionary.entries.count), Encoding: format.Plain})
 	return w.finishPage(pages, chunk, &header)
 }
@@ -158,7 +174,7 @@ func (w *chunkWriter) appendValues(list *valueList, enc encoding.Encoding) (err 
 }
 
 // finishPage compresses the page, appends it to pages behind its header, and counts it in chunk.
-func (w *chunkWriter) finishPage(pages *columnPages, chunk *format.ColumnMetaData, header *format.PageHeader) (err error) {
+func (w *chunkWriter) finishPage(pages *columnPages, chunk *format.ColumnMetaData, header *pageHeader) (err error) {
 	w.scratch, err = w.codec.Encode(w.scratch[:0], w.page)
 	if err != nil {
 		return err

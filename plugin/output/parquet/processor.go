@@ -62,7 +62,7 @@ func processorSpec() *service.ConfigSpec {
 			schemaField(),
 			service.NewBoolField(fieldOmitUnused).
 				Description("Leaves a rarer key of BMP records, such as `evpn` or `stats`, out of a file in which no record has it. "+
-					"That makes each file some 60 KB smaller, but readers must then join the columns of files by name, "+
+					"That makes each file some 65 KB smaller, but readers must then join the columns of files by name, "+
 					"as DuckDB does with `union_by_name = true`.").
 				Default(false),
 			configreader.ChoiceField(fieldCompression, configreader.Names(codecs)...).

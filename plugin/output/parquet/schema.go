@@ -47,10 +47,10 @@ func newRecordColumns(keys []record.Key) *columnSet {
 
 // coreColumns are in every file of BMP records, so that the usual queries work on any set of files.
 var coreColumns = []string{
-	"type", "session", "seq", "part", "received_at", "collector", "router", "timestamp", "peer", "table",
-	"rib", "action", "family", "prefix", "path_id", "rd", "next_hop", "origin", "as_path", "origin_asn", "med", "local_pref",
-	"communities", "large_communities", "ext_communities",
-	"route_id", "change", "cause", "changed_at", "stale", "count", "rpki_status", "tags",
+	"type", "session", "seq", "part", "received_at", "collector", "router", "bmp_version", "timestamp", "peer", "table",
+	"rib", "action", "family", "prefix", "path_id", "rd", "labels", "next_hop", "next_hop_link_local",
+	"origin", "as_path", "origin_asn", "med", "local_pref", "communities", "large_communities", "ext_communities",
+	"route_id", "change", "cause", "changed_at", "stale", "count", "rpki_status", "rpki_reason", "aspa_status", "tags",
 	parquetfile.ExtraColumn, parquetfile.PrefixStartColumn, parquetfile.PrefixEndColumn, parquetfile.PrefixLengthColumn,
 }
 

@@ -23,7 +23,7 @@ const (
 	// trailerSize is that of the footer's length and the magic.
 	trailerSize = 4 + len(Magic)
 	// tailSize is enough for the footer of one row group with all columns.
-	tailSize = 64 << 10
+	tailSize = 96 << 10
 	// maxFooterSize is enough for some thousands.
 	maxFooterSize = 256 << 20
 )
