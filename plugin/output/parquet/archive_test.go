@@ -163,11 +163,13 @@ func TestASelectionGivesOnlyWhatItNeeds(t *testing.T) {
 	}
 	source := map[string][]byte{"0.parquet": files["one group"]}
 	files["no ranges"] = rewrite(t, source, "SELECT * EXCLUDE (prefix_start, prefix_end, prefix_length) FROM t", "FORMAT parquet")
-	files["some ranges"] = rewrite(t, source, "SELECT * REPLACE (if(':' IN prefix, NULL, prefix_start) AS prefix_start) FROM t", "FORMAT parquet")
+	files["some ranges"] = rewrite(t, source,
+		"SELECT * REPLACE (if(':' IN prefix, NULL, prefix_start) AS prefix_start) FROM t", "FORMAT parquet")
 
 	for _, text := range edgePrefixes {
 		for _, inside := range []bool{false, true} {
-			selection := archive.Selection{Types: archive.RouteTypes | 1<<event.PeerDown, Prefix: netip.MustParsePrefix(text), Inside: inside}
+			const types = archive.RouteTypes | 1<<event.PeerDown
+			selection := archive.Selection{Types: types, Prefix: netip.MustParsePrefix(text), Inside: inside}
 			isUnwanted := func(prefix string) bool { return !selection.HasPrefix(netip.MustParsePrefix(prefix)) }
 			want := append(routesTo(slices.DeleteFunc(slices.Clone(edgePrefixes), isUnwanted)), others...)
 			for name, file := range files {
@@ -200,7 +202,8 @@ func TestDuckDBFindsTheRoutesThatCoverAnAddress(t *testing.T) {
 	sql := addressMacro(t)
 	var want []string
 	for _, address := range []string{
-		"0.0.0.0", "11.255.255.255", "203.0.113.9", "203.0.113.128", "255.255.255.255", "::", "::1", "::ffff:203.0.113.9", "::ffff:cb00:7109",
+		"0.0.0.0", "11.255.255.255", "203.0.113.9", "203.0.113.128", "255.255.255.255", "::", "::1",
+		"::ffff:203.0.113.9", "::ffff:cb00:7109",
 		"2001:DB8::", "2001:db8::1", "2001:db8::2", "2001:db8:0:1:2:3:4:5", "2001:db8:0:1:2:3:4::", "cb00:7109::", "ffff::ffff",
 	} {
 		sql += fmt.Sprintf("SELECT '%s', prefix, prefix_length FROM t WHERE ip('%[1]s') BETWEEN prefix_start AND prefix_end;", address)

@@ -25,7 +25,8 @@ type topColumn struct {
 	isOmittable bool
 }
 
-// newFileLayout returns the layout for root's schema. Unless core is nil, a file has the columns that it does not name only if it uses them.
+// newFileLayout returns the layout for root's schema.
+// Unless core is nil, a column that is not in it is left out of a file that has no value for it.
 func newFileLayout(root *node, core []string) fileLayout {
 	columns := make([]topColumn, len(root.children))
 	for i, child := range root.children {

@@ -63,7 +63,8 @@ func recordsOf(t *testing.T, patterns ...string) (records []string) {
 
 func vectorRecords(t *testing.T) []string {
 	t.Helper()
-	return recordsOf(t, filepath.Join(testenv.Path(t, "plugin", "testdata", "vectors"), "*.bmp"), testenv.Path(t, "examples", "sample.pcap"))
+	vectors := filepath.Join(testenv.Path(t, "plugin", "testdata", "vectors"), "*.bmp")
+	return recordsOf(t, vectors, testenv.Path(t, "examples", "sample.pcap"))
 }
 
 // requireSame is for lists that are too long for a diff.
@@ -132,8 +133,9 @@ func TestOddRecordsComeBack(t *testing.T) {
 
 func TestAConfiguredSchemaComesBack(t *testing.T) {
 	t.Parallel()
-	const message = `{"type":"route","received_at":"2026-01-01T00:00:00.%sZ","router":{"address":"192.0.2.1"},"as_path":[1,2],"tags":{"a":"b"},` +
-		`"ok":true,"small":-1,"single":0.1,"precise":1e-7,"blob":"a","choice":"x","doc":{"a":[1]},"id":"f81d4fae-7dec-11d0-a765-00a0c91e6bf6"}`
+	const message = `{"type":"route","received_at":"2026-01-01T00:00:00.%sZ","router":{"address":"192.0.2.1"},` +
+		`"as_path":[1,2],"tags":{"a":"b"},"ok":true,"small":-1,"single":0.1,"precise":1e-7,"blob":"a",` +
+		`"choice":"x","doc":{"a":[1]},"id":"f81d4fae-7dec-11d0-a765-00a0c91e6bf6"}`
 	for unit, fraction := range map[string]string{"NANOSECOND": "123456789", "MICROSECOND": "123456", "MILLISECOND": "123000"} {
 		p := mustProcessor(t, "default_timestamp_unit: "+unit+`
 schema:

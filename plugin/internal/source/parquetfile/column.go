@@ -160,7 +160,7 @@ func (d *decoder) readSlots(col *column, leaf *node, h *pageHeader, page *cursor
 }
 
 func (d *decoder) readIndices(dst []int32, col *column, leaf *node, encoding format.Encoding, page *cursor) error {
-	if encoding != format.RLEDictionary && encoding != format.PlainDictionary {
+	if encoding != format.RLEDictionary && encoding != format.PlainDictionary { //nolint:staticcheck // DuckDB writes it.
 		first := col.count()
 		for i := range dst {
 			dst[i] = int32(first + i)

@@ -55,7 +55,8 @@ func membersOf(object gjson.Result) (members []member) {
 	return members
 }
 
-// appendMerged appends the members of two objects as one. Of a key that both have, objects are merged, and otherwise the added value counts.
+// appendMerged appends the members of two objects as one.
+// Of a key that both have, objects are merged, and otherwise the added value counts.
 func appendMerged(dst []byte, stored, added gjson.Result) []byte {
 	start, rest := len(dst), membersOf(added)
 	for key, value := range stored.ForEach {

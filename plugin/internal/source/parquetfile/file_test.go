@@ -118,9 +118,8 @@ func TestADamagedValueIsNoticed(t *testing.T) {
 
 // readAnyhow fails only by a panic.
 func readAnyhow(file []byte) {
-	for _, selection := range []archive.Selection{everything, {Types: archive.RouteTypes, Prefix: netip.MustParsePrefix("203.0.113.9/32")}} {
-		_, _, _ = readAll(file, selection)
-	}
+	_, _, _ = readAll(file, everything)
+	_, _, _ = readAll(file, archive.Selection{Types: archive.RouteTypes, Prefix: netip.MustParsePrefix("203.0.113.9/32")})
 }
 
 func TestNoDamagedByteCausesAPanic(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 
 // selectRows returns the rows that a reader needs. Those of an unknown type are among them, so that it can say what is wrong.
 func (d *decoder) selectRows(selection *archive.Selection) []int32 {
-	first, last := []byte(nil), []byte(nil)
+	var first, last []byte
 	if selection.Prefix.IsValid() {
 		first, last = AppendPrefixRange(nil, nil, selection.Prefix)
 		if d.liesOutside(first, last) {

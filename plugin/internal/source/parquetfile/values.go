@@ -57,8 +57,8 @@ func (d *decoder) readValues(v *Values, c *cursor, leaf *node, encoding format.E
 }
 
 func (d *decoder) readStrings(v *Values, c *cursor, leaf *node, encoding format.Encoding, count int) (isKnown bool) {
-	switch {
-	case encoding == format.Plain:
+	switch encoding {
+	case format.Plain:
 		v.Data = slices.Grow(v.Data, c.left())
 		for ; count > 0 && c.err == nil; count-- {
 			length := leaf.width
@@ -67,13 +67,13 @@ func (d *decoder) readStrings(v *Values, c *cursor, leaf *node, encoding format.
 			}
 			v.addBytes(c.take(length))
 		}
-	case encoding == format.DeltaLengthByteArray:
+	case format.DeltaLengthByteArray:
 		d.lengths, _ = extend(d.lengths[:0], count)
 		readDeltas(c, d.lengths)
 		for _, length := range d.lengths {
 			v.addBytes(c.take(int(length)))
 		}
-	case encoding == format.DeltaByteArray:
+	case format.DeltaByteArray:
 		d.readSuffixes(v, c, count)
 	default:
 		return false
