@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/compress"
+	"github.com/parquet-go/parquet-go/compress/zstd"
 	"github.com/parquet-go/parquet-go/encoding"
 	"github.com/parquet-go/parquet-go/encoding/rle"
 	"github.com/parquet-go/parquet-go/encoding/thrift"
@@ -111,7 +113,7 @@ func (w *chunkWriter) writeChunk(pages *columnPages, c *column, l levels) (forma
 	}
 	hasDictionary := w.useDictionaries && w.dictionary.prepare(c)
 	if hasDictionary {
-		if err := w.writeDictionaryPage(pages, &chunk); err != nil {
+		if err := w.writeDictionaryPage(pages, c, &chunk); err != nil {
 			return chunk, err
 		}
 	}
@@ -141,8 +143,17 @@ func (w *chunkWriter) writeChunk(pages *columnPages, c *column, l levels) (forma
 		DefinitionLevelEncoding: format.RLE,
 		RepetitionLevelEncoding: format.RLE,
 	})
-	err = w.finishPage(pages, &chunk, &header)
+	err = w.finishPage(pages, c, &chunk, &header)
 	return chunk, err
+}
+
+var fastestZstd = &zstd.Codec{Level: zstd.SpeedFastest}
+
+func (w *chunkWriter) codecOf(c *column) compress.Codec {
+	if c.isDense && w.codec == &parquet.Zstd {
+		return fastestZstd
+	}
+	return w.codec
 }
 
 func (w *chunkWriter) encodingOf(c *column) encoding.Encoding {
@@ -152,7 +163,7 @@ func (w *chunkWriter) encodingOf(c *column) encoding.Encoding {
 	return &parquet.Plain
 }
 
-func (w *chunkWriter) writeDictionaryPage(pages *columnPages, chunk *format.ColumnMetaData) error {
+func (w *chunkWriter) writeDictionaryPage(pages *columnPages, c *column, chunk *format.ColumnMetaData) error {
 	w.page = w.page[:0]
 	if err := w.appendValues(&w.dictionary.entries, &parquet.Plain); err != nil {
 		return err
@@ -161,7 +172,7 @@ func (w *chunkWriter) writeDictionaryPage(pages *columnPages, chunk *format.Colu
 	chunk.DictionaryPageOffset = int64(len(pages.data))
 	header := pageHeader{Type: format.DictionaryPage}
 	header.DictionaryPageHeader.Set(format.DictionaryPageHeader{NumValues: int32(w.dictionary.entries.count), Encoding: format.Plain})
-	return w.finishPage(pages, chunk, &header)
+	return w.finishPage(pages, c, chunk, &header)
 }
 
 func (w *chunkWriter) appendValues(list *valueList, enc encoding.Encoding) (err error) {
@@ -174,8 +185,8 @@ func (w *chunkWriter) appendValues(list *valueList, enc encoding.Encoding) (err 
 }
 
 // finishPage compresses the page, appends it to pages behind its header, and counts it in chunk.
-func (w *chunkWriter) finishPage(pages *columnPages, chunk *format.ColumnMetaData, header *pageHeader) (err error) {
-	w.scratch, err = w.codec.Encode(w.scratch[:0], w.page)
+func (w *chunkWriter) finishPage(pages *columnPages, c *column, chunk *format.ColumnMetaData, header *pageHeader) (err error) {
+	w.scratch, err = w.codecOf(c).Encode(w.scratch[:0], w.page)
 	if err != nil {
 		return err
 	}

@@ -76,6 +76,8 @@ type column struct {
 	parsed valueList
 	// order has, for each occurrence of the leaf, the index of its value in parsed. The last is always the highest.
 	order []int32
+	// isDense is true if a long search for repeats would not make the values smaller.
+	isDense bool
 }
 
 func newColumn(typ *columnType) *column {

@@ -82,7 +82,7 @@ func (l fileLayout) join(groups ...rowGroup) ([]byte, error) {
 	}
 	meta.Schema[0].NumChildren.Set(int32(len(kept)))
 
-	file := []byte(parquetfile.Magic)
+	file := append(make([]byte, 0, likelySize(groups, len(meta.ColumnOrders))), parquetfile.Magic...)
 	var outlines [][]archive.Run
 	for i, group := range groups {
 		entry := format.RowGroup{Ordinal: int16(i), FileOffset: int64(len(file)), NumRows: int64(group.rows)}
@@ -100,4 +100,16 @@ func (l fileLayout) join(groups ...rowGroup) ([]byte, error) {
 	file = append(file, footer...)
 	file = binary.LittleEndian.AppendUint32(file, uint32(len(footer)))
 	return append(file, parquetfile.Magic...), err
+}
+
+// likelySize returns about the size of a file with some number of leaves, so that it is not copied as it grows.
+func likelySize(groups []rowGroup, leaves int) (size int) {
+	const footerBytesPerChunk = 160
+	for _, group := range groups {
+		size += leaves * footerBytesPerChunk
+		for i := range group.columns {
+			size += len(group.columns[i].data)
+		}
+	}
+	return size
 }

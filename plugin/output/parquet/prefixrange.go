@@ -13,12 +13,14 @@ type prefixRange struct {
 }
 
 func newPrefixRange(prefix *node) *prefixRange {
-	return &prefixRange{
+	r := &prefixRange{
 		prefix: prefix,
 		start:  newLeaf(parquetfile.PrefixStartColumn, typeBytes),
 		end:    newLeaf(parquetfile.PrefixEndColumn, typeBytes),
 		length: newLeaf(parquetfile.PrefixLengthColumn, typeInt64),
 	}
+	r.start.column.isDense, r.end.column.isDense = true, true
+	return r
 }
 
 // fill must be called once, after the last row. It leaves null where the key has no valid prefix.
