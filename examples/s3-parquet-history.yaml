@@ -1,5 +1,5 @@
-# This is s3-parquet.yaml for those who ask with SQL. Each changed or removed route has its earlier
-# attributes in the column previous, and the table is saved, so that a restart adds no route anew.
+# This is s3-parquet.yaml for a long history. Its files leave out the columns that they have no use
+# for, each change has the earlier attributes, and the table is saved, so a restart adds no route anew.
 # table-at.sql rebuilds the table of any moment. See docs/store/s3.md.
 #
 #   S3_BUCKET=routes connect-bmp run examples/s3-parquet-history.yaml
@@ -37,6 +37,6 @@ output:
       processors:
         - group_by_value:
             value: ${! @bmp_received_date }${! @bmp_received_hour }
-        - parquet_encode: {omit_unused_columns: true}
+        - parquet_encode: {omit_unused_columns: true} # so give DuckDB union_by_name = true
 
 shutdown_timeout: ${SHUTDOWN_TIMEOUT:90s} # more than period and timeout together

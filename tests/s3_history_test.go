@@ -157,7 +157,8 @@ func TestS3HistoryStartsFromWholeSnapshotsOnly(t *testing.T) {
 		"half the routes of each snapshot": "type = 'snapshot_route' AND peer.address = '192.0.2.2'",
 	} {
 		// Each record that is left is stored twice, which must not make up for a lost one.
-		bucket.query(fmt.Sprintf("COPY (SELECT r.* FROM read_parquet('%s') r, range(2) WHERE (%s) IS NOT TRUE) TO 'rest.parquet'",
+		bucket.query(fmt.Sprintf(
+			"COPY (SELECT r.* FROM read_parquet('%s', union_by_name = true) r, range(2) WHERE (%s) IS NOT TRUE) TO 'rest.parquet'",
 			historyFiles, lost))
 		assert.ElementsMatch(t, routesOf(routers...), routeLines(bucket.tableAt("rest.parquet", time.Now())), "with %s lost", name)
 	}

@@ -26,6 +26,19 @@ type scriptedRouter struct {
 // connect opens a session, in which each peer has the routes with numbers below count.
 func (r *scriptedRouter) connect(collector string, count int, med uint32) {
 	r.t.Helper()
+	r.dial(collector)
+	for peer := range scriptedPeers {
+		r.beginDump(peer)
+		for number := range count {
+			r.announce(peer, number, med)
+		}
+		r.endDump(peer)
+	}
+}
+
+// dial opens a session without peers.
+func (r *scriptedRouter) dial(collector string) {
+	r.t.Helper()
 	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(r.address)}}
 	conn, err := dialer.DialContext(r.t.Context(), "tcp", collector)
 	require.NoError(r.t, err)
@@ -34,15 +47,18 @@ func (r *scriptedRouter) connect(collector string, count int, med uint32) {
 	if r.name != "" {
 		r.send(bmptest.Hello(r.name))
 	}
-	for peer, header := range scriptedPeers {
-		r.meds[peer] = map[int]uint32{}
-		r.send(header.Up(nil, nil))
-		for number := range count {
-			r.announce(peer, number, med)
-		}
-		endOfRIB := bmptest.Update(nil, nil, nil)
-		r.send(header.Routes(endOfRIB))
-	}
+}
+
+func (r *scriptedRouter) beginDump(peer int) {
+	r.t.Helper()
+	r.meds[peer] = map[int]uint32{}
+	r.send(scriptedPeers[peer].Up(nil, nil))
+}
+
+func (r *scriptedRouter) endDump(peer int) {
+	r.t.Helper()
+	endOfRIB := bmptest.Update(nil, nil, nil)
+	r.send(scriptedPeers[peer].Routes(endOfRIB))
 }
 
 func (r *scriptedRouter) send(frame []byte) {
