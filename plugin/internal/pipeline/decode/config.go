@@ -50,6 +50,16 @@ func NewConfig() *Config {
 	}
 }
 
+// WithTable returns a copy for a reader that wants nothing but a routing table.
+func (c *Config) WithTable(table *rib.Config) *Config {
+	other := &Config{MaxMessageBytes: c.MaxMessageBytes, Collector: c.Collector, Table: table, RPKISource: c.RPKISource}
+	other.Default.Parsing = c.Default.Parsing
+	for network, config := range c.overrides.All() {
+		other.Override(network, &RouterConfig{Parsing: config.Parsing})
+	}
+	return other
+}
+
 // Override gives the routers in a network their own config. The longest match wins.
 func (c *Config) Override(network netip.Prefix, config *RouterConfig) {
 	c.overrides.Insert(network, config)

@@ -20,6 +20,16 @@ func (f *Filter) Identities(byView bool) (identities Filter) {
 	return identities
 }
 
+// Only returns a filter with no keys of f but those of some names.
+func (f *Filter) Only(names ...string) (some Filter) {
+	for _, t := range f.terms {
+		if slices.Contains(names, t.key) {
+			some.append(t)
+		}
+	}
+	return some
+}
+
 // Around returns a filter for the routes that lie inside a prefix, or else for those that contain it.
 func Around(prefix netip.Prefix, inside bool) (f Filter) {
 	name := "covering"

@@ -7,17 +7,18 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 )
 
-var asTime = formatted(Time, appendTime, parseTime)
+var asTime = formatted(Time, appendTime, ParseTime)
 
 var asRouterTime = formatted(Time, appendRouterTime, func(text string) (bmp.Timestamp, bool) {
-	t, ok := parseTime(text)
+	t, ok := ParseTime(text)
 	if t.IsZero() {
 		return bmp.Timestamp{}, ok
 	}
 	return bmp.Timestamp{Seconds: uint32(t.Unix()), Micros: uint32(t.Nanosecond() / 1000)}, ok
 })
 
-func parseTime(text string) (time.Time, bool) {
+// ParseTime reads a value of the kind [Time].
+func ParseTime(text string) (time.Time, bool) {
 	t, err := time.Parse(time.RFC3339Nano, text)
 	if err != nil {
 		t, err = userinput.Time(text) // A database may have written the record again.

@@ -19,9 +19,10 @@ import (
 
 // These keys are read again when a raw frame is decoded.
 const (
-	KeySession   = "bmp_session"
-	KeyRouter    = "bmp_router"
-	KeyCollector = "bmp_collector"
+	KeySession    = "bmp_session"
+	KeyRouter     = "bmp_router"
+	KeyRouterName = "bmp_router_name"
+	KeyCollector  = "bmp_collector"
 )
 
 // Metadata is the metadata of a message. None of it varies per prefix, so a
@@ -66,7 +67,7 @@ func (m *Metadata) Each(set func(key, value string)) {
 	set(KeySession, m.identity.ID)
 	set(KeyCollector, wire.Text(m.collector).Printable())
 	set(KeyRouter, when(m.identity.Router.Address.IsValid(), m.identity.Router.Address.String()))
-	set("bmp_router_name", m.identity.Router.Name.Printable())
+	set(KeyRouterName, m.identity.Router.Name.Printable())
 	set("bmp_version", when(m.version != 0, strconv.Itoa(int(m.version))))
 	set("bmp_dialect", m.dialect)
 	set("bmp_received_date", hour.Format(time.DateOnly))

@@ -52,14 +52,17 @@ type Object struct {
 	Err  error
 }
 
+// IsLoss reports whether the line seems to have been a record. Others may be from a log.
+func (o Object) IsLoss() bool { return o.Err != nil && !errors.Is(o.Err, errNotJSON) }
+
 var (
 	errTorn    = errors.New("it is cut off, or is not valid JSON")
 	errNotJSON = errors.New("it is not a JSON object")
 	errTooLong = fmt.Errorf("it is longer than %d MiB", MaxLineBytes>>20)
 )
 
-// Objects yields the objects of a file that has one on each line. It also takes what an editor
-// or jq may have made of that: another encoding, objects over several lines, or an array.
+// Objects yields the objects of a file that has one on each line. It also takes what an editor,
+// jq or a database may have made of that: another encoding, objects over several lines, an array, or nulls.
 func Objects(r io.Reader) iter.Seq[Object] {
 	return func(yield func(Object) bool) {
 		s := splitter{yield: yield}
@@ -98,6 +101,7 @@ type splitter struct {
 
 func (s *splitter) emit(o Object) {
 	if !s.stopped {
+		o.JSON = asWritten(o.JSON)
 		s.stopped = !s.yield(o)
 	}
 }

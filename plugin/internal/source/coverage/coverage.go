@@ -25,13 +25,20 @@ type Tracker struct {
 	sessions []*Session
 	// now is the place of the latest event.
 	now place
-	// breaks counts the points at which records may be missing, such as the start of a file.
-	breaks int
+	// stretch tells apart the parts of the files between which records may be missing. breaks counts those that have no number.
+	stretch, breaks int64
 	// suspended has each router's last session, if that outlasted its file.
 	suspended map[event.Router]*Session
 	// restated has the last snapshot, dump or table_reset of each router.
 	restated map[event.Router]restatement
-	mrt      mrtPauses
+	// repairs has all of those, and earlier the doubts about MRT files that a dump has ended.
+	repairs map[event.Router][]repair
+	earlier []Doubt
+	// tracked has the routers whose records are those of a routing table. A new session does not give their whole table again.
+	tracked map[event.Router]bool
+	// lastBegun is where the last session of each router began.
+	lastBegun map[event.Router]place
+	mrt       mrtPauses
 	// lacksTimes is true if some events have only the time at which they were read.
 	lacksTimes bool
 }
@@ -55,7 +62,10 @@ type restatement struct {
 
 // NewTracker returns a tracker that has seen nothing.
 func NewTracker() *Tracker {
-	return &Tracker{suspended: map[event.Router]*Session{}, restated: map[event.Router]restatement{}}
+	return &Tracker{
+		suspended: map[event.Router]*Session{}, restated: map[event.Router]restatement{},
+		repairs: map[event.Router][]repair{}, tracked: map[event.Router]bool{}, lastBegun: map[event.Router]place{},
+	}
 }
 
 // NewSession returns the handler for the events of one session.
@@ -66,7 +76,13 @@ func (t *Tracker) NewSession() *Session {
 }
 
 // Break says that the next record need not be the one that was written after the last.
-func (t *Tracker) Break() { t.breaks++ }
+func (t *Tracker) Break() {
+	t.breaks++
+	t.stretch = -t.breaks
+}
+
+// Enter says which unbroken stretch of a file the next records are from, for files that are read side by side. Its number is above zero.
+func (t *Tracker) Enter(stretch int64) { t.stretch = stretch }
 
 // LackTimes says that a file does not tell when its messages came.
 func (t *Tracker) LackTimes() { t.lacksTimes = true }
@@ -86,7 +102,7 @@ func (t *Tracker) Dumpers() map[event.Router]bool {
 // Gaps returns at most one gap for each router. If the files were read only up to a moment, and go
 // on after it, cutAt is that moment. Otherwise it is zero.
 func (t *Tracker) Gaps(cutAt time.Time) (gaps []Gap) {
-	reconnected := t.lastConnections()
+	connections := t.connections()
 	reported := map[event.Router]bool{}
 	report := func(r event.Router, reason string) {
 		if reason != "" && !reported[r] {
@@ -95,57 +111,69 @@ func (t *Tracker) Gaps(cutAt time.Time) (gaps []Gap) {
 		}
 	}
 	for _, s := range t.sessions {
-		if reconnected[s.router] <= s.lastHeard {
+		if _, isReplaced := firstAfter(connections[s.router], s.lastHeard); !isReplaced {
 			report(s.router, s.reason(cutAt))
 		}
 	}
-	report(event.Router{}, t.mrt.reason(cutAt))
+	_, reason := t.mrt.hole(cutAt)
+	report(event.Router{}, reason)
 	return gaps
 }
 
-// lastConnections returns where the last session of each router began, of those whose start was seen.
-func (t *Tracker) lastConnections() map[event.Router]place {
-	last := map[event.Router]place{}
+// connections returns where the sessions of each router began that gave its whole table.
+func (t *Tracker) connections() map[event.Router][]repair {
+	all := map[event.Router][]repair{}
 	for _, s := range t.sessions {
-		if s.start != startSeen || s.continues {
+		if s.start != startSeen || s.continues || t.tracked[s.router] {
 			continue
 		}
-		last[s.router] = s.began
+		all[s.router] = append(all[s.router], repair{s.began, s.beganAt})
 		// A capture that starts in mid-stream knows a router only by its address.
-		if s.router.Address.IsValid() {
-			last[event.Router{Address: s.router.Address}] = s.began
+		if nameless := (event.Router{Address: s.router.Address}); s.router.Address.IsValid() && nameless != s.router {
+			all[nameless] = append(all[nameless], repair{s.began, s.beganAt})
 		}
 	}
-	return last
+	return all
 }
 
 // reason returns nothing if the files have all of the session, or have made up for what they lack.
 func (s *Session) reason(cutAt time.Time) string {
 	restated := s.tracker.restated[s.router]
-	// A router's second session may be quiet until after a snapshot, which has its routes too.
-	wasWatched := restated.session != nil && restated.session != s && restated.session.lastHeard > s.began
-	missesStart := s.start == startMissed && !s.continues && s.began > restated.place && !wasWatched && !s.opening.lacksNoRoutes()
-	consequence := "so they lack every route that has not changed since " + clock(s.beganAt)
-	if s.tracker.lacksTimes {
-		consequence = "so they lack every route that does not change in them"
-	}
 	switch loss := s.lastLoss(); {
-	case missesStart && s.isMRT():
-		return fmt.Sprintf("The files have updates, but no dump before them, %s.", consequence)
-	case missesStart && s.numbering.types == 1<<event.Routes:
-		return fmt.Sprintf("Unless a filter dropped its earlier records, the files begin in the middle of a session of %s, %s.",
-			describe(s.router), consequence)
-	case missesStart:
-		return fmt.Sprintf("The files begin in the middle of a session of %s, %s.", describe(s.router), consequence)
+	case s.missesStart() && s.began > restated.place:
+		return s.reasonOfStart()
 	case s.dumping && s.hasStartRecord && restated.session == s:
 		return fmt.Sprintf("The dump of %s is cut off.", clock(s.dumpedAt))
 	case loss.place > restated.place:
-		return fmt.Sprintf("The files lack messages of %s: %s. So routes may be missing or out of date.", describe(s.router), loss.what)
+		return loss.reason(s.router)
 	case !cutAt.IsZero() && s.awaitsRoutes(cutAt):
 		return fmt.Sprintf("At %s, %s had only just connected or reported a peer, and may have had routes left to send.",
 			clock(cutAt), describe(s.router))
 	default:
 		return ""
+	}
+}
+
+func (s *Session) missesStart() bool {
+	restated := s.tracker.restated[s.router]
+	// A router's second session may be quiet until after a snapshot, which has its routes too.
+	wasWatched := restated.session != nil && restated.session != s && restated.place < s.began && restated.session.lastHeard > s.began
+	return s.start == startMissed && !s.continues && !wasWatched && !s.opening.lacksNoRoutes()
+}
+
+func (s *Session) reasonOfStart() string {
+	consequence := "so they lack every route that has not changed since " + clock(s.beganAt)
+	if s.tracker.lacksTimes {
+		consequence = "so they lack every route that does not change in them"
+	}
+	switch {
+	case s.isMRT():
+		return fmt.Sprintf("The files have updates, but no dump before them, %s.", consequence)
+	case s.numbering.types == 1<<event.Routes:
+		return fmt.Sprintf("Unless a filter dropped its earlier records, the files begin in the middle of a session of %s, %s.",
+			describe(s.router), consequence)
+	default:
+		return fmt.Sprintf("The files begin in the middle of a session of %s, %s.", describe(s.router), consequence)
 	}
 }
 

@@ -18,8 +18,8 @@ const (
 
 // mrtPauses measures the time between the records of MRT files.
 type mrtPauses struct {
-	last   time.Time // It is the latest so far.
-	breaks int
+	last    time.Time // It is the latest so far.
+	stretch int64
 	// These are about the updates inside files.
 	records             int
 	busy, longestInside time.Duration
@@ -39,8 +39,8 @@ func (p pause) length() time.Duration { return p.till.Sub(p.since) }
 func (s *Session) MRTRecord(at, until time.Time) {
 	a := &s.tracker.mrt
 	p := pause{a.last, at}
-	startsFile := a.breaks != s.tracker.breaks
-	a.breaks = s.tracker.breaks
+	startsFile := a.stretch != s.tracker.stretch
+	a.stretch = s.tracker.stretch
 	if until.IsZero() || !at.After(until) {
 		a.read(at)
 	}
@@ -75,26 +75,35 @@ func (a *mrtPauses) restart(at time.Time) {
 	}
 }
 
-// reason takes the moment at which reading stopped, if the files go on after that.
-func (a *mrtPauses) reason(cutAt time.Time) string {
+// doubts returns the hole that a dump at some time makes up for, if there is one.
+func (a *mrtPauses) doubts(dumpAt time.Time) []Doubt {
+	if since, reason := a.hole(dumpAt); reason != "" {
+		return []Doubt{{Gap: Gap{Reason: reason}, From: since, Until: dumpAt}}
+	}
+	return nil
+}
+
+// hole says since when records are missing, and why we think so. It takes the moment at which
+// reading stopped, if the files go on after that.
+func (a *mrtPauses) hole(cutAt time.Time) (since time.Time, reason string) {
 	leap := a.leap
 	if rest := (pause{a.lastRead, cutAt}); !a.lastRead.IsZero() && rest.length() > certainHole {
 		leap = rest
 	}
 	switch {
 	case leap.length() < 0:
-		return fmt.Sprintf("The MRT records go back from %s to %s, so the files seem to be out of order.",
+		return leap.since, fmt.Sprintf("The MRT records go back from %s to %s, so the files seem to be out of order.",
 			clock(leap.since), clock(leap.till))
 	case leap.length() > 0:
-		return fmt.Sprintf("The MRT records have nothing between %s and %s, so a file seems to be missing.",
+		return leap.since, fmt.Sprintf("The MRT records have nothing between %s and %s, so a file seems to be missing.",
 			clock(leap.since), clock(leap.till))
 	}
 	isBusy := a.records >= minBusyRecords && a.busy >= minBusyTime
 	p := a.longestBetween
 	if !isBusy || p.length() <= max(minHole, holeFactor*a.longestInside) {
-		return ""
+		return time.Time{}, ""
 	}
-	return fmt.Sprintf("The MRT files have nothing between %s and %s, though the collector is never quiet for so long inside them, "+
+	return p.since, fmt.Sprintf("The MRT files have nothing between %s and %s, though the collector is never quiet for so long inside them, "+
 		"so a file seems to be missing.",
 		clock(p.since), clock(p.till))
 }

@@ -38,5 +38,5 @@ const maxEndsOfRIB = 16
 
 // explains reports whether the same filter may have left a jump, by dropping the End-of-RIBs.
 func (o *opening) explains(j jump) bool {
-	return o.lacksNoRoutes() && j.to.seq-j.from.seq <= maxEndsOfRIB*o.peerUps
+	return o.lacksNoRoutes() && j.to.Seq-j.from.Seq <= maxEndsOfRIB*o.peerUps
 }

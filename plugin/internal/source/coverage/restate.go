@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -15,41 +16,47 @@ type snapshot struct {
 
 // followTables notes where the router's table is given whole.
 func (s *Session) followTables(e *event.Event) {
-	t := s.tracker
 	switch e.Type {
 	case event.TableReset:
 		if rib.BeginsRestatement(e) {
-			s.restatesFrom = t.now
+			s.restatesFrom = s.tracker.now
 		} else if s.start == startSeen {
-			t.restated[s.router] = restatement{s, t.now}
+			s.restate(s.tracker.now, e.ReceivedAt)
 		}
 	case event.Routes:
 		// A restatement without a current route may come from a table that knew nothing of the open sessions.
 		if s.restatesFrom != 0 && !e.Stale {
-			t.restated[s.router] = restatement{s, s.restatesFrom}
+			s.restate(s.restatesFrom, e.ReceivedAt)
 		}
 	case event.SnapshotStart:
-		s.snapshot = snapshot{place: t.now}
-	case event.SnapshotRoute:
-		s.snapshot.routes++
+		s.snapshot = snapshot{place: s.tracker.now}
 	case event.SnapshotEnd:
 		if s.snapshot.place != 0 && s.snapshot.routes >= e.Count {
-			t.restated[s.router] = restatement{s, s.snapshot.place}
+			s.restate(s.snapshot.place, e.ReceivedAt)
 		}
 		s.snapshot = snapshot{}
 	default:
 	}
 }
 
+// restate notes that the session has given its router's whole table, from a place on.
+func (s *Session) restate(from place, at time.Time) {
+	t := s.tracker
+	if t.restated[s.router] != (restatement{s, from}) {
+		t.restated[s.router] = restatement{s, from}
+		t.repairs[s.router] = append(t.repairs[s.router], repair{from, at})
+	}
+}
+
 // goOnFromRestatement takes the first session to be heard after a restatement as the one whose table that gave.
-func (s *Session) goOnFromRestatement(e *event.Event) {
+func (s *Session) goOnFromRestatement(first archive.Position) {
 	restated := s.tracker.restated[s.router]
-	if restated.session == nil || restated.session.restatesFrom == 0 || s.restatesFrom != 0 || rib.BeginsRestatement(e) {
+	if restated.session == nil || restated.session.restatesFrom == 0 || s.restatesFrom != 0 {
 		return
 	}
 	s.tracker.restated[s.router] = restatement{s, restated.place}
 	s.continues = s.continues || s.start == startMissed
-	s.numbering.last = position{e.Seq, e.Part}
+	s.numbering.last = first
 }
 
 // HasHole reports whether messages are missing since the router's table was last given whole. If so,
@@ -65,7 +72,8 @@ func (s *Session) BeginDump(at time.Time) {
 	s.start = startSeen
 	s.dumping = true
 	s.dumpedAt = at
-	t.restated[event.Router{}] = restatement{s, t.now}
+	t.earlier = append(t.earlier, t.mrt.doubts(at)...)
+	s.restate(t.now, at)
 	t.mrt.restart(at)
 }
 

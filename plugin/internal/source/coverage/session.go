@@ -5,6 +5,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/capture"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
@@ -14,10 +15,14 @@ type Session struct {
 	tracker *Tracker
 	router  event.Router
 	isBMP   bool
+	// listedAs is the router under which the tracker knows when the session began.
+	listedAs event.Router
 
 	began, lastHeard place
 	beganAt          time.Time
 	ended            bool
+	// goesOn is true if the session has records after the moment that the files are read up to.
+	goesOn bool
 
 	start          startState
 	hasStartRecord bool
@@ -32,7 +37,8 @@ type Session struct {
 	opening   opening
 	numbering numbering
 	// damage is not yet a loss, since files often end in the middle of a message.
-	damage, loss loss
+	damage loss
+	losses []loss
 
 	// restatesFrom is zero unless the session is a restatement. It is the place of its table_reset.
 	restatesFrom place
@@ -79,9 +85,16 @@ func (s *Session) Handle(e *event.Event) {
 	if s.isMRT() && e.HasPeer && !t.lacksTimes {
 		t.mrt.read(e.ReceivedAt)
 	}
-	s.goOnFromRestatement(e)
+	if !rib.BeginsRestatement(e) {
+		s.goOnFromRestatement(archive.Position{Seq: e.Seq, Part: e.Part})
+	}
 	s.opening.follow(e)
-	s.numbering.follow(e, t)
+	s.numbering.isWhole = s.numbering.isWhole || e.Upstream.Change == event.Unchanged || e.Upstream.Change == event.Absent
+	if e.Upstream.Tracked && !t.tracked[s.router] {
+		t.tracked[s.router] = true
+	}
+	s.noteBeginning()
+	s.follow(runOf(e))
 	s.followDamage(e)
 	s.followTables(e)
 	s.followPeers(e)
@@ -90,9 +103,62 @@ func (s *Session) Handle(e *event.Event) {
 	}
 }
 
+// noteBeginning waits for the router's name, which the first record of a session lacks.
+func (s *Session) noteBeginning() {
+	if s.isBMP && s.listedAs != s.router {
+		s.listedAs = s.router
+		s.tracker.lastBegun[s.router] = max(s.tracker.lastBegun[s.router], s.began)
+	}
+}
+
+func runOf(e *event.Event) *archive.Run {
+	return &archive.Run{
+		First: archive.Position{Seq: e.Seq, Part: e.Part}, Last: archive.Position{Seq: e.Seq, Part: e.Part + e.Records() - 1},
+		From: e.ReceivedAt, Until: e.ReceivedAt, Records: e.Records(), Types: 1 << e.Type,
+	}
+}
+
+func (s *Session) follow(run *archive.Run) {
+	if run.Types == 1<<event.SnapshotRoute {
+		s.snapshot.routes += s.numbering.newRecords(run)
+	}
+	s.numbering.follow(run, s.tracker)
+}
+
+// PassOver takes stored records that are there, but are not all read. Those that are read may follow as events.
+func (s *Session) PassOver(run *archive.Run) {
+	t := s.tracker
+	t.now++
+	s.router = run.Router
+	s.isBMP = s.isBMP || run.Types&^tableTypes != 0
+	if s.began == 0 {
+		s.began = t.now
+		s.beganAt = run.From
+		if run.First.Seq > firstRouteSeq {
+			s.start = startMissed
+		}
+	}
+	if run.Types&^tableTypes != 0 {
+		s.lastHeard = t.now
+	}
+	s.noteBeginning()
+	s.goOnFromRestatement(run.First)
+	s.follow(run)
+}
+
+// Glimpse takes stored records from after the moment that the files are read up to. Only the first
+// of those can show that some are missing around that moment.
+func (s *Session) Glimpse(run *archive.Run, moment time.Time) {
+	if s.began != 0 && !s.goesOn && !s.numbering.lastAt.After(moment) {
+		s.tracker.now++
+		s.numbering.follow(run, s.tracker)
+	}
+	s.goesOn = true
+}
+
 // isMRT reports whether the session is an MRT file, or was made from one.
 func (s *Session) isMRT() bool {
-	isJournalLoss := s.numbering.types == 1<<event.Error && s.numbering.last.seq == 1
+	isJournalLoss := s.numbering.types == 1<<event.Error && s.numbering.last.Seq == 1
 	return !s.isBMP && s.router == event.Router{} && !isJournalLoss
 }
 

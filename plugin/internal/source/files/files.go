@@ -38,7 +38,7 @@ type Options struct {
 	OnDamage func()
 
 	// Since, if it is set, lets a journal be read from its last checkpoint before that time. With TableOnly the
-	// observer sees all events from there on. Otherwise those before Since give no records.
+	// observer sees all events from there on. Otherwise those before Since give no records, from any file.
 	Since time.Time
 	// Follow goes on at the end of a journal as that grows. Idle is called before each wait.
 	Follow bool
@@ -126,13 +126,15 @@ func (r *Reader) Read(in io.Reader, emit func(render.Item) bool, idle func() boo
 		if err != nil {
 			return err
 		}
-		if step.Time.IsZero() && !r.options.Until.IsZero() {
+		if step.Time.IsZero() && r.needsTimes() {
 			return errNoTimes
 		}
 		r.follow(step, connections)
 	}
 	return nil
 }
+
+func (r *Reader) needsTimes() bool { return !r.options.Since.IsZero() || !r.options.Until.IsZero() }
 
 var errNoTimes = errors.New("a plain BMP stream does not say when its messages came, so it has no table at a given time")
 
@@ -175,6 +177,14 @@ func (r *Reader) Gaps() (gaps []coverage.Gap, cutDumpers map[event.Router]bool) 
 	return r.coverage.Gaps(r.options.Until), cutDumpers
 }
 
+// Doubts is like [Reader.Gaps], for all the time that was read.
+func (r *Reader) Doubts() []coverage.Doubt {
+	if !r.last.After(r.options.Until) {
+		return r.coverage.Doubts(time.Time{})
+	}
+	return r.coverage.Doubts(r.options.Until)
+}
+
 // newCoverage returns the watcher of a new session. Unless only the table is wanted, files may
 // come for ever, so no tracker keeps it.
 func (r *Reader) newCoverage() *coverage.Session {
@@ -184,12 +194,8 @@ func (r *Reader) newCoverage() *coverage.Session {
 	return r.coverage.NewSession()
 }
 
-// AdvanceToUntil runs the timers that fall between the last thing that was read and Until, if it is set.
-func (r *Reader) AdvanceToUntil() {
-	if !r.options.Until.IsZero() {
-		r.Pause(func() { r.advance(r.options.Until) })
-	}
-}
+// AdvanceTo runs the timers that fall between the last thing that was read and a time.
+func (r *Reader) AdvanceTo(t time.Time) { r.Pause(func() { r.advance(t) }) }
 
 // note takes a time that the files have. It reports false if what happened then is to be left out.
 func (r *Reader) note(at time.Time) bool {
@@ -204,7 +210,11 @@ func (r *Reader) note(at time.Time) bool {
 
 // advance is note, and also runs the table's timers on the clock of the file.
 func (r *Reader) advance(to time.Time) bool {
-	if !r.note(to) {
+	isInTime := r.note(to)
+	if !r.options.TableOnly && r.needsTimes() {
+		r.muteUnlessWanted(to, isInTime)
+	}
+	if !isInTime {
 		return false
 	}
 	if r.driver.Table != nil {
@@ -220,6 +230,15 @@ func (r *Reader) advance(to time.Time) bool {
 		r.driver.Table.Advance(to)
 	}
 	return true
+}
+
+// muteUnlessWanted keeps back the records of a time outside Since and Until, and those of the timers before Since.
+func (r *Reader) muteUnlessWanted(at time.Time, isInTime bool) {
+	isWanted := isInTime && !at.Before(r.options.Since)
+	if isWanted && r.driver.Muted && r.started {
+		r.driver.Table.Advance(r.options.Since.Add(-time.Nanosecond))
+	}
+	r.driver.Muted = !isWanted
 }
 
 func (r *Reader) revalidate() {

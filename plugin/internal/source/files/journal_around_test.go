@@ -42,7 +42,9 @@ func (l lookup) ask(t *testing.T, folder journal.Folder, takesShortCuts bool) (a
 	if takesShortCuts {
 		options.Around, options.Inside = l.prefix, l.inside
 	}
-	options.Warn = func(format string, args ...any) { answer.warnings = append(answer.warnings, fmt.Sprintf(format, args...)) }
+	options.Warn = func(format string, args ...any) {
+		answer.warnings = append(answer.warnings, fmt.Sprintf(format, args...))
+	}
 	options.Observer = event.HandlerFunc(func(e *event.Event) {
 		if e.Type == event.Routes {
 			decoded++

@@ -43,14 +43,10 @@ type storedSession struct {
 	mrt *rib.MRTFeed
 }
 
-// maxLineWarnings is how many of a file's bad lines are reported one by one.
-const maxLineWarnings = 5
+// MaxLineWarnings is how many of a file's bad lines are reported one by one.
+const MaxLineWarnings = 5
 
-// readStored is a [capture.OtherFormat].
-func (r *Reader) readStored(in *bufio.Reader) (recognised bool, _ error) {
-	if !archive.Starts(in) {
-		return false, nil
-	}
+func (r *Reader) beginStored() {
 	if r.stored == nil {
 		r.stored = &storedSessions{
 			reader:  archive.Reader{DropVerdicts: r.config.RPKISource != nil},
@@ -61,6 +57,14 @@ func (r *Reader) readStored(in *bufio.Reader) (recognised bool, _ error) {
 			histories: map[storedSessionKey]*storedHistory{},
 		}
 	}
+}
+
+// readStored is a [capture.OtherFormat]. It takes records in the order in which they come.
+func (r *Reader) readStored(in *bufio.Reader) (recognised bool, _ error) {
+	if !archive.Starts(in) {
+		return false, nil
+	}
+	r.beginStored()
 	var good, bad int
 	var firstErr error
 	for object := range archive.Objects(in) {
@@ -81,17 +85,22 @@ func (r *Reader) readStored(in *bufio.Reader) (recognised bool, _ error) {
 		if firstErr == nil {
 			firstErr = fmt.Errorf("line %d: %w", object.Line, err)
 		}
-		if bad <= maxLineWarnings {
+		if bad <= MaxLineWarnings {
 			r.options.Warn("skipped line %d: %v", object.Line, err)
 		}
 	}
 	if good == 0 && bad > 0 {
-		return true, fmt.Errorf("the file, taken for JSON lines, has no record that can be read; %w", firstErr)
+		return true, NoRecordError(firstErr)
 	}
-	if bad > maxLineWarnings {
+	if bad > MaxLineWarnings {
 		r.options.Warn("skipped %d lines in all, and read %d", bad, good)
 	}
 	return true, nil
+}
+
+// NoRecordError is for a file of which no line can be read. It takes the fault of the first.
+func NoRecordError(first error) error {
+	return fmt.Errorf("the file, taken for JSON lines, has no record that can be read; %w", first)
 }
 
 var errRawRecord = errors.New("it is a record, which has no BMP message for format: raw to pass on")
@@ -112,7 +121,7 @@ func (r *Reader) readObject(object []byte) error {
 		return errRawRecord
 	}
 	if e.ReceivedAt.IsZero() {
-		if !r.options.Until.IsZero() {
+		if r.needsTimes() {
 			return errors.New("it has no received_at")
 		}
 		e.ReceivedAt = r.timeOfReading()
@@ -160,7 +169,7 @@ func (r *Reader) checkOrder(s *storedSession, e *event.Event) {
 	if e.Seq < s.seq && e.Type != event.Start && !r.stored.warnedOfOrder {
 		r.stored.warnedOfOrder = true
 		r.options.Warn("message %d of session %s comes after message %d. "+
-			"Unless records were merely repeated, the table will be wrong: give them in the order of seq and part",
+			"Unless records were merely repeated, the table will be wrong. Only those in files are put in order, not those in a pipe",
 			e.Seq, e.Session.ID, s.seq)
 	}
 	s.seq = e.Seq

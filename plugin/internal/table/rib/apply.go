@@ -99,7 +99,7 @@ func (f *Feed) setOf(v *view, family bgp.Family, e *event.Event) *routeSet {
 	set := v.findSet(family)
 	if set == nil {
 		set = f.router.addSet(v, family)
-		set.complete = f.mrt != nil || f.sender.isRestatement
+		set.complete = f.mrt != nil || f.sender.isRestatement || e.Type == event.SnapshotRoute
 		if !set.complete && v.deadline.IsZero() {
 			f.router.setDeadline(v, e.ReceivedAt, f.table.config.dumpPatience())
 		}

@@ -118,6 +118,23 @@ func New(config *Config, host Host) *Table {
 	return t
 }
 
+// Join returns a table that has each router as another table has it. It is only to be read.
+func Join(tables map[event.Router]*Table) *Table {
+	joined := New(new(Config), Host{})
+	counted := map[*Table]bool{}
+	for key, t := range tables {
+		if r := t.routers.get(key); r != nil {
+			joined.routers.put(key, r)
+		}
+		if !counted[t] {
+			counted[t] = true
+			joined.bytes.Add(t.Bytes())
+			joined.refused.Add(t.Refused())
+		}
+	}
+	return joined
+}
+
 // Clear makes the table as empty as a new one, and writes no record. Its feeds must not be used again.
 func (t *Table) Clear() {
 	for _, r := range t.sortedRouters() {

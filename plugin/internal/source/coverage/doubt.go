@@ -1,0 +1,79 @@
+package coverage
+
+import (
+	"fmt"
+	"slices"
+	"time"
+)
+
+// Doubt is a time in which the table of a router is not to be trusted.
+type Doubt struct {
+	Gap
+	// From is zero if the files lack the router's start, and Until is zero if nothing in them makes up for the gap.
+	From, Until time.Time
+}
+
+// repair is where and when a router's whole table was given again.
+type repair struct {
+	place place
+	at    time.Time
+}
+
+func firstAfter(repairs []repair, p place) (at time.Time, found bool) {
+	i := slices.IndexFunc(repairs, func(r repair) bool { return r.place > p })
+	if i < 0 {
+		return time.Time{}, false
+	}
+	return repairs[i].at, true
+}
+
+// Doubts returns every gap that there has been, and for how long. It takes the same moment as [Tracker.Gaps].
+func (t *Tracker) Doubts(cutAt time.Time) []Doubt {
+	doubts := slices.Clone(t.earlier)
+	if since, reason := t.mrt.hole(cutAt); reason != "" {
+		doubts = append(doubts, Doubt{Gap: Gap{Reason: reason}, From: since})
+	}
+	connections := t.connections()
+	for _, s := range t.sessions {
+		// repairedAt takes the last place at which a repair comes too soon.
+		repairedAt := func(p place) time.Time {
+			restatedAt, isRestated := firstAfter(t.repairs[s.router], p)
+			connectedAt, isReplaced := firstAfter(connections[s.router], s.lastHeard)
+			if isReplaced && (!isRestated || connectedAt.Before(restatedAt)) {
+				return connectedAt
+			}
+			return restatedAt
+		}
+		if s.missesStart() {
+			doubt := Doubt{Gap: Gap{s.router, s.reasonOfStart()}, Until: repairedAt(s.began - 1)}
+			doubt.From = t.lastHeardBefore(s)
+			doubts = append(doubts, doubt)
+		}
+		for _, l := range s.allLosses() {
+			doubts = append(doubts, Doubt{Gap{s.router, l.reason(s.router)}, l.since, repairedAt(l.place - 1)})
+		}
+	}
+	return doubts
+}
+
+// lastHeardBefore returns when the router's earlier sessions were last heard, or zero if there are none.
+func (t *Tracker) lastHeardBefore(s *Session) (at time.Time) {
+	for _, other := range t.sessions {
+		if other.router == s.router && other.began < s.began && other.numbering.lastAt.After(at) {
+			at = other.numbering.lastAt
+		}
+	}
+	if at.After(s.beganAt) {
+		return s.beganAt
+	}
+	return at
+}
+
+// Holes returns the times of which the session's own records are missing, whatever that means for a table.
+func (s *Session) Holes() (holes []Doubt) {
+	for _, j := range s.numbering.holes(s.numbering.types&tableTypes != 0) {
+		reason := fmt.Sprintf("The files lack messages of %s: %s.", describe(s.router), j)
+		holes = append(holes, Doubt{Gap{s.router, reason}, j.since, j.till})
+	}
+	return holes
+}

@@ -1,0 +1,97 @@
+package coverage
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
+)
+
+// jump is two records of a session with numbers missing between them.
+type jump struct {
+	place       place
+	from, to    archive.Position
+	since, till time.Time
+}
+
+func (j jump) String() string {
+	return fmt.Sprintf("they go from message %d, of %s, to message %d, of %s", j.from.Seq, clock(j.since), j.to.Seq, clock(j.till))
+}
+
+// LacksAnHour reports whether a whole hour of the clock, as archives have a file or a folder for, lies between two times.
+func LacksAnHour(since, till time.Time) bool {
+	return till.Sub(since.Truncate(time.Hour)) >= 2*time.Hour
+}
+
+// numbering finds the records that are missing from a session, by seq and part.
+type numbering struct {
+	last    archive.Position // It is the highest so far.
+	lastAt  time.Time
+	stretch int64
+	// isInSnapshot is true if a snapshot's routes or end are to follow.
+	isInSnapshot bool
+	hasRecords   bool
+	// types has those that the session has had. isWhole is true if it has had a route that a table marked as no change.
+	types   archive.Types
+	isWhole bool
+	// These are the jumps between two stretches of the files, and those inside one.
+	atBreaks, elsewhere []jump
+}
+
+func (n *numbering) follow(run *archive.Run, t *Tracker) {
+	n.types |= run.Types
+	if n.hasRecords && run.Last.Compare(n.last) < 0 {
+		return
+	}
+	// A snapshot that lacks some routes is of no use, but takes nothing from the table.
+	goesOnInSnapshot := n.isInSnapshot && run.First.Seq == n.last.Seq && run.Types&^snapshotTypes == 0
+	switch found := (jump{t.now, n.last, run.First, n.lastAt, run.From}); {
+	case !n.hasRecords, run.First.Compare(n.last) <= 0, run.First.Follows(n.last), goesOnInSnapshot:
+	case n.stretch != t.stretch:
+		n.atBreaks = appendBounded(n.atBreaks, found)
+	default:
+		n.elsewhere = appendBounded(n.elsewhere, found)
+	}
+	n.hasRecords = true
+	n.last = run.Last
+	n.lastAt = run.Until
+	n.stretch = t.stretch
+	n.isInSnapshot = run.Types == 1<<event.SnapshotStart || run.Types == 1<<event.SnapshotRoute
+}
+
+// newRecords returns how many records of a run, which is of one message, have not been seen before.
+func (n *numbering) newRecords(run *archive.Run) int {
+	switch {
+	case !n.hasRecords || run.First.Compare(n.last) > 0 || run.First.Part == 0:
+		return run.Records
+	case run.Last.Compare(n.last) > 0:
+		return run.Last.Part - n.last.Part
+	default:
+		return 0
+	}
+}
+
+const (
+	// usualTypes are those that a filter would drop some of.
+	usualTypes    archive.Types = 1<<event.Start | 1<<event.Initiation | 1<<event.PeerUp | 1<<event.EndOfRIB | 1<<event.Stats
+	snapshotTypes archive.Types = 1<<event.SnapshotStart | 1<<event.SnapshotRoute | 1<<event.SnapshotEnd
+	// tableTypes are those that no router sends.
+	tableTypes = snapshotTypes | 1<<event.TableReset
+)
+
+// holes returns the jumps that cannot be put down to a filter, which leaves jumps everywhere.
+// Of a table's records, it is usual to drop those that change nothing.
+func (n *numbering) holes(isOfTable bool) []jump {
+	switch {
+	case n.types&usualTypes == usualTypes && (n.isWhole || !isOfTable):
+		return slices.Concat(n.atBreaks, n.elsewhere)
+	case len(n.elsewhere) == 0:
+		return n.atBreaks
+	case isOfTable && n.types&usualTypes != 0:
+		return slices.DeleteFunc(slices.Clone(n.atBreaks), func(j jump) bool { return !LacksAnHour(j.since, j.till) })
+	default:
+		return nil
+	}
+}

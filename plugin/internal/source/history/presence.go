@@ -1,0 +1,207 @@
+package history
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/capture"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
+)
+
+// presence notes when one witness had which sessions. It learns that from the events of its table, and from the runs that are not read.
+type presence struct {
+	sessions []*session
+	byKey    map[sessionKey]*session
+	// last saves a look-up, since the events of a session come many in a row.
+	last *session
+	// crashes has when each router got a table_reset because the collector had started anew.
+	crashes map[event.Router][]time.Time
+	// losses has the times from which a journal lacks something. A zero one stands for its start.
+	losses []time.Time
+	// lookup, if it is valid, says which family's views count.
+	lookup netip.Prefix
+}
+
+// session is one connection of a router, or one file of it.
+type session struct {
+	id     string
+	router event.Router
+	// first and last are when it was heard. lastSent leaves out its end, and what a table wrote.
+	first, last, lastSent time.Time
+	// endedAt is zero unless its end was seen.
+	endedAt  time.Time
+	firstSeq uint64
+	// views has a bit for each [bmp.RIB] that it has sent.
+	views uint8
+
+	isInitiated bool
+	// isHandedOn is true if another session may be the rest of it, as at the end of a capture.
+	isHandedOn bool
+	// isRestatement is true if a table made it up. It then stands for the router's own, if it has a route that is not stale.
+	isRestatement, hasCurrentRoute bool
+	// dump is nil unless the session's start was seen.
+	dump *dump
+}
+
+// dump follows the first sending of a router's routes.
+type dump struct {
+	from, lastEnd time.Time
+	// awaited has the peers that have had no End-of-RIB, and late those that came up when the dump was over.
+	awaited, late map[bmp.PeerKey]bool
+}
+
+// peerUpLag is how long after an End-of-RIB a router may still be reporting the peers that it had when it connected.
+const peerUpLag = 5 * time.Second
+
+func newDump(from time.Time) *dump {
+	return &dump{from: from, awaited: map[bmp.PeerKey]bool{}, late: map[bmp.PeerKey]bool{}}
+}
+
+func (d *dump) follow(e *event.Event) {
+	switch e.Type {
+	case event.PeerUp:
+		if len(d.awaited) == 0 && e.ReceivedAt.After(d.until().Add(peerUpLag)) {
+			d.late[e.PeerKey] = true
+		} else if !d.late[e.PeerKey] {
+			d.awaited[e.PeerKey] = true
+		}
+	case event.EndOfRIB:
+		if delete(d.awaited, e.PeerKey); !d.late[e.PeerKey] {
+			d.lastEnd = e.ReceivedAt
+		}
+	case event.PeerDown:
+		delete(d.awaited, e.PeerKey)
+		d.late[e.PeerKey] = true
+	default:
+	}
+}
+
+// until returns when the dump was over. Many routers send no End-of-RIB, and get as long as a table gives them.
+func (d *dump) until() time.Time {
+	if len(d.awaited) > 0 || d.lastEnd.IsZero() {
+		return latest(d.lastEnd, d.from.Add(rib.DefaultStaleAfter))
+	}
+	return d.lastEnd
+}
+
+func newPresence(lookup netip.Prefix) *presence {
+	return &presence{byKey: map[sessionKey]*session{}, crashes: map[event.Router][]time.Time{}, lookup: lookup}
+}
+
+// hear returns a session that has been heard from one time until another.
+func (p *presence) hear(id string, router event.Router, seq uint64, from, until time.Time) *session {
+	s := p.last
+	if s == nil || s.id != id || s.router.Address != router.Address {
+		key := sessionKey{id: id, address: router.Address}
+		if s = p.byKey[key]; s == nil {
+			s = &session{id: id, router: router, first: from, firstSeq: seq}
+			p.byKey[key] = s
+			p.sessions = append(p.sessions, s)
+		}
+		p.last = s
+	}
+	if router.Name != "" {
+		s.router = router
+	}
+	s.first, s.last, s.firstSeq = earliest(s.first, from), latest(s.last, until), min(s.firstSeq, seq)
+	return s
+}
+
+// Handle implements [event.Handler].
+func (p *presence) Handle(e *event.Event) {
+	at, router := e.ReceivedAt, e.Session.Router
+	if e.Type == event.TableReset && e.Session.ID == "" {
+		return
+	}
+	if key := (sessionKey{address: router.Address}); e.Session.ID == "" && e.Type == event.Initiation {
+		delete(p.byKey, key) // Records without a session have only this to tell one from the next.
+		p.last = nil
+	}
+	s := p.hear(e.Session.ID, router, e.Seq, at, at)
+	isSent := e.Cause == 0 && !e.Upstream.Implied && e.Type < event.SnapshotStart && e.Type != event.End
+	if isSent {
+		s.lastSent = latest(s.lastSent, at)
+	}
+	switch {
+	case e.Type == event.End && e.Details.Reason == capture.EndOfFile:
+		s.isHandedOn = true
+	case e.Type == event.End:
+		s.endedAt = at
+	case rib.BeginsRestatement(e):
+		s.isRestatement, s.isHandedOn = true, true
+	case s.dump == nil && e.Seq <= 1 && !e.IsFromMRT() && (e.Type == event.Initiation || e.Type == event.PeerUp):
+		s.isInitiated = s.isInitiated || e.Type == event.Initiation
+		s.dump = newDump(at)
+	}
+	if s.dump != nil {
+		s.dump.follow(e)
+	}
+	p.noteViews(s, e)
+}
+
+func (p *presence) noteViews(s *session, e *event.Event) {
+	if e.Type == event.EndOfRIB && e.Family.Holds(p.lookup) {
+		s.views |= 1 << e.Peer.RIB
+	}
+	if !e.Type.HasRoutes() {
+		return
+	}
+	s.hasCurrentRoute = s.hasCurrentRoute || !e.Stale
+	for section := range e.Sections {
+		if !section.Withdraw && section.Family.Holds(p.lookup) {
+			s.views |= 1 << e.Peer.RIB
+		}
+	}
+}
+
+// notSent has the types that a router may have had no part in.
+const notSent archive.Types = 1<<event.End | 1<<event.SnapshotStart | 1<<event.SnapshotRoute | 1<<event.SnapshotEnd | tableResetType
+
+// hearRun takes stored records, of which some may also come as events. isSkipped is true if not all routes will.
+func (p *presence) hearRun(run *archive.Run, isSkipped bool) {
+	if run.Session == "" && run.Types == tableResetType {
+		p.crashes[run.Router] = append(p.crashes[run.Router], run.From, run.Until)
+	}
+	if run.IsUnnumbered || run.From.IsZero() {
+		return
+	}
+	s := p.hear(run.Session, run.Router, run.First.Seq, run.From, run.Until)
+	s.isInitiated = s.isInitiated || run.Types.Has(event.Initiation)
+	s.isRestatement = s.isRestatement || run.Types == tableResetType && run.First == archive.Position{Seq: 1, Part: 1}
+	if run.Types&notSent == 0 && !s.isRestatement {
+		s.lastSent = latest(s.lastSent, run.Until)
+	}
+	if isSkipped {
+		s.views |= run.Views
+	}
+}
+
+// begin takes the table of a journal's checkpoint.
+func (p *presence) begin(table *rib.Table, clock time.Time) {
+	*p = *newPresence(p.lookup)
+	for view := range table.Readers(rib.Selection{}) {
+		if view.State == rib.Stale {
+			continue
+		}
+		s := p.hear(view.ID, view.Router, 0, clock, clock)
+		if view.State == rib.Syncing {
+			if s.dump == nil {
+				s.dump = newDump(clock)
+			}
+			s.dump.awaited[view.PeerKey] = true
+		}
+	}
+	p.noteTable(table)
+}
+
+// noteTable adds the views that a table has, since a lookup in a journal may see no event of them.
+func (p *presence) noteTable(table *rib.Table) {
+	for view := range table.Readers(rib.Selection{}) {
+		if s := p.byKey[sessionKey{id: view.ID, address: view.Router.Address}]; s != nil && view.Family.Holds(p.lookup) {
+			s.views |= 1 << view.RIB
+		}
+	}
+}

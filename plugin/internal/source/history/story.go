@@ -1,0 +1,81 @@
+package history
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+)
+
+// maxSteps bounds the memory of a history, to about a gigabyte.
+const maxSteps = 1_000_000
+
+// History implements [query.Past].
+func (s *Sources) History(ctx context.Context, q *query.Query, since, until time.Time) (*query.Story, error) {
+	isInside := q.Match == query.MoreSpecific
+	r := s.newReading(ctx, scope{since: justBefore(since), until: justBefore(until), needsState: true, around: q.Lookup, inside: isInside})
+	room := maxSteps
+	reaching := q.Filter.Only("families", "tables", "distinguishers", "rds")
+	err := r.readTables(filter.Around(q.Lookup, isInside), func(w *witness) event.Handler {
+		w.log = &routeLog{query: q, reaching: reaching, steps: map[event.Router][]*step{}, room: &room}
+		return w.log
+	})
+	if err != nil {
+		return nil, err
+	}
+	if room < 0 {
+		return nil, fmt.Errorf("the history has over %d routes and changes; ask for a longer prefix, one router or less time", maxSteps)
+	}
+	first, last := r.span()
+	r.advanceTo(earliest(r.plan.until, last))
+	story := &query.Story{Since: cmp.Or(since, earliest(first, r.plan.until)), Gaps: r.gapsOfObjects()}
+	story.Until = cmp.Or(until, latest(last, since))
+	if !since.IsZero() && since.Before(first) {
+		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The files begin at %s.", clock(first))})
+	}
+	if story.Until.Sub(last) > uploadLag {
+		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The files end at %s.", clock(last))})
+	}
+	for _, w := range r.witnesses {
+		if w.isJournal {
+			w.presence.noteTable(w.Table())
+		}
+	}
+
+	var lines []line
+	accounts := r.accounts()
+	for _, router := range sortedRouters(accounts) {
+		if !q.Filter.Router(router) {
+			continue
+		}
+		t := newTeller(q, accounts[router], period{story.Since, story.Until}, last)
+		t.isFromStart, t.isToEnd = since.IsZero(), until.IsZero()
+		t.tell()
+		lines = append(lines, t.lines...)
+		story.Gaps = append(story.Gaps, t.gaps...)
+	}
+	for _, w := range r.witnesses {
+		story.Gaps = append(story.Gaps, w.gapsOfTable()...)
+	}
+	slices.SortStableFunc(lines, func(a, b line) int { return cmp.Or(cmp.Compare(a.section, b.section), a.at.Compare(b.at)) })
+	for _, l := range lines {
+		story.Records = append(story.Records, l.json)
+	}
+	return story, nil
+}
+
+// uploadLag is how far the files of a running collector may be behind without that being worth a warning. The story has a gap for it even so.
+const uploadLag = time.Minute
+
+// justBefore leaves the zero time as it is.
+func justBefore(t time.Time) time.Time {
+	if t.IsZero() {
+		return t
+	}
+	return t.Add(-time.Nanosecond)
+}

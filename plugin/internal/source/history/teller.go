@@ -1,0 +1,339 @@
+package history
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/coverage"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+)
+
+// teller makes the story of one router from the accounts of its witnesses. It follows one account for as long as no other
+// stands better. What a table_reset or another account lacks is told as removed only once that is sure.
+type teller struct {
+	*pen
+	window period
+	// isFromStart and isToEnd are true if the window is only where the sources begin and end. last is when they do end.
+	isFromStart, isToEnd bool
+	last                 time.Time
+
+	states   []*state
+	followed *state
+	// told has the routes as the story has them so far. They may differ from the followed ones if isBehind is true.
+	told     map[routeKey]*step
+	isBehind bool
+	// wasSure is true once the router's whole table has been known, and wasKnown once anything has.
+	wasSure, wasKnown bool
+	gaps              query.Gaps
+}
+
+// state is the routes of one account at the time that the story has reached.
+type state struct {
+	*account
+	steps  []*step
+	routes map[routeKey]*step
+	// fresh has the routes that have been announced since we last lost track of the router. hasHadFresh stays true if they go again.
+	fresh       map[routeKey]bool
+	hasHadFresh [len(bmp.RIBNames)]bool
+	// These count, for each view, the routes that reach the lookup and the fresh ones among them.
+	reaching, freshReaching [len(bmp.RIBNames)]int
+}
+
+func newTeller(q *query.Query, accounts []*account, window period, last time.Time) *teller {
+	t := &teller{pen: newPen(q, accounts[0].router), window: window, last: last, told: map[routeKey]*step{}}
+	for _, a := range accounts {
+		steps := a.witness.log.steps[a.router]
+		// A capture's clock may jump back. The order of the table counts.
+		for i := 1; i < len(steps); i++ {
+			steps[i].at = latest(steps[i].at, steps[i-1].at)
+		}
+		t.states = append(t.states, &state{account: a, steps: steps, routes: map[routeKey]*step{}, fresh: map[routeKey]bool{}})
+	}
+	return t
+}
+
+func (t *teller) tell() {
+	if t.isAbsent() {
+		return
+	}
+	for _, now := range t.moments() {
+		if now.Equal(t.window.from) {
+			t.begin(now)
+		}
+		isTold := !now.Before(t.window.from)
+		if isTold {
+			t.choose(now)
+		}
+		for _, s := range t.states {
+			t.advance(s, now, isTold && s == t.followed)
+		}
+		if isTold {
+			t.settle(now)
+		}
+	}
+	t.endOutage(t.window.until)
+}
+
+// isAbsent reports whether the router is known to have come only after the window.
+func (t *teller) isAbsent() bool {
+	return !slices.ContainsFunc(t.states, func(s *state) bool {
+		return len(s.sessions) == 0 || !s.sessions[0].first.After(t.window.until) || s.beginsInSession()
+	})
+}
+
+// moments returns, in order, the times at which something may change.
+func (t *teller) moments() []time.Time {
+	moments := []time.Time{t.window.from, t.last}
+	for _, s := range t.states {
+		for _, step := range s.steps {
+			moments = append(moments, step.at)
+		}
+		for _, live := range s.live {
+			moments = append(moments, live.from, live.until)
+			if live.dump != nil {
+				moments = append(moments, live.dump.until())
+			}
+		}
+		for _, doubt := range s.doubts {
+			moments = append(moments, doubt.From, doubt.Until)
+		}
+		moments = append(moments, s.lastHeard.Add(time.Nanosecond))
+	}
+	moments = slices.DeleteFunc(moments, func(at time.Time) bool {
+		return at.After(t.window.until) || at.Equal(t.window.until) && !t.isToEnd
+	})
+	slices.SortFunc(moments, time.Time.Compare)
+	return slices.CompactFunc(moments, time.Time.Equal)
+}
+
+func (t *teller) bestAt(now time.Time) *state {
+	var accounts []*account
+	for _, s := range t.states {
+		accounts = append(accounts, s.account)
+	}
+	return t.states[slices.Index(accounts, best(accounts, now))]
+}
+
+// begin tells the routes at the start.
+func (t *teller) begin(now time.Time) {
+	before := justBefore(now)
+	t.followed = t.bestAt(before)
+	standing := t.followed.standingAt(before)
+	t.wasSure = standing >= presumed
+	t.told = maps.Clone(t.followed.routes)
+	for _, s := range sortedSteps(t.told) {
+		if t.isShown(s) {
+			t.writeHeld(s, atStart, now, standing == noSession)
+		}
+	}
+}
+
+func (t *teller) choose(now time.Time) {
+	if len(t.states) == 1 {
+		return
+	}
+	if better := t.bestAt(now); better.standingAt(now) > t.followed.standingAt(now) {
+		t.followed, t.isBehind = better, true
+	}
+}
+
+// advance applies the steps of one moment.
+func (t *teller) advance(s *state, now time.Time, isTold bool) {
+	for ; len(s.steps) > 0 && !s.steps[0].at.After(now); s.steps = s.steps[1:] {
+		step := s.steps[0]
+		s.apply(step)
+		switch {
+		case !isTold:
+		case step.kind == cleared:
+			t.isBehind = true
+		case step.kind == withdrawn:
+			t.remove(step, now)
+		default:
+			t.put(step, now)
+		}
+	}
+	isLive, _ := s.stateAt(now)
+	if !isLive || slices.ContainsFunc(s.doubts, func(d coverage.Doubt) bool { return d.From.Equal(now) && d.Until.After(now) }) {
+		s.loseTrack()
+	}
+}
+
+func (s *state) apply(next *step) {
+	if next.kind == cleared {
+		clear(s.routes)
+		clear(s.reaching[:])
+		s.loseTrack()
+		return
+	}
+	if old := s.routes[next.key]; old != nil {
+		s.count(old, -1)
+		if next.kind != withdrawn && next.isSameAs(old) {
+			next.changedAt = old.changedAt
+		}
+	}
+	delete(s.routes, next.key)
+	delete(s.fresh, next.key)
+	if next.kind == withdrawn {
+		return
+	}
+	s.routes[next.key] = next
+	if !next.isStale && next.cause == 0 {
+		s.fresh[next.key] = true
+		s.hasHadFresh[next.peer.RIB] = true
+	}
+	s.count(next, 1)
+}
+
+func (s *state) count(route *step, by int) {
+	if !route.isReaching {
+		return
+	}
+	s.reaching[route.peer.RIB] += by
+	if s.fresh[route.key] {
+		s.freshReaching[route.peer.RIB] += by
+	}
+}
+
+func (s *state) loseTrack() {
+	clear(s.fresh)
+	clear(s.freshReaching[:])
+	clear(s.hasHadFresh[:])
+}
+
+// decidingViews is in the order in which views are asked whether a router has a route.
+var decidingViews = []bmp.RIB{bmp.LocRIB, bmp.AdjRIBInPost, bmp.AdjRIBInPre, bmp.AdjRIBOutPost, bmp.AdjRIBOutPre}
+
+// outageAt returns the reason for a gap, or nothing if the router has a route.
+func (s *state) outageAt(now time.Time) string {
+	isLive, isDumping := s.stateAt(now)
+	var views uint8
+	for _, live := range s.live {
+		if live.has(now) {
+			views |= live.views
+		}
+	}
+	view := decidingViews[max(slices.IndexFunc(decidingViews, func(view bmp.RIB) bool { return views&(1<<view) != 0 }), 0)]
+	switch {
+	case !isLive:
+		return reasonNoSession
+	case s.freshReaching[view] > 0:
+		return ""
+	case s.isInDoubtAt(now), isDumping && !s.hasHadFresh[view]:
+		return reasonNoSession
+	case s.reaching[view] > 0:
+		return ""
+	default:
+		return reasonNoRoute
+	}
+}
+
+// settle follows the steps of a moment.
+func (t *teller) settle(now time.Time) {
+	s := t.followed
+	isSure := s.standingAt(now) >= presumed
+	if t.isBehind {
+		t.catchUp(now, isSure)
+	}
+	t.wasSure = t.wasSure || isSure
+	for _, d := range s.doubts {
+		gap := query.Gap{Router: &s.router, Reason: d.Reason}
+		if d.Reason != "" && (period{d.From, d.Until}).has(now) && !slices.Contains(t.gaps, gap) {
+			t.gaps = append(t.gaps, gap)
+		}
+	}
+	reason := s.outageAt(now)
+	if !now.Before(t.last) && !t.isToEnd {
+		reason = reasonNoSession
+	}
+	// It is no gap that the sources begin with the router's first connection.
+	isOpening := t.isFromStart && !t.wasKnown && reason == reasonNoSession && !s.isInDoubtAt(now)
+	t.wasKnown = t.wasKnown || !isOpening
+	if !isOpening {
+		t.setOutage(reason, now)
+	}
+}
+
+// catchUp tells how the followed routes differ from those told, as far as that is known.
+func (t *teller) catchUp(now time.Time, isSure bool) {
+	s := t.followed
+	for _, route := range sortedSteps(s.routes) {
+		if isSure || s.fresh[route.key] {
+			t.put(route, now)
+		}
+	}
+	if !isSure {
+		return
+	}
+	t.isBehind = false
+	for _, route := range sortedSteps(t.told) {
+		if s.routes[route.key] == nil {
+			gone := *route
+			gone.cause, gone.peer.Time = event.CauseStale, bmp.Timestamp{}
+			t.remove(&gone, now)
+		}
+	}
+}
+
+func (t *teller) put(route *step, now time.Time) {
+	old := t.told[route.key]
+	t.told[route.key] = route
+	switch {
+	case old != nil && route.isSameAs(old), !t.isShown(route):
+	case old == nil && route.kind == restated && !t.wasSure:
+		t.writeHeld(route, inTime, now, false)
+	default:
+		t.writeChange(route, old, now)
+	}
+}
+
+func (t *teller) remove(withdrawal *step, now time.Time) {
+	old := t.told[withdrawal.key]
+	if old == nil {
+		return
+	}
+	wasShown := t.isShown(old)
+	delete(t.told, withdrawal.key)
+	if !wasShown {
+		return
+	}
+	t.writeRemoval(withdrawal, old, now)
+	if t.query.Match != query.Longest {
+		return
+	}
+	for _, shorter := range sortedSteps(t.told) {
+		if shorter.isShadowedBy(old) && t.isShown(shorter) {
+			t.writeHeld(shorter, inTime, now, false)
+		}
+	}
+}
+
+// isShown reports false if only the longest match is asked for, and the route's view has a longer one.
+func (t *teller) isShown(route *step) bool {
+	if t.query.Match != query.Longest {
+		return true
+	}
+	for _, other := range t.told {
+		if route.isShadowedBy(other) {
+			return false
+		}
+	}
+	return true
+}
+
+func (s *step) isShadowedBy(other *step) bool {
+	return s.key.view == other.key.view && s.key.family == other.key.family && s.rd == other.rd && s.prefix.Bits() < other.prefix.Bits()
+}
+
+// sortedSteps returns routes in the order that answers have.
+func sortedSteps(routes map[routeKey]*step) []*step {
+	return slices.SortedFunc(maps.Values(routes), func(a, b *step) int {
+		return cmp.Or(
+			cmp.Compare(a.key.family.SAFI, b.key.family.SAFI), a.prefix.Compare(b.prefix),
+			a.peerKey.Compare(b.peerKey), cmp.Compare(a.peer.RIB, b.peer.RIB), cmp.Compare(a.key.key, b.key.key),
+		)
+	})
+}
