@@ -18,7 +18,9 @@ func (p period) isKnown() bool { return !p.from.IsZero() }
 
 func (p period) has(t time.Time) bool { return !t.Before(p.from) && t.Before(p.until) }
 
-func (p period) overlaps(other period) bool { return p.from.Before(other.until) && other.from.Before(p.until) }
+func (p period) overlaps(other period) bool {
+	return p.from.Before(other.until) && other.from.Before(p.until)
+}
 
 // These are the layouts of the examples.
 var (

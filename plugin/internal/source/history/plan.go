@@ -32,7 +32,9 @@ type sessionKey struct {
 	address       netip.Addr
 }
 
-func keyOf(run *archive.Run) sessionKey { return sessionKey{run.Collector, run.Session, run.Router.Address} }
+func keyOf(run *archive.Run) sessionKey {
+	return sessionKey{run.Collector, run.Session, run.Router.Address}
+}
 
 // sessionOutline is what the objects have of one session.
 type sessionOutline struct {

@@ -56,8 +56,8 @@ type witness struct {
 }
 
 type faultCount struct {
-	bad int
-	first     error
+	bad   int
+	first error
 }
 
 func (s *Sources) newReading(ctx context.Context, needs scope) *reading {

@@ -45,7 +45,7 @@ type step struct {
 	at, changedAt time.Time
 	key           routeKey
 	prefix        netip.Prefix
-	rd bgp.RD
+	rd            bgp.RD
 	packed        event.PackedRoute
 	isReaching    bool
 	isStale       bool
