@@ -6,6 +6,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/collector"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/recorder"
 )
 
@@ -131,5 +132,6 @@ func newInput(conf *service.ParsedConfig, resources *service.Resources) (service
 	if config.journal == nil {
 		return input.New(config.Config, sockets, resources), nil
 	}
+	config.Past = history.OfJournal(config.journal.Folder, config.Decoding)
 	return input.New(config.Config, recorder.New(*config.journal, sockets, config.RPKI, resources), resources), nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/follower"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 )
 
@@ -73,6 +74,7 @@ func newJournalInput(conf *service.ParsedConfig, resources *service.Resources) (
 	}
 	config.RPKI = addRPKI(config.Decoding, resources)
 	following.RPKI = config.RPKI
+	config.Past = history.OfJournal(following.Folder, config.Decoding)
 	return input.New(config, follower.New(following, resources), resources), nil
 }
 

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -11,7 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
@@ -71,8 +72,7 @@ func runDecode(c *cli.Context) error {
 	settings.Default.IncludeRaw = c.Bool("include-raw")
 	settings.Default.Filter = q.Filter
 	if c.Bool("routing-table") || settings.Default.Filter.TestsChanges() {
-		settings.Table = tableConfig()
-		settings.Table.Previous = true
+		keepTable(settings)
 	}
 	source, err := loadTags(c)
 	if err != nil {
@@ -84,25 +84,26 @@ func runDecode(c *cli.Context) error {
 		return err
 	}
 	out.configure(&settings.Default.Config)
-	s, err := newFileReader(fileNames(c), settings, files.Options{}, out.progress)
-	if err != nil {
-		return err
-	}
-	failures := s.readAll(fileNames(c), out.add, func() bool {
-		if s.file.live() {
+	past := openSources(sourceNames(c), history.Config{Settings: settings}, out.progress)
+	defer past.Close()
+	window := history.Window{Since: q.Since, Until: q.Until, Follow: c.Bool("follow")}
+	outcome, err := past.Records(ctx, settings, window, out.add, func(mayBlock bool) bool {
+		if mayBlock {
 			out.printer.flush()
 		}
 		return out.flush()
 	})
+	failures := cmp.Or(past.finish(err), past.failures())
 	err = out.finish(func() {
-		if len(failures) == 0 && !explainNoVerdicts(c) && !explainBareAddress(c, "covering") && out.format == formatTable {
+		if failures == nil && !explainNoVerdicts(c) && !explainBareAddress(c, "covering") && out.format == formatTable {
 			hint("No record matched.")
 		}
 	})
+	warnOfGapsIn("answer", outcome.Gaps.Of(&q.Filter))
 	explainDescription(&q.Filter)
 	// Stored records may have tags of their own, so this is no reason to refuse the flag.
 	if errTags := checkTags(source.Current(), q.Filter.TagNames()); errTags != nil && (out.printed == 0 || c.IsSet("not-tag")) {
 		hint("%v. Stored records may have others, but those count only without the routing table.", errTags)
 	}
-	return errors.Join(append(failures, err)...)
+	return errors.Join(failures, err)
 }

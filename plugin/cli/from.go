@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -18,7 +19,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 )
 
 // fromSettings turn off what a running collector with the same config would be using too, and the delay that serves metrics.
@@ -56,8 +57,8 @@ func (f *fromFlag) options(line commandLine) []service.CLIOptFunc {
 	}
 	flag := &cli.GenericFlag{
 		Name: "from", Value: f, TakesFile: true,
-		Usage: "play this `FILE` through the pipeline in place of routers, and end. It is any file that decode reads, or -. " +
-			"For more files, oldest first, repeat the flag or quote a pattern. The outputs are the real ones",
+		Usage: "play this `FILE` through the pipeline in place of routers, and end. It is any source that decode reads, or -. " +
+			"For more, repeat the flag or quote a pattern. The outputs are the real ones",
 	}
 	return []service.CLIOptFunc{service.CLIOptCustomRunFlags([]cli.Flag{flag}, func(c *cli.Context) error { return f.apply(c, line) })}
 }
@@ -72,10 +73,10 @@ func (f *fromFlag) apply(c *cli.Context, line commandLine) error {
 	case line.watches():
 		return errors.New("--from ends with its files, so it cannot be used with --watcher")
 	}
-	for _, name := range f.names {
-		if err := f.check(name); err != nil {
-			return fmt.Errorf("--from: %w", err)
-		}
+	// A file that cannot be opened is found before any output is started.
+	var err error
+	if f.pipe, err = history.Open(context.Background(), f.names, history.Config{}).Check(); err != nil {
+		return fmt.Errorf("--from: %w", err)
 	}
 	settings := fromSettings
 	if !c.IsSet("set") { // Benthos uses those in front of the command only if there are none behind it.
@@ -99,41 +100,24 @@ func valuesOfRunFlag(c *cli.Context, name string) []string {
 	return c.Lineage()[1].StringSlice(name)
 }
 
-// check finds a file that cannot be opened before any output is started. It leaves a pipe alone, whose writer would notice.
-func (f *fromFlag) check(name string) error {
-	info, err := os.Stat(name)
-	if name == stdinName || err == nil && !info.Mode().IsRegular() && !info.IsDir() {
-		f.pipe = name
-		return nil
-	}
-	if isJournal(name) {
-		return nil
-	}
-	file, err := openCapture(name)
-	if err == nil {
-		file.Close()
-	}
-	return err
-}
-
 // Read implements [input.Files].
 func (f *fromFlag) Read(settings *decode.Config, emit func(render.Item) bool, idle func() bool) error {
 	if err := f.take(); err != nil {
 		return err
 	}
 	var errDamage error
-	options := files.Options{OnDamage: func() { errDamage = errors.New("--from: parts of the files could not be read") }}
-	reader, err := newFileReader(f.names, settings, options, &progress{terminal: io.Discard})
-	if err != nil {
-		return err
-	}
-	failures := reader.readAll(f.names, emit, idle)
+	config := history.Config{Settings: settings, OnDamage: func() { errDamage = errors.New("--from: parts of the files could not be read") }}
+	past := openSources(f.names, config, &progress{terminal: io.Discard})
+	defer past.Close()
+	outcome, err := past.Records(context.Background(), settings, history.Window{}, emit, func(bool) bool { return idle() })
+	err = past.finish(err)
+	warnOfGapsIn("input", outcome.Gaps)
 	if isAtEnd := idle(); isAtEnd {
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		_, f.end = reader.Span()
+		f.end = outcome.Last
 	}
-	return cmp.Or(errors.Join(failures...), errDamage)
+	return cmp.Or(err, past.failures(), errDamage)
 }
 
 func (f *fromFlag) take() error {

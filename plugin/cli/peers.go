@@ -28,7 +28,7 @@ func peersCommand() *cli.Command {
 		Name:        "peers",
 		Usage:       "Print each peer's state and number of routes at the end of some files, or on a running collector",
 		ArgsUsage:   "[FILE...]",
-		Description: fileHelp + " Files make one table, so give them oldest first.",
+		Description: fileHelp,
 		Flags: slices.Concat(
 			queryFlags(query.AboutPeers), peerSubject.flags(), serverFlags(), decodingFlags(),
 		),
@@ -44,7 +44,12 @@ func runPeers(c *cli.Context) error {
 	if c.IsSet("server") {
 		return askServerForPeers(c, q)
 	}
-	table, out, err := loadTableFor(c, q, q.Filter.Identities(false), peerSubject)
+	past, out, err := openSourcesFor(c, q, peerSubject)
+	if err != nil {
+		return err
+	}
+	defer past.Close()
+	table, err := past.tableFor(q, query.Need{Keep: q.Filter.Identities(false), Peers: true})
 	if err != nil {
 		return err
 	}
@@ -57,6 +62,6 @@ func runPeers(c *cli.Context) error {
 	}
 	err = out.finish(func() { hint("No peer matched, of %d.", len(new(query.Query).Peers(table.Table))) })
 	explainDescription(&q.Filter)
-	warnOfGaps(table.gaps.Of(&q.Filter))
-	return errors.Join(table.failures, err)
+	warnOfGaps(table.Gaps.Of(&q.Filter))
+	return errors.Join(past.failures(), err)
 }

@@ -5,7 +5,13 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
+
+	"golang.org/x/term"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 )
 
 const (
@@ -16,6 +22,7 @@ const (
 
 // progress is one line on a terminal. Anywhere else it writes nothing.
 type progress struct {
+	mu       sync.Mutex
 	terminal io.Writer
 	due      time.Time
 	showing  bool
@@ -29,24 +36,44 @@ func newProgress(f *os.File) *progress {
 	return p
 }
 
-func (p *progress) show(f *captureFile) {
+func (p *progress) show(state history.Progress) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if time.Now().Before(p.due) {
 		return
 	}
 	p.due, p.showing = time.Now().Add(progressInterval), true
-	line := fmt.Sprintf("%s: %.1f MB", filepath.Base(f.name), float64(f.read)/1e6)
-	if f.size > 0 {
-		line += fmt.Sprintf(", %d%%", 100*f.read/f.size)
+	line := filepath.Base(state.Name)
+	switch {
+	case state.AreFiles:
+		line += fmt.Sprintf(": %d", state.Done)
+	case state.Done > 0:
+		line += fmt.Sprintf(": %.1f MB", float64(state.Done)/1e6)
 	}
-	fmt.Fprint(p.terminal, eraseLine+line)
+	if state.Total > 0 {
+		line += fmt.Sprintf(", %d%%", 100*state.Done/state.Total)
+	}
+	fmt.Fprint(p.terminal, eraseLine+wire.Text(line).Printable())
 }
 
 func (p *progress) clear() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if p.showing {
 		fmt.Fprint(p.terminal, eraseLine)
 		p.showing = false
 	}
 }
+
+// stop shows nothing more.
+func (p *progress) stop() {
+	p.clear()
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.terminal = io.Discard
+}
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
 // clearing returns a writer to f that takes the line away first, if they share the screen.
 func (p *progress) clearing(f *os.File) io.Writer {

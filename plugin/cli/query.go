@@ -7,7 +7,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
@@ -91,22 +90,4 @@ func entriesOf(lists []string) (entries []string) {
 
 func readQuery(c *cli.Context, topic query.Topic) (*query.Query, error) {
 	return topic.ParseFlags(queryValues(c, topic))
-}
-
-// loadTableFor reads the files of a command to answer a query, which it gives their tags. keep is as for [loadTable].
-func loadTableFor(c *cli.Context, q *query.Query, keep filter.Filter, s subject) (loadedTable, *output, error) {
-	source, err := loadTags(c)
-	if err != nil {
-		return loadedTable{}, nil, err
-	}
-	q.Tags = source.Current()
-	if err := checkTags(q.Tags, q.Filter.TagNames()); err != nil {
-		return loadedTable{}, nil, err
-	}
-	out, err := newOutput(c, s.withTags(q.Tags.Names()))
-	if err != nil {
-		return loadedTable{}, nil, err
-	}
-	table, err := loadTable(c, keep, out.progress, nil)
-	return table, out, err
 }

@@ -1,9 +1,12 @@
 package cli
 
 import (
+	"cmp"
+	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 
@@ -13,6 +16,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/capture"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 )
 
 func replayCommand() *cli.Command {
@@ -33,12 +37,12 @@ func replayCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			for _, name := range fileNames(c) {
-				if err := replay(name, c.String("to"), config); err != nil {
-					return err
-				}
-			}
-			return nil
+			past := openSources(sourceNames(c), history.Config{Settings: decode.NewConfig()}, &progress{terminal: io.Discard})
+			defer past.Close()
+			err = past.EachFile(context.Background(), func(name string, file io.Reader) error {
+				return replay(name, file, c.String("to"), config)
+			})
+			return cmp.Or(err, past.failures())
 		},
 	}
 }
@@ -59,19 +63,15 @@ func clientTLS(c *cli.Context) (*tls.Config, error) {
 
 // player sends one capture.
 type player struct {
-	*captureFile
+	name        string
+	file        io.Reader
 	collector   string
 	tls         *tls.Config
 	connections map[int]*playback
 }
 
-func replay(name, collector string, config *tls.Config) error {
-	file, err := openCapture(name)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	p := &player{file, collector, config, map[int]*playback{}}
+func replay(name string, file io.Reader, collector string, config *tls.Config) error {
+	p := &player{name, file, collector, config, map[int]*playback{}}
 	defer func() {
 		for _, c := range p.connections {
 			_ = c.conn.Close()
@@ -79,7 +79,7 @@ func replay(name, collector string, config *tls.Config) error {
 	}()
 	for event, err := range capture.Read(p, decode.DefaultMaxMessageBytes) {
 		if err != nil {
-			return file.explain(err)
+			return p.explain(err)
 		}
 		if err := p.play(event); err != nil {
 			return fmt.Errorf("replaying to %s: %w", collector, err)
@@ -93,8 +93,10 @@ func (p *player) Read(b []byte) (int, error) {
 	for _, c := range p.connections {
 		_ = c.Flush() // The writer keeps its error for the next event.
 	}
-	return p.captureFile.Read(b)
+	return p.file.Read(b)
 }
+
+func (p *player) explain(err error) error { return fmt.Errorf("%s: %w", p.name, err) }
 
 func (p *player) play(step capture.Event) error {
 	c := p.connections[step.Conn]

@@ -27,7 +27,7 @@ func routesCommand() *cli.Command {
 		Name:        "routes",
 		Usage:       "Print what is routed at the end of some files, or on a running collector",
 		ArgsUsage:   "[FILE...]",
-		Description: fileHelp + " Files make one table, so give them oldest first.",
+		Description: fileHelp,
 		Flags: slices.Concat(
 			queryFlags(query.AboutRoutes), routeSubject.flags(), serverFlags(), decodingFlags(),
 		),
@@ -43,20 +43,25 @@ func runRoutes(c *cli.Context) error {
 	if c.IsSet("server") {
 		return askServerForRoutes(c, q)
 	}
-	table, out, err := loadTableFor(c, q, q.Needs().Keep, routeSubject)
+	past, out, err := openSourcesFor(c, q, routeSubject)
+	if err != nil {
+		return err
+	}
+	defer past.Close()
+	table, err := past.tableFor(q, q.Needs())
 	if err != nil {
 		return err
 	}
 	if out.format == formatMRT {
-		out.printed, out.err = q.WriteMRT(context.Background(), out.out, table.Table, table.time, hint)
+		out.printed, out.err = q.WriteMRT(context.Background(), out.out, table.Table, table.Time, hint)
 		out.err = withFlagNames(out.err)
 	} else {
 		printRoutes(q.Ask(table.Table), out)
 	}
 	err = out.finish(func() { explainNoRoutes(c, q, table.Table) })
 	explainDescription(&q.Filter)
-	warnOfGaps(table.gaps.Of(&q.Filter))
-	return errors.Join(table.failures, err)
+	warnOfGaps(table.Gaps.Of(&q.Filter))
+	return errors.Join(past.failures(), err)
 }
 
 // A flush shows whether the reader of our output has gone.
@@ -87,7 +92,7 @@ func withFlagNames(err error) error {
 func explainNoRoutes(c *cli.Context, q *query.Query, table *rib.Table) {
 	switch {
 	case explainNoVerdicts(c), explainBareAddress(c, "lookup"):
-	case table != nil && len(new(query.Query).Peers(table)) == 0:
+	case table != nil && !q.Needs().Around.IsValid() && len(new(query.Query).Peers(table)) == 0:
 		hint("There are no peers, and so no routes.")
 	case table != nil && q.Policy != query.AnyPolicy && !q.HasViews(table):
 		hint("No route matched: no such peer is reported both before and after policy.")

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -8,6 +9,7 @@ import (
 	"os/signal"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -15,7 +17,8 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 // Secrets come from the environment, since anyone on the machine can see a command line.
@@ -34,7 +37,7 @@ func serveCommand() *cli.Command {
 			passwordVariable + " or " + tokenVariable + ".",
 		Flags: slices.Concat([]cli.Flag{
 			&cli.StringFlag{Name: "address", Value: glass.DefaultAddress, Usage: "Where to listen, as host:port"},
-			atFlag(),
+			&cli.StringFlag{Name: "at", Usage: "Show this moment, such as '2026-01-01 09:30' (UTC) or 2h", DefaultText: "the end of the sources"},
 			&cli.StringSliceFlag{Name: "allow", Category: category, Usage: "The addresses and networks of the clients that may get in"},
 			&cli.StringSliceFlag{Name: "host", Category: category, Usage: "A name that the Host header may have, such as that of a proxy"},
 			&cli.StringFlag{Name: "tls-cert", Category: category, Usage: "Serve HTTPS with this certificate chain, in PEM"},
@@ -98,19 +101,14 @@ func runServe(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	monitor := activity.NewMonitor(false)
-	table, err := loadTable(c, filter.Filter{}, newProgress(os.Stderr), monitor)
+	subject, past, err := readSubject(c)
 	if err != nil {
 		return err
 	}
-	if table.failures != nil {
-		fmt.Fprintln(os.Stderr, table.failures)
-	}
-	warnOfGaps(table.gaps)
+	defer past.Close()
 	stop := make(chan os.Signal, 1)
 	signal.Notify(stop, os.Interrupt, syscall.SIGTERM)
 	warnings := telemetry.NewLog(func(line string) { hint("%s", line) })
-	subject := glass.Subject{Table: table.Table, Activity: monitor, Time: table.time, Gaps: table.gaps, RPKI: table.rpki}
 	subject.Tags = source
 	defer source.Watch(hints{})()
 	server := glass.NewServer(config, subject, warnings.Printf)
@@ -118,4 +116,35 @@ func runServe(c *cli.Context) error {
 	hint("The looking glass is at %s", server.Start(listener))
 	<-stop
 	return nil
+}
+
+// readSubject reads the table to show. The sources stay open for questions about other times.
+func readSubject(c *cli.Context) (subject glass.Subject, _ *sources, err error) {
+	var at time.Time
+	if c.IsSet("at") {
+		if at, err = userinput.Moment(c.String("at"), time.Now()); err != nil {
+			return subject, nil, fmt.Errorf("--at: %w", err)
+		}
+	}
+	settings, err := readDecodingFlags(c)
+	if err != nil {
+		return subject, nil, err
+	}
+	progress := newProgress(os.Stderr)
+	defer progress.stop()
+	past := openSources(sourceNames(c), history.Config{Settings: settings}, progress)
+	monitor := activity.NewMonitor(false)
+	moment, err := past.ObservedTableAt(context.Background(), at, query.Need{Peers: true}, monitor)
+	if err := past.finish(err); err != nil {
+		past.Close()
+		return subject, nil, err
+	}
+	if err := past.failures(); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+	}
+	explainEnd(at, moment)
+	warnOfGaps(moment.Gaps)
+	return glass.Subject{
+		Table: moment.Table, Activity: monitor, Time: moment.Time, Gaps: moment.Gaps, RPKI: settings.RPKISource, Past: past,
+	}, past, nil
 }

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"math"
 	"os"
 	"sync"
 
@@ -23,8 +25,8 @@ type pipe struct {
 
 	once sync.Once
 	err  error
-	// Either saved is the name of the temporary file, or stream has all that is in the pipe.
-	saved  string
+	// Either saved is the temporary file, or stream has all that is in the pipe.
+	saved  *os.File
 	stream io.Reader
 }
 
@@ -72,19 +74,32 @@ func (p *pipe) open() (err error) {
 	return err
 }
 
-func (p *pipe) save(progress func(Progress)) error {
-	file, err := os.CreateTemp("", "connect-bmp-")
-	if err != nil {
+func (p *pipe) save(progress func(Progress)) (err error) {
+	if p.saved, err = os.CreateTemp("", "connect-bmp-"); err != nil {
 		return err
 	}
-	p.saved = file.Name()
-	_, err = io.Copy(file, &countingReader{p.stream, Progress{Name: p.name}, progress})
-	return errors.Join(err, file.Close())
+	_ = os.Remove(p.saved.Name()) // Where an open file can be removed, nothing is left even if the process is killed.
+	_, err = io.Copy(p.saved, &countingReader{p.stream, Progress{Name: p.name}, progress})
+	return err
 }
 
+// Open implements [fs.FS] for a pipe that has been saved, which is its only file.
+func (p *pipe) Open(string) (fs.File, error) {
+	return savedPipe{io.NewSectionReader(p.saved, 0, math.MaxInt64), p.saved}, nil
+}
+
+type savedPipe struct {
+	*io.SectionReader
+	file *os.File
+}
+
+func (s savedPipe) Stat() (fs.FileInfo, error) { return s.file.Stat() }
+func (savedPipe) Close() error                 { return nil }
+
 func (p *pipe) close() {
-	if p.saved != "" {
-		_ = os.Remove(p.saved)
+	if p.saved != nil {
+		_ = p.saved.Close()
+		_ = os.Remove(p.saved.Name())
 	}
 	if p.file != nil && p.file != os.Stdin {
 		_ = p.file.Close()

@@ -42,8 +42,8 @@ func (s *Sources) Records(
 	r := s.newReading(ctx, needs)
 	r.settings, r.emit, r.idle = settings, emit, idle
 	r.options.Since, r.options.Follow = w.Since, w.Follow
-	if err := r.makePlan(); err != nil {
-		return Outcome{}, err
+	if r.makePlan() != nil {
+		return Outcome{}, nil // The caller has had enough.
 	}
 	if w.Follow && len(r.failed) == 0 && !r.canFollow() {
 		return Outcome{}, errors.New("--follow needs one journal, or a pipe, or --server")

@@ -104,7 +104,7 @@ func (l *routeLog) addRoute(route event.Route, kind stepKind, at time.Time) {
 	if change == event.Untracked || change == event.Absent || !route.NLRI.HasPrefix() {
 		return
 	}
-	prefix := route.NLRI.Prefix.Masked()
+	prefix := route.NLRI.Prefix().Masked()
 	if l.query.Match == query.Exact && prefix != l.query.Lookup.Masked() {
 		return
 	}

@@ -54,8 +54,8 @@ func (r *reading) addRoots() {
 			r.catalog.addPlace(*root.place)
 		case p.prepare(use, r.config.Settings.MaxMessageBytes, r.config.Progress) != nil:
 			r.catalog.add(&object{place: place{name: p.name}, err: p.err, isNamed: true})
-		case p.saved != "":
-			r.catalog.addPlace(place{fsys: disk{}, path: p.saved, name: p.name})
+		case p.saved != nil:
+			r.catalog.addPlace(place{fsys: p, path: Stdin, name: p.name})
 		default:
 			r.catalog.add(&object{place: place{name: p.name}, stream: p.stream, isNamed: true})
 		}
