@@ -14,7 +14,8 @@ import (
 // a session, a minute, a seq, a part and a type. Every route is a route of its own.
 const storedRows = `COPY (
 	SELECT %s session, TIMESTAMPTZ '2026-01-01 00:00:00Z' + to_minutes(minute) AS received_at, seq, part, type,
-		{address: '192.0.2.254', name: 'edge1'} AS router, {address: '192.0.2.1'} AS peer, 'adj_rib_in_pre' AS rib, 'ipv4_unicast' AS family,
+		{address: '192.0.2.254', name: 'edge1'} AS router, {address: '192.0.2.1'} AS peer,
+		'adj_rib_in_pre' AS rib, 'ipv4_unicast' AS family,
 		if(type = 'route', 'added', NULL) AS change, if(type = 'route', session || seq, NULL) AS route_id,
 		NULL::VARCHAR AS cause, NULL::INT AS count
 	FROM (VALUES %s) t(collector, session, minute, seq, part, type)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -62,9 +63,7 @@ func openDouble(t *testing.T, handler http.HandlerFunc) fs.FS {
 func breakOff(w http.ResponseWriter, request *http.Request, server http.Handler, keptBytes int) {
 	reply := httptest.NewRecorder()
 	server.ServeHTTP(reply, request)
-	for name, values := range reply.Header() {
-		w.Header()[name] = values
-	}
+	maps.Copy(w.Header(), reply.Header())
 	w.WriteHeader(reply.Code)
 	_, _ = w.Write(reply.Body.Next(keptBytes))
 }

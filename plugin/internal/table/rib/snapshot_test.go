@@ -77,7 +77,8 @@ func TestASnapshotThatAStopCutShortComesAgain(t *testing.T) {
 		assert.True(r.t, r.stop())
 		r.expect("snapshot_start")
 		r.start()
-		r.expect("snapshot_start", "snapshot_route 10.0.1.0/24", "snapshot_route 10.0.2.0/24", "snapshot_route 10.0.3.0/24", "snapshot_end 3")
+		r.expect("snapshot_start", "snapshot_route 10.0.1.0/24", "snapshot_route 10.0.2.0/24", "snapshot_route 10.0.3.0/24",
+			"snapshot_end 3")
 		r.connect("r1", announce(pre, one))
 		r.expect("10.0.1.0/24 unchanged")
 	})
