@@ -41,7 +41,11 @@ func changedKeys(r *record.Record) []detailKey {
 	if previous == nil || r.Cell("change") != event.Changed.String() {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(previousKeys), func(key detailKey) bool { return previous.Cell(key.path) == r.Cell(key.path) })
+	differs := func(path string) bool { return previous.Cell(path) != r.Cell(path) }
+	return slices.DeleteFunc(slices.Clone(previousKeys), func(key detailKey) bool {
+		name, isCode := strings.CutSuffix(key.path, "_code") // A code adds nothing to its name.
+		return !differs(key.path) || isCode && differs(name)
+	})
 }
 
 // previousDetails gives each changed attribute as old -> new, or what a removed route was.
@@ -51,7 +55,7 @@ func previousDetails(r *record.Record) (details []texttable.Detail) {
 		return nil
 	}
 	if r.Cell("change") != event.Changed.String() {
-		return append(words("was", ""), keyDetails(previous, routeDetails)...)
+		return append(words("was:", ""), keyDetails(previous, routeDetails)...)
 	}
 	for _, key := range changedKeys(r) {
 		if details != nil {
