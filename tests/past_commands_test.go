@@ -45,7 +45,8 @@ func TestHistoryReadsAsAStory(t *testing.T) {
 	}
 	assert.Contains(t, wordsOf(t, "history", samplePath(t), "--lookup", "198.51.100.1", "--router", "pe1", "--since", beforeOutage),
 		"then nothing changed.")
-	assert.Contains(t, wordsOf(t, "history", samplePath(t), "--lookup", "203.0.113.5", "--router", "nobody"), "Nothing matched for 203.0.113.5")
+	assert.Contains(t, wordsOf(t, "history", samplePath(t), "--lookup", "203.0.113.5", "--router", "nobody"),
+		"Nothing matched for 203.0.113.5")
 }
 
 func TestDiffReadsAsADiff(t *testing.T) {
@@ -77,7 +78,8 @@ func TestDecodeShowsWhatChanged(t *testing.T) {
 	t.Parallel()
 	med, aggregate := Attribute(4, U32(5)), Attribute(6, nil)
 	file := testenv.WriteFile(t, "a.bmp", string(Join(
-		Neighbor.Routes(Announce("18 cb0071")), Neighbor.Routes(Announce("18 cb0071", med)), Neighbor.Routes(Announce("18 cb0071", med, aggregate)),
+		Neighbor.Routes(Announce("18 cb0071")), Neighbor.Routes(Announce("18 cb0071", med)),
+		Neighbor.Routes(Announce("18 cb0071", med, aggregate)),
 	)))
 	table := wordsOf(t, "decode", file, "--change", "changed")
 	assert.Contains(t, table, "changed med none -> 5 via 192.0.2.1")

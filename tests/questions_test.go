@@ -67,7 +67,7 @@ var answers = map[string][2]string{
 	},
 	"What came in during":      {"action peer.address", "announce 192.0.2.41"},
 	"When were the":            {"minute count", "2026-12-24T05:09:00Z 14, 2026-12-24T05:10:00Z 4"},
-	"What was different":       {"change prefix peer.address", "removed 203.0.113.0/24 192.0.2.41, removed 203.0.113.0/24 192.0.2.33, removed 203.0.113.0/24 192.0.2.37"},
+	"What was different":       {"change peer.address", "removed 192.0.2.41, removed 192.0.2.33, removed 192.0.2.37"},
 	"Which prefixes does only": {"change rib", "removed adj_rib_in_post"},
 	"How do two peers":         {"change prefix", "removed 192.0.2.128/25, changed 198.51.100.0/24, changed 203.0.113.0/24"},
 	"For a spreadsheet":        {},

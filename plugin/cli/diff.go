@@ -101,7 +101,9 @@ func askServerForDiff(c *cli.Context, q *query.Query, s subject, table *diffTabl
 		return err
 	}
 	var gaps query.Gaps
-	err = r.printRecords("diff", parameters, out, func(page remotePage[json.RawMessage]) { table.summary, gaps = page.DiffSummary, page.Gaps })
+	err = r.printRecords("diff", parameters, out, func(page remotePage[json.RawMessage]) {
+		table.summary, gaps = page.DiffSummary, page.Gaps
+	})
 	if err != nil {
 		return err
 	}

@@ -53,7 +53,8 @@ func (t *storyTable) rows(r *record.Record) []texttable.Row {
 	}
 	change := r.Cell("change")
 	row := texttable.Row{Details: storyDetails(r)}
-	row.Cells = cells("start", routerOf(r), vrfOf(r), r.Cell("peer.address"), ribOf(r), cmp.Or(change, "present"), r.FirstCell("prefix", "family"))
+	prefix := r.FirstCell("prefix", "family")
+	row.Cells = cells("start", routerOf(r), vrfOf(r), r.Cell("peer.address"), ribOf(r), cmp.Or(change, "present"), prefix)
 	if change == "" {
 		t.atStart++
 		return []texttable.Row{row}

@@ -33,12 +33,18 @@ var (
 		"it is missing; give from, or against beside routers or peers",
 		"say what to compare: --from TIME, or --router A --against B, or --peer A --against B",
 	}
-	errAtWithoutSides = conflict{"it needs against; for two moments, use from and to", "--at needs --against; for two moments, use --from and --to"}
-	errSidesInTime    = conflict{
+	errAtWithoutSides = conflict{
+		"it needs against; for two moments, use from and to",
+		"--at needs --against; for two moments, use --from and --to",
+	}
+	errSidesInTime = conflict{
 		"it compares at one moment, so use at in place of from and to",
 		"--against compares at one moment, so use --at in place of --from and --to",
 	}
-	errNoOldSide = conflict{"it needs one value of routers or peers to compare with", "--against needs one --router or --peer to compare with"}
+	errNoOldSide = conflict{
+		"it needs one value of routers or peers to compare with",
+		"--against needs one --router or --peer to compare with",
+	}
 )
 
 func parseDiff(values url.Values, add addFunc) (*Query, *ParameterError) {

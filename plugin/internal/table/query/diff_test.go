@@ -3,7 +3,6 @@ package query
 import (
 	"context"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -25,7 +24,8 @@ var (
 // sent returns an announcement of the nth /24 of 10.0.0.0/8, with the next hop 192.0.2.hop.
 func sent(p bmptest.Peer, n, hop int, med uint32, more ...[]byte) []byte {
 	basics := bmptest.Hex(fmt.Sprintf("40 01 01 00  40 02 06 02 01 0000fbf4  40 03 04 c00002%02x", hop))
-	return p.Routes(bmptest.Update(nil, slices.Concat(basics, bmptest.Attribute(4, bmptest.U32(med)), slices.Concat(more...)), bmptest.Hex(fmt.Sprintf("18 0a%04x", n))))
+	attributes := slices.Concat(basics, bmptest.Attribute(4, bmptest.U32(med)), slices.Concat(more...))
+	return p.Routes(bmptest.Update(nil, attributes, bmptest.Hex(fmt.Sprintf("18 0a%04x", n))))
 }
 
 func withdrawn(p bmptest.Peer, n int) []byte {
@@ -55,7 +55,8 @@ func differences(t *testing.T, parameters string, from, to *Moment, pageLen int)
 				return lines
 			}
 			r := new(record.Record).SetRoute(d.Route(), "id")
-			lines = append(lines, fmt.Sprintf("%s %s %s>%s%s", r.Cell("prefix"), r.Cell("change"), r.Cell("previous.med"), r.Cell("med"), r.Cell("cause")))
+			meds := r.Cell("previous.med") + ">" + r.Cell("med")
+			lines = append(lines, r.Cell("prefix")+" "+r.Cell("change")+" "+meds+r.Cell("cause"))
 		}
 		after = d.Cursor()
 	}
@@ -79,14 +80,15 @@ func TestDiffsAgreeWithMaps(t *testing.T) {
 		return meds, frames
 	}
 	expected := func(before, after map[int]uint32) (lines []string) {
-		for _, n := range slices.Compact(slices.Sorted(slices.Values(slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(after))))) {
+		for n := range prefixes {
 			prefix := fmt.Sprintf("10.%d.%d.0/24", n>>8, n&0xff)
 			switch {
+			case before[n] == after[n]:
 			case before[n] == 0:
 				lines = append(lines, fmt.Sprintf("%s added >%d", prefix, after[n]))
 			case after[n] == 0:
 				lines = append(lines, fmt.Sprintf("%s removed %d>", prefix, before[n]))
-			case before[n] != after[n]:
+			default:
 				lines = append(lines, fmt.Sprintf("%s changed %d>%d", prefix, before[n], after[n]))
 			}
 		}
@@ -95,10 +97,11 @@ func TestDiffsAgreeWithMaps(t *testing.T) {
 	first, framesFirst := randomMEDs(peerA, 1)
 	second, framesSecond := randomMEDs(peerA, 1)
 	other, framesOther := randomMEDs(peerB, 2)
+	from, to := momentOf(t, 0, framesFirst), momentOf(t, 1, framesSecond)
 	both := momentOf(t, 0, slices.Concat(framesFirst, framesOther))
 	routers := momentOf(t, 0, slices.Concat(bmptest.Hello("r1"), framesFirst), slices.Concat(bmptest.Hello("r2"), framesOther))
 	for _, pageLen := range []int{37, prefixes} {
-		assert.Equal(t, expected(first, second), differences(t, "from=1h", momentOf(t, 0, framesFirst), momentOf(t, 1, framesSecond), pageLen))
+		assert.Equal(t, expected(first, second), differences(t, "from=1h", from, to, pageLen))
 		assert.Equal(t, expected(first, other), differences(t, "peers=192.0.2.1&against=192.0.2.2", both, both, pageLen))
 		assert.Equal(t, expected(other, first), differences(t, "routers=r2&against=r1", routers, routers, pageLen))
 	}
@@ -108,7 +111,9 @@ func TestADiffIsFilteredAsChangesAre(t *testing.T) {
 	t.Parallel()
 	start := slices.Concat(sent(peerA, 1, 1, 10), sent(peerA, 2, 1, 10), sent(peerA, 3, 1, 20), sent(peerA, 4, 1, 10))
 	from := momentOf(t, 0, start)
-	to := momentOf(t, 1, slices.Concat(start, sent(peerA, 1, 1, 20), withdrawn(peerA, 2), sent(peerA, 3, 1, 10), withdrawn(peerA, 4), sent(peerA, 4, 1, 10)))
+	to := momentOf(t, 1, slices.Concat(start,
+		sent(peerA, 1, 1, 20), withdrawn(peerA, 2), sent(peerA, 3, 1, 10), withdrawn(peerA, 4), sent(peerA, 4, 1, 10),
+	))
 	for parameters, want := range map[string][]string{
 		"":                {"10.0.1.0/24 changed 10>20", "10.0.2.0/24 removed 10>", "10.0.3.0/24 changed 20>10"},
 		"meds=10":         {"10.0.1.0/24 removed 10>filter", "10.0.2.0/24 removed 10>", "10.0.3.0/24 changed 20>10"},

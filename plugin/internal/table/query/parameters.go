@@ -116,7 +116,8 @@ var parameters = append([]Parameter{
 	},
 	{
 		Name: "against", Flag: "against", topics: AboutDiff,
-		Doc:  "The peer to compare the one in peers with or, without peers, the router to compare the one in routers with. It is the new side.",
+		Doc: "The peer to compare the one in peers with or, without peers, the router to compare the one in routers with. " +
+			"It is the new side.",
 		Help: "The peer to compare --peer with or, without that, the router to compare --router with. It is the new side.",
 		// Only the other parameters say what the value names, so parseSides reads it.
 		apply: func(*Query, string) error { return nil },
