@@ -53,7 +53,7 @@ func TestDiffReadsAsADiff(t *testing.T) {
 	t.Parallel()
 	args := []string{"diff", samplePath(t), "--router", "pe1", "--rib", "in_pre", "--from", beforeOutage}
 	assert.Equal(t, "--- 2026-12-24 05:09:51 UTC +++ 2026-12-24 05:09:58 UTC PREFIX ROUTER VRF PEER RIB DETAILS "+
-		"- 203.0.113.0/24 pe1 - 192.0.2.41 in_pre was: via 192.0.2.41 path 64498 64501 "+
+		"- 203.0.113.0/24 pe1 - 192.0.2.41 in_pre was: path 64498 64501 via 192.0.2.41 "+
 		"~ 203.0.113.0/24 pe1 blue 192.0.2.33 in_pre path 65541 -> 65541 65541 65541 "+
 		"0 added, 1 changed, 1 removed.", wordsOf(t, append(args, "--to", "2026-12-24 05:09:58")...))
 	assert.Contains(t, wordsOf(t, args...), "No route that matched differs.", "all came back as they were")
@@ -111,7 +111,9 @@ func TestAServerAnswersForThePastAsItsSourcesDo(t *testing.T) {
 func TestACollectorAnswersFromItsJournal(t *testing.T) {
 	t.Parallel()
 	folder := t.TempDir()
-	collector := startCollector(t, journalFlags(folder, "routing_table.enabled=true", "looking_glass.address=127.0.0.1:0")...)
+	collector := startCollector(t, journalFlags(folder,
+		"routing_table.enabled=true", "routing_table.keep.families=ipv4_unicast", "looking_glass.address=127.0.0.1:0",
+	)...)
 	url := awaitGlass(collector)
 	reader := startReader(t, folder, "second", "routing_table: {enabled: true}, looking_glass: {address: '127.0.0.1:0'}")
 	conn := dialCollector(t, collector.Address(), Hello("edge1"), Neighbor.Up(nil, nil), aRoute)
@@ -129,6 +131,7 @@ func TestACollectorAnswersFromItsJournal(t *testing.T) {
 		assert.Empty(t, connectBMP(t, "routes", "--server", url, "--at", "now"))
 		assert.Equal(t, "203.0.113.0/24", distinctValues(connectBMP(t, "routes", "--server", url, "--at", between), "prefix"))
 		assert.Equal(t, "removed", distinctValues(connectBMP(t, "diff", "--server", url, "--from", between), "change"))
+		assert.Contains(t, outcomeOf(t, 1, nil, "routes", "--server", url, "--at", "now", "--rpki-status", "invalid"), "no verdicts")
 		story := connectBMP(t, "history", "--server", url, "--lookup", "203.0.113.5", "--since", between)
 		assert.Equal(t, "announce , withdraw ,  no_route", distinctValues(story, "action reason"))
 	}

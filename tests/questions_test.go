@@ -62,8 +62,9 @@ var answers = map[string][2]string{
 	"When did peers":       {"type", "peer_up, peer_down"},
 	"How long are the":     {"prefix_length count", "24 13, 25 2"},
 	"Why was this address": {
-		"type change peer.address reason",
-		"route added 192.0.2.41 , ...",
+		"change peer.address reason",
+		"added 192.0.2.41 , added 192.0.2.33 , added 192.0.2.37 , removed 192.0.2.41 , changed 192.0.2.33 , " +
+			"removed 192.0.2.37 , removed 192.0.2.33 ,   no_route",
 	},
 	"What came in during":      {"action peer.address", "announce 192.0.2.41"},
 	"When were the":            {"minute count", "2026-12-24T05:09:00Z 14, 2026-12-24T05:10:00Z 4"},

@@ -31,9 +31,9 @@ var recordSubject = subject{
 func decodeCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "decode",
-		Usage:       "Print the records in files",
-		ArgsUsage:   "[FILE...]",
-		Description: fileHelp,
+		Usage:       "Print the records in some sources",
+		ArgsUsage:   "[SOURCE...]",
+		Description: sourceHelp,
 		Flags: slices.Concat(recordSubject.flags(), queryFlags(query.AboutRecords), serverFlags(), decodingFlags(), []cli.Flag{
 			&cli.BoolFlag{
 				Name: "follow", DisableDefaultText: true,

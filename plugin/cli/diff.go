@@ -38,7 +38,7 @@ func diffCommand() *cli.Command {
 		Name:        "diff",
 		Usage:       "Print how the routes differ between two moments, two routers or two peers",
 		ArgsUsage:   "SOURCE...",
-		Description: diffHelp + fileHelp,
+		Description: diffHelp + sourceHelp,
 		Flags:       slices.Concat(queryFlags(query.AboutDiff), diffSubject.flags(), serverFlags(), decodingFlags()),
 		Action:      runDiff,
 	}

@@ -26,7 +26,7 @@ func historyCommand() *cli.Command {
 		Usage:     "Print what happened to the routes for an address or a prefix",
 		ArgsUsage: "SOURCE... --lookup ADDRESS_OR_PREFIX",
 		Description: "It prints the routes at the start, and then each change with what was there before. " +
-			"A gap is a time in which a router had no such route, or had no session.\n\n" + fileHelp,
+			"A gap is a time in which a router had no such route, or had no session.\n\n" + sourceHelp,
 		Flags:  slices.Concat(queryFlags(query.AboutHistory), historySubject.flags(), serverFlags(), decodingFlags()),
 		Action: runHistory,
 	}

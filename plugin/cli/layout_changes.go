@@ -55,7 +55,7 @@ func previousDetails(r *record.Record) (details []texttable.Detail) {
 		return nil
 	}
 	if r.Cell("change") != event.Changed.String() {
-		return append(words("was:", ""), keyDetails(previous, routeDetails)...)
+		return formerDetails(previous)
 	}
 	for _, key := range changedKeys(r) {
 		if details != nil {
@@ -70,6 +70,16 @@ func previousDetails(r *record.Record) (details []texttable.Detail) {
 	}
 	if details == nil {
 		return words("in an attribute whose old value is not recorded, such as the aggregator or the cluster list", "")
+	}
+	return details
+}
+
+// formerDetails has first the detail that stays longest in a narrow table, so that the word in front of it stays too.
+func formerDetails(previous *record.Record) []texttable.Detail {
+	details := keyDetails(previous, routeDetails)
+	slices.SortStableFunc(details, func(a, b texttable.Detail) int { return cmp.Compare(a.Rank, b.Rank) })
+	if len(details) > 0 {
+		details[0].Text = "was: " + details[0].Text
 	}
 	return details
 }

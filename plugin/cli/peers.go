@@ -26,9 +26,9 @@ var peerSubject = subject{
 func peersCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "peers",
-		Usage:       "Print each peer's state and number of routes at the end of some files, or on a running collector",
-		ArgsUsage:   "[FILE...]",
-		Description: fileHelp,
+		Usage:       "Print each peer's state and number of routes at the end of some sources, or on a running collector",
+		ArgsUsage:   "[SOURCE...]",
+		Description: sourceHelp,
 		Flags: slices.Concat(
 			queryFlags(query.AboutPeers), peerSubject.flags(), serverFlags(), decodingFlags(),
 		),

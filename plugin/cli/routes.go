@@ -25,9 +25,9 @@ var routeSubject = subject{
 func routesCommand() *cli.Command {
 	return &cli.Command{
 		Name:        "routes",
-		Usage:       "Print what is routed at the end of some files, or on a running collector",
-		ArgsUsage:   "[FILE...]",
-		Description: fileHelp,
+		Usage:       "Print what is routed at the end of some sources, or on a running collector",
+		ArgsUsage:   "[SOURCE...]",
+		Description: sourceHelp,
 		Flags: slices.Concat(
 			queryFlags(query.AboutRoutes), routeSubject.flags(), serverFlags(), decodingFlags(),
 		),

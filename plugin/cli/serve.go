@@ -31,9 +31,9 @@ func serveCommand() *cli.Command {
 	const category = "Access"
 	return &cli.Command{
 		Name:      "serve",
-		Usage:     "Show the table at the end of some files in a browser, and through the API",
-		ArgsUsage: "FILE...",
-		Description: fileHelp + " Beyond loopback it needs --allow, --tls-client-ca, or a secret in " +
+		Usage:     "Show the table at the end of some sources in a browser, and through the API",
+		ArgsUsage: "SOURCE...",
+		Description: sourceHelp + " Beyond loopback it needs --allow, --tls-client-ca, or a secret in " +
 			passwordVariable + " or " + tokenVariable + ".",
 		Flags: slices.Concat([]cli.Flag{
 			&cli.StringFlag{Name: "address", Value: glass.DefaultAddress, Usage: "Where to listen, as host:port"},

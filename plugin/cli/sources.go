@@ -18,7 +18,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
-const fileHelp = "A SOURCE is a BMP byte stream, pcap, pcapng, MRT, our own JSON lines, Parquet or raw archive, a journal, " +
+const sourceHelp = "A SOURCE is a BMP byte stream, pcap, pcapng, MRT, our own JSON lines, Parquet or raw archive, a journal, " +
 	"a folder of these, or s3://bucket/prefix. Without one, or for -, it reads standard input."
 
 // maxFileWarnings is how many faults of one file are reported.

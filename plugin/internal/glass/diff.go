@@ -3,8 +3,10 @@ package glass
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
@@ -41,25 +43,36 @@ func (s *Server) serveDiff(r *request) error {
 	return l.downloadRecords("diff", note, all, record.ChangeColumns)
 }
 
+// gapsOfLiveTable returns what would pass for a difference between routers or peers.
+func gapsOfLiveTable(table *rib.Table) query.Gaps {
+	peers := new(query.Query).Peers(table)
+	gaps := slices.Concat(query.ViewGaps(peers, rib.Incomplete), query.ViewGaps(peers, rib.Syncing))
+	for status := range table.Routers(event.Router{}, nil) {
+		if !status.Connected {
+			reason := fmt.Sprintf("Router %s has no session, so its routes are stale or have expired.", status.Router)
+			gaps = append(gaps, query.Gap{Router: &status.Router, Reason: reason})
+		}
+	}
+	return gaps
+}
+
 func (s *Server) momentsToCompare(l listing) (from, to *query.Moment, release func(), _ error) {
 	q := l.query
 	if q.HasSides() {
 		moment, release, err := s.momentFor(l.request, q.DiffNeeds(), s.slotFor(l))
 		if err == nil && q.At.IsZero() && s.subject.isLive() {
-			// All that a view has yet to get would pass for a difference.
-			peers := new(query.Query).Peers(moment.Table)
-			moment.Gaps = slices.Concat(query.ViewGaps(peers, rib.Incomplete), query.ViewGaps(peers, rib.Syncing))
+			moment.Gaps = gapsOfLiveTable(moment.Table)
 		}
 		return moment, moment, release, err
 	}
 	found, release, err := s.readPast(l.request, func(ctx context.Context, into *reading) (err error) {
-		into.earlier, err = s.subject.Past.TableAt(ctx, q.Since, q.DiffNeeds())
+		into.earlier, err = s.tableAt(ctx, q, q.Since, q.DiffNeeds())
 		switch {
 		case err != nil:
 		case q.Until.IsZero() && !s.subject.isLive():
 			into.moment = s.subject.present()
 		default: // A live table will not do, since it may be behind its journal.
-			into.moment, err = s.subject.Past.TableAt(ctx, q.Until, q.DiffNeeds())
+			into.moment, err = s.tableAt(ctx, q, q.Until, q.DiffNeeds())
 		}
 		return err
 	})

@@ -31,7 +31,6 @@ func (s *Server) serveHistory(r *request) error {
 		return r.err
 	}
 	found, release, err := s.readPast(r, func(ctx context.Context, into *reading) (err error) {
-		q.Rest = func() { r.work.rest(ctx) }
 		into.story, err = s.subject.Past.History(ctx, q, q.Since, q.Until)
 		return err
 	})

@@ -52,10 +52,18 @@ var errNoPast = &apiError{
 	Message: "this collector keeps no past, since it has no journal; set journal.directory, or ask the commands about its archive",
 }
 
+var errNoPastVerdicts = &apiError{
+	status:  http.StatusBadRequest,
+	Message: "a journal does not have the RPKI data of its time, so routes of the past have no verdicts to filter by",
+}
+
 // readPast returns what load reads, or has just read for the same question. The caller has the turn until it calls release.
 func (s *Server) readPast(r *request, load func(context.Context, *reading) error) (_ *reading, release func(), _ error) {
 	if s.subject.Past == nil {
 		return nil, nil, errNoPast
+	}
+	if s.subject.isLive() && r.query.Filter.TestsVerdicts() {
+		return nil, nil, errNoPastVerdicts
 	}
 	p := s.past
 	leave, err := p.admitted.take("questions about the past")
@@ -105,6 +113,7 @@ func (p *pastReader) read(ctx context.Context, r *request, load func(context.Con
 		end = r.query.Until
 	}
 	fresh := &reading{question: question, isFinal: !end.IsZero() && end.Before(time.Now())}
+	r.query.Rest = func() { r.work.rest(ctx) }
 	if err := load(ctx, fresh); err != nil {
 		return nil, err
 	}
@@ -141,13 +150,19 @@ func (s *Server) momentFor(r *request, need query.Need, takeSlot func() (func(),
 		return s.subject.present(), release, err
 	}
 	found, release, err := s.readPast(r, func(ctx context.Context, into *reading) (err error) {
-		into.moment, err = s.subject.Past.TableAt(ctx, r.query.At, need)
+		into.moment, err = s.tableAt(ctx, r.query, r.query.At, need)
 		return err
 	})
 	if err != nil {
 		return nil, nil, err
 	}
 	return found.moment, release, nil
+}
+
+// tableAt reads at the pace that the routers leave room for.
+func (s *Server) tableAt(ctx context.Context, q *query.Query, at time.Time, need query.Need) (*query.Moment, error) {
+	need.Rest = q.Rest
+	return s.subject.Past.TableAt(ctx, at, need)
 }
 
 func (s *Server) querySlot() (release func(), _ error) { return s.queries.take("queries") }

@@ -30,6 +30,16 @@ func (f *Filter) Only(names ...string) (some Filter) {
 	return some
 }
 
+// Narrowed returns a filter for what passes both f and another. It keeps f's fingerprint, since a table that
+// was saved under f has all that it needs.
+func (f *Filter) Narrowed(other Filter) Filter {
+	both := *f
+	for _, t := range other.terms {
+		both.append(t)
+	}
+	return both
+}
+
 // Around returns a filter for the routes that lie inside a prefix, or else for those that contain it.
 func Around(prefix netip.Prefix, inside bool) (f Filter) {
 	name := "covering"

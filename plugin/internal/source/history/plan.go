@@ -22,6 +22,8 @@ type scope struct {
 	inside bool
 	// streamsPipes says that even JSON lines in a pipe are taken as they come.
 	streamsPipes bool
+	// rest may be nil. It lets a collector slow the reading down.
+	rest func()
 }
 
 func (s *scope) hasTimes() bool { return !s.since.IsZero() || s.until.Before(endOfTime) }

@@ -106,6 +106,9 @@ func (r *reading) emitUnlessStopped(item render.Item) bool {
 
 // goesOn passes on what has been emitted, and reports whether more is wanted.
 func (r *reading) goesOn(mayBlock bool) bool {
+	if r.plan.rest != nil {
+		r.plan.rest()
+	}
 	r.isStopped = !r.idle(mayBlock) || r.isStopped || r.ctx.Err() != nil
 	return !r.isStopped
 }

@@ -23,7 +23,7 @@ import (
 
 // Config says how to read sources. Only Settings must be set.
 type Config struct {
-	// Settings says how to decode. For a table it is copied, and only its StaleAfter and MaxBytes count.
+	// Settings says how to decode. For a table it is copied, and only its StaleAfter, MaxBytes and Keep count.
 	Settings *decode.Config
 	// IsAskedOnce says that there will be only one question, so that a pipe need not be saved for the next.
 	IsAskedOnce bool
@@ -45,8 +45,9 @@ type Progress struct {
 
 // Sources implements [query.Past]. It is safe for concurrent use.
 type Sources struct {
-	config Config
-	roots  []*root
+	config   Config
+	roots    []*root
+	maxSteps int
 
 	mu sync.Mutex
 	// surveys saves a later question from looking at an object again.
@@ -67,7 +68,7 @@ func Open(ctx context.Context, names []string, config Config) *Sources {
 	if config.Progress == nil {
 		config.Progress = func(Progress) {}
 	}
-	s := &Sources{config: config, surveys: map[string]*survey{}, failures: map[string]error{}}
+	s := &Sources{config: config, maxSteps: maxSteps, surveys: map[string]*survey{}, failures: map[string]error{}}
 	for _, name := range names {
 		s.roots = append(s.roots, newRoot(ctx, name))
 	}
@@ -79,6 +80,7 @@ func OfJournal(folder journal.Folder, settings *decode.Config) query.Past {
 	settings = settings.WithTable(settings.Table)
 	settings.RPKISource = nil
 	s := Open(context.Background(), nil, Config{Settings: settings})
+	s.maxSteps = maxStepsOnCollector
 	s.roots = []*root{{name: "the journal", journal: &folder}}
 	return s
 }

@@ -12,14 +12,19 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
-// maxSteps bounds the memory of a history, to about a gigabyte.
-const maxSteps = 1_000_000
+// These bound the memory of a history, at about a kilobyte for each step.
+const (
+	maxSteps            = 1_000_000
+	maxStepsOnCollector = 100_000
+)
 
 // History implements [query.Past].
 func (s *Sources) History(ctx context.Context, q *query.Query, since, until time.Time) (*query.Story, error) {
 	isInside := q.Match == query.MoreSpecific
-	r := s.newReading(ctx, scope{since: justBefore(since), until: justBefore(until), needsState: true, around: q.Lookup, inside: isInside})
-	room := maxSteps
+	r := s.newReading(ctx, scope{
+		since: justBefore(since), until: justBefore(until), needsState: true, around: q.Lookup, inside: isInside, rest: q.Rest,
+	})
+	room := s.maxSteps
 	reaching := q.Filter.Only("families", "tables", "distinguishers", "rds")
 	err := r.readTables(filter.Around(q.Lookup, isInside), func(w *witness) event.Handler {
 		w.log = &routeLog{query: q, reaching: reaching, steps: map[event.Router][]*step{}, room: &room}
@@ -29,7 +34,7 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 		return nil, err
 	}
 	if room < 0 {
-		return nil, fmt.Errorf("the history has over %d routes and changes; ask for a longer prefix, one router or less time", maxSteps)
+		return nil, fmt.Errorf("the history has over %d routes and changes; ask for a longer prefix, one router or less time", s.maxSteps)
 	}
 	first, last := r.span()
 	r.advanceTo(earliest(r.plan.until, last))

@@ -26,6 +26,7 @@ func (s *Sources) TableAt(ctx context.Context, at time.Time, need query.Need) (*
 func (s *Sources) ObservedTableAt(ctx context.Context, at time.Time, need query.Need, observer event.Handler) (*query.Moment, error) {
 	r := s.newReading(ctx, scope{
 		since: cmp.Or(at, endOfTime), until: at, needsState: true, needsPeers: need.Peers, around: need.Around, inside: need.Inside,
+		rest: need.Rest,
 	})
 	if err := r.readTables(need.Keep, func(*witness) event.Handler { return observer }); err != nil {
 		return nil, err
@@ -64,6 +65,7 @@ func (r *reading) readTables(keep filter.Filter, observerOf func(*witness) event
 	table := rib.Config{StaleAfter: rib.DefaultStaleAfter, MaxBytes: math.MaxInt64, Keep: keep}
 	if own := r.config.Settings.Table; own != nil {
 		table.StaleAfter, table.MaxBytes = own.StaleAfter, own.MaxBytes
+		table.Keep = own.Keep.Narrowed(keep)
 	}
 	r.settings = r.config.Settings.WithTable(&table)
 	r.options.TableOnly = true

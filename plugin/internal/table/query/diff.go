@@ -53,7 +53,10 @@ func (s *side) moveOn(ctx context.Context) { s.at = s.nextUnfiltered(ctx) }
 
 // DiffNeeds is [Query.Needs] for both tables of a diff.
 func (q *Query) DiffNeeds() Need {
-	return Need{Keep: q.Needs().Keep} // It matters which routers and views there are, with or without such routes.
+	if q.HasSides() {
+		return Need{Keep: q.Needs().Keep} // It matters which views there are, with or without such routes.
+	}
+	return q.Needs()
 }
 
 // HasSides reports whether a diff is between two routers or peers, and so of one moment.

@@ -99,11 +99,10 @@ func parseSides(values url.Values, add addFunc) (*Query, *ParameterError) {
 
 // member is a peer whose routes are part of a side.
 type member struct {
-	router      event.Router
-	isConnected bool
-	peer        bmp.Peer
-	key         bmp.PeerKey
-	views       []bmp.RIB
+	router event.Router
+	peer   bmp.Peer
+	key    bmp.PeerKey
+	views  []bmp.RIB
 }
 
 func (m member) isInVRF() bool { return m.key.Distinguisher != bgp.RD{} }
@@ -141,20 +140,10 @@ func (d *Diff) chooseSides(moment *Moment) error {
 	d.compare = d.comparePrefix
 	d.Old = fmt.Sprintf("%s, %s%s", s.describe(old[0]), view, scope)
 	d.New = fmt.Sprintf("%s, %s%s", s.describe(fresh[0]), view, scope)
-	d.Gaps = gapsOfSides(moment, old[0], fresh[0])
-	return nil
-}
-
-func gapsOfSides(moment *Moment, old, fresh member) Gaps {
-	gaps := slices.DeleteFunc(slices.Clone(moment.Gaps), func(gap Gap) bool {
-		return gap.Router != nil && *gap.Router != old.router && *gap.Router != fresh.router
+	d.Gaps = slices.DeleteFunc(slices.Clone(moment.Gaps), func(gap Gap) bool {
+		return gap.Router != nil && *gap.Router != old[0].router && *gap.Router != fresh[0].router
 	})
-	connections := map[event.Router]bool{old.router: old.isConnected, fresh.router: fresh.isConnected}
-	gaps = append(gaps, silenceOf(old.router, connections, moment, "added")...)
-	if fresh.router != old.router {
-		gaps = append(gaps, silenceOf(fresh.router, connections, moment, "removed")...)
-	}
-	return gaps
+	return nil
 }
 
 func (s *sides) describe(m member) string {
@@ -175,7 +164,7 @@ func (s *sides) describe(m member) string {
 func (s *sides) find(name sideName, q *Query, table *rib.Table) ([]member, error) {
 	var members []member
 	for router, peer := range name.peers.peersFrom(table, PeerPosition{}) {
-		m := member{router: router.Router, isConnected: router.Connected, peer: peer.Peer, key: peer.Key}
+		m := member{router: router.Router, peer: peer.Peer, key: peer.Key}
 		for _, view := range peer.Views {
 			if q.Filter.View(&m.router, &m.peer, view.RIB) {
 				m.views = append(m.views, view.RIB)

@@ -134,8 +134,8 @@ func TestADiffSaysWhatEitherMomentLacks(t *testing.T) {
 	require.NoError(t, err)
 	require.Len(t, d.Gaps, 3)
 	assert.Equal(t, "At 2026-01-01T00:00:00Z: An hour is missing.", d.Gaps[0].Reason)
-	assert.Contains(t, d.Gaps[1].Reason, "router r1 at 2026-01-01T00:01:00Z, so all its routes show as removed")
-	assert.Contains(t, d.Gaps[2].Reason, "router r2 at 2026-01-01T00:00:00Z, so all its routes show as added")
+	assert.Contains(t, d.Gaps[2].Reason, "router r1 at 2026-01-01T00:01:00Z, so all its routes show as removed")
+	assert.Contains(t, d.Gaps[1].Reason, "router r2 at 2026-01-01T00:00:00Z, so all its routes show as added")
 
 	_, err = diffOf(t, "from=1h", to, from, nil)
 	assert.ErrorContains(t, err, "is after the other moment")

@@ -28,6 +28,8 @@ type Need struct {
 	Inside bool
 	// Peers asks for all that is known of the peers, such as their statistics and how often their routes have changed.
 	Peers bool
+	// Rest, if it is set, is called now and then during the reading, as is [Query.Rest] during that of a history.
+	Rest func()
 }
 
 // Moment is the table of one time.
