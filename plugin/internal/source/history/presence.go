@@ -110,10 +110,13 @@ func (p *presence) hear(id string, router event.Router, seq uint64, from, until 
 	return s
 }
 
+// afterCrash is the place of the table_reset that a collector writes at its start, in a session that no router opened.
+var afterCrash = archive.Position{Seq: 0, Part: 1}
+
 // Handle implements [event.Handler].
 func (p *presence) Handle(e *event.Event) {
 	at, router := e.ReceivedAt, e.Session.Router
-	if e.Type == event.TableReset && e.Session.ID == "" {
+	if e.Type == event.TableReset && (e.Session.ID == "" || (archive.Position{Seq: e.Seq, Part: e.Part}) == afterCrash) {
 		return
 	}
 	if key := (sessionKey{address: router.Address}); e.Session.ID == "" && e.Type == event.Initiation {
@@ -162,8 +165,9 @@ const notSent archive.Types = 1<<event.End | 1<<event.SnapshotStart | 1<<event.S
 
 // hearRun takes stored records, of which some may also come as events. isSkipped is true if not all routes will.
 func (p *presence) hearRun(run *archive.Run, isSkipped bool) {
-	if run.Session == "" && run.Types == tableResetType {
+	if run.Types == tableResetType && (run.Session == "" || run.First == afterCrash) {
 		p.crashes[run.Router] = append(p.crashes[run.Router], run.From, run.Until)
+		return
 	}
 	if run.IsUnnumbered || run.From.IsZero() {
 		return
