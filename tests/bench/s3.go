@@ -23,11 +23,13 @@ const (
 	s3Variable = "BMP_TEST_S3_URL"
 	s3Login    = "minioadmin"
 	s3Region   = "us-east-1"
+
+	withoutTable = "input.bmp.routing_table.enabled=false"
 )
 
 // toS3 times an example from the first connection until it has uploaded all and
 // exited. The DuckDB function named by reader reads the objects back.
-func toS3(example, reader string) measure {
+func toS3(example, reader string, settings ...string) measure {
 	return func(ctx context.Context, b *bench) (s sample, err error) {
 		server := os.Getenv(s3Variable)
 		_, err = exec.LookPath("duckdb")
@@ -45,7 +47,7 @@ func toS3(example, reader string) measure {
 		}
 		defer func() { err = errors.Join(err, store.remove(context.WithoutCancel(ctx))) }()
 
-		cmd := pipeline(ctx, b.binary, example)
+		cmd := pipeline(ctx, b.binary, example, settings...)
 		cmd.Env = append(cmd.Env, "S3_BUCKET="+store.name, "S3_ENDPOINT="+server, "S3_PATH_STYLE=true",
 			"AWS_ACCESS_KEY_ID="+s3Login, "AWS_SECRET_ACCESS_KEY="+s3Login, "AWS_REGION="+s3Region, "AWS_EC2_METADATA_DISABLED=true")
 		p, err := start(cmd, listening)

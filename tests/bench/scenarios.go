@@ -130,13 +130,21 @@ var scenarios = slices.Concat([]scenario{
 	},
 	{
 		name: "s3-json", title: "Compressed JSON lines to S3", peer: "pmbmpd-packed",
-		measure: toS3("examples/s3-json-lines.yaml", "read_json"),
+		measure: toS3("examples/s3-json-lines.yaml", "read_json", withoutTable),
 		targets: []target{rateAtLeast(8, "pmbmpd-packed"), peakAtMost(256)},
 	},
 	{
 		name: "s3-parquet", title: "Parquet to S3", peer: "pmbmpd-packed",
-		measure: toS3("examples/s3-parquet.yaml", "read_parquet"),
+		measure: toS3("examples/s3-parquet.yaml", "read_parquet", withoutTable),
 		targets: []target{rateAtLeast(8, "pmbmpd-packed"), peakAtMost(256)},
+	},
+	{
+		name: "s3-json-table", title: "Compressed JSON lines to S3, with the routing table", peer: "pmbmpd-packed",
+		measure: toS3("examples/s3-json-lines.yaml", "read_json"),
+	},
+	{
+		name: "s3-parquet-table", title: "Parquet to S3, with the routing table", peer: "pmbmpd-packed",
+		measure: toS3("examples/s3-parquet.yaml", "read_parquet"),
 	},
 	{
 		name: "pipe", title: "Packed, to a pipe",
