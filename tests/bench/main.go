@@ -2,7 +2,7 @@
 // route arrived, and prints a Markdown table. It needs Linux. From the root of
 // the repository:
 //
-//	go run ./tests/bench [-routes N] [-runs N] [-scenarios a,b] [-binary PATH]
+//	go run ./tests/bench [-routes N] [-runs N] [-scenarios a,b] [-binary PATH] [-archives FOLDER]
 package main
 
 import (
@@ -32,6 +32,7 @@ type bench struct {
 	routes, runs int
 	binary       string
 	dir          string // Temporary files go here.
+	archives     string // Archives are kept here, unless it is empty.
 	results      map[string]result
 }
 
@@ -42,8 +43,9 @@ func main() {
 	flag.IntVar(&b.routes, "routes", usualRoutes, "routes in the table")
 	flag.IntVar(&b.runs, "runs", 5, "runs of each timed scenario, of which the median is shown")
 	flag.StringVar(&b.binary, "binary", "", "a connect-bmp to measure, in place of building one")
+	flag.StringVar(&b.archives, "archives", "", "a folder in which to keep what the archive scenarios build, for later runs")
 	chosen := flag.String("scenarios", strings.Join(defaultNames(), ","),
-		"what to run, along with what it is compared to; * matches any text, and table-memory-100m runs only if named")
+		"what to run, along with what it is compared to; * matches any text, and table-memory-100m and archive-* run only if named")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -118,6 +118,17 @@ func diskPerRouteAtMost(bytes float64) target {
 	}}
 }
 
+func elapsedUnder(limit time.Duration) target {
+	return timeUnder("time", limit, func(r result) time.Duration { return r.elapsed })
+}
+
+func elapsedWithin(factor float64, base string) target {
+	return target{fmt.Sprintf("time ≤ %g × `%s`", factor, base), base, func(r, base result) (string, bool) {
+		ratio := r.elapsed.Seconds() / base.elapsed.Seconds()
+		return fmt.Sprintf("%.3g ×", ratio), ratio <= factor
+	}}
+}
+
 func p50Under(limit time.Duration) target {
 	return timeUnder("p50", limit, func(r result) time.Duration { return r.p50 })
 }

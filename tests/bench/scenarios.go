@@ -243,4 +243,4 @@ var scenarios = slices.Concat([]scenario{
 		measure: fromMRT(mrtUpdates, decodeCommand, tablegen.Check),
 		targets: []target{rateAtLeast(3, "bgpdump-updates")},
 	},
-}, tagScenarios, journalScenarios, growthScenarios())
+}, tagScenarios, journalScenarios, growthScenarios(), archiveScenarios())

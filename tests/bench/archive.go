@@ -1,0 +1,207 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"time"
+
+	"gopkg.in/yaml.v3"
+
+	"github.com/connect-bmp/connect-bmp/internal/tablegen"
+)
+
+const (
+	journalGenerator = "./plugin/internal/source/journal/journaltest/generate"
+	archiveExample   = "examples/s3-parquet-history.yaml"
+
+	// These describe a day at the usual number of routes. With fewer there are fewer changes, and the day is shorter.
+	usualChanges = 10_000_000
+	usualDay     = 24 * time.Hour
+	shortestDay  = 30 * time.Minute
+	// objectsPerDay is what the example's period of 20 seconds gives.
+	objectsPerDay   = 4320
+	snapshotsPerDay = 4
+
+	// The earlier days have as many objects and about as many parts, but are this many times smaller.
+	earlierDays      = 9
+	earlierShrinkage = 100
+)
+
+// day is what the questions are about.
+func (b *bench) day() tablegen.History {
+	scale := float64(b.routes) / usualRoutes
+	return tablegen.History{
+		Peers: heldTables, Routes: b.routes, Changes: int(scale * usualChanges),
+		Start:  time.Date(2026, time.January, 10, 0, 0, 0, 0, time.UTC),
+		Length: min(max(time.Duration(scale*float64(usualDay)), shortestDay), usualDay).Truncate(shortestDay),
+	}
+}
+
+func (b *bench) earlierDays() tablegen.History {
+	h := b.day()
+	h.Routes = max(h.Routes/earlierShrinkage, 100)
+	h.Changes = h.Changes * earlierDays / earlierShrinkage
+	h.Length *= earlierDays
+	h.Start = h.Start.Add(-h.Length)
+	return h
+}
+
+// An archive returns its folder, and builds that if it is not there.
+type archive func(context.Context, *bench) (string, error)
+
+// buildOnce has a function fill a folder, which gets its name only when it is whole.
+func (b *bench) buildOnce(name string, build func(folder string) error) (string, error) {
+	root := b.archives
+	if root == "" {
+		root = b.dir
+	}
+	folder, err := filepath.Abs(filepath.Join(root, fmt.Sprint(b.routes), name))
+	if _, errStat := os.Stat(folder); err != nil || errStat == nil {
+		return folder, err
+	}
+	log.Printf("building %s", folder)
+	temporary := folder + ".tmp"
+	if err := errors.Join(os.RemoveAll(temporary), os.MkdirAll(temporary, 0o750)); err != nil {
+		return "", err
+	}
+	if err := build(temporary); err != nil {
+		return "", err
+	}
+	return folder, os.Rename(temporary, folder)
+}
+
+func journalOfEarlierDays(ctx context.Context, b *bench) (string, error) {
+	return b.buildOnce("journal-earlier", func(folder string) error {
+		// A part begins after an eighth of max_age, and so four times a day.
+		return b.generateJournal(ctx, folder, b.earlierDays(), 2*b.day().Length)
+	})
+}
+
+func journalOfTenDays(ctx context.Context, b *bench) (string, error) {
+	return b.buildOnce("journal-ten-days", func(folder string) error {
+		if err := b.link(ctx, journalOfEarlierDays, folder, ""); err != nil {
+			return err
+		}
+		return b.generateJournal(ctx, folder, b.day(), 0)
+	})
+}
+
+func journalOfADay(ctx context.Context, b *bench) (string, error) {
+	return b.buildOnce("journal-day", func(folder string) error {
+		earlier, err := journalOfEarlierDays(ctx, b)
+		if err != nil {
+			return err
+		}
+		return b.link(ctx, journalOfTenDays, folder, earlier)
+	})
+}
+
+func parquetOfADay(ctx context.Context, b *bench) (string, error) {
+	return b.buildOnce("parquet-day", func(folder string) error { return b.playToParquet(ctx, journalOfADay, b.day(), folder) })
+}
+
+func parquetOfTenDays(ctx context.Context, b *bench) (string, error) {
+	return b.buildOnce("parquet-ten-days", func(folder string) error {
+		if err := b.playToParquet(ctx, journalOfEarlierDays, b.earlierDays(), folder); err != nil {
+			return err
+		}
+		return b.link(ctx, parquetOfADay, folder, "")
+	})
+}
+
+// link gives a folder the files of an archive, less those that the folder except has, if that is not empty.
+func (b *bench) link(ctx context.Context, from archive, folder, except string) error {
+	source, err := from(ctx, b)
+	if err != nil {
+		return err
+	}
+	return fs.WalkDir(os.DirFS(source), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		if entry.IsDir() {
+			return os.MkdirAll(filepath.Join(folder, name), 0o750)
+		}
+		if _, err := os.Stat(filepath.Join(except, name)); except != "" && err == nil {
+			return nil
+		}
+		return os.Link(filepath.Join(source, name), filepath.Join(folder, name))
+	})
+}
+
+func runQuietly(cmd *exec.Cmd) error {
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w:\n%.2000s", cmd.Path, err, output)
+	}
+	return nil
+}
+
+// generateJournal adds a run to a journal. That takes a program of its own, since the writer's package is internal.
+func (b *bench) generateJournal(ctx context.Context, folder string, h tablegen.History, maxAge time.Duration) error {
+	generator := filepath.Join(b.dir, "generate")
+	if err := runQuietly(exec.CommandContext(ctx, "go", "build", "-o", generator, journalGenerator)); err != nil {
+		return err
+	}
+	history, err := json.Marshal(h)
+	if err != nil {
+		return err
+	}
+	return runQuietly(exec.CommandContext(ctx, generator, "-directory", folder, "-history", string(history), "-max-age", maxAge.String()))
+}
+
+// playToParquet runs the example on a journal, with a folder in place of the bucket.
+func (b *bench) playToParquet(ctx context.Context, journal archive, h tablegen.History, folder string) error {
+	source, err := journal(ctx, b)
+	if err != nil {
+		return err
+	}
+	objects := float64(objectsPerDay) * float64(b.routes) / usualRoutes * float64(h.Length) / float64(b.day().Length)
+	config, err := exampleToFolder(h.Peers*h.Routes, int(float64(h.Changes)/objects))
+	if err != nil {
+		return err
+	}
+	path := filepath.Join(b.dir, "archive.yaml")
+	if err := os.WriteFile(path, config, 0o600); err != nil {
+		return err
+	}
+	cmd := exec.CommandContext(ctx, b.binary, "run", "--from", source, path)
+	cmd.Env = append(os.Environ(), "S3_PREFIX="+folder, fmt.Sprint("BMP_SNAPSHOT_INTERVAL=", b.day().Length/snapshotsPerDay))
+	return runQuietly(cmd)
+}
+
+// exampleToFolder returns the example's config with an output that writes files. The period of its batches is of
+// the real clock, so after the dumps a batch ends once it has the changes of one period.
+func exampleToFolder(dumpedRoutes, changesPerPeriod int) ([]byte, error) {
+	text, err := os.ReadFile(archiveExample)
+	if err != nil {
+		return nil, err
+	}
+	var config map[string]any
+	var example struct {
+		Output struct {
+			S3 struct {
+				Path     string         `yaml:"path"`
+				Batching map[string]any `yaml:"batching"`
+			} `yaml:"aws_s3"`
+		} `yaml:"output"`
+	}
+	if err := errors.Join(yaml.Unmarshal(text, &config), yaml.Unmarshal(text, &example)); err != nil {
+		return nil, err
+	}
+	s3 := example.Output.S3
+	if s3.Batching == nil {
+		return nil, fmt.Errorf("%s has no output.aws_s3.batching", archiveExample)
+	}
+	s3.Batching["check"] = fmt.Sprintf(`let routes = if @bmp_type == "route" { counter() } else { 0 }
+root = @bmp_type == "session_end" || ($routes > %d && $routes %% %d == 0)`, dumpedRoutes, changesPerPeriod)
+	file := map[string]any{"file": map[string]any{"path": s3.Path, "codec": "all-bytes"}}
+	config["output"] = map[string]any{"broker": map[string]any{"outputs": []any{file}, "batching": s3.Batching}}
+	return yaml.Marshal(config)
+}
