@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"gopkg.in/yaml.v3"
@@ -104,12 +105,13 @@ func journalOfADay(ctx context.Context, b *bench) (string, error) {
 }
 
 func parquetOfADay(ctx context.Context, b *bench) (string, error) {
-	return b.buildOnce("parquet-day", func(folder string) error { return b.playToParquet(ctx, journalOfADay, b.day(), folder) })
+	return b.buildOnce("parquet-day", func(folder string) error { return b.playToParquet(ctx, journalOfADay, folder) })
 }
 
 func parquetOfTenDays(ctx context.Context, b *bench) (string, error) {
 	return b.buildOnce("parquet-ten-days", func(folder string) error {
-		if err := b.playToParquet(ctx, journalOfEarlierDays, b.earlierDays(), folder); err != nil {
+		// Records come so seldom that a message of many would span several periods.
+		if err := b.playToParquet(ctx, journalOfEarlierDays, folder, "input.bmp.payload=json"); err != nil {
 			return err
 		}
 		return b.link(ctx, parquetOfADay, folder, "")
@@ -156,14 +158,14 @@ func (b *bench) generateJournal(ctx context.Context, folder string, h tablegen.H
 	return runQuietly(exec.CommandContext(ctx, generator, "-directory", folder, "-history", string(history), "-max-age", maxAge.String()))
 }
 
-// playToParquet runs the example on a journal, with a folder in place of the bucket.
-func (b *bench) playToParquet(ctx context.Context, journal archive, h tablegen.History, folder string) error {
+// playToParquet runs the example on a journal, with a folder in place of the bucket. The settings are for --set.
+func (b *bench) playToParquet(ctx context.Context, journal archive, folder string, settings ...string) error {
 	source, err := journal(ctx, b)
 	if err != nil {
 		return err
 	}
-	objects := float64(objectsPerDay) * float64(b.routes) / usualRoutes * float64(h.Length) / float64(b.day().Length)
-	config, err := exampleToFolder(h.Peers*h.Routes, int(float64(h.Changes)/objects))
+	objects := objectsPerDay * b.routes / usualRoutes
+	config, err := exampleToFolder(b.day().Length / time.Duration(objects))
 	if err != nil {
 		return err
 	}
@@ -171,14 +173,22 @@ func (b *bench) playToParquet(ctx context.Context, journal archive, h tablegen.H
 	if err := os.WriteFile(path, config, 0o600); err != nil {
 		return err
 	}
-	cmd := exec.CommandContext(ctx, b.binary, "run", "--from", source, path)
-	cmd.Env = append(os.Environ(), "S3_PREFIX="+folder, fmt.Sprint("BMP_SNAPSHOT_INTERVAL=", b.day().Length/snapshotsPerDay))
+	cmd := pipeline(ctx, b.binary, path, settings...)
+	cmd.Args = slices.Insert(cmd.Args, len(cmd.Args)-1, "--from", source)
+	cmd.Env = append(cmd.Env, "S3_PREFIX="+folder, fmt.Sprint("BMP_SNAPSHOT_INTERVAL=", b.day().Length/snapshotsPerDay))
 	return runQuietly(cmd)
 }
 
-// exampleToFolder returns the example's config with an output that writes files. The period of its batches is of
-// the real clock, so after the dumps a batch ends once it has the changes of one period.
-func exampleToFolder(dumpedRoutes, changesPerPeriod int) ([]byte, error) {
+// endOfPeriod ends a batch at the first message of each period of so many seconds, by the times in the records.
+// A counter is the only memory that Bloblang has: null reads it, and a number sets it.
+const endOfPeriod = `map memory { root = counter(set: this) }
+let received_at = content().slice(0, 300).string().re_find_object("\"received_at\":\"(?P<time>[^\"]+)").time
+let before = null.apply("memory")
+let now = ($received_at.ts_unix() / %f).floor().apply("memory")
+root = $now != $before || @bmp_type == "session_end"`
+
+// exampleToFolder returns the example's config with an output that writes files, and a period that is not of the real clock.
+func exampleToFolder(period time.Duration) ([]byte, error) {
 	text, err := os.ReadFile(archiveExample)
 	if err != nil {
 		return nil, err
@@ -199,8 +209,7 @@ func exampleToFolder(dumpedRoutes, changesPerPeriod int) ([]byte, error) {
 	if s3.Batching == nil {
 		return nil, fmt.Errorf("%s has no output.aws_s3.batching", archiveExample)
 	}
-	s3.Batching["check"] = fmt.Sprintf(`let routes = if @bmp_type == "route" { counter() } else { 0 }
-root = @bmp_type == "session_end" || ($routes > %d && $routes %% %d == 0)`, dumpedRoutes, changesPerPeriod)
+	s3.Batching["check"] = fmt.Sprintf(endOfPeriod, period.Seconds())
 	file := map[string]any{"file": map[string]any{"path": s3.Path, "codec": "all-bytes"}}
 	config["output"] = map[string]any{"broker": map[string]any{"outputs": []any{file}, "batching": s3.Batching}}
 	return yaml.Marshal(config)
