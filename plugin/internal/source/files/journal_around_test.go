@@ -124,7 +124,7 @@ func (r *unrulyRouter) write(session byte, kind journal.Kind, messages int, data
 
 func (r *unrulyRouter) step() {
 	time.Sleep(time.Duration(r.random.IntN(1000)) * time.Millisecond)
-	if len(r.sessions) == 0 || r.random.IntN(100) == 0 {
+	if len(r.sessions) == 0 || r.random.IntN(40) == 0 {
 		r.opened++
 		r.sessions = append(r.sessions, r.opened)
 		r.write(r.opened, journal.Accept, 0, nil)
@@ -132,12 +132,15 @@ func (r *unrulyRouter) step() {
 		r.write(r.opened, journal.Frames, 1, bmptest.Hello("r1"))
 	}
 	i := r.random.IntN(len(r.sessions))
-	if r.random.IntN(80) == 0 {
+	if r.random.IntN(30) == 0 {
 		r.write(r.sessions[i], journal.End, 1, nil)
 		r.sessions = slices.Delete(r.sessions, i, i+1)
 		return
 	}
-	peer := unrulyPeers[r.random.IntN(len(unrulyPeers))]
+	peer := unrulyPeers[int(r.sessions[i])%len(unrulyPeers)] // Each session mostly speaks of one.
+	if r.random.IntN(4) == 0 {
+		peer = unrulyPeers[r.random.IntN(len(unrulyPeers))]
+	}
 	var frames [][]byte
 	for range 1 + r.random.IntN(12) {
 		frames = append(frames, r.message(peer))
@@ -149,7 +152,7 @@ func (r *unrulyRouter) message(peer bmptest.Peer) []byte {
 	f := []family{ipv4, ipv4, ipv4, ipv6, ipv6, ipv4VPN}[r.random.IntN(6)]
 	// One peer has path IDs. Now and then a peer does the opposite of what it has declared.
 	declaresPathIDs := peer.Address == "192.0.2.2"
-	hasPathIDs := declaresPathIDs != (r.random.IntN(150) == 0)
+	hasPathIDs := declaresPathIDs != (r.random.IntN(40) == 0)
 	var nlri string
 	for range 1 + r.random.IntN(2) {
 		if hasPathIDs {
@@ -171,7 +174,7 @@ func (r *unrulyRouter) message(peer bmptest.Peer) []byte {
 		update = bmptest.Unreach(f.code, "")
 	case n < 16:
 		return peer.V4(bmptest.Indexed([]int{4, 7}[n%2], 0, update))
-	case n < 19:
+	case n < 17:
 		update[r.random.IntN(len(update))] ^= 1 << r.random.IntN(8)
 	case n < 22 && f == ipv4: // The AS numbers have two bytes.
 		update = bmptest.Update(nil, bmptest.Hex("40 01 01 00  40 02 06 02 02 fbf4 fbf5"), bmptest.Hex(nlri))
@@ -193,7 +196,7 @@ func flipAByte(t *testing.T, path string, place func(size int) int) {
 }
 
 func TestALookupThatSkipsMessagesAnswersAsOneThatDecodesAll(t *testing.T) {
-	for _, seed := range ribtest.Seeds(t, 6) {
+	for _, seed := range ribtest.Seeds(t, 8) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			random := rand.New(rand.NewPCG(seed, 0))
