@@ -121,7 +121,9 @@ type churn struct {
 
 func (h History) newChurn() *churn {
 	ipv6Routes := h.Routes / 6
-	c := &churn{ipv4: sortedPrefixes(h.Routes-ipv6Routes, false), ipv6: sortedPrefixes(ipv6Routes, true), random: rand.New(rand.NewPCG(0, 0))}
+	c := &churn{random: rand.New(rand.NewPCG(0, 0))}
+	c.ipv4 = sortedPrefixes(h.Routes-ipv6Routes, false)
+	c.ipv6 = sortedPrefixes(ipv6Routes, true)
 	c.watched = len(c.ipv4) * 9 / 10
 	for range h.Peers {
 		c.isWithdrawn = append(c.isWithdrawn, make([]bool, h.Routes))

@@ -267,7 +267,8 @@ func TestALookupReadsOnlyPiecesOfACheckpoint(t *testing.T) {
 	const afterCheckpoint = 80 * time.Second
 	lookups := []lookup{{prefix: netip.MustParsePrefix("10.32.0.0/11"), inside: true}, {prefix: netip.MustParsePrefix("10.63.255.255/32")}}
 	for range 12 {
-		lookups = append(lookups, lookup{prefix: []family{ipv4, ipv6}[random.IntN(2)].randomPrefix(random, largeBlocks), inside: len(lookups)%3 == 0})
+		prefix := []family{ipv4, ipv6}[random.IntN(2)].randomPrefix(random, largeBlocks)
+		lookups = append(lookups, lookup{prefix: prefix, inside: len(lookups)%3 == 0})
 	}
 	for _, l := range lookups {
 		l.since, l.until = afterCheckpoint, afterCheckpoint

@@ -60,7 +60,8 @@ func generate(t *testing.T) {
 	time.Sleep(time.Until(h.Start))
 
 	folder := journal.Folder{Disk: journal.OS{}, Path: *directory}
-	writer, err := journal.OpenWriter(journal.Config{Folder: folder, MaxBytes: 1 << 40, MaxAge: *maxAge, SyncInterval: time.Hour}, testLog{t})
+	settings := journal.Config{Folder: folder, MaxBytes: 1 << 40, MaxAge: *maxAge, SyncInterval: time.Hour}
+	writer, err := journal.OpenWriter(settings, testLog{t})
 	require.NoError(t, err)
 	defer writer.Close()
 	var running sync.WaitGroup
