@@ -209,8 +209,9 @@ func hoursByDuckDB(b *bench, folder string) (questions []question) {
 	pattern := func(t time.Time) string { return "'" + folder + t.Format("/date=2006-01-02/hour=15") + "/*.parquet'" }
 	for _, h := range b.hours() {
 		patterns := slices.Compact([]string{pattern(h.since), pattern(h.until.Add(-time.Second))})
-		query := fmt.Sprintf(`FROM read_parquet([%s]) WHERE type = 'route' AND prefix = '%s' AND received_at >= '%s' AND received_at < '%s'
-			ORDER BY received_at`, strings.Join(patterns, ", "), prefix, rfc3339(h.since), rfc3339(h.until))
+		query := fmt.Sprintf(`FROM read_parquet([%s], union_by_name = true)
+			WHERE type = 'route' AND prefix = '%s' AND received_at >= '%s' AND received_at < '%s' ORDER BY received_at`,
+			strings.Join(patterns, ", "), prefix, rfc3339(h.since), rfc3339(h.until))
 		questions = append(questions, question{b.duckDB(query), text, h.changes})
 	}
 	return questions
