@@ -169,7 +169,7 @@ func loaded(t *testing.T, folder journal.Folder, after time.Duration) *files.Rea
 	reader := files.NewReader(newConfig(t, true), options)
 	require.NoError(t, reader.ReadJournal(folder, nil, func() bool { return true }))
 	if first, last := reader.Span(); first.Before(options.Until) && last.After(options.Until) {
-		reader.AdvanceToUntil()
+		reader.AdvanceTo(options.Until)
 	}
 	return reader
 }
