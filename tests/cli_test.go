@@ -43,7 +43,7 @@ func TestDecodeRefusesMistakes(t *testing.T) {
 	for cause, args := range map[string][]string{
 		"notes.txt: not BMP":          {notes},
 		"no such file":                {notes + ".missing"},
-		"is a directory":              {t.TempDir()},
+		"there is no file to read in": {t.TempDir()},
 		"empty":                       {},
 		`--type: "routes"`:            {"--type", "routes"},
 		`no key "prefx"`:              {"--fields", "prefx"},

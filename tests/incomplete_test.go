@@ -89,7 +89,9 @@ func TestFilesThatLackSomethingSaySo(t *testing.T) {
 		{"JSON lines of MRT files days apart",
 			contents{linesOf(contents{dump, flapping(50*time.Hour, 50*time.Hour+time.Second).mrt()}.decoded(t))},
 			routesAfterDump, "a file seems to be missing"},
-		{"MRT dumps out of order", contents{storyDump.later(50 * time.Hour).mrt(), dump}, routesAfterDump, "out of order"},
+		{"MRT dumps that were joined out of order", contents{slices.Concat(storyDump.later(50*time.Hour).mrt(), dump)}, routesAfterDump,
+			"out of order"},
+		{"MRT files out of order", contents{storyChanges.mrt(), dump}, routesAtTheEnd, ""},
 		{"MRT dumps days apart", contents{dump, storyDump.later(50 * time.Hour).mrt()}, routesAfterDump, ""},
 		{
 			"an MRT dump that is cut off", contents{dump[:len(dump)-5]},

@@ -178,7 +178,7 @@ func TestNoSilentNothing(t *testing.T) {
 		"is a variable not set?":      {"routes", "--prefix", ""},
 		"The peers command lists":     {"routes", "--vrf", "red"},
 		"use routes --lookup":         {"decode", "203.0.113.5", "--type", "termination"},
-		"is a directory; name the":    {"decode", t.TempDir(), "--type", "termination"},
+		"there is no file to read in": {"decode", t.TempDir(), "--type", "termination"},
 		"--match more_specific":       {"routes", "--lookup", "203.0.0.0/16"},
 		"The files begin at":          {"routes", "--at", "2020-01-01"},
 		"add --rib adj_rib_in_post":   {"routes", "-o", "mrt", "--router", "edge1"},

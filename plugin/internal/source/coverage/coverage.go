@@ -34,10 +34,11 @@ type Tracker struct {
 	// repairs has all of those, and earlier the doubts about MRT files that a dump has ended.
 	repairs map[event.Router][]repair
 	earlier []Doubt
-	// tracked has the routers whose records are those of a routing table. A new session does not give their whole table again.
+	// tracked has the routers whose records are those of a routing table. A new session does not say again
+	// what such records have removed, so it makes up only for what that table lacked.
 	tracked map[event.Router]bool
-	// lastBegun is where the last session of each router began.
-	lastBegun map[event.Router]place
+	// lastBegun is when the last session of each router began.
+	lastBegun map[event.Router]time.Time
 	mrt       mrtPauses
 	// lacksTimes is true if some events have only the time at which they were read.
 	lacksTimes bool
@@ -64,7 +65,7 @@ type restatement struct {
 func NewTracker() *Tracker {
 	return &Tracker{
 		suspended: map[event.Router]*Session{}, restated: map[event.Router]restatement{},
-		repairs: map[event.Router][]repair{}, tracked: map[event.Router]bool{}, lastBegun: map[event.Router]place{},
+		repairs: map[event.Router][]repair{}, tracked: map[event.Router]bool{}, lastBegun: map[event.Router]time.Time{},
 	}
 }
 
@@ -112,7 +113,9 @@ func (t *Tracker) Gaps(cutAt time.Time) (gaps []Gap) {
 	}
 	for _, s := range t.sessions {
 		if _, isReplaced := firstAfter(connections[s.router], s.lastHeard); !isReplaced {
-			report(s.router, s.reason(cutAt))
+			report(s.router, s.reason(cutAt, s.lastLoss()))
+		} else if t.tracked[s.router] {
+			report(s.router, s.reason(time.Time{}, latestOf(s.lossesOfRecords())))
 		}
 	}
 	_, reason := t.mrt.hole(cutAt)
@@ -124,7 +127,7 @@ func (t *Tracker) Gaps(cutAt time.Time) (gaps []Gap) {
 func (t *Tracker) connections() map[event.Router][]repair {
 	all := map[event.Router][]repair{}
 	for _, s := range t.sessions {
-		if s.start != startSeen || s.continues || t.tracked[s.router] {
+		if s.start != startSeen || s.continues {
 			continue
 		}
 		all[s.router] = append(all[s.router], repair{s.began, s.beganAt})
@@ -137,15 +140,15 @@ func (t *Tracker) connections() map[event.Router][]repair {
 }
 
 // reason returns nothing if the files have all of the session, or have made up for what they lack.
-func (s *Session) reason(cutAt time.Time) string {
+func (s *Session) reason(cutAt time.Time, last loss) string {
 	restated := s.tracker.restated[s.router]
-	switch loss := s.lastLoss(); {
+	switch {
 	case s.missesStart() && s.began > restated.place:
 		return s.reasonOfStart()
 	case s.dumping && s.hasStartRecord && restated.session == s:
 		return fmt.Sprintf("The dump of %s is cut off.", clock(s.dumpedAt))
-	case loss.place > restated.place:
-		return loss.reason(s.router)
+	case last.place > restated.place:
+		return last.reason(s.router)
 	case !cutAt.IsZero() && s.awaitsRoutes(cutAt):
 		return fmt.Sprintf("At %s, %s had only just connected or reported a peer, and may have had routes left to send.",
 			clock(cutAt), describe(s.router))

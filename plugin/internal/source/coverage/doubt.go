@@ -36,21 +36,23 @@ func (t *Tracker) Doubts(cutAt time.Time) []Doubt {
 	connections := t.connections()
 	for _, s := range t.sessions {
 		// repairedAt takes the last place at which a repair comes too soon.
-		repairedAt := func(p place) time.Time {
+		repairedAt := func(p place, isOfRecords bool) time.Time {
 			restatedAt, isRestated := firstAfter(t.repairs[s.router], p)
 			connectedAt, isReplaced := firstAfter(connections[s.router], s.lastHeard)
+			isReplaced = isReplaced && !(isOfRecords && t.tracked[s.router])
 			if isReplaced && (!isRestated || connectedAt.Before(restatedAt)) {
 				return connectedAt
 			}
 			return restatedAt
 		}
 		if s.missesStart() {
-			doubt := Doubt{Gap: Gap{s.router, s.reasonOfStart()}, Until: repairedAt(s.began - 1)}
+			doubt := Doubt{Gap: Gap{s.router, s.reasonOfStart()}, Until: repairedAt(s.began-1, true)}
 			doubt.From = t.lastHeardBefore(s)
 			doubts = append(doubts, doubt)
 		}
+		ofRecords := s.lossesOfRecords()
 		for _, l := range s.allLosses() {
-			doubts = append(doubts, Doubt{Gap{s.router, l.reason(s.router)}, l.since, repairedAt(l.place - 1)})
+			doubts = append(doubts, Doubt{Gap{s.router, l.reason(s.router)}, l.since, repairedAt(l.place-1, slices.Contains(ofRecords, l))})
 		}
 	}
 	return doubts

@@ -24,7 +24,10 @@ func (l loss) reason(router event.Router) string {
 // Lose says that messages are missing before the next event. what is a clause that says which.
 func (s *Session) Lose(what string) { s.lose(loss{s.tracker.now + 1, s.numbering.lastAt, what}) }
 
-func (s *Session) lose(l loss) { s.losses = appendBounded(s.losses, l) }
+func (s *Session) lose(l loss) {
+	s.losses = appendBounded(s.losses, l)
+	s.lastLost = l.place
+}
 
 // followJournalLoss takes the first event of a session. The reader of a journal says what that lacks in an
 // error that has no router, and a session to itself. The loss may be of any session that is open.
@@ -47,38 +50,41 @@ func (s *Session) followDamage(e *event.Event) {
 		s.damage = loss{s.tracker.now, e.ReceivedAt, fmt.Sprintf("message %d, of %s, is damaged", e.Seq, clock(e.ReceivedAt))}
 	case e.SequenceGap:
 		s.Lose(fmt.Sprintf("its sequence numbers jump at %s", clock(e.ReceivedAt)))
-	case e.HasPeer && s.damage.place > lastOf(s.losses).place && !e.Upstream.Implied:
+	case e.HasPeer && s.damage.place > s.lastLost && !e.Upstream.Implied:
 		s.lose(s.damage)
 	}
 }
 
-// allLosses returns the losses in order.
 func (s *Session) allLosses() []loss {
-	losses := slices.Clone(s.losses)
+	losses := slices.Concat(s.losses, s.lossesOfRecords())
+	// A route collector goes on after the end of its file.
+	if s.isMRT() && s.damage.place != 0 {
+		losses = append(losses, s.damage)
+	}
+	return losses
+}
+
+// lossesOfRecords returns those that came about after the records were made.
+func (s *Session) lossesOfRecords() (losses []loss) {
 	for _, hole := range s.numbering.holes(s.tracker.tracked[s.router]) {
 		if !s.opening.explains(hole) {
 			losses = append(losses, loss{hole.place, hole.since, hole.String()})
 		}
 	}
-	// A route collector goes on after the end of its file.
-	if s.isMRT() && s.damage.place != 0 {
-		losses = append(losses, s.damage)
-	}
 	if s.lacksEnd() {
 		losses = append(losses, loss{s.lastHeard, s.numbering.lastAt, "a session breaks off at " + clock(s.numbering.lastAt)})
 	}
-	slices.SortStableFunc(losses, func(a, b loss) int { return cmp.Compare(a.place, b.place) })
 	return losses
 }
 
-func (s *Session) lastLoss() loss { return lastOf(s.allLosses()) }
+func (s *Session) lastLoss() loss { return latestOf(s.allLosses()) }
 
 // lacksEnd reports whether a table's records go on with another session, though this one has not ended. If that
 // is because the collector crashed, a table_reset makes up for it.
 func (s *Session) lacksEnd() bool {
 	t := s.tracker
 	isRouters := s.isBMP && s.restatesFrom == 0
-	return isRouters && !s.ended && !s.goesOn && t.tracked[s.router] && t.lastBegun[s.router] > s.lastHeard
+	return isRouters && !s.ended && !s.goesOn && t.tracked[s.router] && t.lastBegun[s.router].After(s.numbering.lastAt)
 }
 
 // maxLosses bounds the memory for a session that a filter has thinned.
@@ -89,9 +95,9 @@ func appendBounded[T loss | jump](list []T, item T) []T {
 	return append(list[:min(len(list), maxLosses-1)], item)
 }
 
-func lastOf(losses []loss) loss {
+func latestOf(losses []loss) loss {
 	if len(losses) == 0 {
 		return loss{}
 	}
-	return losses[len(losses)-1]
+	return slices.MaxFunc(losses, func(a, b loss) int { return cmp.Compare(a.place, b.place) })
 }

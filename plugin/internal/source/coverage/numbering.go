@@ -36,6 +36,9 @@ type numbering struct {
 	// types has those that the session has had. isWhole is true if it has had a route that a table marked as no change.
 	types   archive.Types
 	isWhole bool
+	// left has the stretches that the session has gone on from. isInterleaved is true if it has come back to one.
+	left          map[int64]bool
+	isInterleaved bool
 	// These are the jumps between two stretches of the files, and those inside one.
 	atBreaks, elsewhere []jump
 }
@@ -54,6 +57,9 @@ func (n *numbering) follow(run *archive.Run, t *Tracker) {
 	default:
 		n.elsewhere = appendBounded(n.elsewhere, found)
 	}
+	if n.hasRecords && n.stretch != t.stretch && run.First.Compare(n.last) > 0 {
+		n.moveTo(t.stretch)
+	}
 	n.hasRecords = true
 	n.last = run.Last
 	n.lastAt = run.Until
@@ -61,16 +67,12 @@ func (n *numbering) follow(run *archive.Run, t *Tracker) {
 	n.isInSnapshot = run.Types == 1<<event.SnapshotStart || run.Types == 1<<event.SnapshotRoute
 }
 
-// newRecords returns how many records of a run, which is of one message, have not been seen before.
-func (n *numbering) newRecords(run *archive.Run) int {
-	switch {
-	case !n.hasRecords || run.First.Compare(n.last) > 0 || run.First.Part == 0:
-		return run.Records
-	case run.Last.Compare(n.last) > 0:
-		return run.Last.Part - n.last.Part
-	default:
-		return 0
+func (n *numbering) moveTo(stretch int64) {
+	if n.left == nil {
+		n.left = map[int64]bool{}
 	}
+	n.left[n.stretch] = true
+	n.isInterleaved = n.isInterleaved || n.left[stretch]
 }
 
 const (
@@ -82,10 +84,11 @@ const (
 )
 
 // holes returns the jumps that cannot be put down to a filter, which leaves jumps everywhere.
-// Of a table's records, it is usual to drop those that change nothing.
+// Of a table's records, it is usual to drop those that change nothing. Where files take turns, a jump
+// inside one is no sign of a filter.
 func (n *numbering) holes(isOfTable bool) []jump {
 	switch {
-	case n.types&usualTypes == usualTypes && (n.isWhole || !isOfTable):
+	case n.isInterleaved, n.types&usualTypes == usualTypes && (n.isWhole || !isOfTable):
 		return slices.Concat(n.atBreaks, n.elsewhere)
 	case len(n.elsewhere) == 0:
 		return n.atBreaks

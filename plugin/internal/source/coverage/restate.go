@@ -12,6 +12,21 @@ import (
 type snapshot struct {
 	place  place
 	routes int
+	// last is the position of its last route so far.
+	last archive.Position
+}
+
+// add counts a route once, even if it comes again in another run.
+func (s *snapshot) add(run *archive.Run) {
+	switch {
+	case run.First.Compare(s.last) > 0 || run.First.Part == 0:
+		s.routes += run.Records
+	case run.Last.Compare(s.last) > 0:
+		s.routes += run.Last.Part - s.last.Part
+	default:
+		return
+	}
+	s.last = run.Last
 }
 
 // followTables notes where the router's table is given whole.

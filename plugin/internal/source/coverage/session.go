@@ -37,8 +37,9 @@ type Session struct {
 	opening   opening
 	numbering numbering
 	// damage is not yet a loss, since files often end in the middle of a message.
-	damage loss
-	losses []loss
+	damage   loss
+	losses   []loss
+	lastLost place
 
 	// restatesFrom is zero unless the session is a restatement. It is the place of its table_reset.
 	restatesFrom place
@@ -107,7 +108,9 @@ func (s *Session) Handle(e *event.Event) {
 func (s *Session) noteBeginning() {
 	if s.isBMP && s.listedAs != s.router {
 		s.listedAs = s.router
-		s.tracker.lastBegun[s.router] = max(s.tracker.lastBegun[s.router], s.began)
+		if s.beganAt.After(s.tracker.lastBegun[s.router]) {
+			s.tracker.lastBegun[s.router] = s.beganAt
+		}
 	}
 }
 
@@ -120,7 +123,7 @@ func runOf(e *event.Event) *archive.Run {
 
 func (s *Session) follow(run *archive.Run) {
 	if run.Types == 1<<event.SnapshotRoute {
-		s.snapshot.routes += s.numbering.newRecords(run)
+		s.snapshot.add(run)
 	}
 	s.numbering.follow(run, s.tracker)
 }

@@ -158,7 +158,7 @@ func (r *objectReader) begin(p *piece) (wanted archive.Selection) {
 
 func (r *objectReader) add(run *archive.Run, e entry) {
 	own := lane{sessionKey: keyOf(run)}
-	if !isOrdered(run) {
+	if run.IsUnnumbered {
 		own = lane{sessionKey{collector: run.Collector}, r.object}
 	}
 	if lanes := r.load.lanes; len(lanes) == 0 || lanes[len(lanes)-1].lane != own {

@@ -174,6 +174,9 @@ func (m *merge) drain(use func(collector string, e *entry) bool) bool {
 		}
 		if len(q.entries) > 0 {
 			q.first = q.entries[0].position
+			if q.first == e.position && q.lane.object == nil {
+				q.entries[0].arrival = e.arrival // A repeat must not hold its session back.
+			}
 		}
 		if len(q.entries) > 0 && m.isInTurn(q) && q.entries[0].at <= q.limit {
 			heap.Fix(&ready, 0)

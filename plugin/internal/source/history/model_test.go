@@ -31,7 +31,9 @@ var (
 
 type modelRoute struct{ peer, prefix int }
 
-func (r modelRoute) String() string { return modelPeers[r.peer].Address + " " + modelPrefixes[r.prefix].text }
+func (r modelRoute) String() string {
+	return modelPeers[r.peer].Address + " " + modelPrefixes[r.prefix].text
+}
 
 // happening is what a router does at one moment, and the state that it leaves.
 type happening struct {
@@ -53,11 +55,16 @@ type peerUpdate struct {
 	update []byte
 }
 
+// signOfLife withdraws a route that no router has.
+var signOfLife = []peerUpdate{{0, Update(Hex("08 7f"), nil, nil)}}
+
 type world []happening
 
 func routerName(router int) string { return fmt.Sprint("r", router) }
 
-func routerAddress(router int) netip.Addr { return netip.AddrFrom4([4]byte{198, 51, 100, byte(router)}) }
+func routerAddress(router int) netip.Addr {
+	return netip.AddrFrom4([4]byte{198, 51, 100, byte(router)})
+}
 
 // newWorld returns what some routers do, in order. Times are whole seconds, and no two are the same.
 func newWorld(random *rand.Rand, routers int) (w world) {
@@ -69,7 +76,7 @@ func newWorld(random *rand.Rand, routers int) (w world) {
 			w = append(w, h)
 		}
 		h.at, h.opens, h.updates = epoch.Add(modelLength+time.Hour+time.Duration(router)*time.Second), false, nil
-		h.updates = []peerUpdate{{0, Update(Hex("08 7f"), nil, nil)}} // This shows that it is still there.
+		h.updates = signOfLife
 		w = append(w, h)
 	}
 	slices.SortFunc(w, func(a, b happening) int { return a.at.Compare(b.at) })
@@ -89,10 +96,11 @@ func (h happening) next(random *rand.Rand) happening {
 	route := modelRoute{random.IntN(len(modelPeers)), random.IntN(len(modelPrefixes))}
 	switch choice := random.IntN(10); {
 	case h.closes:
+		h.updates = signOfLife // A capture that has nothing of a connection but its end does not show that it was BMP.
 	case !h.isUp[route.peer]:
 		h.isUp[route.peer] = true
 		h.updates = []peerUpdate{{route.peer, nil}, {route.peer, Update(nil, nil, nil)}}
-	case choice == 0:
+	case choice == 0 && !h.opens: // Without any End-of-RIB, nothing would say when the dump is over.
 		delete(h.isUp, route.peer)
 		maps.DeleteFunc(h.meds, func(r modelRoute, _ uint32) bool { return r.peer == route.peer })
 		h.updates = []peerUpdate{{route.peer, nil}}

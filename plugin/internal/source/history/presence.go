@@ -69,9 +69,11 @@ func (d *dump) follow(e *event.Event) {
 			d.awaited[e.PeerKey] = true
 		}
 	case event.EndOfRIB:
-		if delete(d.awaited, e.PeerKey); !d.late[e.PeerKey] {
+		// A peer may have one for each view and family.
+		if d.awaited[e.PeerKey] || !d.late[e.PeerKey] && e.ReceivedAt.Sub(d.until()) < rib.DefaultStaleAfter {
 			d.lastEnd = e.ReceivedAt
 		}
+		delete(d.awaited, e.PeerKey)
 	case event.PeerDown:
 		delete(d.awaited, e.PeerKey)
 		d.late[e.PeerKey] = true
@@ -110,21 +112,23 @@ func (p *presence) hear(id string, router event.Router, seq uint64, from, until 
 	return s
 }
 
-// afterCrash is the place of the table_reset that a collector writes at its start, in a session that no router opened.
-var afterCrash = archive.Position{Seq: 0, Part: 1}
+// isAfterCrash reports whether a table_reset is the one that a collector writes at its start, in a session that no router opened.
+func isAfterCrash(session string, at archive.Position) bool {
+	return session == "" || at == archive.Position{Seq: 0, Part: 1}
+}
 
 // Handle implements [event.Handler].
 func (p *presence) Handle(e *event.Event) {
 	at, router := e.ReceivedAt, e.Session.Router
-	if e.Type == event.TableReset && (e.Session.ID == "" || (archive.Position{Seq: e.Seq, Part: e.Part}) == afterCrash) {
-		return
+	if e.Cause != 0 || e.Type == event.TableReset && isAfterCrash(e.Session.ID, archive.Position{Seq: e.Seq, Part: e.Part}) {
+		return // It does not show that there is a session.
 	}
 	if key := (sessionKey{address: router.Address}); e.Session.ID == "" && e.Type == event.Initiation {
 		delete(p.byKey, key) // Records without a session have only this to tell one from the next.
 		p.last = nil
 	}
 	s := p.hear(e.Session.ID, router, e.Seq, at, at)
-	isSent := e.Cause == 0 && !e.Upstream.Implied && e.Type < event.SnapshotStart && e.Type != event.End
+	isSent := !e.Upstream.Implied && e.Type < event.SnapshotStart && e.Type != event.End
 	if isSent {
 		s.lastSent = latest(s.lastSent, at)
 	}
@@ -165,7 +169,7 @@ const notSent archive.Types = 1<<event.End | 1<<event.SnapshotStart | 1<<event.S
 
 // hearRun takes stored records, of which some may also come as events. isSkipped is true if not all routes will.
 func (p *presence) hearRun(run *archive.Run, isSkipped bool) {
-	if run.Types == tableResetType && (run.Session == "" || run.First == afterCrash) {
+	if run.Types == tableResetType && isAfterCrash(run.Session, run.First) {
 		p.crashes[run.Router] = append(p.crashes[run.Router], run.From, run.Until)
 		return
 	}

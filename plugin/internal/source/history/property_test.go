@@ -83,8 +83,8 @@ func storeTwoCollectors(t *testing.T, random *rand.Rand, w world) string {
 			})
 			for router := 1; router <= 2 && len(run) == len(after) && run[0].at.Equal(after[0].at); router++ {
 				lines = append(lines, fmt.Sprintf(
-					`{"type":"table_reset","session":"","seq":0,"part":0,"received_at":%q,"collector":%q,"router":{"address":%q,"name":%q}}`,
-					killedAt.Add(time.Hour-time.Millisecond).Format(record.TimeLayout), name, routerAddress(router), routerName(router)))
+					`{"type":"table_reset","session":"c%d","seq":0,"part":1,"received_at":%q,"collector":%q,"router":{"address":%q,"name":%q}}`,
+					router, killedAt.Add(time.Hour-time.Millisecond).Format(record.TimeLayout), name, routerAddress(router), routerName(router)))
 			}
 			storeObjects(t, random, folder, objectsOf(random, lines), asParquet)
 		}
@@ -226,6 +226,11 @@ func (e *exam) checkDiff(from, to time.Time) {
 func (e *exam) checkHistory(since, until time.Time) {
 	story, err := e.past.History(e.Context(), e.parse(query.AboutHistory, "lookup="+lookedUp.String()), since, until)
 	require.NoError(e, err)
+	summary := fmt.Sprintln(story.Gaps)
+	for _, line := range story.Records {
+		summary += fmt.Sprintln(gjson.GetManyBytes(line, "received_at", "router.name", "peer.address", "prefix", "change", "cause", "med",
+			"reason", "from", "until"))
+	}
 	moments := []time.Time{since}
 	for _, h := range e.world {
 		if h.at.After(since) && h.at.Before(until) {
@@ -236,7 +241,7 @@ func (e *exam) checkHistory(since, until time.Time) {
 		for _, at := range moments {
 			routes, gap := e.play(story, router, at)
 			truth := e.world.at(router, at)
-			where := []any{"router %d at %v, in the story since %v:\n%s", router, at, since, story.Records}
+			where := []any{"router %d at %v, in the story since %v:\n%s", router, at, since, summary}
 			switch want := truth.routes(true); {
 			case !truth.isConnected:
 				require.True(e, gap == "no_session" || e.isMRT, where...)

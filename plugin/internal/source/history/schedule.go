@@ -18,10 +18,6 @@ type slot struct {
 
 func (s slot) piece() *piece { return s.object.pieces[s.index] }
 
-// isOrdered reports whether the records of a run can be put in order. Others stay as they are in their file.
-// The table_reset after a crash has no session, but has a time.
-func isOrdered(run *archive.Run) bool { return !run.IsUnnumbered || run.Types == tableResetType }
-
 // schedule returns the order in which to read the pieces so that few records have to wait for earlier ones. That is by time,
 // except that a piece comes after those with earlier records of its sessions: all records of a snapshot have the same time.
 func schedule(objects []*object) []slot {
@@ -58,9 +54,10 @@ func schedule(objects []*object) []slot {
 	return s.order
 }
 
+// orderedRuns leaves out those without numbers, whose records stay in the order of their file.
 func (p *piece) orderedRuns(yield func(*archive.Run) bool) {
 	for i := range p.runs {
-		if isOrdered(&p.runs[i]) && !yield(&p.runs[i]) {
+		if !p.runs[i].IsUnnumbered && !yield(&p.runs[i]) {
 			return
 		}
 	}

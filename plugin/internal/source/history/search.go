@@ -1,6 +1,7 @@
 package history
 
 import (
+	"crypto/sha256"
 	"runtime"
 	"slices"
 	"sync"
@@ -31,6 +32,9 @@ func (r *reading) makePlan() error {
 	slices.SortFunc(p.captures, func(a, b *object) int { return a.number - b.number })
 	if p.needsState || p.hasTimes() || r.catalog.hasFolder {
 		p.captures = inOrderOfTime(p.captures)
+	}
+	if r.options.TableOnly || r.catalog.hasFolder {
+		p.captures = withoutCopies(p.captures)
 	}
 	p.finish()
 	return r.ctx.Err()
@@ -129,7 +133,7 @@ func (r *reading) survey(wanted period) (good int) {
 // dumpLead is how long after the start of a file of updates a route collector may begin the dump that they go on from.
 const dumpLead = 2 * time.Minute
 
-// inOrderOfTime sorts captures by their first times, and drops copies. Those without times come last, as they were given.
+// inOrderOfTime sorts captures by their first times. Those without times come last, as they were given.
 func inOrderOfTime(captures []*object) (sorted []*object) {
 	isBefore := func(a, b *object) bool {
 		switch {
@@ -141,16 +145,7 @@ func inOrderOfTime(captures []*object) (sorted []*object) {
 			return a.Time.Before(b.Time)
 		}
 	}
-	type identity struct {
-		size  int64
-		start [32]byte
-	}
-	seen := map[identity]bool{}
 	for _, o := range captures {
-		if seen[identity{o.size, o.start}] && !o.Time.IsZero() {
-			continue
-		}
-		seen[identity{o.size, o.start}] = true
 		// The lead makes this no strict order, so each file goes back only as far as it must.
 		i := len(sorted)
 		for i > 0 && isBefore(o, sorted[i-1]) {
@@ -159,4 +154,18 @@ func inOrderOfTime(captures []*object) (sorted []*object) {
 		sorted = slices.Insert(sorted, i, o)
 	}
 	return sorted
+}
+
+// withoutCopies drops each capture that has the size and the start of an earlier one. One without times may be meant to repeat.
+func withoutCopies(captures []*object) []*object {
+	type identity struct {
+		size  int64
+		start [sha256.Size]byte
+	}
+	seen := map[identity]bool{}
+	return slices.DeleteFunc(captures, func(o *object) bool {
+		isCopy := seen[identity{o.size, o.start}] && !o.Time.IsZero()
+		seen[identity{o.size, o.start}] = true
+		return isCopy
+	})
 }

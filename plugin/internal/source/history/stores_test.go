@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/gopacket/gopacket/layers"
+	_ "github.com/redpanda-data/benthos/v4/public/components/pure"
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
@@ -27,6 +28,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/internal/pcap"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
@@ -77,9 +79,7 @@ func (w world) lines(t *testing.T, configure func(*decode.Config)) (lines []stri
 	emit := func(item render.Item) bool {
 		line := item.Body
 		if settings.Default.Raw {
-			metadata := map[string]string{}
-			item.EachMetadata(func(key, value string) { metadata[key] = value })
-			line, _ = json.Marshal(map[string]any{"frame": item.Body, "metadata": metadata})
+			line, _ = json.Marshal(map[string]any{"frame": item.Body, "metadata": routetest.MetadataOf(item)})
 		}
 		if !bytes.Contains(line, []byte("end of file")) {
 			lines = append(lines, string(line))
@@ -93,10 +93,15 @@ func (w world) lines(t *testing.T, configure func(*decode.Config)) (lines []stri
 
 func storeCaptures(t *testing.T, random *rand.Rand, w world) string {
 	folder := t.TempDir()
-	for part := range slices.Chunk(w.packets(), 60) {
-		for range 1 + random.IntN(2) {
-			write(t, folder, fmt.Sprintf("%x.pcap", random.Uint64()), pcap.File(layers.LinkTypeRaw, part))
+	for packets := w.packets(); len(packets) > 0; {
+		n := min(60, len(packets))
+		for n < len(packets) && packets[n].At.Equal(packets[n-1].At) {
+			n++
 		}
+		for range 1 + random.IntN(2) {
+			write(t, folder, fmt.Sprintf("%x.pcap", random.Uint64()), pcap.File(layers.LinkTypeRaw, packets[:n]))
+		}
+		packets = packets[n:]
 	}
 	return folder
 }
