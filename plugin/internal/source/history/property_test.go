@@ -51,7 +51,8 @@ func kindsOfSource() []kindOfSource {
 	} {
 		for _, isLossy := range []bool{false, true} {
 			store := func(t *testing.T, random *rand.Rand, w world) string {
-				objects := objectsOf(random, w.lines(t, stored.configure))
+				// A jump inside one object looks like the work of a filter.
+				objects := objectsOf(random, w.lines(t, stored.configure), !isLossy)
 				if isLossy {
 					loseSome(random, objects)
 				}
@@ -66,7 +67,8 @@ func kindsOfSource() []kindOfSource {
 // loseSome takes out an hour, and an object of another. The last hours stay, since nothing could show that they are gone.
 func loseSome(random *rand.Rand, objects map[string][][]string) {
 	hours := slices.Sorted(maps.Keys(objects))
-	objects[hours[random.IntN(len(hours)-2)]][0] = nil
+	thinned := objects[hours[random.IntN(len(hours)-2)]]
+	thinned[random.IntN(len(thinned))] = nil
 	delete(objects, hours[random.IntN(len(hours)-2)])
 }
 
@@ -86,7 +88,7 @@ func storeTwoCollectors(t *testing.T, random *rand.Rand, w world) string {
 					`{"type":"table_reset","session":"c%d","seq":0,"part":1,"received_at":%q,"collector":%q,"router":{"address":%q,"name":%q}}`,
 					router, killedAt.Add(time.Hour-time.Millisecond).Format(record.TimeLayout), name, routerAddress(router), routerName(router)))
 			}
-			storeObjects(t, random, folder, objectsOf(random, lines), asParquet)
+			storeObjects(t, random, folder, objectsOf(random, lines, true), asParquet)
 		}
 	}
 	return folder

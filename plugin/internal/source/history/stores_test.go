@@ -250,22 +250,26 @@ func hourOf(line string) string {
 	return "date=" + at[:len("2006-01-02")] + "/hour=" + at[len("2006-01-02T"):len("2006-01-02T15")]
 }
 
-// objectsOf cuts lines into objects as an unordered pipeline with retries does: each has some messages of one hour,
-// which follow each other only in part, and some are stored twice. The objects of an hour are under its folder's name.
-func objectsOf(random *rand.Rand, lines []string) map[string][][]string {
+// objectsOf cuts lines into objects, which it lists under the folders of their hours. Each has whole messages, and some are
+// stored twice. With takesTurns, as when batches are sent again, an object's messages follow each other only in part.
+func objectsOf(random *rand.Rand, lines []string, takesTurns bool) map[string][][]string {
 	objects := map[string][][]string{}
-	var last string
+	var lastHour, lastMessage string
 	var chosen []int
 	for _, line := range lines {
-		hour := hourOf(line)
-		if objects[hour] == nil {
-			objects[hour] = make([][]string, 4)
+		hour, message := hourOf(line), keyOf(line, "session")+" "+keyOf(line, "seq")
+		if hour != lastHour || message != lastMessage && random.IntN(6) == 0 {
+			chosen = nil
+			for range 1 + random.IntN(5)/4 {
+				if count := len(objects[hour]); takesTurns && count > 0 && random.IntN(2) == 0 {
+					chosen = append(chosen, random.IntN(count))
+				} else {
+					chosen = append(chosen, count)
+					objects[hour] = append(objects[hour], nil)
+				}
+			}
 		}
-		message := keyOf(line, "session") + " " + keyOf(line, "seq")
-		if chosen == nil || message != last && random.IntN(4) == 0 {
-			chosen = random.Perm(4)[:1+random.IntN(5)/4]
-		}
-		last = message
+		lastHour, lastMessage = hour, message
 		for _, i := range chosen {
 			objects[hour][i] = append(objects[hour][i], line)
 		}
