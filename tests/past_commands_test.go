@@ -45,6 +45,10 @@ func TestHistoryReadsAsAStory(t *testing.T) {
 	}
 	assert.Contains(t, wordsOf(t, "history", samplePath(t), "--lookup", "198.51.100.1", "--router", "pe1", "--since", beforeOutage),
 		"then nothing changed.")
+	gaps := wordsOf(t, "history", samplePath(t), "--lookup", "203.0.113.5", "--where", `this.type == "gap"`)
+	assert.Contains(t, gaps, "NO ROUTE")
+	assert.NotContains(t, gaps, "nothing changed")
+	assert.NotContains(t, gaps, "--where")
 	assert.Contains(t, wordsOf(t, "history", samplePath(t), "--lookup", "203.0.113.5", "--router", "nobody"),
 		"Nothing matched for 203.0.113.5")
 }

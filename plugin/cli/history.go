@@ -37,7 +37,7 @@ func runHistory(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	table := &storyTable{lookup: q.Lookup.String()}
+	table := &storyTable{lookup: q.Lookup.String(), lacksRows: c.IsSet("where")}
 	if q.Lookup.IsSingleIP() {
 		table.lookup = q.Lookup.Addr().String()
 	}

@@ -18,6 +18,8 @@ type storyTable struct {
 	// lookup, since and until must be set before the first row.
 	lookup       string
 	since, until time.Time
+	// lacksRows is true if --where may drop some, so that counts would mislead.
+	lacksRows bool
 
 	atStart int
 	counts  changeCounts
@@ -111,7 +113,11 @@ func (t *storyTable) closing() []texttable.Cell {
 	if len(t.counts) > 0 {
 		then = t.counts.String()
 	}
-	lines := []texttable.Cell{{Text: fmt.Sprintf("%s at the start; then %s.", plural(t.atStart, "route"), then), Colour: texttable.Bold}}
+	var lines []texttable.Cell
+	if !t.lacksRows {
+		counts := fmt.Sprintf("%s at the start; then %s.", plural(t.atStart, "route"), then)
+		lines = append(lines, texttable.Cell{Text: counts, Colour: texttable.Bold})
+	}
 	lines = append(lines, t.outages...)
 	if more := t.gaps - len(t.outages); more > 0 {
 		lines = append(lines, texttable.Cell{Text: "The table has " + plural(more, "more gap") + "."})

@@ -185,6 +185,9 @@ func wordTrap(c comparison) (fault, remedy string) {
 	if flag, ok := keyFlags[c.path]; ok {
 		words = valuesOf("routes", flag)
 	}
+	if c.path == "type" && c.flags == nil { // Of the commands without --type, history has a type of its own.
+		words = append(slices.Clip(words), gapType)
+	}
 	if words == nil || slices.Contains(words, c.value) || unnamedFamily.MatchString(c.value) {
 		return "", ""
 	}

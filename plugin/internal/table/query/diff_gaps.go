@@ -3,6 +3,7 @@ package query
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -11,6 +12,11 @@ import (
 
 // gapsOfBoth returns what two moments lack, and the routers whose routes would seem to come or go only because we did not hear them.
 func (q *Query) gapsOfBoth(from, to *Moment) (gaps Gaps) {
+	// The last message of a running collector is always a little old.
+	if q.Since.Sub(from.Time) > time.Minute {
+		reason := fmt.Sprintf("The sources end at %s, before the first moment, so nothing can differ.", spell(from.Time))
+		gaps = append(gaps, Gap{Reason: reason})
+	}
 	for _, moment := range []*Moment{from, to} {
 		for _, gap := range moment.Gaps.Of(&q.Filter) {
 			gaps = append(gaps, Gap{gap.Router, fmt.Sprintf("At %s: %s", spell(moment.Time), gap.Reason)})

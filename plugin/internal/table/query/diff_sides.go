@@ -131,7 +131,8 @@ func (d *Diff) chooseSides(moment *Moment) error {
 	oldViews, newViews := viewsOf(old), viewsOf(fresh)
 	i := slices.IndexFunc(oldViews, func(view bmp.RIB) bool { return slices.Contains(newViews, view) })
 	if i < 0 {
-		return &ParameterError{"against", fmt.Errorf("the sides have no view in common to compare: %s has %s, and %s has %s",
+		return &ParameterError{"against", fmt.Errorf("the sides have no view in common: %s has %s, and %s has %s. "+
+			"The list of peers has their views; one that is down has none, so ask for an earlier moment",
 			s.describe(old[0]), namesOf(oldViews), s.describe(fresh[0]), namesOf(newViews))}
 	}
 	view := oldViews[i]

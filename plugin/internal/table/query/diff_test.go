@@ -130,12 +130,16 @@ func TestADiffSaysWhatEitherMomentLacks(t *testing.T) {
 	from := momentOf(t, 0, slices.Concat(bmptest.Hello("r1"), sent(peerA, 1, 1, 10)))
 	from.Gaps = Gaps{{Reason: "An hour is missing."}}
 	to := momentOf(t, 1, slices.Concat(bmptest.Hello("r2"), sent(peerA, 1, 1, 10)))
-	d, err := diffOf(t, "from=1h", from, to, nil)
+	d, err := diffOf(t, "from=2026-01-01", from, to, nil)
 	require.NoError(t, err)
 	require.Len(t, d.Gaps, 3)
 	assert.Equal(t, "At 2026-01-01T00:00:00Z: An hour is missing.", d.Gaps[0].Reason)
 	assert.Contains(t, d.Gaps[2].Reason, "router r1 at 2026-01-01T00:01:00Z, so all its routes show as removed")
 	assert.Contains(t, d.Gaps[1].Reason, "router r2 at 2026-01-01T00:00:00Z, so all its routes show as added")
+
+	d, err = diffOf(t, "from=2026-01-02", to, to, nil)
+	require.NoError(t, err)
+	assert.Contains(t, d.Gaps[0].Reason, "The sources end at 2026-01-01T00:01:00Z, before the first moment")
 
 	_, err = diffOf(t, "from=1h", to, from, nil)
 	assert.ErrorContains(t, err, "is after the other moment")
