@@ -37,7 +37,10 @@ func serveCommand() *cli.Command {
 			passwordVariable + " or " + tokenVariable + ".",
 		Flags: slices.Concat([]cli.Flag{
 			&cli.StringFlag{Name: "address", Value: glass.DefaultAddress, Usage: "Where to listen, as host:port"},
-			&cli.StringFlag{Name: "at", Usage: "Show this moment, such as '2026-01-01 09:30' (UTC) or 2h", DefaultText: "the end of the sources"},
+			&cli.StringFlag{
+				Name:  "at",
+				Usage: "Show this moment, such as '2026-01-01 09:30' (UTC) or 2h", DefaultText: "the end of the sources",
+			},
 			&cli.StringSliceFlag{Name: "allow", Category: category, Usage: "The addresses and networks of the clients that may get in"},
 			&cli.StringSliceFlag{Name: "host", Category: category, Usage: "A name that the Host header may have, such as that of a proxy"},
 			&cli.StringFlag{Name: "tls-cert", Category: category, Usage: "Serve HTTPS with this certificate chain, in PEM"},
