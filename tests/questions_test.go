@@ -177,7 +177,7 @@ func TestNoSilentNothing(t *testing.T) {
 		"use --lookup 203.0.113.5":    {"routes", "--prefix", "203.0.113.5"},
 		"is a variable not set?":      {"routes", "--prefix", ""},
 		"The peers command lists":     {"routes", "--vrf", "red"},
-		"use routes --lookup":         {"decode", "203.0.113.5", "--type", "termination"},
+		"use --lookup":                {"decode", "203.0.113.5", "--type", "termination"},
 		"there is no file to read in": {"decode", t.TempDir(), "--type", "termination"},
 		"--match more_specific":       {"routes", "--lookup", "203.0.0.0/16"},
 		"The files begin at":          {"routes", "--at", "2020-01-01"},

@@ -42,6 +42,7 @@ type queue struct {
 	first    archive.Position
 	// bounds says what the lane has from each place in the schedule on. Those that are loaded have been dropped.
 	bounds []bound
+	began  int64
 	// limit is the latest time that cannot be behind one that is yet to come, in another session of the router.
 	limit int64
 	last  entry
@@ -94,6 +95,7 @@ func (q *queue) expect(b bound) {
 		}
 	}
 	q.bounds = append(q.bounds, b)
+	q.began = b.at
 }
 
 // toCome returns what the lane has in the pieces that are not loaded, or nil if that is nothing.
@@ -238,7 +240,14 @@ func (h queueHeap) Swap(i, j int) { h[i], h[j] = h[j], h[i] }
 
 func (h queueHeap) Less(i, j int) bool {
 	a, b := &h[i].entries[0], &h[j].entries[0]
-	return a.at < b.at || a.at == b.at && a.arrival < b.arrival
+	switch {
+	case a.at != b.at:
+		return a.at < b.at
+	case h[i].lane.address == h[j].lane.address && h[i].began != h[j].began && h[i].lane.object == nil && h[j].lane.object == nil:
+		return h[i].began < h[j].began // In the records of a capture, one session may end at the very time when the next begins.
+	default:
+		return a.arrival < b.arrival
+	}
 }
 
 func (h *queueHeap) Push(q any) { *h = append(*h, q.(*queue)) }

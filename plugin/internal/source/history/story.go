@@ -39,7 +39,10 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 	first, last := r.span()
 	r.advanceTo(earliest(r.plan.until, last))
 	story := &query.Story{Since: cmp.Or(since, earliest(first, r.plan.until)), Gaps: r.gapsOfObjects()}
-	story.Until = cmp.Or(until, latest(last, since))
+	if until.IsZero() && since.After(last) {
+		until = latest(since, time.Now())
+	}
+	story.Until = cmp.Or(until, last)
 	if !since.IsZero() && since.Before(first) {
 		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The files begin at %s.", clock(first))})
 	}
