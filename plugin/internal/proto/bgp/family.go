@@ -136,12 +136,18 @@ func (f *Family) UnmarshalText(name []byte) error {
 // Known reports whether we can tell the family's NLRI apart.
 func (f Family) Known() bool { return f.info().layout != opaque }
 
+var familiesByName = func() map[string]Family {
+	byName := map[string]Family{}
+	for f, known := range families {
+		byName[known.name] = f
+	}
+	return byName
+}()
+
 // ParseFamily is the inverse of [Family.String].
 func ParseFamily(name string) (Family, bool) {
-	for f, known := range families {
-		if known.name == name {
-			return f, true
-		}
+	if f, isKnown := familiesByName[name]; isKnown {
+		return f, true
 	}
 	var f Family
 	_, err := fmt.Sscanf(name, unnamedFamily, &f.AFI, &f.SAFI)

@@ -145,8 +145,10 @@ func listOf[T any](item form[T]) form[[]T] {
 	if item.parse == nil {
 		return f
 	}
-	f.parse = func(list gjson.Result) (items []T, _ error) {
-		for _, v := range list.ForEach {
+	f.parse = func(list gjson.Result) ([]T, error) {
+		const usualLen = 8
+		items := make([]T, 0, usualLen)
+		for v := range itemsOf(list) {
 			parsed, err := item.parse(v)
 			if err != nil {
 				return nil, err

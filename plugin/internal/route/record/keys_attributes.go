@@ -117,7 +117,7 @@ func extCommunitiesOf(r *Record) ([]extCommunity, bool) {
 // addEach reads a list of strings by a method that reports whether it could add one.
 func addEach(add func(*bgp.Attributes, string) bool) func(*Record, gjson.Result) error {
 	return func(r *Record, list gjson.Result) error {
-		for _, item := range list.ForEach {
+		for item := range itemsOf(list) {
 			if !add(r.Attributes(), item.Str) {
 				return badValue(item)
 			}

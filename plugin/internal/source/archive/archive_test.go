@@ -23,6 +23,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
@@ -194,4 +195,21 @@ func FuzzLines(f *testing.F) {
 		}
 		routesOf(file)
 	})
+}
+
+func BenchmarkRead(b *testing.B) {
+	line := []byte(`{"type":"snapshot_route","session":"9f2c41d07a5be316","seq":3,"part":1,"received_at":"2026-01-01T00:00:00.251204Z",` +
+		`"router":{"address":"198.51.100.1","name":"edge1"},"bmp_version":3,` +
+		`"peer":{"type":"global","address":"192.0.2.1","asn":64500,"bgp_id":"192.0.2.1"},"rib":"adj_rib_in_pre","action":"announce",` +
+		`"family":"ipv4_unicast","prefix":"203.0.113.0/24","next_hop":"192.0.2.1","origin":"igp","as_path":[64500,64502,64503,64501],` +
+		`"origin_asn":64501,"communities":["64500:1","64500:2000","64502:30"],"route_id":"0123456789abcdef0123456789abcdef",` +
+		`"changed_at":"2026-01-01T00:00:00.000000Z"}`)
+	var reader archive.Reader
+	var heads archive.HeadReader
+	for b.Loop() {
+		heads.Read(line)
+		if _, err := reader.Read(line); err != nil {
+			b.Fatal(err)
+		}
+	}
 }

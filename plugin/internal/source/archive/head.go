@@ -35,10 +35,10 @@ func (r *HeadReader) Read(object []byte) *Head {
 	var hasSeq, hasPart, hasRouter bool
 	// In our own order of keys nothing of use follows the prefix.
 	isInOurOrder := startsLikeOurs(object)
-	for key, value := range members(object) {
+	for key, value := range record.Members(object) {
 		switch string(key) {
 		case "type":
-			if kind := slices.Index(event.TypeNames[:], string(unquoted(value))); kind >= 0 {
+			if kind := slices.Index(event.TypeNames[:], string(record.Unquoted(value))); kind >= 0 {
 				h.Types = 1 << kind
 			}
 		case "session":
@@ -52,16 +52,16 @@ func (r *HeadReader) Read(object []byte) *Head {
 		case "count":
 			h.Count = int(wholeNumber(value))
 		case "received_at":
-			h.From, _ = record.ParseTime(string(unquoted(value)))
+			h.From, _ = record.ParseTime(string(record.Unquoted(value)))
 		case "router":
 			hasRouter = true
 			h.Router = r.routerOf(value, last.Router)
 		case "rib":
-			if view := slices.Index(bmp.RIBNames[:], string(unquoted(value))); view >= 0 {
+			if view := slices.Index(bmp.RIBNames[:], string(record.Unquoted(value))); view >= 0 {
 				h.Views = 1 << view
 			}
 		case "prefix":
-			h.Prefix, _ = netip.ParsePrefix(string(unquoted(value)))
+			h.Prefix, _ = netip.ParsePrefix(string(record.Unquoted(value)))
 		case "frame":
 			if frame, isFrame, _ := ReadFrame(object); isFrame {
 				r.router = ""
@@ -113,7 +113,7 @@ func (r *HeadReader) readFrameHead(frame Frame) *Head {
 
 // sameOrNew returns a JSON string's text, with no copy if that is as before.
 func sameOrNew(before string, value []byte) string {
-	if string(unquoted(value)) == before {
+	if string(record.Unquoted(value)) == before {
 		return before
 	}
 	return gjson.ParseBytes(value).Str

@@ -6,7 +6,7 @@ import (
 
 // recoverIdentity works out from a record's route_id what its other keys do not say of its identity.
 func (r *Reader) recoverIdentity() {
-	e, id := &r.event, r.members["route_id"].Str
+	e, id := &r.event, r.keys.Get("route_id").Str
 	if id == "" {
 		return
 	}

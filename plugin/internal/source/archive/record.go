@@ -6,10 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 	"strings"
-
-	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp/longtail"
@@ -27,7 +24,8 @@ type Reader struct {
 	keys    record.Reader
 	event   event.Event
 	session event.Identity
-	members map[string]gjson.Result
+	// wholePeer is the last value of peer that had an address.
+	wholePeer string
 
 	// These are storage.
 	substitute longtail.Substitute
@@ -37,12 +35,12 @@ type Reader struct {
 // Read returns the event of a record, which is valid until the next call. Its ReceivedAt is
 // zero if the record has no time.
 func (r *Reader) Read(line []byte) (*event.Event, error) {
-	r.load(line)
+	r.keys.Load(line)
 	if err := r.checkKeys(); err != nil {
 		return nil, err
 	}
 	e := r.clearEvent()
-	if err := r.keys.Read(e, line, r.members); err != nil {
+	if err := r.keys.Read(e); err != nil {
 		return nil, err
 	}
 	if e.HasPeer {
@@ -70,18 +68,6 @@ func (r *Reader) clearEvent() *event.Event {
 	return e
 }
 
-func (r *Reader) load(line []byte) {
-	if r.members == nil {
-		r.members = map[string]gjson.Result{}
-	}
-	clear(r.members)
-	for key, value := range gjson.ParseBytes(line).ForEach {
-		if value.Type != gjson.Null {
-			r.members[key.Str] = value
-		}
-	}
-}
-
 // requiredKeys has what it takes, beside the type, to tell what a record is about.
 var requiredKeys = map[string][]string{
 	"route":          {"peer", "rib", "action", "family"},
@@ -93,19 +79,28 @@ var requiredKeys = map[string][]string{
 }
 
 func (r *Reader) checkKeys() error {
-	kind, hasType := r.members["type"]
+	kind := r.keys.Get("type")
 	required := requiredKeys[kind.Str]
-	if !hasType {
+	if !kind.Exists() {
 		required = []string{"type"}
 		if r.has("prefix") {
 			required = append(required, requiredKeys["route"]...)
 		}
 	}
-	if missing := slices.DeleteFunc(slices.Clone(required), r.has); len(missing) > 0 {
+	var missing []string
+	for _, key := range required {
+		if !r.has(key) {
+			missing = append(missing, key)
+		}
+	}
+	if len(missing) > 0 {
 		return tooFewKeys(missing...)
 	}
-	if r.has("peer") && !r.members["peer"].Get("address").Exists() {
-		return tooFewKeys("peer.address")
+	if peer := r.keys.Get("peer"); peer.Exists() && peer.Raw != r.wholePeer {
+		if !peer.Get("address").Exists() {
+			return tooFewKeys("peer.address")
+		}
+		r.wholePeer = peer.Raw
 	}
 	return nil
 }
@@ -114,14 +109,11 @@ func tooFewKeys(missing ...string) error {
 	return fmt.Errorf("it has too few keys: it lacks %s, perhaps because it was written with fields", strings.Join(missing, ", "))
 }
 
-func (r *Reader) has(key string) bool {
-	_, ok := r.members[key]
-	return ok
-}
+func (r *Reader) has(key string) bool { return r.keys.Get(key).Exists() }
 
 func (r *Reader) finishPeer() {
 	e := &r.event
-	if !r.has("rib") && strings.Contains(r.members["peer_flags"].Raw, "post_policy") {
+	if !r.has("rib") && strings.Contains(r.keys.Get("peer_flags").Raw, "post_policy") {
 		e.Peer.RIB = bmp.AdjRIBInPost
 	}
 	e.PeerKey = e.Peer.Key()
@@ -169,8 +161,11 @@ func (r *Reader) checkRoute(section *bgp.Section) error {
 
 // appendObject appends an object with those of some keys that the record has, or nothing.
 func (r *Reader) appendObject(dst []byte, keys []record.Key) []byte {
+	if !r.keys.HasRareKeys() {
+		return dst
+	}
 	for _, key := range keys {
-		if value, ok := r.members[key.Name]; ok {
+		if value := r.keys.Get(key.Name); value.Exists() {
 			dst = append(dst, `,"`+key.Name+`":`...)
 			dst = append(dst, value.Raw...)
 		}
@@ -185,9 +180,9 @@ func (r *Reader) appendObject(dst []byte, keys []record.Key) []byte {
 func (r *Reader) readDetails() error {
 	e := &r.event
 	if e.Type == event.Error {
-		e.Err = errors.New(wire.Text(r.members["error"].Str).Printable())
+		e.Err = errors.New(wire.Text(r.keys.Get("error").Str).Printable())
 		e.Message.Type = math.MaxUint8
-		if kind, ok := r.members["message_type"]; ok {
+		if kind := r.keys.Get("message_type"); kind.Exists() {
 			e.Message.Type = bmp.MessageType(kind.Uint())
 		}
 	}

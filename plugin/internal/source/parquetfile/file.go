@@ -22,8 +22,8 @@ const Magic = "PAR1"
 const (
 	// trailerSize is that of the footer's length and the magic.
 	trailerSize = 4 + len(Magic)
-	// tailSize is enough for the footer of one row group with all columns.
-	tailSize = 96 << 10
+	// tailSize is enough for the footer of a small file without its unused columns. Another takes a second read.
+	tailSize = 12 << 10
 	// maxFooterSize is enough for some thousands.
 	maxFooterSize = 256 << 20
 )
