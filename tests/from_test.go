@@ -19,9 +19,9 @@ import (
 	"github.com/tidwall/gjson"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/internal/pcap"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/tests/internal/harness"
-	"github.com/connect-bmp/connect-bmp/tests/internal/pcap"
 )
 
 // runFromSample plays the sample through a config, which must succeed.

@@ -29,10 +29,10 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
+	"github.com/connect-bmp/connect-bmp/internal/pcap"
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/tests/internal/harness"
-	"github.com/connect-bmp/connect-bmp/tests/internal/pcap"
 )
 
 // An s3Format is an example, and how DuckDB reads what it writes.

@@ -8,7 +8,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/tests/internal/pcap"
+	"github.com/connect-bmp/connect-bmp/internal/pcap"
 )
 
 // A story is what one router reports, which can be written in each format that we read.

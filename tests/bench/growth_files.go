@@ -16,7 +16,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
-	"github.com/connect-bmp/connect-bmp/tests/internal/pcap"
+	"github.com/connect-bmp/connect-bmp/internal/pcap"
 )
 
 var (

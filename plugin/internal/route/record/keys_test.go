@@ -46,7 +46,8 @@ func read(object string) (*Record, error) {
 	e := &event.Event{Session: new(event.Identity)}
 	e.HasPeer = true
 	var reader Reader
-	err := reader.Read(e, []byte(object), gjson.Parse(object).Map())
+	reader.Load([]byte(object))
+	err := reader.Read(e)
 	reader.record.json = nil
 	return &reader.record, err
 }
