@@ -30,7 +30,7 @@ const (
 	objectsPerDay   = 4320
 	snapshotsPerDay = 4
 
-	// The earlier days have as many objects and about as many parts, but are this many times smaller.
+	// The earlier days have the same period between objects, but this many times fewer routes and changes.
 	earlierDays      = 9
 	earlierShrinkage = 100
 )
@@ -105,13 +105,12 @@ func journalOfADay(ctx context.Context, b *bench) (string, error) {
 }
 
 func parquetOfADay(ctx context.Context, b *bench) (string, error) {
-	return b.buildOnce("parquet-day", func(folder string) error { return b.playToParquet(ctx, journalOfADay, folder) })
+	return b.buildOnce("parquet-day", func(folder string) error { return b.playToParquet(ctx, journalOfADay, folder, false) })
 }
 
 func parquetOfTenDays(ctx context.Context, b *bench) (string, error) {
 	return b.buildOnce("parquet-ten-days", func(folder string) error {
-		// Records come so seldom that a message of many would span several periods.
-		if err := b.playToParquet(ctx, journalOfEarlierDays, folder, "input.bmp.payload=json"); err != nil {
+		if err := b.playToParquet(ctx, journalOfEarlierDays, folder, true); err != nil {
 			return err
 		}
 		return b.link(ctx, parquetOfADay, folder, "")
@@ -158,14 +157,15 @@ func (b *bench) generateJournal(ctx context.Context, folder string, h tablegen.H
 	return runQuietly(exec.CommandContext(ctx, generator, "-directory", folder, "-history", string(history), "-max-age", maxAge.String()))
 }
 
-// playToParquet runs the example on a journal, with a folder in place of the bucket. The settings are for --set.
-func (b *bench) playToParquet(ctx context.Context, journal archive, folder string, settings ...string) error {
+// playToParquet runs the example on a journal, with a folder in place of the bucket.
+// In a sparse journal, what the input reads at once spans many periods, and so has to be divided.
+func (b *bench) playToParquet(ctx context.Context, journal archive, folder string, isSparse bool) error {
 	source, err := journal(ctx, b)
 	if err != nil {
 		return err
 	}
 	objects := objectsPerDay * b.routes / usualRoutes
-	config, err := exampleToFolder(b.day().Length / time.Duration(objects))
+	config, err := exampleToFolder(b.day().Length/time.Duration(objects), isSparse)
 	if err != nil {
 		return err
 	}
@@ -173,22 +173,29 @@ func (b *bench) playToParquet(ctx context.Context, journal archive, folder strin
 	if err := os.WriteFile(path, config, 0o600); err != nil {
 		return err
 	}
+	var settings []string
+	if isSparse {
+		settings = []string{"input.bmp.payload=json"}
+	}
 	cmd := pipeline(ctx, b.binary, path, settings...)
 	cmd.Args = slices.Insert(cmd.Args, len(cmd.Args)-1, "--from", source)
 	cmd.Env = append(cmd.Env, "S3_PREFIX="+folder, fmt.Sprint("BMP_SNAPSHOT_INTERVAL=", b.day().Length/snapshotsPerDay))
 	return runQuietly(cmd)
 }
 
-// endOfPeriod ends a batch at the first message of each period of so many seconds, by the times in the records.
-// A counter is the only memory that Bloblang has: null reads it, and a number sets it.
+// periodOfMessage is Bloblang for the number of the period, of so many seconds, in which a message's first record was received.
+const periodOfMessage = `(content().slice(0, 300).string()` +
+	`.re_find_object("received_at...(?P<time>[0-9T:.-]+Z)").time.ts_unix() / %f).floor()`
+
+// endOfPeriod ends a batch at the first message of each period. A counter is the only memory that Bloblang has:
+// null reads it, and a number sets it.
 const endOfPeriod = `map memory { root = counter(set: this) }
-let received_at = content().slice(0, 300).string().re_find_object("\"received_at\":\"(?P<time>[^\"]+)").time
 let before = null.apply("memory")
-let now = ($received_at.ts_unix() / %f).floor().apply("memory")
+let now = %s.apply("memory")
 root = $now != $before || @bmp_type == "session_end"`
 
 // exampleToFolder returns the example's config with an output that writes files, and a period that is not of the real clock.
-func exampleToFolder(period time.Duration) ([]byte, error) {
+func exampleToFolder(period time.Duration, isSparse bool) ([]byte, error) {
 	text, err := os.ReadFile(archiveExample)
 	if err != nil {
 		return nil, err
@@ -209,7 +216,13 @@ func exampleToFolder(period time.Duration) ([]byte, error) {
 	if s3.Batching == nil {
 		return nil, fmt.Errorf("%s has no output.aws_s3.batching", archiveExample)
 	}
-	s3.Batching["check"] = fmt.Sprintf(endOfPeriod, period.Seconds())
+	number := fmt.Sprintf(periodOfMessage, period.Seconds())
+	s3.Batching["check"] = fmt.Sprintf(endOfPeriod, number)
+	if isSparse {
+		processors, _ := s3.Batching["processors"].([]any)
+		byPeriod := map[string]any{"group_by_value": map[string]any{"value": "${! " + number + " }"}}
+		s3.Batching["processors"] = append([]any{byPeriod}, processors...)
+	}
 	file := map[string]any{"file": map[string]any{"path": s3.Path, "codec": "all-bytes"}}
 	config["output"] = map[string]any{"broker": map[string]any{"outputs": []any{file}, "batching": s3.Batching}}
 	return yaml.Marshal(config)
