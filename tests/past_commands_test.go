@@ -130,6 +130,9 @@ func TestACollectorAnswersFromItsJournal(t *testing.T) {
 	ofJournal.Stdout.AwaitText(`"withdraw"`)
 	ofJournal.Signal(os.Interrupt)
 	assert.Zero(t, ofJournal.Wait())
+	_, err = conn.Write(Neighbor.Routes(Update(nil, nil, nil))) // The gap must have some length.
+	require.NoError(t, err)
+	collector.Stdout.AwaitText("end_of_rib")
 
 	for _, url := range []string{url, awaitGlass(reader)} {
 		assert.Empty(t, connectBMP(t, "routes", "--server", url, "--at", "now"))

@@ -8,6 +8,7 @@ import (
 	"os/signal"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -99,11 +100,23 @@ func runDecode(c *cli.Context) error {
 			hint("No record matched.")
 		}
 	})
-	warnOfGapsIn("answer", outcome.Gaps.Of(&q.Filter))
+	explainRecords(c, q, outcome)
 	explainDescription(&q.Filter)
 	// Stored records may have tags of their own, so this is no reason to refuse the flag.
 	if errTags := checkTags(source.Current(), q.Filter.TagNames()); errTags != nil && (out.printed == 0 || c.IsSet("not-tag")) {
 		hint("%v. Stored records may have others, but those count only without the routing table.", errTags)
 	}
 	return errors.Join(failures, err)
+}
+
+// explainRecords says what the records may lack, or have twice.
+func explainRecords(c *cli.Context, q *query.Query, outcome history.Outcome) {
+	warnOfGapsIn("answer", outcome.Gaps.Of(&q.Filter))
+	if !outcome.Last.IsZero() && q.Since.After(outcome.Last) && !c.Bool("follow") {
+		hint("The files end at %s, before --since.", outcome.Last.UTC().Format(time.RFC3339))
+	}
+	if outcome.IsOfSeveral && c.IsSet("count-by") && !c.IsSet("where") && !slices.Contains(c.StringSlice("count-by"), "collector") {
+		hint("This counts the records of several collectors or journals, also where they have the same. To tell collectors apart, " +
+			"add collector to --count-by.")
+	}
 }

@@ -123,6 +123,9 @@ func finishDiff(c *cli.Context, q *query.Query, out *output, table *diffTable, g
 		if !explainNoVerdicts(c) && !explainBareAddress(c, "lookup") {
 			hint("No route that matched differs. This compares %s.", sides)
 		}
+		if !q.HasSides() && (c.IsSet("router") || c.IsSet("table") || c.IsSet("peer")) {
+			hint("The peers command lists the routers, VRFs and peers that there are.")
+		}
 	})
 	// Only the usual table has a heading that says so.
 	isMoved := q.HasSides() || summary.To.Before(q.Until)

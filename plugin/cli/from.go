@@ -106,7 +106,8 @@ func (f *fromFlag) Read(settings *decode.Config, emit func(render.Item) bool, id
 		return err
 	}
 	var errDamage error
-	config := history.Config{Settings: settings, OnDamage: func() { errDamage = errors.New("--from: parts of the files could not be read") }}
+	config := history.Config{Settings: settings}
+	config.OnDamage = func() { errDamage = errors.New("--from: parts of the files could not be read") }
 	past := openSources(f.names, config, &progress{terminal: io.Discard})
 	defer past.Close()
 	outcome, err := past.Records(context.Background(), settings, history.Window{}, emit, func(bool) bool { return idle() })

@@ -93,6 +93,8 @@ func finishHistory(c *cli.Context, q *query.Query, out *output, table *storyTabl
 		case explainNoVerdicts(c):
 		case !q.Lookup.IsSingleIP() && q.Match != query.MoreSpecific:
 			hint("Nothing matched for %s. For the routes inside it, use --match more_specific.", table.title())
+		case c.IsSet("router") || c.IsSet("table") || c.IsSet("peer"):
+			hint("Nothing matched for %s. The peers command lists the routers, VRFs and peers that there are.", table.title())
 		default:
 			hint("Nothing matched for %s.", table.title())
 		}

@@ -49,7 +49,7 @@ func runPeers(c *cli.Context) error {
 		return err
 	}
 	defer past.Close()
-	table, err := past.tableFor(q, query.Need{Keep: q.Filter.Identities(false), Peers: true})
+	table, err := past.tableFor(q, query.Need{Keep: q.Filter.Identities(false), Filter: q.Filter, Peers: true})
 	if err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"regexp"
 	"sync"
 	"time"
 
@@ -88,11 +89,16 @@ func (s *sources) History(ctx context.Context, q *query.Query, since, until time
 
 func (s *sources) failures() error { return explainNoFile(s.Failures()) }
 
-// explainNoFile allows for an address that was typed without its flag.
+var clockTime = regexp.MustCompile(`^\d\d?:\d\d(:\d\d)?$`)
+
+// explainNoFile allows for an address that was typed without its flag, and for a time without quotes.
 func explainNoFile(err error) error {
 	if ofPath, ok := errors.AsType[*fs.PathError](err); ok {
 		if _, errPrefix := userinput.Prefix(ofPath.Path); errPrefix == nil {
 			return fmt.Errorf("%w; to ask about an address, use --lookup, or decode --covering", err)
+		}
+		if clockTime.MatchString(ofPath.Path) {
+			return fmt.Errorf("%w; a time with a space in it needs quotes, as in '2026-01-01 %s'", err, ofPath.Path)
 		}
 	}
 	return err

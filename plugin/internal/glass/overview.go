@@ -83,7 +83,8 @@ func (s *Server) servePeers(r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	moment, release, err := s.momentFor(r, query.Need{Keep: r.query.Filter.Identities(false), Peers: true}, s.querySlot)
+	need := query.Need{Keep: r.query.Filter.Identities(false), Filter: r.query.Filter, Peers: true}
+	moment, release, err := s.momentFor(r, need, s.querySlot)
 	if err != nil {
 		return err
 	}

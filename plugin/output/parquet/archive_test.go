@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -61,7 +62,10 @@ func outlineOf(records []string) []archive.Run {
 			IsUnnumbered: !get("session").Exists() || !get("seq").Exists() || !get("part").Exists(),
 		}
 		if run.Types&archive.RouteTypes != 0 {
-			run.Views = 1 << slices.Index(bmp.RIBNames[:], get("rib").Str)
+			if family := get("family").Str; strings.HasPrefix(family, "ipv") {
+				run.Views = archive.ViewOf(bmp.RIB(slices.Index(bmp.RIBNames[:], get("rib").Str)), strings.HasPrefix(family, "ipv6"))
+			}
+			run.HasUnchanged = get("change").Str == "unchanged" || get("change").Str == "absent"
 		}
 		outliner.Add(&run)
 	}

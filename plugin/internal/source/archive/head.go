@@ -33,8 +33,7 @@ func (r *HeadReader) Read(object []byte) *Head {
 	h := &r.head
 	*h = Head{Run: Run{Records: 1, Types: 1 << event.Unknown}}
 	var hasSeq, hasPart, hasRouter bool
-	// In our own order of keys nothing of use follows the prefix.
-	isInOurOrder := startsLikeOurs(object)
+	view := -1
 	for key, value := range record.Members(object) {
 		switch string(key) {
 		case "type":
@@ -57,9 +56,9 @@ func (r *HeadReader) Read(object []byte) *Head {
 			hasRouter = true
 			h.Router = r.routerOf(value, last.Router)
 		case "rib":
-			if view := slices.Index(bmp.RIBNames[:], string(record.Unquoted(value))); view >= 0 {
-				h.Views = 1 << view
-			}
+			view = slices.Index(bmp.RIBNames[:], string(record.Unquoted(value)))
+		case "change":
+			h.HasUnchanged = ChangesNothing(record.Unquoted(value))
 		case "prefix":
 			h.Prefix, _ = netip.ParsePrefix(string(record.Unquoted(value)))
 		case "frame":
@@ -68,25 +67,17 @@ func (r *HeadReader) Read(object []byte) *Head {
 				return r.readFrameHead(frame)
 			}
 		}
-		if isInOurOrder && h.Prefix.IsValid() && hasSeq && hasPart && hasRouter && !h.From.IsZero() {
-			break
-		}
 	}
 	if !hasRouter {
 		r.router = ""
 	}
-	if h.Types&RouteTypes == 0 {
-		h.Views = 0
+	if h.Types&RouteTypes != 0 && view >= 0 && h.Prefix.IsValid() {
+		h.Views = ViewOf(bmp.RIB(view), h.Prefix.Addr().Is6())
 	}
 	h.Last, h.Until = h.First, h.From
 	// The routes of an answer have no seq but 0.
 	h.IsUnnumbered = h.Session == "" || !hasSeq || !hasPart || h.First.Seq == 0 && h.Types.Has(event.Routes)
 	return h
-}
-
-func startsLikeOurs(object []byte) bool {
-	const start = `{"type":"`
-	return len(object) > len(start) && string(object[:len(start)]) == start
 }
 
 func (r *HeadReader) routerOf(value []byte, last event.Router) event.Router {

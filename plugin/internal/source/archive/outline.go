@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -36,6 +37,25 @@ const (
 // Has reports whether a type is one of them.
 func (t Types) Has(kind event.Type) bool { return t&(1<<kind) != 0 }
 
+// Views has a bit for each [bmp.RIB] that has routes with IPv4 prefixes. Its second byte has the same for IPv6.
+type Views uint16
+
+// ViewOf returns the bit for a route.
+func ViewOf(rib bmp.RIB, isIPv6 bool) Views {
+	if isIPv6 {
+		return 1 << 8 << rib
+	}
+	return 1 << rib
+}
+
+// ChangesNothing reports whether the change of a record is unchanged or absent.
+func ChangesNothing(change []byte) bool {
+	return string(change) == event.Unchanged.String() || string(change) == event.Absent.String()
+}
+
+// FirstRouteSeq is the number of the first message that can have routes, after an Initiation and a Peer Up.
+const FirstRouteSeq = 3
+
 // Run says which records of one session a piece of a file has, so that a reader can plan without reading them.
 // A single record is a run too. Parquet files store their runs, so a field must keep its meaning.
 type Run struct {
@@ -48,8 +68,9 @@ type Run struct {
 	From, Until time.Time
 	Records     int
 	Types       Types
-	// Views has a bit for the [bmp.RIB] of each route.
-	Views uint8
+	Views       Views
+	// HasUnchanged is true if a routing table has marked a route as unchanged or absent.
+	HasUnchanged bool
 	// Count is that of a snapshot_end.
 	Count int
 	// IsLoose is true unless the run has each record from First to Last once, in order.
@@ -137,6 +158,7 @@ func (r *Run) widen(other *Run) {
 	r.Records += other.Records
 	r.Types |= other.Types
 	r.Views |= other.Views
+	r.HasUnchanged = r.HasUnchanged || other.HasUnchanged
 	r.IsLoose = r.IsLoose || other.IsLoose
 	r.IsUnnumbered = r.IsUnnumbered || other.IsUnnumbered
 }

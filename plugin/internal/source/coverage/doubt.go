@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
 // Doubt is a time in which the table of a router is not to be trusted.
@@ -29,17 +31,14 @@ func firstAfter(repairs []repair, p place) (at time.Time, found bool) {
 
 // Doubts returns every gap that there has been, and for how long. It takes the same moment as [Tracker.Gaps].
 func (t *Tracker) Doubts(cutAt time.Time) []Doubt {
-	doubts := slices.Clone(t.earlier)
-	if since, reason := t.mrt.hole(cutAt); reason != "" {
-		doubts = append(doubts, Doubt{Gap: Gap{Reason: reason}, From: since})
-	}
+	doubts := slices.Concat(t.earlier, t.mrt.doubts(cutAt, time.Time{}))
 	connections := t.connections()
 	for _, s := range t.sessions {
 		// repairedAt takes the last place at which a repair comes too soon.
 		repairedAt := func(p place, isOfRecords bool) time.Time {
 			restatedAt, isRestated := firstAfter(t.repairs[s.router], p)
 			connectedAt, isReplaced := firstAfter(connections[s.router], s.lastHeard)
-			isReplaced = isReplaced && !(isOfRecords && t.tracked[s.router])
+			isReplaced = isReplaced && (!isOfRecords || !t.tracked[s.router])
 			if isReplaced && (!isRestated || connectedAt.Before(restatedAt)) {
 				return connectedAt
 			}
@@ -78,4 +77,15 @@ func (s *Session) Holes() (holes []Doubt) {
 		holes = append(holes, Doubt{Gap{s.router, reason}, j.since, j.till})
 	}
 	return holes
+}
+
+// Filtered returns the routers that have a session of which a filter seems to have kept only some routes.
+func (t *Tracker) Filtered() map[event.Router]bool {
+	filtered := map[event.Router]bool{}
+	for _, s := range t.sessions {
+		if n := &s.numbering; s.isBMP && n.types&usualTypes == 0 && len(n.elsewhere) > 0 {
+			filtered[s.router] = true
+		}
+	}
+	return filtered
 }

@@ -2,6 +2,7 @@ package coverage
 
 import (
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -28,6 +29,8 @@ type mrtPauses struct {
 	// lastRead is the time of the last record that went into the table, and leap the last step of more than a certainHole.
 	lastRead time.Time
 	leap     pause
+	// earlier has the leaps before that one, since the last dump.
+	earlier []Doubt
 }
 
 type pause struct{ since, till time.Time }
@@ -61,6 +64,7 @@ func (s *Session) MRTRecord(at, until time.Time) {
 // read takes the time of a record that goes into the table, in an MRT file or made from one.
 func (a *mrtPauses) read(at time.Time) {
 	if step := (pause{a.lastRead, at}); !step.since.IsZero() && step.length().Abs() > certainHole {
+		a.earlier = a.doubts(time.Time{}, time.Time{})
 		a.leap = step
 	}
 	a.lastRead = at
@@ -69,18 +73,23 @@ func (a *mrtPauses) read(at time.Time) {
 // restart is called at a dump, which makes up for all that is missing before it.
 func (a *mrtPauses) restart(at time.Time) {
 	a.read(at)
+	a.earlier = nil
 	a.longestBetween = pause{}
 	if a.leap.length() > 0 {
 		a.leap = pause{}
 	}
 }
 
-// doubts returns the hole that a dump at some time makes up for, if there is one.
-func (a *mrtPauses) doubts(dumpAt time.Time) []Doubt {
-	if since, reason := a.hole(dumpAt); reason != "" {
-		return []Doubt{{Gap: Gap{Reason: reason}, From: since, Until: dumpAt}}
+// doubts returns the holes since the last dump. It takes the same moment as [mrtPauses.hole], and the time of the next dump or zero.
+func (a *mrtPauses) doubts(cutAt, dumpAt time.Time) []Doubt {
+	doubts := slices.Clone(a.earlier)
+	if since, reason := a.hole(cutAt); reason != "" {
+		doubts = append(doubts, Doubt{Gap: Gap{Reason: reason}, From: since})
 	}
-	return nil
+	for i := range doubts {
+		doubts[i].Until = dumpAt
+	}
+	return doubts
 }
 
 // hole says since when records are missing, and why we think so. It takes the moment at which
@@ -103,7 +112,7 @@ func (a *mrtPauses) hole(cutAt time.Time) (since time.Time, reason string) {
 	if !isBusy || p.length() <= max(minHole, holeFactor*a.longestInside) {
 		return time.Time{}, ""
 	}
-	return p.since, fmt.Sprintf("The MRT files have nothing between %s and %s, though the collector is never quiet for so long inside them, "+
-		"so a file seems to be missing.",
+	return p.since, fmt.Sprintf("The MRT files have nothing between %s and %s, though the collector is never quiet for so long "+
+		"inside them, so a file seems to be missing.",
 		clock(p.since), clock(p.till))
 }

@@ -33,18 +33,20 @@ type numbering struct {
 	// isInSnapshot is true if a snapshot's routes or end are to follow.
 	isInSnapshot bool
 	hasRecords   bool
-	// types has those that the session has had. isWhole is true if it has had a route that a table marked as no change.
-	types   archive.Types
-	isWhole bool
+	// types has those that the session has had. hasUnchanged is as in a run.
+	types        archive.Types
+	hasUnchanged bool
 	// left has the stretches that the session has gone on from. isInterleaved is true if it has come back to one.
 	left          map[int64]bool
 	isInterleaved bool
-	// These are the jumps between two stretches of the files, and those inside one.
+	// These are the jumps between two stretches of the files, and those inside one. One across
+	// a whole hour counts as the former, since files may have been joined.
 	atBreaks, elsewhere []jump
 }
 
 func (n *numbering) follow(run *archive.Run, t *Tracker) {
 	n.types |= run.Types
+	n.hasUnchanged = n.hasUnchanged || run.HasUnchanged
 	if n.hasRecords && run.Last.Compare(n.last) < 0 {
 		return
 	}
@@ -52,7 +54,7 @@ func (n *numbering) follow(run *archive.Run, t *Tracker) {
 	goesOnInSnapshot := n.isInSnapshot && run.First.Seq == n.last.Seq && run.Types&^snapshotTypes == 0
 	switch found := (jump{t.now, n.last, run.First, n.lastAt, run.From}); {
 	case !n.hasRecords, run.First.Compare(n.last) <= 0, run.First.Follows(n.last), goesOnInSnapshot:
-	case n.stretch != t.stretch:
+	case n.stretch != t.stretch, n.types&usualTypes != 0 && LacksAnHour(found.since, found.till):
 		n.atBreaks = appendBounded(n.atBreaks, found)
 	default:
 		n.elsewhere = appendBounded(n.elsewhere, found)
@@ -84,15 +86,15 @@ const (
 )
 
 // holes returns the jumps that cannot be put down to a filter, which leaves jumps everywhere.
-// Of a table's records, it is usual to drop those that change nothing. Where files take turns, a jump
-// inside one is no sign of a filter.
 func (n *numbering) holes(isOfTable bool) []jump {
+	// Of a table's records, it is usual to drop those that change nothing.
+	isUnfiltered := n.types&usualTypes == usualTypes && (n.hasUnchanged || !isOfTable)
 	switch {
-	case n.isInterleaved, n.types&usualTypes == usualTypes && (n.isWhole || !isOfTable):
+	case isUnfiltered, n.isInterleaved: // Where files take turns, a jump inside one is no sign of a filter.
 		return slices.Concat(n.atBreaks, n.elsewhere)
 	case len(n.elsewhere) == 0:
 		return n.atBreaks
-	case isOfTable && n.types&usualTypes != 0:
+	case isOfTable && n.types&usualTypes != 0: // That filter would not empty a whole hour.
 		return slices.DeleteFunc(slices.Clone(n.atBreaks), func(j jump) bool { return !LacksAnHour(j.since, j.till) })
 	default:
 		return nil

@@ -3,6 +3,7 @@ package coverage
 import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 )
 
 // opening accounts for the messages before the first record of a session. A filter that keeps only
@@ -15,10 +16,10 @@ type opening struct {
 }
 
 func openingBefore(first *event.Event) opening {
-	if first.Type != event.Routes || first.Version == 0 || first.Seq < firstRouteSeq || first.Part > 1 {
+	if first.Type != event.Routes || first.Version == 0 || first.Seq < archive.FirstRouteSeq || first.Part > 1 {
 		return opening{}
 	}
-	return opening{peerUps: first.Seq - firstRouteSeq + 1, peers: map[bmp.PeerKey]bool{}}
+	return opening{peerUps: first.Seq - archive.FirstRouteSeq + 1, peers: map[bmp.PeerKey]bool{}}
 }
 
 func (o *opening) follow(e *event.Event) {

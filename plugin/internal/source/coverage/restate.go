@@ -87,7 +87,7 @@ func (s *Session) BeginDump(at time.Time) {
 	s.start = startSeen
 	s.dumping = true
 	s.dumpedAt = at
-	t.earlier = append(t.earlier, t.mrt.doubts(at)...)
+	t.earlier = append(t.earlier, t.mrt.doubts(at, at)...)
 	s.restate(t.now, at)
 	t.mrt.restart(at)
 }

@@ -90,7 +90,6 @@ func (s *Session) Handle(e *event.Event) {
 		s.goOnFromRestatement(archive.Position{Seq: e.Seq, Part: e.Part})
 	}
 	s.opening.follow(e)
-	s.numbering.isWhole = s.numbering.isWhole || e.Upstream.Change == event.Unchanged || e.Upstream.Change == event.Absent
 	if e.Upstream.Tracked && !t.tracked[s.router] {
 		t.tracked[s.router] = true
 	}
@@ -118,6 +117,7 @@ func runOf(e *event.Event) *archive.Run {
 	return &archive.Run{
 		First: archive.Position{Seq: e.Seq, Part: e.Part}, Last: archive.Position{Seq: e.Seq, Part: e.Part + e.Records() - 1},
 		From: e.ReceivedAt, Until: e.ReceivedAt, Records: e.Records(), Types: 1 << e.Type,
+		HasUnchanged: e.Upstream.Change == event.Unchanged || e.Upstream.Change == event.Absent,
 	}
 }
 
@@ -137,7 +137,7 @@ func (s *Session) PassOver(run *archive.Run) {
 	if s.began == 0 {
 		s.began = t.now
 		s.beganAt = run.From
-		if run.First.Seq > firstRouteSeq {
+		if run.First.Seq > archive.FirstRouteSeq {
 			s.start = startMissed
 		}
 	}
@@ -165,12 +165,9 @@ func (s *Session) isMRT() bool {
 	return !s.isBMP && s.router == event.Router{} && !isJournalLoss
 }
 
-// firstRouteSeq is the number of the first message that can have routes, after an Initiation and a Peer Up.
-const firstRouteSeq = 3
-
 // judgeStart says what an event shows of the session's start. A filter may have dropped any type of record.
 func (s *Session) judgeStart(e *event.Event) startState {
-	isEarly := 0 < e.Seq && e.Seq <= firstRouteSeq && e.Part <= 1
+	isEarly := 0 < e.Seq && e.Seq <= archive.FirstRouteSeq && e.Part <= 1
 	switch {
 	case e.Type == event.Start, e.Type == event.TableReset && e.Seq == 0 && e.Session.Router.Name == "":
 		s.hasStartRecord = true

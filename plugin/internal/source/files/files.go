@@ -185,6 +185,9 @@ func (r *Reader) Doubts() []coverage.Doubt {
 	return r.coverage.Doubts(r.options.Until)
 }
 
+// Filtered is [coverage.Tracker.Filtered].
+func (r *Reader) Filtered() map[event.Router]bool { return r.coverage.Filtered() }
+
 // newCoverage returns the watcher of a new session. Unless only the table is wanted, files may
 // come for ever, so no tracker keeps it.
 func (r *Reader) newCoverage() *coverage.Session {

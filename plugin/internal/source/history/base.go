@@ -10,8 +10,8 @@ import (
 
 // routerKey is a router as one collector has heard it.
 type routerKey struct {
-	collector string
-	router    event.Router
+	origin origin
+	router event.Router
 }
 
 // routerOutline is what the objects so far have of a router's whole tables.

@@ -159,10 +159,10 @@ func (r *objectReader) begin(p *piece) (wanted archive.Selection) {
 func (r *objectReader) add(run *archive.Run, e entry) {
 	own := lane{sessionKey: keyOf(run)}
 	if run.IsUnnumbered {
-		own = lane{sessionKey{collector: run.Collector}, r.object}
+		own = lane{sessionKey{origin: originOf(run)}, r.object}
 	}
 	if lanes := r.load.lanes; len(lanes) == 0 || lanes[len(lanes)-1].lane != own {
-		r.load.lanes = append(lanes, laneStart{len(r.load.entries), own})
+		r.load.lanes = append(r.load.lanes, laneStart{len(r.load.entries), own})
 	}
 	e.source, e.stretch = r.object, r.stretch
 	e.position, e.at, e.kind = run.First, run.From.UnixMicro(), run.Types

@@ -29,8 +29,8 @@ type merge struct {
 }
 
 type routerAddress struct {
-	collector string
-	address   netip.Addr
+	origin  origin
+	address netip.Addr
 }
 
 // queue has the entries of one lane that wait.
@@ -75,7 +75,7 @@ func (m *merge) queueOf(l lane) *queue {
 		q = &queue{lane: l, isSorted: true}
 		m.queues[l] = q
 		if l.object == nil {
-			key := routerAddress{l.collector, l.address}
+			key := routerAddress{l.origin, l.address}
 			m.routers[key] = append(m.routers[key], q)
 		}
 	}
@@ -154,7 +154,7 @@ func compareInLane(a, b entry) int {
 }
 
 // drain gives the entries that need not wait any longer to a function, until that returns false. It reports whether it did not.
-func (m *merge) drain(use func(collector string, e *entry) bool) bool {
+func (m *merge) drain(use func(origin, *entry) bool) bool {
 	var ready queueHeap
 	for _, q := range m.waiting {
 		if m.prepare(q) {
@@ -171,7 +171,7 @@ func (m *merge) drain(use func(collector string, e *entry) bool) bool {
 		q.entries[0] = entry{}
 		q.entries = q.entries[1:]
 		m.bytes -= e.bytes()
-		if !q.isRepeat(&e) && !use(q.lane.collector, &e) {
+		if !q.isRepeat(&e) && !use(q.lane.origin, &e) {
 			return false
 		}
 		if len(q.entries) > 0 {
@@ -203,7 +203,7 @@ func (m *merge) prepare(q *queue) bool {
 	if q.lane.object != nil {
 		return true
 	}
-	key := routerAddress{q.lane.collector, q.lane.address}
+	key := routerAddress{q.lane.origin, q.lane.address}
 	m.routers[key] = slices.DeleteFunc(m.routers[key], func(other *queue) bool { return other.toCome(m.loaded) == nil })
 	for _, other := range m.routers[key] {
 		if other != q {

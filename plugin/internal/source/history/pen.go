@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"encoding/json"
 	"time"
 
@@ -91,9 +92,11 @@ func (p *pen) writeChange(s, old *step, at time.Time) {
 	p.writer.Handle(e)
 }
 
+// writeRemoval takes the route as it was, or nil if that is not known.
 func (p *pen) writeRemoval(s, old *step, at time.Time) {
 	e := p.prepare(s, inTime, at)
-	e.RestoreRemoval(s.key.family, old.packed, s.cause)
+	e.ShowPrevious = old != nil
+	e.RestoreRemoval(s.key.family, cmp.Or(old, s).packed, s.cause)
 	p.writer.Handle(e)
 }
 

@@ -1,11 +1,13 @@
 package history
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 )
 
@@ -17,6 +19,8 @@ type scope struct {
 	needsState bool
 	// needsPeers asks for the routes from before a snapshot too, by which a peer's changes are counted.
 	needsPeers bool
+	// filter is that of the question, which may name routers, or peers by what only their Peer Ups say.
+	filter filter.Filter
 	// around and inside are as in an [archive.Selection].
 	around netip.Prefix
 	inside bool
@@ -28,14 +32,36 @@ type scope struct {
 
 func (s *scope) hasTimes() bool { return !s.since.IsZero() || s.until.Before(endOfTime) }
 
+// origin tells apart the records that must not feed the same table. One session may have been stored in more than one form.
+type origin struct {
+	collector string
+	form      form
+}
+
+type form uint8
+
+const (
+	asRecords form = iota
+	asFrames
+	asCapture
+)
+
+func originOf(run *archive.Run) origin {
+	if run.Types == 0 {
+		return origin{run.Collector, asFrames}
+	}
+	return origin{run.Collector, asRecords}
+}
+
 // sessionKey has the router's address too, since records may have been written without session.
 type sessionKey struct {
-	collector, id string
-	address       netip.Addr
+	origin
+	id      string
+	address netip.Addr
 }
 
 func keyOf(run *archive.Run) sessionKey {
-	return sessionKey{run.Collector, run.Session, run.Router.Address}
+	return sessionKey{originOf(run), run.Session, run.Router.Address}
 }
 
 // sessionOutline is what the objects have of one session.
@@ -56,8 +82,8 @@ type plan struct {
 
 	sessions map[sessionKey]*sessionOutline
 	routers  map[routerKey]*routerOutline
-	// last is the time of the latest stored record.
-	last time.Time
+	// first and last are the times of the earliest and the latest stored record.
+	first, last time.Time
 	// start is the time from before which nothing matters. It is zero if all does.
 	start time.Time
 }
@@ -92,13 +118,11 @@ func (p *plan) addRun(run *archive.Run) {
 	s.types |= run.Types
 	// A dump in the records of MRT is one moment, whatever times they have.
 	s.needsAll = s.needsAll || run.From.IsZero() || p.needsState && !run.Router.Address.IsValid()
-	if run.Until.After(p.last) {
-		p.last = run.Until
-	}
+	p.first, p.last = earliest(cmp.Or(p.first, run.From), run.From), latest(p.last, run.Until)
 	if run.Types != 0 && run.Types&^saysNothing == 0 {
 		return
 	}
-	key := routerKey{run.Collector, run.Router}
+	key := routerKey{originOf(run), run.Router}
 	if p.routers[key] == nil {
 		p.routers[key] = new(routerOutline)
 	}
@@ -113,11 +137,12 @@ func (p *plan) addRun(run *archive.Run) {
 
 // reachesBack reports whether the objects from some time on have the table of every router. A router may have had nothing to say
 // since its last snapshot. So they must also span the time between two snapshots, in which each router has one.
+// For a router that is asked for by name, and for a description, the search goes on however far back they are.
 func (p *plan) reachesBack(from time.Time) bool {
 	moment := earliest(p.since, p.last)
-	intervals := map[string]time.Duration{}
+	intervals := map[origin]time.Duration{}
 	for key, r := range p.routers {
-		intervals[key.collector] = max(intervals[key.collector], r.snapshotInterval())
+		intervals[key.origin] = max(intervals[key.origin], r.snapshotInterval())
 	}
 	for _, interval := range intervals {
 		if interval == 0 || from.After(moment.Add(-interval)) {
@@ -125,14 +150,14 @@ func (p *plan) reachesBack(from time.Time) bool {
 		}
 	}
 	hasAny := false
-	for _, r := range p.routers {
+	for key, r := range p.routers {
 		base := r.base(moment)
 		if base.IsZero() && !r.first.After(moment) || !base.IsZero() && base.Before(from) {
 			return false
 		}
-		hasAny = hasAny || !base.IsZero()
+		hasAny = hasAny || !base.IsZero() && p.filter.Router(key.router)
 	}
-	return hasAny
+	return hasAny && !p.filter.TestsDescriptions()
 }
 
 // finish decides what each session needs.
@@ -156,11 +181,30 @@ func (p *plan) finish() {
 		if !p.needsPeers {
 			s.base = bases[s.router]
 		}
-		// Without a table's marks, every route has a say in when those of an earlier session go.
-		isInitiated := s.types.Has(event.Initiation)
-		isRestatement := s.types.Has(event.TableReset) && !isInitiated && !s.types.Has(event.SnapshotStart)
-		s.takesLookup = isInitiated && (r.isTracked() || r.sessions == 1) || !bases[s.router].IsZero() && !isRestatement
+		s.takesLookup = s.mayTakeLookup(r, !bases[s.router].IsZero())
 	}
+}
+
+// mayTakeLookup reports whether the table and its gaps come out the same without the routes of other prefixes.
+func (s *sessionOutline) mayTakeLookup(r *routerOutline, hasBase bool) bool {
+	switch {
+	case s.types.Has(event.Initiation):
+		// Without a table's marks, every route has a say in when those of an earlier session go.
+		return r.isTracked() || r.sessions == 1
+	case s.types.Has(event.TableReset) && !s.types.Has(event.SnapshotStart):
+		return false // Only its routes show whether a restatement is of a router that is there.
+	default:
+		return hasBase // Otherwise its first routes must show whether its start is missing.
+	}
+}
+
+// originOfCaptures lets them go on from stored records, or lead up to them, unless they are of the same time.
+func (p *plan) originOfCaptures() origin {
+	stored := period{p.first.Truncate(time.Second), p.last}
+	if slices.ContainsFunc(p.captures, func(o *object) bool { return !o.Time.IsZero() && stored.has(o.Time) }) {
+		return origin{form: asCapture}
+	}
+	return origin{}
 }
 
 // lookupTypes leaves out what has no effect on routes.

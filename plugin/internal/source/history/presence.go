@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
@@ -29,13 +30,12 @@ type presence struct {
 type session struct {
 	id     string
 	router event.Router
-	// first and last are when it was heard. lastSent leaves out its end, and what a table wrote.
+	// first and last are when it was heard. lastSent is when it last sent routes.
 	first, last, lastSent time.Time
 	// endedAt is zero unless its end was seen.
 	endedAt  time.Time
 	firstSeq uint64
-	// views has a bit for each [bmp.RIB] that it has sent.
-	views uint8
+	views    views
 
 	isInitiated bool
 	// isHandedOn is true if another session may be the rest of it, as at the end of a capture.
@@ -44,6 +44,14 @@ type session struct {
 	isRestatement, hasCurrentRoute bool
 	// dump is nil unless the session's start was seen.
 	dump *dump
+}
+
+// views has the views in which a router has sent routes of the lookup's IP version, for each of its routing instances.
+type views map[viewKey]bool
+
+type viewKey struct {
+	instance bgp.RD
+	rib      bmp.RIB
 }
 
 // dump follows the first sending of a router's routes.
@@ -63,7 +71,7 @@ func newDump(from time.Time) *dump {
 func (d *dump) follow(e *event.Event) {
 	switch e.Type {
 	case event.PeerUp:
-		if len(d.awaited) == 0 && e.ReceivedAt.After(d.until().Add(peerUpLag)) {
+		if e.ReceivedAt.After(d.until().Add(peerUpLag)) {
 			d.late[e.PeerKey] = true
 		} else if !d.late[e.PeerKey] {
 			d.awaited[e.PeerKey] = true
@@ -99,7 +107,7 @@ func (p *presence) hear(id string, router event.Router, seq uint64, from, until 
 	if s == nil || s.id != id || s.router.Address != router.Address {
 		key := sessionKey{id: id, address: router.Address}
 		if s = p.byKey[key]; s == nil {
-			s = &session{id: id, router: router, first: from, firstSeq: seq}
+			s = &session{id: id, router: router, first: from, firstSeq: seq, views: views{}}
 			p.byKey[key] = s
 			p.sessions = append(p.sessions, s)
 		}
@@ -111,6 +119,9 @@ func (p *presence) hear(id string, router event.Router, seq uint64, from, until 
 	s.first, s.last, s.firstSeq = earliest(s.first, from), latest(s.last, until), min(s.firstSeq, seq)
 	return s
 }
+
+// startOfRestatement is the place of the table_reset of [rib.BeginsRestatement].
+var startOfRestatement = archive.Position{Seq: 1, Part: 1}
 
 // isAfterCrash reports whether a table_reset is the one that a collector writes at its start, in a session that no router opened.
 func isAfterCrash(session string, at archive.Position) bool {
@@ -128,8 +139,7 @@ func (p *presence) Handle(e *event.Event) {
 		p.last = nil
 	}
 	s := p.hear(e.Session.ID, router, e.Seq, at, at)
-	isSent := !e.Upstream.Implied && e.Type < event.SnapshotStart && e.Type != event.End
-	if isSent {
+	if e.Type == event.Routes && !e.Upstream.Implied {
 		s.lastSent = latest(s.lastSent, at)
 	}
 	switch {
@@ -151,7 +161,7 @@ func (p *presence) Handle(e *event.Event) {
 
 func (p *presence) noteViews(s *session, e *event.Event) {
 	if e.Type == event.EndOfRIB && e.Family.Holds(p.lookup) {
-		s.views |= 1 << e.Peer.RIB
+		s.views[viewKey{e.Peer.Distinguisher, e.Peer.RIB}] = true
 	}
 	if !e.Type.HasRoutes() {
 		return
@@ -159,13 +169,10 @@ func (p *presence) noteViews(s *session, e *event.Event) {
 	s.hasCurrentRoute = s.hasCurrentRoute || !e.Stale
 	for section := range e.Sections {
 		if !section.Withdraw && section.Family.Holds(p.lookup) {
-			s.views |= 1 << e.Peer.RIB
+			s.views[viewKey{e.Peer.Distinguisher, e.Peer.RIB}] = true
 		}
 	}
 }
-
-// notSent has the types that a router may have had no part in.
-const notSent archive.Types = 1<<event.End | 1<<event.SnapshotStart | 1<<event.SnapshotRoute | 1<<event.SnapshotEnd | tableResetType
 
 // hearRun takes stored records, of which some may also come as events. isSkipped is true if not all routes will.
 func (p *presence) hearRun(run *archive.Run, isSkipped bool) {
@@ -178,12 +185,15 @@ func (p *presence) hearRun(run *archive.Run, isSkipped bool) {
 	}
 	s := p.hear(run.Session, run.Router, run.First.Seq, run.From, run.Until)
 	s.isInitiated = s.isInitiated || run.Types.Has(event.Initiation)
-	s.isRestatement = s.isRestatement || run.Types == tableResetType && run.First == archive.Position{Seq: 1, Part: 1}
-	if run.Types&notSent == 0 && !s.isRestatement {
+	s.isRestatement = s.isRestatement || run.Types == tableResetType && run.First == startOfRestatement
+	if run.Types.Has(event.Routes) && !run.Types.Has(event.End) && !s.isRestatement {
 		s.lastSent = latest(s.lastSent, run.Until)
 	}
-	if isSkipped {
-		s.views |= run.Views
+	// A run does not say which instance its routes are of. Most are of the global one.
+	for _, rib := range decidingViews {
+		if isSkipped && p.lookup.IsValid() && run.Views&archive.ViewOf(rib, p.lookup.Addr().Is6()) != 0 {
+			s.views[viewKey{rib: rib}] = true
+		}
 	}
 }
 
@@ -209,7 +219,7 @@ func (p *presence) begin(table *rib.Table, clock time.Time) {
 func (p *presence) noteTable(table *rib.Table) {
 	for view := range table.Readers(rib.Selection{}) {
 		if s := p.byKey[sessionKey{id: view.ID, address: view.Router.Address}]; s != nil && view.Family.Holds(p.lookup) {
-			s.views |= 1 << view.RIB
+			s.views[viewKey{view.Peer.Distinguisher, view.RIB}] = true
 		}
 	}
 }

@@ -77,6 +77,7 @@ func storeTwoCollectors(t *testing.T, random *rand.Rand, w world) string {
 	folder := t.TempDir()
 	for i, name := range []string{"a", "b"} {
 		killedAt := epoch.Add(time.Duration(1+3*i)*time.Hour + time.Duration(random.IntN(1800))*time.Second)
+		restartedAt := killedAt.Add(time.Hour - time.Millisecond).Format(record.TimeLayout)
 		before, after := w.heardBy(killedAt, killedAt.Add(time.Hour))
 		for _, run := range []world{before, after} {
 			lines := run.lines(t, func(c *decode.Config) {
@@ -85,8 +86,9 @@ func storeTwoCollectors(t *testing.T, random *rand.Rand, w world) string {
 			})
 			for router := 1; router <= 2 && len(run) == len(after) && run[0].at.Equal(after[0].at); router++ {
 				lines = append(lines, fmt.Sprintf(
-					`{"type":"table_reset","session":"c%d","seq":0,"part":1,"received_at":%q,"collector":%q,"router":{"address":%q,"name":%q}}`,
-					router, killedAt.Add(time.Hour-time.Millisecond).Format(record.TimeLayout), name, routerAddress(router), routerName(router)))
+					`{"type":"table_reset","session":"c%d","seq":0,"part":1,"received_at":%q,"collector":%q,`+
+						`"router":{"address":%q,"name":%q}}`,
+					router, restartedAt, name, routerAddress(router), routerName(router)))
 			}
 			storeObjects(t, random, folder, objectsOf(random, lines, true), asParquet)
 		}
@@ -271,6 +273,7 @@ func (e *exam) play(story *query.Story, router int, at time.Time) (routes map[st
 				gap = r.Get("reason").Str
 			}
 		case r.Get("received_at").Time().After(at):
+		case e.isLossy && change == "removed" && routes[route] == "" && !r.Get("previous").Exists():
 		default:
 			require.Equal(e, routes[route], r.Get("previous.med").Raw, "%s", line)
 			require.Equal(e, routes[route] != "", change == "changed" || change == "removed", "%s", line)

@@ -3,16 +3,12 @@ package history
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 // reading is the work for one question.
@@ -33,8 +29,8 @@ type reading struct {
 	idle     func(mayBlock bool) bool
 
 	witnesses []*witness
-	// named has the witnesses of stored records, by their collectors. Captures go to the one without a name.
-	named map[string]*witness
+	// ofFiles has those that are no journals.
+	ofFiles map[origin]*witness
 	// source is the name of what is being read.
 	source    string
 	faults    map[*object]*faultCount
@@ -55,15 +51,10 @@ type witness struct {
 	log *routeLog
 }
 
-type faultCount struct {
-	bad   int
-	first error
-}
-
 func (s *Sources) newReading(ctx context.Context, needs scope) *reading {
 	needs.until = cmp.Or(needs.until, endOfTime)
 	r := &reading{
-		Sources: s, ctx: ctx, named: map[string]*witness{}, faults: map[*object]*faultCount{},
+		Sources: s, ctx: ctx, ofFiles: map[origin]*witness{}, faults: map[*object]*faultCount{},
 		plan: plan{scope: needs, sessions: map[sessionKey]*sessionOutline{}, routers: map[routerKey]*routerOutline{}},
 		emit: func(render.Item) bool { return true },
 		idle: func(bool) bool { return true },
@@ -90,13 +81,13 @@ func (r *reading) newWitness(isJournal bool) *witness {
 	return w
 }
 
-func (r *reading) witnessOf(collector string) *witness {
-	if r.named[collector] == nil {
+func (r *reading) witnessOf(o origin) *witness {
+	if r.ofFiles[o] == nil {
 		w := r.newWitness(false)
 		w.archive = w.Archive(r.emitUnlessStopped)
-		r.named[collector] = w
+		r.ofFiles[o] = w
 	}
-	return r.named[collector]
+	return r.ofFiles[o]
 }
 
 func (r *reading) emitUnlessStopped(item render.Item) bool {
@@ -135,84 +126,43 @@ func (r *reading) read() error {
 	return r.failure()
 }
 
-// failure notes the objects that were needed and could not be read. It returns their errors if there is nothing else.
-func (r *reading) failure() error {
-	isOfNoUse := func(o *object) bool {
-		return o.period.isKnown() && !o.period.overlaps(period{r.plan.start, r.plan.until.Add(time.Nanosecond)})
-	}
-	tried := int(r.surveyed) + len(r.catalog.journals)
-	hasNothing := len(r.failed) >= tried || len(r.plan.captures)+len(r.plan.stored)+len(r.catalog.journals) == 0
-	if !hasNothing {
-		r.failed = slices.DeleteFunc(r.failed, isOfNoUse)
-	}
-	var all []error
-	for _, o := range r.failed {
-		all = append(all, o.explain(o.err))
-	}
-	if hasNothing {
-		return cmp.Or(joinSome(all), r.errEmpty())
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for i, o := range r.failed {
-		r.failures[o.name] = all[i]
-	}
-	return nil
-}
-
-func (r *reading) errEmpty() error {
-	var names []string
-	for _, root := range r.roots {
-		names = append(names, root.name)
-	}
-	return errors.New("there is no file to read in " + strings.Join(names, ", "))
-}
-
 // readFiles reads the stored records, with each capture before the first of them that is later.
 func (r *reading) readFiles() {
-	captures := r.plan.captures
+	captures, ofCaptures := r.plan.captures, r.plan.originOfCaptures()
 	readCapturesBefore := func(micros int64) {
 		for len(captures) > 0 && !captures[0].Time.IsZero() && captures[0].Time.UnixMicro() <= micros && !r.isStopped {
-			r.readCapture(captures[0])
+			r.readCapture(captures[0], ofCaptures)
 			captures = captures[1:]
 		}
 	}
-	r.readStored(func(collector string, e *entry) bool {
+	r.readStored(func(o origin, e *entry) bool {
 		readCapturesBefore(e.at)
-		r.readEntry(r.witnessOf(collector), e)
+		r.readEntry(r.witnessOf(o), e)
 		return !r.isStopped
 	})
 	// The first capture after the end says whether one is missing there. The rest say nothing.
 	isPastEnd := false
 	for _, o := range captures {
 		isLate := o.Time.After(r.plan.until)
-		if !r.isStopped && !(isLate && isPastEnd) {
-			r.readCapture(o)
+		if !r.isStopped && (!isLate || !isPastEnd) {
+			r.readCapture(o, ofCaptures)
 		}
 		isPastEnd = isPastEnd || isLate
 	}
 }
 
-func (r *reading) readCapture(o *object) {
+func (r *reading) readCapture(o *object, from origin) {
 	r.source = o.name
 	file, err := o.open()
 	if err == nil {
 		defer file.Close()
 		in := &countingReader{file, Progress{Name: o.name, Total: o.size}, r.config.Progress}
-		err = r.witnessOf("").Read(in, r.emitUnlessStopped, func() bool { return r.goesOn(o.stream != nil) })
+		err = r.witnessOf(from).Read(in, r.emitUnlessStopped, func() bool { return r.goesOn(o.stream != nil) })
 	}
 	r.fail(o, err)
 }
 
-// fail takes an error that may be nil.
-func (r *reading) fail(o *object, err error) {
-	if err != nil && o.err == nil {
-		o.err = err
-		r.failed = append(r.failed, o)
-	}
-}
-
-func (r *reading) readStored(use func(collector string, e *entry) bool) {
+func (r *reading) readStored(use func(origin, *entry) bool) {
 	order := schedule(r.plan.stored)
 	l := &loader{
 		plan: &r.plan, standsIn: r.options.TableOnly, maxMessageBytes: r.settings.MaxMessageBytes,
@@ -252,81 +202,4 @@ func (r *reading) readEntry(w *witness, e *entry) {
 	} else if err := w.archive.Read(e.json, e.stretch); err != nil {
 		r.skip(e.source, e.line, err)
 	}
-}
-
-// skip notes a line that cannot be read. Its number is zero for a row of Parquet.
-func (r *reading) skip(o *object, line int, err error) {
-	if r.config.OnDamage != nil {
-		r.config.OnDamage()
-	}
-	where := fmt.Sprintf("line %d", line)
-	if line == 0 {
-		where = "a row"
-	}
-	if r.faults[o] == nil {
-		r.faults[o] = &faultCount{first: fmt.Errorf("%s: %w", where, err)}
-	}
-	if r.faults[o].bad++; r.faults[o].bad <= files.MaxLineWarnings {
-		r.config.Warn(o.name, fmt.Sprintf("skipped %s: %v", where, err))
-	}
-}
-
-func (r *reading) reportFaults() {
-	for _, o := range r.plan.stored {
-		count := r.faults[o]
-		switch {
-		case count == nil:
-		case count.bad >= o.lines():
-			r.fail(o, files.NoRecordError(count.first))
-		case count.bad > files.MaxLineWarnings:
-			r.config.Warn(o.name, fmt.Sprintf("skipped %d lines in all, and read %d", count.bad, o.lines()-count.bad))
-		}
-	}
-}
-
-// lines counts the lines of an object, or its rows.
-func (s *survey) lines() (lines int) {
-	for _, p := range s.pieces {
-		lines += p.lines
-		for i := range p.runs {
-			if s.format == formatParquet {
-				lines += p.runs[i].Records
-			}
-		}
-	}
-	return lines
-}
-
-// maxNamedDamage is how many damaged objects get a gap each.
-const maxNamedDamage = 5
-
-// gapsOfObjects says which of the objects that matter are damaged, or could not be read.
-func (r *reading) gapsOfObjects() (gaps query.Gaps) {
-	if len(r.failed) > 0 {
-		reason := fmt.Sprintf("Of the %d files, %d could not be read, such as %s.",
-			int(r.surveyed)+len(r.catalog.journals), len(r.failed), r.failed[0].name)
-		gaps = append(gaps, query.Gap{Reason: reason})
-	}
-	for _, o := range r.plan.stored {
-		i := slices.IndexFunc(o.pieces, func(p *piece) bool { return p.loss != nil && r.plan.mayNeed(o, p) })
-		if i >= 0 && len(gaps) < maxNamedDamage {
-			gaps = append(gaps, query.Gap{Reason: fmt.Sprintf("%s is damaged, at %v.", o.name, o.pieces[i].loss)})
-		}
-	}
-	return gaps
-}
-
-// mayNeed reports whether what is lost from a piece may be of a time that matters.
-func (p *plan) mayNeed(o *object, damaged *piece) bool {
-	if len(damaged.runs) == 0 {
-		return true
-	}
-	span := period{from: endOfTime}
-	for i := range damaged.runs {
-		span = period{earliest(span.from, damaged.runs[i].From), latest(span.until, damaged.runs[i].Until)}
-	}
-	if damaged == o.pieces[len(o.pieces)-1] {
-		span.until = cmp.Or(o.period.until, endOfTime)
-	}
-	return !span.from.After(p.until) && !span.until.Before(p.start)
 }

@@ -28,6 +28,8 @@ type Outcome struct {
 	Gaps query.Gaps
 	// Last is the latest time in what was read.
 	Last time.Time
+	// IsOfSeveral is true if the records are those of more than one collector or journal.
+	IsOfSeveral bool
 }
 
 // Records gives the records of a window to emit, until that or idle returns false. It calls idle now and then, and at the end.
@@ -56,7 +58,7 @@ func (s *Sources) Records(
 	}
 	r.goesOn(false)
 	_, last := r.span()
-	outcome := Outcome{Last: latest(last, r.plan.last)}
+	outcome := Outcome{Last: latest(last, r.plan.last), IsOfSeveral: len(r.witnesses) > 1}
 	// Whoever names some files for all their records knows that there may be others.
 	if r.plan.hasTimes() || r.catalog.hasFolder {
 		outcome.Gaps = slices.Concat(r.gapsOfObjects(), r.holes())

@@ -50,6 +50,8 @@ type step struct {
 	isReaching    bool
 	isStale       bool
 	cause         event.Cause
+	// isOfUnknown is true for the removal of a route that the collector had, and whose announcement the sources lack.
+	isOfUnknown bool
 
 	session     event.Identity
 	collector   string
@@ -101,27 +103,28 @@ func (l *routeLog) Handle(e *event.Event) {
 
 func (l *routeLog) addRoute(route event.Route, kind stepKind, at time.Time) {
 	change := route.Change()
-	if change == event.Untracked || change == event.Absent || !route.NLRI.HasPrefix() {
+	e := route.Event
+	isOfUnknown := change == event.Absent && e.Upstream.Change == event.Removed && e.Cause == 0
+	if change == event.Untracked || change == event.Absent && !isOfUnknown || !route.NLRI.HasPrefix() {
 		return
 	}
 	prefix := route.NLRI.Prefix().Masked()
 	if l.query.Match == query.Exact && prefix != l.query.Lookup.Masked() {
 		return
 	}
-	e := route.Event
 	s := &step{
 		kind: kind, at: at, changedAt: cmp.Or(e.ChangedAt, at), prefix: prefix, rd: route.NLRI.RD.Value, cause: e.Cause, isStale: e.Stale,
 		key:     routeKey{e.View, route.Family, string(route.Key())},
 		session: *e.Session, collector: e.Collector, seq: e.Seq, part: route.Part(),
 		version: e.Version, dialect: e.Dialect, peer: e.Peer, peerKey: e.PeerKey, description: e.PeerDescription,
 	}
-	if change == event.Removed {
-		s.kind = withdrawn
+	s.packed = event.PackedRoute{
+		Key: bytes.Clone(route.Key()), Own: route.AppendOwn(nil), Shared: route.AppendShared(nil, route.Annotations()),
+		Verdict: route.Verdict(),
+	}
+	if route.Withdraw {
+		s.kind, s.isOfUnknown = withdrawn, isOfUnknown
 	} else {
-		s.packed = event.PackedRoute{
-			Key: bytes.Clone(route.Key()), Own: route.AppendOwn(nil), Shared: route.AppendShared(nil, route.Annotations()),
-			Verdict: route.Verdict(),
-		}
 		s.isReaching = l.reaching.Event(e) && l.reaching.Section(route.Section) && l.reaching.Route(route)
 	}
 	l.add(e.Session.Router, s)

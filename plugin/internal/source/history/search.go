@@ -25,7 +25,8 @@ func (r *reading) makePlan() error {
 			break
 		}
 	}
-	if r.distrustsNames {
+	// Whoever names files for a whole table gets all that they say of the peers.
+	if r.distrustsNames || p.needsState && !p.around.IsValid() && !r.catalog.hasFolder {
 		r.survey(period{until: endOfTime})
 	}
 	slices.SortFunc(p.stored, func(a, b *object) int { return a.number - b.number })

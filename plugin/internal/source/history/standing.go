@@ -3,8 +3,11 @@ package history
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
+	"sort"
+	"strings"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -21,19 +24,26 @@ type account struct {
 	doubts []coverage.Doubt
 	// silence is the one of the doubts that [account.doubtSilentHours] has added, if it has.
 	silence coverage.Doubt
+	// isFiltered is true if only some of the router's routes seem to have been stored.
+	isFiltered bool
 	// lastHeard is the time of the router's last record, even if that lies after the question's end.
 	lastHeard time.Time
+	// unheardFrom is the time of the witness's last record if the sources go on for long without it, and otherwise endOfTime.
+	unheardFrom time.Time
 }
 
 type livePeriod struct {
 	period
 	*session
-	// views has those of the session that this one is the rest of, too.
-	views uint8
+	// reach is the latest end of this period and of those before it.
+	reach time.Time
 }
 
 // skew is by how much two collectors may differ in when they got the same message.
 const skew = 250 * time.Millisecond
+
+// longestQuiet is how long a collector may store nothing while another does, before we doubt that it is running.
+const longestQuiet = 5 * time.Minute
 
 // accounts returns what each witness has of each router.
 func (r *reading) accounts() map[event.Router][]*account {
@@ -43,9 +53,13 @@ func (r *reading) accounts() map[event.Router][]*account {
 			all[router] = append(all[router], a)
 		}
 	}
+	_, last := r.span()
 	for _, rivals := range all {
 		for _, a := range rivals {
 			a.endIfOutlived(rivals)
+			if _, stored := a.witness.Span(); last.Sub(stored) > longestQuiet {
+				a.unheardFrom = stored
+			}
 		}
 	}
 	return all
@@ -59,7 +73,7 @@ func (w *witness) accounts() map[event.Router]*account {
 	accounts := map[event.Router]*account{}
 	of := func(router event.Router) *account {
 		if accounts[router] == nil {
-			accounts[router] = &account{witness: w, router: router}
+			accounts[router] = &account{witness: w, router: router, unheardFrom: endOfTime}
 		}
 		return accounts[router]
 	}
@@ -68,6 +82,9 @@ func (w *witness) accounts() map[event.Router]*account {
 	}
 	for _, s := range w.presence.sessions {
 		of(s.router).sessions = append(of(s.router).sessions, s)
+	}
+	for router := range w.Filtered() {
+		of(router).isFiltered = true
 	}
 	for _, doubt := range w.Doubts() {
 		if a := accounts[doubt.Router]; a != nil {
@@ -85,17 +102,18 @@ func (w *witness) accounts() map[event.Router]*account {
 }
 
 func (a *account) findLivePeriods() {
-	var views uint8
+	var sent views
+	var reach time.Time
 	for i, s := range a.sessions {
 		a.lastHeard = latest(a.lastHeard, s.last)
 		if s.isRestatement && (a.witness.isJournal || !s.hasCurrentRoute) {
 			continue
 		}
-		if s.isInitiated {
-			views = 0
+		if !s.isInitiated { // It may be the rest of the one before.
+			maps.Copy(s.views, sent)
 		}
-		views |= s.views
-		live := livePeriod{period{s.first, cmp.Or(s.endedAt, endOfTime)}, s, views}
+		sent = s.views
+		live := livePeriod{period: period{s.first, cmp.Or(s.endedAt, endOfTime)}, session: s}
 		switch _, last := a.witness.Span(); {
 		case !s.endedAt.IsZero():
 		case a.witness.isJournal: // It has the end of each session, even after a crash.
@@ -103,6 +121,8 @@ func (a *account) findLivePeriods() {
 		default:
 			live.until = a.endOf(s, a.sessions[i+1:])
 		}
+		reach = latest(reach, live.until)
+		live.reach = reach
 		a.live = append(a.live, live)
 	}
 }
@@ -137,7 +157,8 @@ func (a *account) endOf(s *session, later []*session) time.Time {
 func (a *account) addLossesOfJournal() {
 	for _, from := range a.witness.presence.losses {
 		doubt := coverage.Doubt{From: from, Until: endOfTime}
-		if i := slices.IndexFunc(a.sessions, func(s *session) bool { return s.dump != nil && s.isInitiated && s.first.After(from) }); i >= 0 {
+		doubt.Reason = strings.Join(a.witness.JournalGaps(), " ")
+		if i := slices.IndexFunc(a.sessions, func(s *session) bool { return s.isInitiated && s.first.After(from) }); i >= 0 {
 			doubt.Until = a.sessions[i].first
 		}
 		a.doubts = append(a.doubts, doubt)
@@ -157,17 +178,18 @@ func (a *account) doubtSilentHours() {
 	a.doubts = append(a.doubts, a.silence)
 }
 
-// endIfOutlived takes a collector to have been killed if the router has sent another one something since it was last heard.
+// endIfOutlived takes a collector to have been killed if the router has sent routes to another since it last stored anything.
 func (a *account) endIfOutlived(rivals []*account) {
-	for _, rival := range rivals {
-		for _, s := range rival.sessions {
-			isNews := s.lastSent.After(a.lastHeard.Add(skew)) && (s.dump == nil || s.lastSent.After(s.dump.until()))
-			for i := range a.live {
-				if isNews && rival != a {
-					a.live[i].until = earliest(a.live[i].until, a.lastHeard)
-				}
-			}
-		}
+	_, stored := a.witness.Span()
+	hasNews := func(s *session) bool {
+		return s.lastSent.After(stored.Add(skew)) && (s.dump == nil || s.lastSent.After(s.dump.until()))
+	}
+	if !slices.ContainsFunc(rivals, func(rival *account) bool { return slices.ContainsFunc(rival.sessions, hasNews) }) {
+		return
+	}
+	for i := range a.live {
+		a.live[i].until = earliest(a.live[i].until, a.lastHeard)
+		a.live[i].reach = earliest(a.live[i].reach, a.lastHeard)
 	}
 }
 
@@ -197,13 +219,26 @@ func (a *account) standingAt(t time.Time) standing {
 }
 
 func (a *account) stateAt(t time.Time) (isLive, isDumping bool) {
-	for _, live := range a.live {
-		if live.has(t) {
-			isLive = true
-			isDumping = isDumping || live.dump != nil && t.Before(live.dump.until())
-		}
+	for s := range a.sessionsAt(t) {
+		isLive = true
+		isDumping = isDumping || s.dump != nil && t.Before(s.dump.until())
 	}
 	return isLive, isDumping
+}
+
+func (a *account) sessionsAt(t time.Time) iter.Seq[*session] {
+	return func(yield func(*session) bool) {
+		for i := a.begunBy(t) - 1; i >= 0 && a.live[i].reach.After(t); i-- {
+			if a.live[i].has(t) && !yield(a.live[i].session) {
+				return
+			}
+		}
+	}
+}
+
+// begunBy returns how many live periods have begun by a time.
+func (a *account) begunBy(t time.Time) int {
+	return sort.Search(len(a.live), func(i int) bool { return a.live[i].from.After(t) })
 }
 
 func (a *account) isInDoubtAt(t time.Time) bool {
@@ -211,13 +246,11 @@ func (a *account) isInDoubtAt(t time.Time) bool {
 }
 
 // lastLive returns the last time up to a moment at which the router had a session, or zero.
-func (a *account) lastLive(moment time.Time) (last time.Time) {
-	for _, live := range a.live {
-		if !live.from.After(moment) {
-			last = latest(last, earliest(live.until, moment))
-		}
+func (a *account) lastLive(moment time.Time) time.Time {
+	if begun := a.begunBy(moment); begun > 0 {
+		return earliest(a.live[begun-1].reach, moment)
 	}
-	return last
+	return time.Time{}
 }
 
 // best returns the account to answer from at a moment. Of equals it takes the one that has heard the router last.

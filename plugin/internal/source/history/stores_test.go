@@ -120,7 +120,8 @@ func storeMRT(t *testing.T, random *rand.Rand, w world) string {
 		if h.opens {
 			dump := fmt.Sprintf("%x.mrt", random.Uint64())
 			updates = fmt.Sprintf("%x.mrt", random.Uint64())
-			add(dump, tableDump, peerIndex, Hex("c00002fe 0000 0002 02 00000001"), address(0), U32(64500), Hex("02 00000002"), address(1), U32(64500))
+			add(dump, tableDump, peerIndex, Hex("c00002fe 0000 0002 02 00000001"),
+				address(0), U32(64500), Hex("02 00000002"), address(1), U32(64500))
 			for route, med := range h.meds {
 				attributes := Join(Basics, Attribute(4, U32(med)))
 				add(dump, tableDump, ribIPv4, U32(0), Hex(modelPrefixes[route.prefix].nlri), U16(1), U16(route.peer), seconds,
@@ -171,7 +172,8 @@ func storeJournal(t *testing.T, _ *rand.Rand, w world) string {
 			time.Sleep(time.Until(h.at))
 			add := func(kind journal.Kind, data []byte) {
 				session := journal.SessionID{byte(h.router), byte(h.connection)}
-				writer.Append(&journal.Entry{Kind: kind, Session: session, Router: routerAddress(h.router), Seq: nextSeq[h.router], Data: data})
+				writer.Append(&journal.Entry{Kind: kind, Session: session, Data: data,
+					Router: routerAddress(h.router), Seq: nextSeq[h.router]})
 				nextSeq[h.router]++
 			}
 			if h.opens {

@@ -10,6 +10,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
 // These bound the memory of a history, at about a kilobyte for each step.
@@ -23,6 +24,7 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 	isInside := q.Match == query.MoreSpecific
 	r := s.newReading(ctx, scope{
 		since: justBefore(since), until: justBefore(until), needsState: true, around: q.Lookup, inside: isInside, rest: q.Rest,
+		filter: q.Filter,
 	})
 	room := s.maxSteps
 	reaching := q.Filter.Only("families", "tables", "distinguishers", "rds")
@@ -56,6 +58,7 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 	}
 
 	var lines []line
+	followed := map[event.Router]*witness{}
 	accounts := r.accounts()
 	for _, router := range sortedRouters(accounts) {
 		if !q.Filter.Router(router) {
@@ -66,9 +69,11 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 		t.tell()
 		lines = append(lines, t.lines...)
 		story.Gaps = append(story.Gaps, t.gaps...)
+		followed[router] = t.followed.witness
 	}
 	for _, w := range r.witnesses {
-		story.Gaps = append(story.Gaps, w.gapsOfTable()...)
+		ofViews := query.ViewGaps(new(query.Query).Peers(w.Table()), rib.Incomplete)
+		story.Gaps = append(story.Gaps, slices.DeleteFunc(ofViews, func(gap query.Gap) bool { return followed[*gap.Router] != w })...)
 	}
 	slices.SortStableFunc(lines, func(a, b line) int { return cmp.Or(cmp.Compare(a.section, b.section), a.at.Compare(b.at)) })
 	for _, l := range lines {
@@ -77,7 +82,7 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 	return story, nil
 }
 
-// uploadLag is how far the files of a running collector may be behind without that being worth a warning. The story has a gap for it even so.
+// uploadLag is how far the files of a running collector may be behind without a warning. The story has a gap for it even so.
 const uploadLag = time.Minute
 
 // justBefore leaves the zero time as it is.

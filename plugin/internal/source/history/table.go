@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -26,7 +27,7 @@ func (s *Sources) TableAt(ctx context.Context, at time.Time, need query.Need) (*
 func (s *Sources) ObservedTableAt(ctx context.Context, at time.Time, need query.Need, observer event.Handler) (*query.Moment, error) {
 	r := s.newReading(ctx, scope{
 		since: cmp.Or(at, endOfTime), until: at, needsState: true, needsPeers: need.Peers, around: need.Around, inside: need.Inside,
-		rest: need.Rest,
+		rest: need.Rest, filter: need.Filter,
 	})
 	if err := r.readTables(need.Keep, func(*witness) event.Handler { return observer }); err != nil {
 		return nil, err
@@ -51,8 +52,9 @@ func (s *Sources) ObservedTableAt(ctx context.Context, at time.Time, need query.
 		}
 	}
 	for _, w := range r.witnesses {
+		isUsed := len(chosen) == 0 || slices.Contains(slices.Collect(maps.Values(chosen)), w)
 		moment.Gaps = append(moment.Gaps, slices.DeleteFunc(w.gaps(), func(gap query.Gap) bool {
-			return gap.Router != nil && chosen[*gap.Router] != nil && chosen[*gap.Router] != w
+			return gap.Router == nil && !isUsed || gap.Router != nil && cmp.Or(chosen[*gap.Router], w) != w
 		})...)
 	}
 	moment.Gaps = append(moment.Gaps, unheard...)
@@ -104,7 +106,7 @@ func (r *reading) readTables(keep filter.Filter, observerOf func(*witness) event
 func (r *reading) hearRuns() {
 	busy := map[*witness][]period{}
 	r.plan.eachRun(func(run *archive.Run) {
-		w, s := r.witnessOf(run.Collector), r.plan.sessions[keyOf(run)]
+		w, s := r.witnessOf(originOf(run)), r.plan.sessions[keyOf(run)]
 		if r.plan.routers[s.router] != nil {
 			w.presence.hearRun(run, s.takesLookup && r.plan.around.IsValid() || run.Until.Before(s.base))
 		}
@@ -164,26 +166,27 @@ func (w *witness) gaps() (gaps query.Gaps) {
 	for _, gap := range lacking {
 		gaps = append(gaps, query.Gap{Router: &gap.Router, Reason: gap.Reason})
 	}
-	gaps = append(gaps, w.gapsOfTable()...)
-	peers := slices.DeleteFunc(new(query.Query).Peers(w.Table()), func(peer query.Peer) bool { return !cutDumpers[peer.Router] })
-	return append(gaps, query.ViewGaps(peers, rib.Syncing)...)
-}
-
-func (w *witness) gapsOfTable() (gaps query.Gaps) {
 	for _, reason := range w.JournalGaps() {
 		gaps = append(gaps, query.Gap{Reason: reason})
 	}
-	return append(gaps, query.ViewGaps(new(query.Query).Peers(w.Table()), rib.Incomplete)...)
+	peers := new(query.Query).Peers(w.Table())
+	gaps = append(gaps, query.ViewGaps(peers, rib.Incomplete)...)
+	peers = slices.DeleteFunc(peers, func(peer query.Peer) bool { return !cutDumpers[peer.Router] })
+	return append(gaps, query.ViewGaps(peers, rib.Syncing)...)
 }
 
 // reasonOfSilence says why we do not know what the router had at a moment, if no gap in its records does. At the end of the
 // files it is enough that its routes are marked as stale, for as long as the table has them.
 func (a *account) reasonOfSilence(moment time.Time, isAtEnd bool) string {
 	if a.standingAt(moment) != noSession {
-		if a.silence.From.After(moment) {
+		switch {
+		case moment.Sub(a.unheardFrom) > longestQuiet:
+			return a.reasonOfUnheard()
+		case a.silence.From.After(moment):
 			return ""
+		default:
+			return a.silence.Reason
 		}
-		return a.silence.Reason
 	}
 	since := a.lastLive(moment)
 	hasCrashed := slices.ContainsFunc(a.witness.presence.crashes[a.router], func(at time.Time) bool {
@@ -202,8 +205,11 @@ func (a *account) reasonOfSilence(moment time.Time, isAtEnd bool) string {
 	}
 }
 
+func (a *account) reasonOfUnheard() string {
+	return fmt.Sprintf("The collector of router %s has stored nothing since %s, and may not have been running.", a.router, clock(a.unheardFrom))
+}
+
 // beginsInSession reports whether the router had connected before its first record.
 func (a *account) beginsInSession() bool {
-	const firstRouteSeq = 3
-	return len(a.sessions) > 0 && a.sessions[0].firstSeq > firstRouteSeq && a.router.Address.IsValid()
+	return len(a.sessions) > 0 && a.sessions[0].firstSeq > archive.FirstRouteSeq && a.router.Address.IsValid()
 }

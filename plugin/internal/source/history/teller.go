@@ -2,6 +2,7 @@ package history
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -26,21 +27,13 @@ type teller struct {
 	// told has the routes as the story has them so far. They may differ from the followed ones if isBehind is true.
 	told     map[routeKey]*step
 	isBehind bool
+	// switchedAt is when the story last went over to another account, until it has told what that has.
+	switchedAt time.Time
 	// wasSure is true once the router's whole table has been known, and wasKnown once anything has.
 	wasSure, wasKnown bool
-	gaps              query.Gaps
-}
-
-// state is the routes of one account at the time that the story has reached.
-type state struct {
-	*account
-	steps  []*step
-	routes map[routeKey]*step
-	// fresh has the routes that have been announced since we last lost track of the router. hasHadFresh stays true if they go again.
-	fresh       map[routeKey]bool
-	hasHadFresh [len(bmp.RIBNames)]bool
-	// These count, for each view, the routes that reach the lookup and the fresh ones among them.
-	reaching, freshReaching [len(bmp.RIBNames)]int
+	// hasRoutes is true if the router has had a route that reaches the lookup, at any time that was read.
+	hasRoutes bool
+	gaps      query.Gaps
 }
 
 func newTeller(q *query.Query, accounts []*account, window period, last time.Time) *teller {
@@ -51,8 +44,12 @@ func newTeller(q *query.Query, accounts []*account, window period, last time.Tim
 		for i := 1; i < len(steps); i++ {
 			steps[i].at = latest(steps[i].at, steps[i-1].at)
 		}
-		t.states = append(t.states, &state{account: a, steps: steps, routes: map[routeKey]*step{}, fresh: map[routeKey]bool{}})
+		t.states = append(t.states, newState(a, steps))
 	}
+	t.followed = t.states[0]
+	t.hasRoutes = slices.ContainsFunc(t.states, func(s *state) bool {
+		return slices.ContainsFunc(s.steps, func(step *step) bool { return step.isReaching })
+	})
 	return t
 }
 
@@ -87,11 +84,8 @@ func (t *teller) isAbsent() bool {
 
 // moments returns, in order, the times at which something may change.
 func (t *teller) moments() []time.Time {
-	moments := []time.Time{t.window.from, t.last}
+	var moments []time.Time
 	for _, s := range t.states {
-		for _, step := range s.steps {
-			moments = append(moments, step.at)
-		}
 		for _, live := range s.live {
 			moments = append(moments, live.from, live.until)
 			if live.dump != nil {
@@ -101,7 +95,13 @@ func (t *teller) moments() []time.Time {
 		for _, doubt := range s.doubts {
 			moments = append(moments, doubt.From, doubt.Until)
 		}
-		moments = append(moments, s.lastHeard.Add(time.Nanosecond))
+		moments = append(moments, s.lastHeard.Add(time.Nanosecond), s.unheardFrom)
+	}
+	moments = append(moments, t.window.from, t.last)
+	for _, s := range t.states {
+		for _, step := range s.steps {
+			moments = append(moments, step.at)
+		}
 	}
 	moments = slices.DeleteFunc(moments, func(at time.Time) bool {
 		return at.After(t.window.until) || at.Equal(t.window.until) && !t.isToEnd
@@ -137,7 +137,7 @@ func (t *teller) choose(now time.Time) {
 		return
 	}
 	if better := t.bestAt(now); better.standingAt(now) > t.followed.standingAt(now) {
-		t.followed, t.isBehind = better, true
+		t.followed, t.isBehind, t.switchedAt = better, true, now
 	}
 }
 
@@ -162,93 +162,31 @@ func (t *teller) advance(s *state, now time.Time, isTold bool) {
 	}
 }
 
-func (s *state) apply(next *step) {
-	if next.kind == cleared {
-		clear(s.routes)
-		clear(s.reaching[:])
-		s.loseTrack()
-		return
-	}
-	if old := s.routes[next.key]; old != nil {
-		s.count(old, -1)
-		if next.kind != withdrawn && next.isSameAs(old) {
-			next.changedAt = old.changedAt
-		}
-	}
-	delete(s.routes, next.key)
-	delete(s.fresh, next.key)
-	if next.kind == withdrawn {
-		return
-	}
-	s.routes[next.key] = next
-	if !next.isStale && next.cause == 0 {
-		s.fresh[next.key] = true
-		s.hasHadFresh[next.peer.RIB] = true
-	}
-	s.count(next, 1)
-}
-
-func (s *state) count(route *step, by int) {
-	if !route.isReaching {
-		return
-	}
-	s.reaching[route.peer.RIB] += by
-	if s.fresh[route.key] {
-		s.freshReaching[route.peer.RIB] += by
-	}
-}
-
-func (s *state) loseTrack() {
-	clear(s.fresh)
-	clear(s.freshReaching[:])
-	clear(s.hasHadFresh[:])
-}
-
-// decidingViews is in the order in which views are asked whether a router has a route.
-var decidingViews = []bmp.RIB{bmp.LocRIB, bmp.AdjRIBInPost, bmp.AdjRIBInPre, bmp.AdjRIBOutPost, bmp.AdjRIBOutPre}
-
-// outageAt returns the reason for a gap, or nothing if the router has a route.
-func (s *state) outageAt(now time.Time) string {
-	isLive, isDumping := s.stateAt(now)
-	var views uint8
-	for _, live := range s.live {
-		if live.has(now) {
-			views |= live.views
-		}
-	}
-	view := decidingViews[max(slices.IndexFunc(decidingViews, func(view bmp.RIB) bool { return views&(1<<view) != 0 }), 0)]
-	switch {
-	case !isLive:
-		return reasonNoSession
-	case s.freshReaching[view] > 0:
-		return ""
-	case s.isInDoubtAt(now), isDumping && !s.hasHadFresh[view]:
-		return reasonNoSession
-	case s.reaching[view] > 0:
-		return ""
-	default:
-		return reasonNoRoute
-	}
-}
-
 // settle follows the steps of a moment.
 func (t *teller) settle(now time.Time) {
 	s := t.followed
 	isSure := s.standingAt(now) >= presumed
-	if t.isBehind {
-		t.catchUp(now, isSure)
+	if !t.switchedAt.IsZero() {
+		// The other collector may be about to get what has just been told.
+		if len(s.steps) > 0 && s.steps[0].at.Before(t.switchedAt.Add(skew)) {
+			return
+		}
+		t.switchedAt = time.Time{}
+		t.tellFresh(now)
+	}
+	if t.isBehind && isSure {
+		t.catchUp(now)
 	}
 	t.wasSure = t.wasSure || isSure
 	for _, d := range s.doubts {
-		gap := query.Gap{Router: &s.router, Reason: d.Reason}
-		if d.Reason != "" && (period{d.From, d.Until}).has(now) && !slices.Contains(t.gaps, gap) {
-			t.gaps = append(t.gaps, gap)
+		if (period{d.From, d.Until}).has(now) {
+			t.warn(d.Reason)
 		}
 	}
-	reason := s.outageAt(now)
-	if !now.Before(t.last) && !t.isToEnd {
-		reason = reasonNoSession
+	if isLive, _ := s.stateAt(now); isLive && !now.Before(s.unheardFrom) {
+		t.warn(s.reasonOfUnheard())
 	}
+	reason := t.outageAt(now)
 	// It is no gap that the sources begin with the router's first connection.
 	isOpening := t.isFromStart && !t.wasKnown && reason == reasonNoSession && !s.isInDoubtAt(now)
 	t.wasKnown = t.wasKnown || !isOpening
@@ -257,16 +195,43 @@ func (t *teller) settle(now time.Time) {
 	}
 }
 
-// catchUp tells how the followed routes differ from those told, as far as that is known.
-func (t *teller) catchUp(now time.Time, isSure bool) {
+func (t *teller) outageAt(now time.Time) string {
 	s := t.followed
-	for _, route := range sortedSteps(s.routes) {
-		if isSure || s.fresh[route.key] {
+	switch reason := s.outageAt(now); {
+	case !now.Before(t.last) && !t.isToEnd:
+		return reasonNoSession
+	case reason != reasonNoRoute || t.hasRoutes:
+		return reason
+	case !s.witness.log.reaching.IsEmpty():
+		return "" // The router may well have no such VRF.
+	case s.isFiltered:
+		t.warn(fmt.Sprintf("The records of router %s seem to have been through a filter, which may have dropped these routes.", t.router))
+		return reasonNoSession
+	default:
+		return reason
+	}
+}
+
+func (t *teller) warn(reason string) {
+	if gap := (query.Gap{Router: &t.router, Reason: reason}); reason != "" && !slices.Contains(t.gaps, gap) {
+		t.gaps = append(t.gaps, gap)
+	}
+}
+
+// tellFresh tells the routes that the followed account is sure of, even if its table is not whole.
+func (t *teller) tellFresh(now time.Time) {
+	for _, route := range sortedSteps(t.followed.routes) {
+		if t.followed.fresh[route.key] {
 			t.put(route, now)
 		}
 	}
-	if !isSure {
-		return
+}
+
+// catchUp tells how the followed routes, which are whole, differ from those told.
+func (t *teller) catchUp(now time.Time) {
+	s := t.followed
+	for _, route := range sortedSteps(s.routes) {
+		t.put(route, now)
 	}
 	t.isBehind = false
 	for _, route := range sortedSteps(t.told) {
@@ -293,6 +258,9 @@ func (t *teller) put(route *step, now time.Time) {
 func (t *teller) remove(withdrawal *step, now time.Time) {
 	old := t.told[withdrawal.key]
 	if old == nil {
+		if withdrawal.isOfUnknown {
+			t.writeRemoval(withdrawal, nil, now)
+		}
 		return
 	}
 	wasShown := t.isShown(old)

@@ -1,6 +1,7 @@
 package parquetfile
 
 import (
+	"bytes"
 	"net/netip"
 	"sync"
 	"time"
@@ -16,7 +17,8 @@ func Outline(rows int, texts, numbers func(path string) *Column) []archive.Run {
 	h := heads{
 		kind: texts("type"), session: texts("session"),
 		seq: numbers("seq"), part: numbers("part"), receivedAt: numbers("received_at"),
-		collector: texts("collector"), address: texts("router.address"), name: texts("router.name"), rib: texts("rib"),
+		collector: texts("collector"), address: texts("router.address"), name: texts("router.name"),
+		rib: texts("rib"), family: texts("family"), change: texts("change"),
 	}
 	var outliner archive.Outliner
 	var run archive.Run
@@ -27,7 +29,9 @@ func Outline(rows int, texts, numbers func(path string) *Column) []archive.Run {
 			count, _ := counts().number(row)
 			run.Count = int(count)
 		}
-		row = h.continueRun(&run, row, rows)
+		first := row
+		row = h.continueRun(&run, first, rows)
+		run.HasUnchanged = h.hasUnchanged(first, row)
 		outliner.Add(&run)
 	}
 	return outliner.Take()
@@ -35,10 +39,11 @@ func Outline(rows int, texts, numbers func(path string) *Column) []archive.Run {
 
 // heads has the columns that say where a record stands.
 type heads struct {
-	kind, session, collector, address, name, rib *Column
-	seq, part, receivedAt                        *Column
+	kind, session, collector, address, name *Column
+	rib, family, change                     *Column
+	seq, part, receivedAt                   *Column
 	// nextChange has, for each column of strings, the next row that has another.
-	nextChange [6]int
+	nextChange [7]int
 }
 
 func (c *Column) text(row int) []byte {
@@ -88,8 +93,20 @@ func (h *heads) beginRun(run *archive.Run, row int) {
 		run.Types = 1 << kind
 	}
 	if view, ok := placeOfName(bmp.RIBNames[:], h.rib, h.rib.at(row)); ok && run.Types&archive.RouteTypes != 0 {
-		run.Views = 1 << view
+		family := h.family.text(row)
+		if isIPv6 := bytes.HasPrefix(family, []byte("ipv6")); isIPv6 || bytes.HasPrefix(family, []byte("ipv4")) {
+			run.Views = archive.ViewOf(bmp.RIB(view), isIPv6)
+		}
 	}
+}
+
+func (h *heads) hasUnchanged(first, end int) bool {
+	for row := first; row < end; row = h.change.sameUntil(row, end) {
+		if archive.ChangesNothing(h.change.text(row)) {
+			return true
+		}
+	}
+	return false
 }
 
 func stringOf(text []byte, likely string) string {
@@ -113,7 +130,7 @@ func (h *heads) continueRun(run *archive.Run, first, rows int) int {
 		return first + 1
 	}
 	limit := rows
-	for i, c := range [...]*Column{h.kind, h.session, h.collector, h.address, h.name, h.rib} {
+	for i, c := range [...]*Column{h.kind, h.session, h.collector, h.address, h.name, h.rib, h.family} {
 		if h.nextChange[i] <= first {
 			h.nextChange[i] = c.sameUntil(first, rows)
 		}

@@ -33,6 +33,7 @@ const (
 	flagHasUntil
 	// flagNewSender says that the sender follows. Otherwise its number among those of the file does.
 	flagNewSender
+	flagHasUnchanged
 )
 
 type sender struct {
@@ -113,7 +114,7 @@ func (w *runWriter) writeRun(run *archive.Run) {
 	from := sender{run.Collector, run.Session, run.Router}
 	number, isKnown := w.senders[from]
 	w.data = append(w.data, flagIf(run.IsLoose, flagLoose)|flagIf(run.IsUnnumbered, flagUnnumbered)|flagIf(!isKnown, flagNewSender)|
-		flagIf(!run.From.IsZero(), flagHasFrom)|flagIf(!run.Until.IsZero(), flagHasUntil))
+		flagIf(!run.From.IsZero(), flagHasFrom)|flagIf(!run.Until.IsZero(), flagHasUntil)|flagIf(run.HasUnchanged, flagHasUnchanged))
 	if isKnown {
 		w.numbers(number)
 	} else {
@@ -161,7 +162,8 @@ func (r *runReader) readRun() (run archive.Run) {
 	run.Last = archive.Position{Seq: run.First.Seq + r.uvarint(), Part: int(r.uvarint())}
 	run.Records = int(r.uvarint())
 	run.Types = archive.Types(r.uvarint())
-	run.Views = uint8(r.uvarint())
+	run.Views = archive.Views(r.uvarint())
+	run.HasUnchanged = flags&flagHasUnchanged != 0
 	run.Count = int(r.uvarint())
 	if flags&flagHasFrom != 0 {
 		run.From = r.readTime()

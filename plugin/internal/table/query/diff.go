@@ -54,7 +54,7 @@ func (s *side) moveOn(ctx context.Context) { s.at = s.nextUnfiltered(ctx) }
 // DiffNeeds is [Query.Needs] for both tables of a diff.
 func (q *Query) DiffNeeds() Need {
 	if q.HasSides() {
-		return Need{Keep: q.Needs().Keep} // It matters which views there are, with or without such routes.
+		return Need{Keep: q.Needs().Keep, Filter: q.Filter} // It matters which views there are, with or without such routes.
 	}
 	return q.Needs()
 }

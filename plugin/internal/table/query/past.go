@@ -22,6 +22,8 @@ type Past interface {
 type Need struct {
 	// Keep chooses routes by what no change can affect.
 	Keep filter.Filter
+	// Filter is that of the query. It may say which routers to look for, and that the peers' descriptions matter.
+	Filter filter.Filter
 	// Around, if it is valid, says that only the routes are needed that contain it or, with Inside, lie inside it.
 	// The table may then lack the views that have no such route.
 	Around netip.Prefix

@@ -38,9 +38,9 @@ type Query struct {
 // Needs returns what a table must hold to answer the query. A lookup in a file of many full tables thus takes next to no memory.
 func (q *Query) Needs() Need {
 	if !q.Lookup.IsValid() {
-		return Need{Keep: q.Filter.Identities(q.Policy == AnyPolicy)}
+		return Need{Keep: q.Filter.Identities(q.Policy == AnyPolicy), Filter: q.Filter}
 	}
-	need := Need{Keep: filter.Around(q.Lookup, q.Match == MoreSpecific), Inside: q.Match == MoreSpecific}
+	need := Need{Keep: filter.Around(q.Lookup, q.Match == MoreSpecific), Filter: q.Filter, Inside: q.Match == MoreSpecific}
 	if q.Policy == AnyPolicy { // Otherwise it matters which views there are.
 		need.Around = q.Lookup
 	}
