@@ -95,7 +95,7 @@ func (t *storyTable) gapRow(r *record.Record) texttable.Row {
 	details, sentence := "for "+length+", until "+end, "%s had no route for %s, from %s until %s."
 	if r.Cell("reason") != "no_route" {
 		what, colour = "UNKNOWN", texttable.Yellow
-		details, sentence = details, "The routes of %s are not known for %s, from %s until %s: it had no session, or records are missing."
+		sentence = "The routes of %s are not known for %s, from %s until %s: it had no session, or records are missing."
 	}
 	t.gaps++
 	if t.gaps <= maxOutagesInSummary {

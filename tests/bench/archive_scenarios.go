@@ -24,6 +24,7 @@ func archiveScenarios() []scenario {
 	all := []scenario{
 		{name: "archive-live", title: "A collector that holds the archive's table", measure: liveTable, once: true},
 		{name: "archive-history-duckdb", title: "DuckDB, a prefix's hour", measure: ask(parquetOfADay, hoursByDuckDB)},
+		{name: "archive-history-duckdb-changes", title: "The same, only its changes", measure: ask(parquetOfADay, changesByDuckDB)},
 		{name: "archive-lookup-duckdb", title: "`table-at.sql`, a lookup", measure: ask(parquetOfADay, lookupByDuckDB), once: true},
 		{name: "archive-table-duckdb", title: "`table-at.sql`, the whole table", measure: ask(parquetOfADay, tableByDuckDB), once: true},
 	}
@@ -203,12 +204,39 @@ func (b *bench) duckDB(query string) []string {
 	return []string{"duckdb", "-bail", "-c", ".read examples/table-at.sql", "-c", script}
 }
 
-// hoursByDuckDB names only the hour's own folder, and asks only for the changes, not for the routes at the start.
+// hoursByDuckDB asks for what history gives: the routes at the start, and the changes. It names the folders from the last snapshot on.
 func hoursByDuckDB(b *bench, folder string) (questions []question) {
 	prefix, text := b.watched()
-	pattern := func(t time.Time) string { return "'" + folder + t.Format("/date=2006-01-02/hour=15") + "/*.parquet'" }
+	interval := b.timeOfDay(6 * time.Hour).Sub(b.day().Start)
 	for _, h := range b.hours() {
-		patterns := slices.Compact([]string{pattern(h.since), pattern(h.until.Add(-time.Second))})
+		var patterns []string
+		snapshot := b.day().Start.Add(h.since.Sub(b.day().Start).Truncate(interval))
+		for hour := snapshot.Truncate(time.Hour); hour.Before(h.until); hour = hour.Add(time.Hour) {
+			patterns = append(patterns, patternOfHour(folder, hour))
+		}
+		query := fmt.Sprintf(`WITH found AS MATERIALIZED (
+				FROM read_parquet([%s], union_by_name = true) WHERE prefix = '%s' AND received_at < '%s'
+			), held AS (
+				FROM found WHERE received_at < '%[4]s'
+				QUALIFY row_number() OVER (PARTITION BY route_id ORDER BY received_at DESC, seq DESC, part DESC) = 1
+			)
+			FROM held WHERE change IS DISTINCT FROM 'removed'
+			UNION ALL FROM found WHERE type = 'route' AND received_at >= '%[4]s' ORDER BY received_at`,
+			strings.Join(patterns, ", "), prefix, rfc3339(h.until), rfc3339(h.since))
+		questions = append(questions, question{b.duckDB(query), text, heldTables + h.changes})
+	}
+	return questions
+}
+
+func patternOfHour(folder string, t time.Time) string {
+	return "'" + folder + t.Format("/date=2006-01-02/hour=15") + "/*.parquet'"
+}
+
+// changesByDuckDB names only the hour's own folder, and leaves out the routes at the start.
+func changesByDuckDB(b *bench, folder string) (questions []question) {
+	prefix, text := b.watched()
+	for _, h := range b.hours() {
+		patterns := slices.Compact([]string{patternOfHour(folder, h.since), patternOfHour(folder, h.until.Add(-time.Second))})
 		query := fmt.Sprintf(`FROM read_parquet([%s], union_by_name = true)
 			WHERE type = 'route' AND prefix = '%s' AND received_at >= '%s' AND received_at < '%s' ORDER BY received_at`,
 			strings.Join(patterns, ", "), prefix, rfc3339(h.since), rfc3339(h.until))
