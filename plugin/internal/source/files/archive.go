@@ -73,14 +73,16 @@ type Beginning struct {
 	// IsStored is true for JSON lines, of which nothing more is said.
 	IsStored bool
 	// Time is zero if the file has no times, or cannot be read.
-	Time   time.Time
-	IsDump bool // It is true for an MRT dump.
+	Time time.Time
+	// IsDump is true only for MRT.
+	IsMRT, IsDump bool
 }
 
 // Identify reads the start of a file. If that has JSON lines, it gives them to a function, uncompressed.
 func Identify(in io.Reader, maxMessageBytes int, readLines func(io.Reader)) (b Beginning, _ error) {
 	identify := func(in *bufio.Reader) (recognised bool, _ error) {
 		if isMRT(in) {
+			b.IsMRT = true
 			b.Time, b.IsDump = mrt.Beginning(in)
 			return true, nil
 		}

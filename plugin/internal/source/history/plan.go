@@ -198,10 +198,12 @@ func (s *sessionOutline) mayTakeLookup(r *routerOutline, hasBase bool) bool {
 	}
 }
 
-// originOfCaptures lets them go on from stored records, or lead up to them, unless they are of the same time.
+// originOfCaptures lets them go on from stored records, unless they may be of the same time. An MRT dump may also lead up to those.
 func (p *plan) originOfCaptures() origin {
-	stored := period{p.first.Truncate(time.Second), p.last}
-	if slices.ContainsFunc(p.captures, func(o *object) bool { return !o.Time.IsZero() && stored.has(o.Time) }) {
+	mayOverlap := func(o *object) bool {
+		return !o.Time.IsZero() && o.Time.Before(p.last) && (!o.IsMRT || !o.Time.Before(p.first))
+	}
+	if slices.ContainsFunc(p.captures, mayOverlap) {
 		return origin{form: asCapture}
 	}
 	return origin{}

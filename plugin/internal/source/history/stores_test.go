@@ -72,8 +72,12 @@ func (w world) packets() (packets []pcap.Packet) {
 	return packets
 }
 
-// lines returns the records or, if configure asks for that, the lines of a raw archive. They end as after kill -9.
-func (w world) lines(t *testing.T, configure func(*decode.Config)) (lines []string) {
+func (w world) lines(t *testing.T, configure func(*decode.Config)) []string {
+	return linesOf(t, w.packets(), configure)
+}
+
+// linesOf returns the records or, if configure asks for that, the lines of a raw archive. They end as after kill -9.
+func linesOf(t *testing.T, packets []pcap.Packet, configure func(*decode.Config)) (lines []string) {
 	settings := newSettings(t)
 	configure(settings)
 	emit := func(item render.Item) bool {
@@ -86,7 +90,7 @@ func (w world) lines(t *testing.T, configure func(*decode.Config)) (lines []stri
 		}
 		return true
 	}
-	capture := bytes.NewReader(pcap.File(layers.LinkTypeRaw, w.packets()))
+	capture := bytes.NewReader(pcap.File(layers.LinkTypeRaw, packets))
 	require.NoError(t, files.NewReader(settings, files.Options{Warn: t.Errorf}).Read(capture, emit, func() bool { return true }))
 	return lines
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/klauspost/compress/zstd"
@@ -103,7 +104,7 @@ func (s *streamEncoder) endStream() { s.next = 0 }
 type streamDecoder struct {
 	decoder    *zstd.Decoder
 	compressed bytes.Reader
-	buffers    [columnCount]bytes.Buffer
+	buffers    columns
 	columns    columnReader
 	// next is the position of the block that continues the stream, or zero if none can.
 	next Position
@@ -122,19 +123,29 @@ func (s *streamDecoder) decode(b *block) []byte {
 	if !continues && (b.kind != blockStreamStart || s.restart() != nil) {
 		return nil
 	}
-	var all columns
 	for i, length := range lengths {
-		s.buffers[i].Reset()
-		if _, err := io.CopyN(&s.buffers[i], s.decoder, length); err != nil {
+		if s.buffers[i] = s.decompress(s.buffers[i][:0], length); int64(len(s.buffers[i])) != length {
 			return nil
 		}
-		all[i] = s.buffers[i].Bytes()
 	}
-	entries := s.columns.read(all, int(b.length))
+	entries := s.columns.read(s.buffers, int(b.length))
 	if entries != nil {
 		s.next = b.end()
 	}
 	return entries
+}
+
+// decompress fills an empty buffer with so many bytes, or with fewer if there are no more. A wrong length takes no memory.
+func (s *streamDecoder) decompress(buffer []byte, length int64) []byte {
+	for int64(len(buffer)) < length {
+		more := int(min(length-int64(len(buffer)), streamWindow))
+		buffer = slices.Grow(buffer, more)
+		if _, err := io.ReadFull(s.decoder, buffer[len(buffer):][:more]); err != nil {
+			break
+		}
+		buffer = buffer[:len(buffer)+more]
+	}
+	return buffer
 }
 
 func (s *streamDecoder) restart() (err error) {

@@ -53,7 +53,8 @@ func TestKeptFiles(t *testing.T) {
 		Router: event.Router{Address: netip.MustParseAddr("192.0.2.1")}, Session: "a1",
 		First: archive.Position{Seq: 0, Part: 1}, Last: archive.Position{Seq: 2, Part: 1},
 		From: start.Add(time.Microsecond), Until: start.Add(2 * time.Second), Records: 4,
-		Types: 1<<event.Start | 1<<event.Routes | 1<<event.Stats, Views: 1<<bmp.AdjRIBInPre | 1<<bmp.LocRIB,
+		Types: 1<<event.Start | 1<<event.Routes | 1<<event.Stats,
+		Views: archive.ViewOf(bmp.AdjRIBInPre, false) | archive.ViewOf(bmp.LocRIB, true),
 	}, {
 		Collector: "west", Router: event.Router{Address: netip.MustParseAddr("2001:db8::1"), Name: "edge"}, Session: "b2",
 		First: archive.Position{Seq: 9, Part: 4}, Last: archive.Position{Seq: 9, Part: 4},
