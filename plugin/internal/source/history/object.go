@@ -105,16 +105,12 @@ func (s *Sources) look(o *object, progress func(Progress)) error {
 		return nil
 	}
 	o.survey = &survey{size: info.Size(), modified: info.ModTime()}
-	if strings.HasSuffix(o.path, ".parquet") && o.surveyParquet() == nil {
-		return s.remember(o)
+	// Going by the name first saves reading the start of each of thousands of files.
+	if !strings.HasSuffix(o.path, ".parquet") || o.surveyParquet() != nil {
+		if err := o.surveyAny(s.config.Settings.MaxMessageBytes, progress); err != nil {
+			return err
+		}
 	}
-	if err := o.surveyAny(s.config.Settings.MaxMessageBytes, progress); err != nil {
-		return err
-	}
-	return s.remember(o)
-}
-
-func (s *Sources) remember(o *object) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.surveys[o.name] = o.survey

@@ -1,14 +1,11 @@
 package history_test
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"net/url"
-	"os"
 	"slices"
-	"strconv"
 	"testing"
 	"time"
 
@@ -20,6 +17,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 )
 
 // kindOfSource is one way to store a world.
@@ -96,14 +94,12 @@ func storeTwoCollectors(t *testing.T, random *rand.Rand, w world) string {
 	return folder
 }
 
-// Set BMP_TEST_SEEDS for a longer search.
 func TestAnswersAgreeWithAModel(t *testing.T) {
-	seeds, _ := strconv.Atoi(os.Getenv("BMP_TEST_SEEDS"))
 	for _, kind := range kindsOfSource() {
 		t.Run(kind.name, func(t *testing.T) {
 			t.Parallel()
-			for seed := range cmp.Or(seeds, 3) {
-				t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { newExam(t, kind, uint64(seed)).run() })
+			for _, seed := range ribtest.Seeds(t, 3) {
+				t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { newExam(t, kind, seed).run() })
 			}
 		})
 	}

@@ -77,7 +77,8 @@ func (s script) packets(lag time.Duration) (packets []pcap.Packet) {
 	for _, c := range slices.SortedStableFunc(slices.Values(s), func(a, b cue) int { return cmp.Compare(a.minute, b.minute) }) {
 		now := minute(c.minute).Add(lag)
 		if flows[c.router] == nil {
-			flows[c.router] = &pcap.Flow{From: netip.AddrPortFrom(routerAddress(c.router), 40000), To: netip.MustParseAddrPort("192.0.2.99:1")}
+			from := netip.AddrPortFrom(routerAddress(c.router), 40000)
+			flows[c.router] = &pcap.Flow{From: from, To: netip.MustParseAddrPort("192.0.2.99:1")}
 			packets = append(packets, flows[c.router].Send(now, nil))
 		}
 		if c.frames == nil {
@@ -135,7 +136,8 @@ func told(t *testing.T, parameters string, since, until time.Time, names ...stri
 
 func TestStoriesOfOneRouter(t *testing.T) {
 	t.Parallel()
-	const ipv6 = "20 20010db8"
+	ipv6 := Reach("000201", "20010db8000000000000000000000001", "20 20010db8")
+	withLocRIB := connects(0, 1, []Peer{locRIB, first}, narrow)
 	post := first.With(0x40)
 	described := connects(0, 1, []Peer{second}, narrow)
 	described.frames = append(described.frames, first.Up(nil, nil, TLV(0, []byte("Transit A"))), announce(first, wide), endOfRIB(first))
@@ -144,7 +146,7 @@ func TestStoriesOfOneRouter(t *testing.T) {
 		parameters, want string
 	}{
 		"the Loc-RIB decides": {
-			script{connects(0, 1, []Peer{locRIB, first}, narrow), at(250, 1, withdraw(locRIB, narrow)), at(260, 1, announce(locRIB, narrow))},
+			script{withLocRIB, at(250, 1, withdraw(locRIB, narrow)), at(260, 1, announce(locRIB, narrow))},
 			"ribs=adj_rib_in_pre", "had 10.0.1.0/24, no_route 250-260",
 		},
 		"policy has always rejected it": {
@@ -152,7 +154,7 @@ func TestStoriesOfOneRouter(t *testing.T) {
 			"", "had 10.0.1.0/24, no_route 240-280",
 		},
 		"the Loc-RIB lacks the IP version": {
-			script{connects(0, 1, []Peer{locRIB, first}, narrow), at(1, 1, first.Routes(Reach("000201", "20010db8"+strings.Repeat("0", 23)+"1", ipv6)))},
+			script{withLocRIB, at(1, 1, first.Routes(ipv6))},
 			"lookup=2001:db8::1", "had 2001:db8::/32",
 		},
 		"the Loc-RIB lacks the VRF": {
@@ -212,6 +214,11 @@ func TestStoriesOfTwoCollectors(t *testing.T) {
 			ams: script{r1}.busy(1, 20), fra: script{r1, r2, goes, at(40, 1)}.busy(2, 100),
 			want: "had 10.0.1.0/24, 30 removed 10.0.1.0/24, no_route 30-40, no_session 40-90",
 		},
+		"one is killed, and the router sends no End-of-RIB": {
+			ams:  script{at(4, 1, Hello("r1"), first.Up(nil, nil), announce(first, narrow))},
+			fra:  script{at(4, 1, Hello("r1"), first.Up(nil, nil), announce(first, narrow)), at(6, 1, withdraw(first, narrow)), at(7, 1)},
+			want: "had 10.0.1.0/24, 6 removed 10.0.1.0/24, no_route 6-7, no_session 7-90", lacks: "The files end",
+		},
 		"a quiet router leaves one": {
 			ams: script{r1, r2}.busy(2, 100), fra: script{r1, at(40, 1, Frame(3, Termination))},
 			want: "had 10.0.1.0/24",
@@ -223,7 +230,8 @@ func TestStoriesOfTwoCollectors(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			ams, fra := stored(t, test.ams.lines(t, "ams", 0), asParquet), stored(t, test.fra.lines(t, "fra", 5*time.Millisecond), asParquet)
+			ams := stored(t, test.ams.lines(t, "ams", 0), asParquet)
+			fra := stored(t, test.fra.lines(t, "fra", 5*time.Millisecond), asParquet)
 			story, lacks := told(t, "router_names=r1", minute(5), minute(90), ams, fra)
 			assert.Equal(t, test.want, story)
 			assert.Contains(t, lacks, test.lacks)
@@ -286,4 +294,20 @@ func TestTheParquetOfTheFirstReleaseHasATable(t *testing.T) {
 	require.NoError(t, err)
 	assert.True(t, new(query.Query).Ask(moment.Table).Next(t.Context()))
 	assert.NoError(t, past.Failures())
+}
+
+func TestTheDumpOfARestartedCollectorTakesNothingFromAQuietOne(t *testing.T) {
+	t.Parallel()
+	withoutEnd := at(0, 1, Hello("r1"), first.Up(nil, nil), announce(first, wide), announce(first, narrow))
+	for _, dump := range []cue{connects(0, 1, []Peer{first}, wide, narrow), withoutEnd} {
+		restarted := script{at(2, 1, Hello("r1"), first.Up(nil, nil), announce(first, wide))}
+		past, _ := open(t, stored(t, script{dump}.lines(t, "ams", 0), asLines), stored(t, restarted.lines(t, "fra", 0), asLines))
+		moment, err := past.TableAt(t.Context(), time.Time{}, query.Need{})
+		require.NoError(t, err)
+		var collectors []string
+		for answer := new(query.Query).Ask(moment.Table); answer.Next(t.Context()); {
+			collectors = append(collectors, answer.Route().Event.Collector)
+		}
+		assert.Equal(t, []string{"ams", "ams"}, collectors)
+	}
 }

@@ -206,7 +206,8 @@ func (a *account) reasonOfSilence(moment time.Time, isAtEnd bool) string {
 }
 
 func (a *account) reasonOfUnheard() string {
-	return fmt.Sprintf("The collector of router %s has stored nothing since %s, and may not have been running.", a.router, clock(a.unheardFrom))
+	return fmt.Sprintf("The collector of router %s has stored nothing since %s, and may not have been running.",
+		a.router, clock(a.unheardFrom))
 }
 
 // beginsInSession reports whether the router had connected before its first record.
