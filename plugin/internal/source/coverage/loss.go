@@ -67,7 +67,7 @@ func (s *Session) allLosses() []loss {
 // lossesOfRecords returns those that came about after the records were made.
 func (s *Session) lossesOfRecords() (losses []loss) {
 	for _, hole := range s.numbering.holes(s.tracker.tracked[s.router]) {
-		if !s.opening.explains(hole) {
+		if s.numbering.types&usualTypes != 0 || !s.opening.explains(hole) {
 			losses = append(losses, loss{hole.place, hole.since, hole.String()})
 		}
 	}

@@ -156,6 +156,9 @@ func (s *Session) Glimpse(run *archive.Run, moment time.Time) {
 		s.tracker.now++
 		s.numbering.follow(run, s.tracker)
 	}
+	if s.router.Name == "" {
+		s.router = run.Router // The Initiation may be among what is missing.
+	}
 	s.goesOn = true
 }
 

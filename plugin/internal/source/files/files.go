@@ -33,6 +33,8 @@ type Options struct {
 	Journal bool
 	// Observer, if it is set, sees each event that comes out of the routing table.
 	Observer event.Handler
+	// OnEnd, if it is set, sees the end of each session in a file. The table does not see that of one that has said nothing else.
+	OnEnd func(*event.Event)
 	// OnDamage, if it is set, is called for each part of a file that cannot be read, whether or not
 	// the filter keeps its error record. Warn then gets those faults too.
 	OnDamage func()
@@ -266,6 +268,9 @@ func (r *Reader) newChain(watcher *coverage.Session) *decode.Chain {
 		if e.Type == event.Error && e.Verbatim.Record == nil && r.options.OnDamage != nil {
 			r.warnOfError(e)
 			r.noteDamage()
+		}
+		if e.Type == event.End && r.options.OnEnd != nil {
+			r.options.OnEnd(e)
 		}
 		if e.Type == event.End && e.Details.Reason == capture.EndOfFile {
 			chain.Suspend()

@@ -159,6 +159,13 @@ func (p *presence) Handle(e *event.Event) {
 	p.noteViews(s, e)
 }
 
+// noteEnd takes the end of a session whose other records may all have been skipped.
+func (p *presence) noteEnd(e *event.Event) {
+	if p.byKey[sessionKey{id: e.Session.ID, address: e.Session.Router.Address}] != nil {
+		p.Handle(e)
+	}
+}
+
 func (p *presence) noteViews(s *session, e *event.Event) {
 	if e.Type == event.EndOfRIB && e.Family.Holds(p.lookup) {
 		s.views[viewKey{e.Peer.Distinguisher, e.Peer.RIB}] = true

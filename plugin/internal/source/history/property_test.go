@@ -62,9 +62,14 @@ func kindsOfSource() []kindOfSource {
 	return kinds
 }
 
-// loseSome takes out an hour, and an object of another. The last hours stay, since nothing could show that they are gone.
+// loseSome takes out an hour, and an object of another. The last hours stay, and the first Initiations, since nothing could
+// show that they are gone.
 func loseSome(random *rand.Rand, objects map[string][][]string) {
 	hours := slices.Sorted(maps.Keys(objects))
+	openings := slices.DeleteFunc(slices.Concat(objects[hours[0]]...), func(line string) bool {
+		return keyOf(line, "seq") != "1" || keyOf(line, "received_at") > epoch.Add(3*time.Second).Format(record.TimeLayout)
+	})
+	defer func() { objects[hours[0]] = append(objects[hours[0]], openings) }()
 	thinned := objects[hours[random.IntN(len(hours)-2)]]
 	thinned[random.IntN(len(thinned))] = nil
 	delete(objects, hours[random.IntN(len(hours)-2)])
@@ -243,10 +248,10 @@ func (e *exam) checkHistory(since, until time.Time) {
 			truth := e.world.at(router, at)
 			where := []any{"router %d at %v, in the story since %v:\n%s", router, at, since, summary}
 			switch want := truth.routes(true); {
-			case !truth.isConnected:
-				require.True(e, gap == "no_session" || e.isMRT, where...)
 			case e.isLossy && gap == "no_session":
 			case e.isLossy && e.isDoubted(router, story.Gaps) && gap == "":
+			case !truth.isConnected:
+				require.True(e, gap == "no_session" || e.isMRT, where...)
 			default:
 				require.Equal(e, want, routes, where...)
 				require.Equal(e, map[bool]string{true: "no_route"}[len(want) == 0], gap, where...)

@@ -81,6 +81,7 @@ func (r *reading) readTables(keep filter.Filter, observerOf func(*witness) event
 				observer.Handle(e)
 			}
 		})
+		options.OnEnd = w.presence.noteEnd
 		options.OnLoss = func(from, _ time.Time) { w.presence.losses = append(w.presence.losses, from) }
 		options.OnBegin = func(clock time.Time) {
 			w.presence.begin(w.Table(), clock)
