@@ -66,6 +66,8 @@ func (c *catalog) list(folder *object) bool {
 	switch {
 	case err != nil:
 		folder.err = err
+	case len(entries) == 0 && folder.isNamed:
+		folder.err = errNoFileIn(folder.name)
 	case isJournal && !folder.isOnDisk:
 		folder.err = fmt.Errorf("%s is a journal, which is read only from a disk; copy it to one", folder.name)
 	case isJournal && journalAt(folder.path) != nil:
@@ -75,6 +77,8 @@ func (c *catalog) list(folder *object) bool {
 	}
 	return folder.err == nil
 }
+
+func errNoFileIn(name string) error { return errors.New("there is no file to read in " + name) }
 
 func (c *catalog) addEntries(folder *object, entries []fs.DirEntry) {
 	for _, entry := range entries {

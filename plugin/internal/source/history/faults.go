@@ -2,7 +2,6 @@ package history
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -57,7 +56,7 @@ func (r *reading) errEmpty() error {
 	for _, root := range r.roots {
 		names = append(names, root.name)
 	}
-	return errors.New("there is no file to read in " + strings.Join(names, ", "))
+	return errNoFileIn(strings.Join(names, ", "))
 }
 
 // skip notes a line that cannot be read. Its number is zero for a row of Parquet.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/parquetfile"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/store"
 )
 
 // object is a file or, until the catalog has listed it, a folder.
@@ -75,12 +75,12 @@ func (o *object) open() (io.ReadCloser, error) {
 }
 
 // openParquet returns a file, and what must be closed after its use.
-func (o *object) openParquet(size int64) (*parquetfile.File, io.Closer, error) {
+func (o *object) openParquet(size int64) (store.ParquetFile, io.Closer, error) {
 	file, err := o.open()
 	if err != nil {
 		return nil, nil, err
 	}
-	parquet, err := parquetfile.Open(file.(io.ReaderAt), size) // Those of disks and of stores all are.
+	parquet, err := store.OpenParquet(file.(io.ReaderAt), size) // Those of disks and of stores all are.
 	if err != nil {
 		_ = file.Close()
 		return nil, nil, err
@@ -147,7 +147,7 @@ func (o *object) surveyAny(maxMessageBytes int, progress func(Progress)) error {
 	if err != nil {
 		return err
 	}
-	if bytes.HasPrefix(start, []byte(parquetfile.Magic)) {
+	if bytes.HasPrefix(start, []byte(store.ParquetMagic)) {
 		return o.surveyParquet()
 	}
 	o.start = sha256.Sum256(start)

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/parquetfile"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/store"
 )
 
 // pipe is a source that can be read only once. If it must be read more often, it is saved in a temporary file.
@@ -47,8 +47,8 @@ func (p *pipe) prepare(use pipeUse, maxMessageBytes int, progress func(Progress)
 		}
 		in := bufio.NewReader(p.file)
 		p.stream = in
-		switch magic, _ := in.Peek(len(parquetfile.Magic)); {
-		case use == savePipe || string(magic) == parquetfile.Magic:
+		switch magic, _ := in.Peek(len(store.ParquetMagic)); {
+		case use == savePipe || string(magic) == store.ParquetMagic:
 		case use == streamCaptureOrLines:
 			return
 		default:

@@ -14,10 +14,11 @@ import (
 	"sync"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/store"
 )
 
 // Magic begins and ends each Parquet file.
-const Magic = "PAR1"
+const Magic = store.ParquetMagic
 
 const (
 	// trailerSize is that of the footer's length and the magic.

@@ -1,5 +1,5 @@
-// Package store opens the URL of an object store as a file system. The stores register themselves, so that
-// only a program which imports one has its SDK.
+// Package store opens the URL of an object store as a file system, and Parquet files. Their readers register
+// themselves, so that only a program which imports one has its libraries.
 package store
 
 import (
