@@ -197,10 +197,9 @@ func tableOfRoutes(b *bench, folder string) []question {
 	return []question{{[]string{b.binary, "routes", folder, "--at", rfc3339(b.moment())}, "\n", b.routesAtMoment()}}
 }
 
-// duckDB returns the command that prints the rows of a query as JSON lines. Without a limit, a whole table takes more than 24 GB.
+// duckDB returns the command that prints the rows of a query as JSON lines.
 func (b *bench) duckDB(query string) []string {
-	script := fmt.Sprintf("SET memory_limit = '12GB'; SET temp_directory = '%s'; SET preserve_insertion_order = false; "+
-		"COPY (%s) TO '/dev/stdout' (FORMAT json)",
+	script := fmt.Sprintf("SET temp_directory = '%s'; SET preserve_insertion_order = false; COPY (%s) TO '/dev/stdout' (FORMAT json)",
 		filepath.Join(b.dir, "duckdb"), query)
 	return []string{"duckdb", "-bail", "-c", ".read examples/table-at.sql", "-c", script}
 }
