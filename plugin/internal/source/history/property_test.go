@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net/url"
+	"runtime/debug"
 	"slices"
 	"testing"
 	"time"
@@ -99,11 +100,19 @@ func storeTwoCollectors(t *testing.T, random *rand.Rand, w world) string {
 	return folder
 }
 
+// fixedSeeds leaves it to the seed that CI picks under the race detector, which makes each world ten times as slow.
+func fixedSeeds() uint64 {
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		return 0
+	}
+	return 3
+}
+
 func TestAnswersAgreeWithAModel(t *testing.T) {
 	for _, kind := range kindsOfSource() {
 		t.Run(kind.name, func(t *testing.T) {
 			t.Parallel()
-			for _, seed := range ribtest.Seeds(t, 3) {
+			for _, seed := range ribtest.Seeds(t, fixedSeeds()) {
 				t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { newExam(t, kind, seed).run() })
 			}
 		})

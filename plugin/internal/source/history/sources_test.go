@@ -29,6 +29,10 @@ type archived struct {
 	folder string
 }
 
+func someLines(t *testing.T) []string {
+	return newWorld(rand.New(rand.NewPCG(1, 23)), 2).lines(t, withTable)
+}
+
 func newArchived(t *testing.T) archived {
 	random := rand.New(rand.NewPCG(1, 23))
 	a := archived{world: newWorld(random, 2)}
@@ -111,7 +115,7 @@ func TestOnlyDamageThatMattersIsReported(t *testing.T) {
 
 func TestAnHourThatIsCutOffIsReported(t *testing.T) {
 	t.Parallel()
-	folder, content := t.TempDir(), asLines.encode(t, newArchived(t).lines[:40])
+	folder, content := t.TempDir(), asLines.encode(t, someLines(t)[:40])
 	write(t, folder, "cut.jsonl", content[:len(content)-20])
 	past, _ := open(t, folder)
 	moment, err := past.TableAt(t.Context(), time.Time{}, query.Need{})
@@ -121,23 +125,23 @@ func TestAnHourThatIsCutOffIsReported(t *testing.T) {
 
 func TestNamesThatLieAreNotTrusted(t *testing.T) {
 	t.Parallel()
-	a := newArchived(t)
-	folder := t.TempDir()
-	for i, part := range slices.Collect(slices.Chunk(a.lines, len(a.lines)/4)) {
+	lines, folder := someLines(t), t.TempDir()
+	for i, part := range slices.Collect(slices.Chunk(lines, len(lines)/4)) {
 		write(t, folder, fmt.Sprintf("2031-05-0%d.jsonl", 1+i), asLines.encode(t, part))
 	}
 	past, _ := open(t, folder)
 	got, _ := recordsOf(t, past, history.Window{Until: epoch.Add(24 * time.Hour)})
-	assert.Equal(t, a.lines, got)
+	assert.Equal(t, lines, got)
 }
 
 func TestAFolderThatHoldsItselfIsReadOnce(t *testing.T) {
 	t.Parallel()
-	a := newArchived(t)
-	require.NoError(t, os.Symlink(a.folder, filepath.Join(a.folder, "again")))
-	past, _ := open(t, a.folder)
+	lines := someLines(t)
+	folder := stored(t, lines, asLines)
+	require.NoError(t, os.Symlink(folder, filepath.Join(folder, "again")))
+	past, _ := open(t, folder)
 	got, _ := recordsOf(t, past, history.Window{})
-	assert.Equal(t, a.lines, got)
+	assert.Equal(t, lines, got)
 	assert.NoError(t, past.Failures())
 }
 
