@@ -23,11 +23,11 @@ import (
 // fakePast has one table for all times that are asked for, and another for its end.
 type fakePast struct {
 	earlier, last *rib.Table
+
+	mu sync.Mutex
 	// before, if it is set, is called at the start of each reading.
 	before func(context.Context) error
-
-	mu    sync.Mutex
-	asked []time.Time
+	asked  []time.Time
 }
 
 var lostHour = query.Gaps{{Reason: "An hour is missing."}}
@@ -44,11 +44,18 @@ func (r *rig) addPast() *fakePast {
 func (p *fakePast) begin(ctx context.Context, at time.Time) error {
 	p.mu.Lock()
 	p.asked = append(p.asked, at)
+	before := p.before
 	p.mu.Unlock()
-	if p.before == nil {
+	if before == nil {
 		return nil
 	}
-	return p.before(ctx)
+	return before(ctx)
+}
+
+func (p *fakePast) beforeEachReading(do func(context.Context) error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.before = do
 }
 
 func (p *fakePast) readings() []time.Time {
@@ -165,11 +172,11 @@ func TestAReadingEndsWithItsClientAndHoldsUpOnlyThePast(t *testing.T) {
 	r := startRig(t, bmptest.Hello("edge1"), aRoute)
 	past := r.addPast()
 	begun := make(chan struct{}, maxPastQueries)
-	past.before = func(ctx context.Context) error {
+	past.beforeEachReading(func(ctx context.Context) error {
 		begun <- struct{}{}
 		<-ctx.Done()
 		return ctx.Err()
-	}
+	})
 	ctx, leave := context.WithCancel(t.Context())
 	var clients sync.WaitGroup
 	for range maxPastQueries {
@@ -194,8 +201,8 @@ func TestAReadingEndsWithItsClientAndHoldsUpOnlyThePast(t *testing.T) {
 	leave()
 	clients.Wait()
 	awaitAdmitted(0)
-	past.before = func(context.Context) error { return errors.New("a stream has no times") }
+	past.beforeEachReading(func(context.Context) error { return errors.New("a stream has no times") })
 	assert.Contains(t, r.ask(http.StatusUnprocessableEntity, "routes?at=2h"), "a stream has no times")
-	past.before = func(context.Context) error { return context.DeadlineExceeded }
+	past.beforeEachReading(func(context.Context) error { return context.DeadlineExceeded })
 	r.ask(http.StatusGatewayTimeout, "routes?at=2h")
 }
