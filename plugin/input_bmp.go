@@ -129,6 +129,7 @@ func newInput(conf *service.ParsedConfig, resources *service.Resources) (service
 	}
 	config.RPKI = addRPKI(config.Decoding, resources)
 	sockets := collector.New(config.collector, resources)
+	config.BMPAddresses = sockets.Addresses
 	if config.journal == nil {
 		return input.New(config.Config, sockets, resources), nil
 	}

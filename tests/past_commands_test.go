@@ -134,7 +134,10 @@ func TestACollectorAnswersFromItsJournal(t *testing.T) {
 	require.NoError(t, err)
 	collector.Stdout.AwaitText("end_of_rib")
 
-	for _, url := range []string{url, awaitGlass(reader)} {
+	for url, addresses := range map[string]string{url: `["` + collector.Address() + `"]`, awaitGlass(reader): ""} {
+		status := gjson.Parse(askGlass(t, url+"api/v1/status"))
+		assert.Equal(t, addresses, status.Get("bmp_addresses").Raw)
+		assert.WithinRange(t, status.Get("past_since").Time(), announced.Add(-testenv.Patience), announced)
 		assert.Empty(t, connectBMP(t, "routes", "--server", url, "--at", "now"))
 		assert.Equal(t, "203.0.113.0/24", distinctValues(connectBMP(t, "routes", "--server", url, "--at", between), "prefix"))
 		assert.Equal(t, "removed", distinctValues(connectBMP(t, "diff", "--server", url, "--from", between), "change"))

@@ -19,7 +19,7 @@ declare namespace API {
 	/** Answers has the answer of each path. */
 	interface Answers {
 		status: Status;
-		routers: {routers: Router[]};
+		routers: {routers: Router[]; time?: Time; incomplete?: Gap[]};
 		peers: {peers: Peer[]; next?: string; time?: Time; incomplete?: Gap[]};
 		routes: RoutePage;
 		history: HistoryPage;
@@ -37,6 +37,8 @@ declare namespace API {
 		live: boolean;
 		time: Time;
 		has_past: boolean;
+		past_since?: Time;
+		bmp_addresses?: string[];
 		behind: boolean;
 		behind_seconds: number;
 		limits: {query_seconds: number; past_seconds: number};

@@ -3,7 +3,6 @@ package glass
 import (
 	"net/http"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
@@ -11,8 +10,6 @@ import (
 type gapNote struct {
 	Gaps query.Gaps `json:"incomplete,omitempty" doc:"Present if the files or the journal lack some of what their routers sent"`
 }
-
-func (s *Server) gapsOf(f *filter.Filter) gapNote { return gapNote{s.subject.Gaps.Of(f)} }
 
 // momentNote is the part of an answer that is about its table.
 type momentNote struct {

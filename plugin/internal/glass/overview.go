@@ -12,6 +12,8 @@ type statusAnswer struct {
 	Live          bool        `json:"live" doc:"False if the table was read from files"`
 	Time          query.Time  `json:"time" doc:"Now, or the moment that a table of files is of"`
 	HasPast       bool        `json:"has_past" doc:"Whether at, history and diff can be asked for. A collector needs a journal for that."`
+	PastSince     query.Time  `json:"past_since,omitzero" doc:"The earliest time that the journal or the files have, if they have times"`
+	BMPAddresses  []string    `json:"bmp_addresses,omitempty" doc:"Where the collector listens for BMP, as host:port"`
 	Behind        bool        `json:"behind" doc:"The table lacks the latest messages, which wait for an output or in a journal"`
 	BehindSeconds float64     `json:"behind_seconds" doc:"For how long they have"`
 	TableBytes    int64       `json:"table_bytes"`
@@ -45,6 +47,12 @@ func (s *Server) serveStatus(r *request) error {
 		},
 		RPKI: s.subject.rpkiStatus(), TagNames: r.query.Tags.Names(), gapNote: gapNote{s.subject.Gaps},
 	}
+	if status.HasPast {
+		status.PastSince.Time = s.subject.Past.Since()
+	}
+	if s.subject.BMPAddresses != nil {
+		status.BMPAddresses = s.subject.BMPAddresses()
+	}
 	if status.Live {
 		behind := s.subject.Behind().Round(time.Millisecond)
 		status.Behind = behind >= behindAfter
@@ -55,16 +63,16 @@ func (s *Server) serveStatus(r *request) error {
 
 type routersAnswer struct {
 	Routers []query.Router `json:"routers"`
-	gapNote
+	momentNote
 }
 
 func (s *Server) serveRouters(r *request) error {
-	release, err := s.queries.take("queries")
+	moment, release, err := s.momentOfPeers(r)
 	if err != nil {
 		return err
 	}
 	defer release()
-	return answer(r, routersAnswer{r.query.Routers(s.subject.Table), s.gapsOf(&r.query.Filter)})
+	return answer(r, routersAnswer{r.query.Routers(moment.Table), noteOn(r.query, moment)})
 }
 
 type peersAnswer struct {
@@ -83,8 +91,7 @@ func (s *Server) servePeers(r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	need := query.Need{Keep: r.query.Filter.Identities(false), Filter: r.query.Filter, Peers: true}
-	moment, release, err := s.momentFor(r, need, s.querySlot)
+	moment, release, err := s.momentOfPeers(r)
 	if err != nil {
 		return err
 	}

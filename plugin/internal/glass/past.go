@@ -122,11 +122,14 @@ func (p *pastReader) read(ctx context.Context, r *request, load func(context.Con
 }
 
 func (r *request) question() string {
+	q := r.query
+	if r.isAboutPeers {
+		return fmt.Sprint("peers ", q.At.UnixMicro(), q.Filter.Fingerprint())
+	}
 	values := maps.Clone(r.values)
 	for _, name := range []string{"cursor", "limit", "format", "details", "at", "since", "until", "from", "to"} {
 		values.Del(name)
 	}
-	q := r.query
 	return fmt.Sprint(r.URL.Path, q.At.UnixMicro(), q.Since.UnixMicro(), q.Until.UnixMicro(), " ", values.Encode())
 }
 
@@ -157,6 +160,13 @@ func (s *Server) momentFor(r *request, need query.Need, takeSlot func() (func(),
 		return nil, nil, err
 	}
 	return found.moment, release, nil
+}
+
+// momentOfPeers is momentFor for routers and peers. All their pages and orders share a reading, if time and filter are the same.
+func (s *Server) momentOfPeers(r *request) (_ *query.Moment, release func(), _ error) {
+	r.isAboutPeers = true
+	need := query.Need{Keep: r.query.Filter.Identities(false), Filter: r.query.Filter, Peers: true}
+	return s.momentFor(r, need, s.querySlot)
 }
 
 // tableAt reads at the pace that the routers leave room for.

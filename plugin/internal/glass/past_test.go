@@ -79,6 +79,8 @@ func (p *fakePast) History(ctx context.Context, _ *query.Query, since, _ time.Ti
 	}}, p.begin(ctx, since)
 }
 
+func (*fakePast) Since() time.Time { return time.Time{} }
+
 // oneByOne returns the list at a path in all pages of one record. It calls between after each.
 func (r *rig) oneByOne(endpoint, path string, between func()) (values []string) {
 	for cursor := ""; ; between() {
@@ -129,6 +131,10 @@ func TestOnlyTheSameQuestionSharesAReading(t *testing.T) {
 		{"routes?at=2026-01-02&lookup=10.0.1.1", 3},
 		{"history?lookup=10.0.1.1&since=2026-01-01", 4},
 		{"history?lookup=10.0.1.1&since=2026-01-01", 5}, // It goes up to the present.
+		{"routers?at=2026-01-01", 6},
+		{"peers?at=2026-01-01&limit=1&details=false&state=up", 6},
+		{"peers?at=2026-01-01&peers=192.0.2.1", 7},
+		{"peers?at=2026-01-01&not_peers=192.0.2.1", 8},
 	} {
 		r.ask(http.StatusOK, step.endpoint)
 		assert.Len(t, past.readings(), step.readings, step.endpoint)

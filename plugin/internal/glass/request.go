@@ -19,6 +19,8 @@ type request struct {
 	query  *query.Query
 	work   *workTimer
 	err    error
+	// isAboutPeers is true if the request needs routers and peers, and no routes.
+	isAboutPeers bool
 }
 
 func (r *request) check(name string, err error) {

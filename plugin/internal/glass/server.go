@@ -56,6 +56,8 @@ type Subject struct {
 	Activity *activity.Monitor
 	// Behind says for how long messages of routers have been waiting. It is nil for a table of files.
 	Behind func() time.Duration
+	// BMPAddresses says where routers can connect. It is nil for a source without sockets.
+	BMPAddresses func() []string
 	// Time is the moment that a table of files is of.
 	Time time.Time
 	// Gaps is what those files are known to lack.

@@ -45,6 +45,8 @@ type Config struct {
 	RPKI         *fetch.Service // It is nil unless routes are validated.
 	LookingGlass *glass.Config  // It is nil unless that is on, and needs the routing table.
 	Past         query.Past     // It is nil without a journal.
+	// BMPAddresses says where the source listens, once it is open. It is nil for a source without sockets.
+	BMPAddresses func() []string
 
 	Ordered         bool
 	Metadata        render.MetadataChoice

@@ -45,12 +45,13 @@ func (in *Input) addDriver(resources *service.Resources) {
 	}
 	if in.config.LookingGlass != nil {
 		subject := glass.Subject{
-			Table:    in.driver.Table,
-			Activity: monitor,
-			Behind:   behind,
-			Past:     in.config.Past,
-			RPKI:     in.config.Decoding.RPKISource,
-			Tags:     in.config.Decoding.Default.Tags,
+			Table:        in.driver.Table,
+			Activity:     monitor,
+			Behind:       behind,
+			BMPAddresses: in.config.BMPAddresses,
+			Past:         in.config.Past,
+			RPKI:         in.config.Decoding.RPKISource,
+			Tags:         in.config.Decoding.Default.Tags,
 		}
 		in.lookingGlass = glass.NewServer(in.config.LookingGlass, subject, telemetry.NewLog(in.log.Warn).Printf)
 	}

@@ -94,6 +94,14 @@ func (c *Collector) Open(ctx context.Context) (err error) {
 	return err
 }
 
+// Addresses returns where the collector listens, once it is open.
+func (c *Collector) Addresses() []string {
+	if c.listener == nil {
+		return nil
+	}
+	return []string{c.listener.Addr().String()}
+}
+
 // Close undoes Open, for a collector that will not be started.
 func (c *Collector) Close() {
 	if c.listener != nil {

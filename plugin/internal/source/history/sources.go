@@ -45,9 +45,10 @@ type Progress struct {
 
 // Sources implements [query.Past]. It is safe for concurrent use.
 type Sources struct {
-	config   Config
-	roots    []*root
-	maxSteps int
+	config    Config
+	roots     []*root
+	maxSteps  int
+	beginning func() beginning
 
 	mu sync.Mutex
 	// surveys saves a later question from looking at an object again.
@@ -69,6 +70,7 @@ func Open(ctx context.Context, names []string, config Config) *Sources {
 		config.Progress = func(Progress) {}
 	}
 	s := &Sources{config: config, maxSteps: maxSteps, surveys: map[string]*survey{}, failures: map[string]error{}}
+	s.beginning = sync.OnceValue(func() beginning { return s.findBeginning(ctx) })
 	for _, name := range names {
 		s.roots = append(s.roots, newRoot(ctx, name))
 	}

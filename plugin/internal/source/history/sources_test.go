@@ -86,6 +86,15 @@ func TestAWindowHasEachRecordOnceAndInOrder(t *testing.T) {
 	assert.Empty(t, gaps)
 }
 
+func TestThePastBeginsWithTheFirstRecord(t *testing.T) {
+	t.Parallel()
+	a := newArchived(t)
+	write(t, a.folder, "README.txt", []byte("These are our routes.\n"))
+	past, warnings := open(t, a.folder)
+	assert.WithinDuration(t, gjson.Get(a.lines[0], "received_at").Time(), past.Since(), 0)
+	assert.Empty(t, *warnings)
+}
+
 func TestOnlyDamageThatMattersIsReported(t *testing.T) {
 	t.Parallel()
 	a := newArchived(t)

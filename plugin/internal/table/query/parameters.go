@@ -85,7 +85,7 @@ var parameters = append([]Parameter{
 	// The longest match moves from one prefix to another, which would look as if routes came and went.
 	matchParameter(AboutHistory|AboutDiff, Covering),
 	{
-		Name: "at", Flag: "at", Kind: Instant, topics: AboutRoutes | AboutPeers | AboutDiff,
+		Name: "at", Flag: "at", Kind: Instant, topics: AboutRouters | AboutRoutes | AboutPeers | AboutDiff,
 		Doc:     "Answer for this moment, " + timeForms + ".",
 		Help:    "Answer for this moment, " + timeForms,
 		instant: func(q *Query) *time.Time { return &q.At },

@@ -16,6 +16,8 @@ type Past interface {
 	TableAt(ctx context.Context, at time.Time, need Need) (*Moment, error)
 	// History tells what happened to the routes of a query's lookup, from one time up to another. Each may be zero.
 	History(ctx context.Context, q *Query, since, until time.Time) (*Story, error)
+	// Since returns the earliest time that there is anything of, or zero if that is not known. It is quick after its first call.
+	Since() time.Time
 }
 
 // Need says what a table must hold, so that the rest need not be read. The zero Need is all routes.
