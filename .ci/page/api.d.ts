@@ -26,6 +26,7 @@ declare namespace API {
 		diff: DiffPage;
 		roas: {roas: ROA[] | null};
 		churn: Churn;
+		tail: TailPage;
 	}
 
 	interface Refusal {
@@ -67,9 +68,17 @@ declare namespace API {
 
 	interface Churn {
 		since?: Time;
+		until?: Time;
 		rate: Rate;
 		prefixes: FlappingPrefix[] | null;
 		peers: Peer[] | null;
+		senders?: Sender[];
+		approximate?: boolean;
+	}
+
+	interface Sender extends OfPeer {
+		announcements: number;
+		withdrawals: number;
 	}
 
 	interface Rate {
@@ -318,4 +327,18 @@ declare namespace API {
 	}
 
 	type LiveRecord = Route | Notice;
+
+	/** Missed stands in the place of the records for which a tail had no room. */
+	interface Missed {
+		type: 'missed';
+		records: number;
+		from: Time;
+		until: Time;
+	}
+
+	interface TailPage {
+		records: (LiveRecord | Missed)[];
+		next: string;
+		search?: Search;
+	}
 }

@@ -84,8 +84,14 @@ func endpoints() []endpoint {
 		},
 		{
 			path: "churn", summary: "Gives the prefixes and peers that change most, and the rate of updates.",
-			own:    []query.Parameter{limit},
+			topic: query.AboutChurn, own: []query.Parameter{limit},
 			answer: record.KeysOf[churnAnswer], serve: (*Server).serveChurn,
+		},
+		{
+			path:    "tail",
+			summary: "Gives the live records since the last poll, and counts those that it had no room for. Without a cursor it starts a tail.",
+			topic:   query.AboutEvents, own: []query.Parameter{cursor},
+			answer: tailAnswerKeys, serve: (*Server).serveTail,
 		},
 		{
 			path:    "events",

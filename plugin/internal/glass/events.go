@@ -20,14 +20,11 @@ const heartbeat = 15 * time.Second
 // maxPathPasses bounds what a follower's AS path expressions cost, since routers wait while they are tested.
 const maxPathPasses = 16
 
+// ofFiles says why there is nothing to follow.
+const ofFiles = "the table was read from files, so nothing will change"
+
 func (s *Server) serveEvents(r *request) error {
-	q := r.query
-	if q.Lookup.IsValid() {
-		addLookupToFilter(r, q)
-	}
-	if q.Filter.PathPasses() > maxPathPasses {
-		r.check("as_paths", errors.New("there are too many unlike expressions to test on live routes; use fewer"))
-	}
+	prepareLiveFilter(r)
 	if r.err != nil {
 		return r.err
 	}
@@ -36,7 +33,7 @@ func (s *Server) serveEvents(r *request) error {
 		return err
 	}
 	defer release()
-	tail := s.subject.Activity.Follow(q.Filter, s.subject.Tags)
+	tail := s.subject.Activity.Follow(r.query.Filter, s.subject.Tags)
 	defer tail.Close()
 
 	r.w.Header().Set("Content-Type", "text/event-stream")
@@ -47,9 +44,20 @@ func (s *Server) serveEvents(r *request) error {
 	if s.subject.isLive() {
 		stream.follow(r.Context(), tail)
 	} else {
-		stream.end("end", "the table was read from files, so nothing will change")
+		stream.end("end", ofFiles)
 	}
 	return nil
+}
+
+// prepareLiveFilter makes the request's filter one that routes can be tested with as they come.
+func prepareLiveFilter(r *request) {
+	q := r.query
+	if q.Lookup.IsValid() {
+		addLookupToFilter(r, q)
+	}
+	if q.Filter.PathPasses() > maxPathPasses {
+		r.check("as_paths", errors.New("there are too many unlike expressions to test on live routes; use fewer"))
+	}
 }
 
 // addLookupToFilter turns a lookup into filter keys. Any route that contains the prefix may
@@ -74,7 +82,7 @@ type eventStream struct {
 	controller *http.ResponseController
 }
 
-func (s eventStream) follow(ctx context.Context, tail *activity.Tail) {
+func (s eventStream) follow(ctx context.Context, tail *activity.StreamedTail) {
 	fmt.Fprint(s.out, ": following\n\n")
 	for s.flush() && ctx.Err() == nil {
 		quiet, cancel := context.WithTimeout(ctx, heartbeat)

@@ -139,5 +139,8 @@ func (s *Server) serveChurn(r *request) error {
 
 	peers := r.query.MostChanged(s.subject.Table, limit)
 	dropDetails(peers)
+	if q := r.query; !q.Since.IsZero() || !q.Until.IsZero() {
+		return answer(r, churnAnswer{s.subject.Activity.ReportOn(q.Since, q.Until, limit), peers})
+	}
 	return answer(r, churnAnswer{s.subject.Activity.Report(limit), peers})
 }

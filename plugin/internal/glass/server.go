@@ -86,6 +86,7 @@ type Server struct {
 	http    *http.Server
 	pacer   *pacer
 	past    *pastReader
+	polls   *activity.Polls
 	running sync.WaitGroup
 
 	queries, downloads, tails slots
@@ -97,6 +98,7 @@ func NewServer(config *Config, subject Subject, warn func(format string, args ..
 		subject: subject, config: config, pacer: newPacer(subject.Activity), past: newPastReader(),
 		queries: make(slots, maxQueries), downloads: make(slots, maxDownloads), tails: make(slots, maxTails),
 	}
+	s.polls = activity.NewPolls(subject.Activity, subject.Table, subject.Tags)
 	s.http = &http.Server{
 		Handler:        withSafeHeaders(config.guard(s.routes())),
 		ReadTimeout:    requestTimeout,
@@ -169,6 +171,7 @@ func (s *Server) Close() {
 	_ = s.http.Close() // Only closing the listener can fail, and then it is closed already.
 	s.running.Wait()
 	s.past.forget()
+	s.polls.Close()
 }
 
 // slots bounds the requests of one kind that run at once.

@@ -3,7 +3,6 @@ package activity
 import (
 	"bytes"
 	"math"
-	"net/netip"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -44,7 +43,7 @@ func watchedTable(t *testing.T, live bool) (*Monitor, func(frames ...[]byte)) {
 func changesOf(m *Monitor) map[string]int {
 	changes := map[string]int{}
 	for _, flapping := range m.Report(10).Prefixes {
-		changes[flapping.Prefix.String()] = flapping.Changes
+		changes[flapping.Prefix.String()] = int(flapping.Changes)
 	}
 	return changes
 }
@@ -69,25 +68,6 @@ func TestLiveFlapsAreForgottenAfterTwoPeriods(t *testing.T) {
 		time.Sleep(10 * flapPeriod)
 		assert.Empty(t, changesOf(m))
 	})
-}
-
-func TestAFlappingPrefixStandsOutAmongTooMany(t *testing.T) {
-	var counter flapCounter
-	now := time.Now()
-	counter.moveTo(now)
-	flapping := Destination{Prefix: netip.MustParsePrefix("192.0.2.0/24")}
-	address := netip.MustParseAddr("10.0.0.0")
-	for i := range 5 * maxFlapping {
-		address = address.Next()
-		counter.add(Destination{Prefix: netip.PrefixFrom(address, 32)}, now)
-		if i%1000 == 0 {
-			counter.add(flapping, now)
-		}
-	}
-	assert.LessOrEqual(t, len(counter.present), maxFlapping)
-	most := mostFlapping(counter.counts(), 1)
-	assert.Equal(t, flapping, most[0].Destination)
-	assert.InDelta(t, 50, most[0].Changes, 5)
 }
 
 func TestALiveRateFollowsThePresent(t *testing.T) {

@@ -1,8 +1,10 @@
 package activity
 
 import (
+	"slices"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
@@ -10,6 +12,8 @@ const (
 	rateSteps = 120
 	// A live plot thus covers ten minutes.
 	liveStep = 5 * time.Second
+	// maxInStep is how many prefixes, and how many senders, a step counts at once.
+	maxInStep = 1000
 )
 
 // Rate is the number of routes that routers sent in each of some equal steps of time.
@@ -25,19 +29,42 @@ type rateCounter struct {
 	live  bool
 	start time.Time
 	step  time.Duration
-	steps []stepCounts
+	steps []*step
 }
 
-type stepCounts struct{ announcements, withdrawals int64 }
+// step is what happened in one step of time.
+type step struct {
+	announcements, withdrawals int64
 
-func (r *rateCounter) add(at time.Time, counts stepCounts) {
-	step := r.stepOf(at)
-	step.announcements += counts.announcements
-	step.withdrawals += counts.withdrawals
+	flaps   tally[flap]
+	senders tally[Sender]
+}
+
+func (s *step) countSent(e *event.Event) {
+	sender, isNew := s.senders.add(idOf(senderKey{e.Session.Router, e.PeerKey}), int64(e.Records()), maxInStep)
+	if isNew {
+		*sender = senderOf(e)
+	}
+	for section := range e.Sections {
+		if routes := int64(len(section.Routes)); section.Withdraw {
+			s.withdrawals += routes
+			sender.Withdrawals += routes
+		} else {
+			s.announcements += routes
+			sender.Announcements += routes
+		}
+	}
+}
+
+func (s *step) merge(other *step, capacity int) {
+	s.announcements += other.announcements
+	s.withdrawals += other.withdrawals
+	s.flaps.merge(other.flaps, capacity, keepLater)
+	s.senders.merge(other.senders, capacity, addSender)
 }
 
 // stepOf makes the steps reach a time. An earlier time than they cover counts for the first.
-func (r *rateCounter) stepOf(at time.Time) *stepCounts {
+func (r *rateCounter) stepOf(at time.Time) *step {
 	if r.steps == nil {
 		r.step = time.Second
 		if r.live {
@@ -47,7 +74,7 @@ func (r *rateCounter) stepOf(at time.Time) *stepCounts {
 	}
 	index := max(int64(at.Sub(r.start)/r.step), 0)
 	if excess := index - (rateSteps - 1); excess > 0 && r.live {
-		r.steps = r.steps[min(excess, int64(len(r.steps))):]
+		r.steps = slices.Delete(r.steps, 0, int(min(excess, int64(len(r.steps)))))
 		r.start = r.start.Add(time.Duration(excess) * r.step)
 		index -= excess
 	}
@@ -55,19 +82,38 @@ func (r *rateCounter) stepOf(at time.Time) *stepCounts {
 		r.doubleStep()
 	}
 	for int64(len(r.steps)) <= index {
-		r.steps = append(r.steps, stepCounts{})
+		r.steps = append(r.steps, new(step))
 	}
-	return &r.steps[index]
+	return r.steps[index]
 }
 
 func (r *rateCounter) doubleStep() {
-	merged := make([]stepCounts, (len(r.steps)+1)/2)
-	for i, step := range r.steps {
-		merged[i/2].announcements += step.announcements
-		merged[i/2].withdrawals += step.withdrawals
+	var merged []*step
+	for pair := range slices.Chunk(r.steps, 2) {
+		if len(pair) == 2 {
+			pair[0].merge(pair[1], maxInStep)
+		}
+		merged = append(merged, pair[0])
 	}
 	r.steps = merged
 	r.step *= 2
+}
+
+// stepsIn returns the steps that a span touches, and when they begin and end. Either end of the span may be zero.
+func (r *rateCounter) stepsIn(since, until time.Time) (steps []*step, begin, end time.Time) {
+	for i, s := range r.steps {
+		from := r.start.Add(time.Duration(i) * r.step)
+		to := from.Add(r.step)
+		if !to.After(since) || !until.IsZero() && !from.Before(until) {
+			continue
+		}
+		if steps == nil {
+			begin = from
+		}
+		steps = append(steps, s)
+		end = to
+	}
+	return steps, begin, end
 }
 
 func (r *rateCounter) report() Rate {
@@ -80,9 +126,9 @@ func (r *rateCounter) report() Rate {
 		Announcements: []int64{},
 		Withdrawals:   []int64{},
 	}
-	for _, step := range r.steps {
-		rate.Announcements = append(rate.Announcements, step.announcements)
-		rate.Withdrawals = append(rate.Withdrawals, step.withdrawals)
+	for _, s := range r.steps {
+		rate.Announcements = append(rate.Announcements, s.announcements)
+		rate.Withdrawals = append(rate.Withdrawals, s.withdrawals)
 	}
 	return rate
 }

@@ -20,6 +20,21 @@ func (f *Filter) Identities(byView bool) (identities Filter) {
 	return identities
 }
 
+// Senders returns a filter with only those of f's keys that choose routers and peers. Tags count as such if byTags is true.
+func (f *Filter) Senders(byTags bool) (senders Filter) {
+	wanted := ofRouter | ofPeer | ofDescription
+	if byTags {
+		wanted |= ofTags
+	}
+	for _, t := range f.terms {
+		// A peer's AS and table share their facets with what only routes have.
+		if t.facets&^wanted == 0 || t.key == "peer_asns" || t.key == "tables" {
+			senders.append(t)
+		}
+	}
+	return senders
+}
+
 // Only returns a filter with no keys of f but those of some names.
 func (f *Filter) Only(names ...string) (some Filter) {
 	for _, t := range f.terms {

@@ -23,6 +23,8 @@ type Config struct {
 	Typed bool
 	// Transient says that a body is not needed once it has been emitted, so that its memory can be used again.
 	Transient bool
+	// Admit, if it is set, is asked about each record that has passed the filter. One that it refuses is never written.
+	Admit func(*event.Event) bool
 }
 
 // Writer is the last handler of events. It applies the filter, and emits an item
@@ -84,6 +86,7 @@ func (w *Writer) Handle(e *event.Event) {
 				w.writeSection(section)
 			}
 		}
+	case !w.admits(e):
 	case w.config.Raw:
 		w.keepFrame(e)
 	case w.config.Typed:
@@ -95,11 +98,13 @@ func (w *Writer) Handle(e *event.Event) {
 	}
 }
 
+func (w *Writer) admits(e *event.Event) bool { return w.config.Admit == nil || w.config.Admit(e) }
+
 func (w *Writer) writeSection(section event.Section) {
 	var shared *Metadata
 	for i := range section.Routes {
 		route := section.Route(i)
-		if !w.config.Filter.Route(route) {
+		if !w.config.Filter.Route(route) || !w.admits(section.Event) {
 			continue
 		}
 		if w.config.Raw {
@@ -127,7 +132,7 @@ func (w *Writer) writeMarkedSection(section event.Section) {
 	var metadata *Metadata
 	for i := range section.Routes {
 		route, passes := w.config.Filter.Judge(section.Route(i), w.scratch)
-		if !passes {
+		if !passes || !w.admits(section.Event) {
 			continue
 		}
 		replaced := route.Event != section.Event

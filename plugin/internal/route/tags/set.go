@@ -107,6 +107,9 @@ func (s *Set) AppendOfPeer(found Found, address netip.Addr, asn uint32) Found {
 // DependsOnPath reports whether [Set.AppendOfPath] can find anything.
 func (s *Set) DependsOnPath() bool { return s != nil && len(s.originASNs)+len(s.communities) > 0 }
 
+// DependsOnRoute reports whether a route can have tags that its peer has not.
+func (s *Set) DependsOnRoute() bool { return s.DependsOnPath() || s != nil && len(s.prefixes) > 0 }
+
 // AppendOfPath appends the rows of a route's origin and communities.
 func (s *Set) AppendOfPath(found Found, a *bgp.Attributes) Found {
 	if !s.DependsOnPath() {

@@ -21,6 +21,7 @@ const (
 	AboutEvents  // The records of a running collector, as they come.
 	AboutHistory // What happened to the routes of a lookup.
 	AboutDiff    // How two moments, routers or peers differ.
+	AboutChurn   // What changes most.
 )
 
 // Kind says what values a parameter takes.
@@ -91,13 +92,13 @@ var parameters = append([]Parameter{
 		instant: func(q *Query) *time.Time { return &q.At },
 	},
 	{
-		Name: "since", Flag: "since", Kind: Instant, topics: AboutRecords | AboutHistory,
+		Name: "since", Flag: "since", Kind: Instant, topics: AboutRecords | AboutHistory | AboutChurn,
 		Doc:     "Start at this time, " + timeForms + ". The default is the earliest that is known.",
 		Help:    "Start at this time, " + timeForms,
 		instant: func(q *Query) *time.Time { return &q.Since },
 	},
 	{
-		Name: "until", Flag: "until", Kind: Instant, topics: AboutRecords | AboutHistory,
+		Name: "until", Flag: "until", Kind: Instant, topics: AboutRecords | AboutHistory | AboutChurn,
 		Doc:     "Stop just before this time. The default is the latest that is known.",
 		Help:    "Stop just before this time",
 		instant: func(q *Query) *time.Time { return &q.Until },

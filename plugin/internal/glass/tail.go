@@ -1,0 +1,70 @@
+package glass
+
+import (
+	"bytes"
+	"errors"
+	"net/http"
+	"slices"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
+)
+
+// aboutTail is what follows the records of an answer.
+type aboutTail struct {
+	Next   string       `json:"next" doc:"The cursor for the next poll"`
+	Search query.Search `json:"search,omitzero" doc:"What q was taken for"`
+}
+
+func tailAnswerKeys() []record.Key {
+	keys := record.Schema()
+	for _, key := range record.KeysOf[activity.Missed]() {
+		if key.Name != "type" {
+			key.Doc = "missed: " + key.Doc
+			keys = append(slices.Clip(keys), key)
+		}
+	}
+	list := record.Key{Name: "records", Kind: record.Object, List: true, Keys: keys}
+	return append([]record.Key{list}, record.KeysOf[aboutTail]()...)
+}
+
+func (s *Server) serveTail(r *request) error {
+	prepareLiveFilter(r)
+	cursor := read(r, "cursor", "", func(text string) (string, error) { return text, nil })
+	if r.err != nil {
+		return r.err
+	}
+	if !s.subject.isLive() {
+		return &apiError{status: http.StatusBadRequest, Message: ofFiles}
+	}
+	var (
+		records [][]byte
+		about   = aboutTail{Search: r.query.Search}
+		err     error
+	)
+	if cursor == "" {
+		about.Next, err = s.polls.Start(r.query.Filter)
+	} else {
+		records, about.Next, err = s.polls.Poll(cursor, r.query.Filter)
+	}
+	if err != nil {
+		return refusalOfTail(err)
+	}
+	body, err := appendMembers(slices.Concat([]byte(`{"records":[`), bytes.Join(records, []byte(",")), []byte("]")), about)
+	if err == nil {
+		r.send(append(body, '}'))
+	}
+	return err
+}
+
+func refusalOfTail(err error) error {
+	switch {
+	case errors.Is(err, activity.ErrTooManyTails):
+		return &apiError{status: http.StatusServiceUnavailable, Message: err.Error()}
+	case errors.Is(err, activity.ErrTailEnded):
+		return &apiError{status: http.StatusGone, Message: "cursor: " + err.Error(), Parameter: "cursor"}
+	default:
+		return badParameter("cursor", err)
+	}
+}
