@@ -102,10 +102,10 @@ input:
 // tlsField takes the word for those who connect.
 func tlsField(who string) *service.ConfigField {
 	return service.NewObjectField(fieldTLS,
-		service.NewStringField(fieldCertFile).Description("Our certificate chain, in PEM. Setting it turns TLS on.").Default(""),
-		service.NewStringField(fieldKeyFile).Description("Its private key, in PEM.").Default(""),
+		service.NewStringField(fieldCertFile).Description("Our certificate chain, in PEM. Setting it turns TLS on.").Optional(),
+		service.NewStringField(fieldKeyFile).Description("Its private key, in PEM.").Optional(),
 		service.NewStringField(fieldClientCAFile).
-			Description("If set, a "+who+" must show a certificate from one of these authorities, in PEM.").Default(""),
+			Description("If set, a "+who+" must show a certificate from one of these authorities, in PEM.").Optional(),
 	).Optional().Advanced()
 }
 

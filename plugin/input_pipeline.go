@@ -26,7 +26,7 @@ func readPipelineConfig(r *configreader.Reader, log *service.Logger) input.Confi
 	decoding := decodingSettings(r, joinLinesIfSafe(log))
 	return input.Config{
 		Decoding:        decoding,
-		LookingGlass:    readLookingGlass(r, decoding.Table != nil),
+		LookingGlass:    readLookingGlass(r, decoding.Table != nil, log),
 		Ordered:         r.Bool(fieldOrdered),
 		Metadata:        readMetadata(r, decoding),
 		MaxPendingBytes: configreader.Positive(r, r.Size, fieldMaxPendingBytes),

@@ -7,6 +7,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 )
 
@@ -26,9 +27,9 @@ func lookingGlassField() *service.ConfigField {
 			Example(glass.DefaultAddress).Default(""),
 		service.NewStringField(fieldUsername).Description("The name that goes with `password`. If it is empty, any will do.").Default(""),
 		service.NewStringField(fieldPassword).
-			Description("A password for HTTP basic authentication. Write `${VARIABLE}` to take it from the environment.").Default("").
-			Secret(),
-		service.NewStringField(fieldToken).Description("A bearer token. A browser can give it as the password.").Default("").Secret(),
+			Description("A password for HTTP basic authentication. Write `\"${VARIABLE}\"` to take it from the environment.").
+			Optional().Secret(),
+		service.NewStringField(fieldToken).Description("A bearer token. A browser can give it as the password.").Optional().Secret(),
 		service.NewStringListField(fieldAllow).
 			Description("The addresses and networks of the clients that may get in. If it is empty, all may.").Optional(),
 		service.NewStringListField(fieldHosts).
@@ -41,7 +42,7 @@ func lookingGlassField() *service.ConfigField {
 }
 
 // readLookingGlass returns nil unless the looking glass is on.
-func readLookingGlass(r *configreader.Reader, hasTable bool) *glass.Config {
+func readLookingGlass(r *configreader.Reader, hasTable bool, log *service.Logger) *glass.Config {
 	config := &glass.Config{
 		Address:  strings.TrimSpace(r.Text(fieldLookingGlass, fieldAddress)),
 		Username: r.Text(fieldLookingGlass, fieldUsername),
@@ -62,5 +63,20 @@ func readLookingGlass(r *configreader.Reader, hasTable bool) *glass.Config {
 	if !hasTable {
 		r.Check(errors.New("it shows the routing table, so set routing_table.enabled"), fieldLookingGlass)
 	}
+	for _, warning := range config.Warnings(writtenGuards(r)) {
+		configcheck.Warn(log, warning)
+	}
 	return config
+}
+
+// writtenGuards returns the fields that keep clients out, as far as the config has them. None of them may have a default.
+// An empty allow looks to a component like one that was left out, so the command warns of that.
+func writtenGuards(r *configreader.Reader) map[string]string {
+	written := map[string]string{}
+	for _, field := range [][]string{{fieldPassword}, {fieldToken}, {fieldTLS, fieldCertFile}, {fieldTLS, fieldClientCAFile}} {
+		if path := append([]string{fieldLookingGlass}, field...); r.Contains(path...) {
+			written[strings.Join(path, ".")] = r.Text(path...)
+		}
+	}
+	return written
 }

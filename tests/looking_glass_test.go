@@ -145,6 +145,31 @@ func TestLookingGlassBeyondLoopbackNeedsAGuard(t *testing.T) {
 	}
 }
 
+func TestAGuardThatIsEmptyIsWarnedOf(t *testing.T) {
+	t.Parallel()
+	env := []string{"EMPTY=", "BLANK= "}
+	configWith := func(guard string) string { return glassConfig(t, "\n      address: 127.0.0.1:0\n      "+guard) }
+	for guard, warning := range map[string]string{
+		`password: ${EMPTY}`:                "turned off: looking_glass.password. Anyone who can reach 127.0.0.1:0 gets",
+		`token: "${EMPTY}"`:                 "turned off: looking_glass.token.",
+		`token: "${BLANK}"`:                 "looking_glass.token is only white space",
+		`password: "sesame${BLANK}"`:        "looking_glass.password begins or ends with white space",
+		`tls: {client_ca_file: "${EMPTY}"}`: "turned off: looking_glass.tls.client_ca_file.",
+	} {
+		assert.Contains(t, outcomeOf(t, 0, env, "lint", configWith(guard)), warning)
+	}
+	assert.Empty(t, outcomeOf(t, 0, env, "lint", configWith("token: sesame")))
+	assert.Empty(t, outcomeOf(t, 0, nil, "lint", "--skip-env-var-check", configWith("token: ${UNSET_SECRET}")))
+
+	collector := harness.Start(t, harness.Command(t, env, "run", configWith("password: ${EMPTY}\n      allow: [${EMPTY}]")))
+	askGlass(t, awaitGlass(collector))
+	assert.Contains(t, collector.Stderr.String(), "turned off: looking_glass.password.")
+	assert.Contains(t, collector.Stderr.String(), "looking_glass.allow is empty")
+
+	server, _ := startServe(t, []string{"BMP_PASSWORD=", "BMP_TOKEN=sesame"}, samplePath(t))
+	assert.Contains(t, server.Stderr.String(), "turned off: BMP_PASSWORD. Clients of the looking glass still need a secret.")
+}
+
 func TestLookingGlassKeepsItsSecrets(t *testing.T) {
 	config := glassConfig(t, `{address: "127.0.0.1:0", username: noc, password: sesame1, token: sesame2}`)
 	p := harness.Run(t, config)

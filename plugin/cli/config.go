@@ -105,6 +105,11 @@ func warnOfSettings(root *yaml.Node, log *service.Logger) {
 				log.Warnf("After a restart bmp_alerts knows no routes, and bmp_journal does not repeat them. "+
 					"Add snapshot_interval: 10s to %s", name)
 			}
+		case "looking_glass":
+			settings := maps.Collect(configcheck.Members(node))
+			if address := settings["address"]; address != nil && address.Value != "" && slices.Contains(emptyLists(node), "allow") {
+				log.Warnf("The list %s.allow is empty, so it lets every address in. Is a variable not set?", name)
+			}
 		case "journal":
 			if lacksDirectory(node) {
 				log.Warnf("%s has settings, and is off. Add a directory, or set its variable", name)

@@ -86,7 +86,26 @@ func readGlassConfig(c *cli.Context) (*glass.Config, error) {
 	if err := config.Check(); err != nil {
 		return nil, fmt.Errorf("%w: set %s or %s, or give --tls-client-ca or --allow", err, passwordVariable, tokenVariable)
 	}
+	for _, warning := range config.Warnings(writtenGuards(c)) {
+		hint("%s", warning)
+	}
 	return config, nil
+}
+
+// writtenGuards returns the variables and flags that keep clients out, as far as they are set.
+func writtenGuards(c *cli.Context) map[string]string {
+	written := map[string]string{}
+	for _, variable := range []string{passwordVariable, tokenVariable} {
+		if value, isSet := os.LookupEnv(variable); isSet {
+			written[variable] = value
+		}
+	}
+	for _, flag := range []string{"tls-cert", "tls-client-ca"} {
+		if c.IsSet(flag) {
+			written["--"+flag] = c.String(flag)
+		}
+	}
+	return written
 }
 
 func runServe(c *cli.Context) error {

@@ -5,6 +5,7 @@ import (
 	"crypto/subtle"
 	"crypto/tls"
 	"fmt"
+	"maps"
 	"net"
 	"net/http"
 	"net/netip"
@@ -35,6 +36,40 @@ func (c *Config) Check() error {
 		return fmt.Errorf("%s is not a loopback address, so it needs a password, a token, a client CA or allow", c.Address)
 	}
 	return nil
+}
+
+// Warnings says which guards do not guard as the user may think. written has those that the user has set, by the
+// user's name for each. An empty one is not refused, since a config may leave a guard to a variable on purpose.
+func (c *Config) Warnings(written map[string]string) (warnings []string) {
+	var empty []string
+	for _, name := range slices.Sorted(maps.Keys(written)) {
+		switch value, trimmed := written[name], strings.TrimSpace(written[name]); {
+		case value == "":
+			empty = append(empty, name)
+		case trimmed == "":
+			warnings = append(warnings, name+" is only white space, which anyone can guess. Is a variable not set?")
+		case trimmed != value:
+			warnings = append(warnings, name+" begins or ends with white space, which clients must send too.")
+		}
+	}
+	if len(empty) == 0 {
+		return warnings
+	}
+	return append(warnings, fmt.Sprintf("Empty, and so turned off: %s. %s Is a variable not set? If this is meant, remove the setting.",
+		strings.Join(empty, ", "), c.whoGetsIn()))
+}
+
+func (c *Config) whoGetsIn() string {
+	switch {
+	case c.hasSecret():
+		return "Clients of the looking glass still need a secret."
+	case c.hasCredentials():
+		return "Anyone with a client certificate gets into the looking glass without a secret."
+	case len(c.Allow) > 0:
+		return "Anyone at an allowed address gets into the looking glass without a secret."
+	default:
+		return "Anyone who can reach " + c.Address + " gets into the looking glass without a secret."
+	}
 }
 
 func (c *Config) isLoopback() bool {

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/redpanda-data/benthos/v4/public/service"
+
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 )
 
@@ -61,6 +63,16 @@ func (l *lintCommand) excuses(c Component, problem error) bool {
 	}
 	fmt.Fprintf(os.Stderr, "warning: the %s %s cannot start on this machine: %v\n", c.Kind, c.Name, problem)
 	return true
+}
+
+// Warn tells of a setting that is valid, and may not do what was meant. The lint command has no log, so
+// there it goes to standard error, unless the command lacks the variables of the start.
+func Warn(log *service.Logger, warning string) {
+	if command := runningLint(); command == nil {
+		log.Warn(warning)
+	} else if !command.isElsewhere {
+		fmt.Fprintln(os.Stderr, "warning:", warning)
+	}
 }
 
 // secretField matches the fields that name certificates and keys, which often only the service may read.
