@@ -51,19 +51,3 @@ interface StreamListener {
 	onRecord: (record: API.LiveRecord) => void;
 	onState: (state: StreamState, reason?: string) => void;
 }
-
-/** A point is a node of a graph, or a place that an edge passes. The layout sets all but its width. */
-interface Point {
-	width: number;
-	x: number;
-	y: number;
-	row: number;
-	parents: Point[];
-}
-
-interface Edge {
-	from: Point;
-	to: Point;
-	/** The layout sets these. */
-	points: Point[];
-}

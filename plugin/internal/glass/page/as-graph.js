@@ -1,122 +1,119 @@
 // This module draws the AS paths of routes, from the routers at the top to the origins below.
 
-import {html, svg} from './dom.js';
-import {counted, number} from './format.js';
-import {layOut, newPoint} from './graph-layout.js';
-import {href, routerFilter} from './links.js';
-import {routerName} from './peer-parts.js';
-import {collapsePrepends, segmentsOf} from './route-parts.js';
+import {fill, html, svg} from './dom.js';
+import {counted} from './format.js';
+import {layOut} from './graph-layout.js';
+import {legend} from './graph-legend.js';
+import {characterWidth, labelPadding} from './graph-nodes.js';
+import {pathsOf} from './graph-paths.js';
+import {fitPaths, minGap} from './graph-rows.js';
 import {empty} from './widgets.js';
 
-// A graph with more nodes than this is too tangled to read.
-const maxNodes = 32;
-const maxLabelLength = 14;
-const characterWidth = 7.3;
-const nodeHeight = 26;
-const rowHeight = 64;
+const nodeHeight = 22;
+const strokeSpacing = 3;
+const minLabelLength = 12;
+const maxLabelLength = 32;
+// A scroll bar that comes and goes with the picture's height must not have it drawn again and again.
+const ignoredGrowth = 20;
 
 /**
- * @typedef {ReturnType<typeof newNode>} PathNode
- * @typedef {Edge & {isBest?: boolean}} PathEdge
+ * An edge has one stroke for each of these marks, side by side. Later ones are drawn over earlier ones.
+ * @type {Graph.Mark[]}
  */
+const strokeMarks = ['current', 'gone', 'aspa', 'rpki', 'best'];
 
 /**
- * @param {string | number} id
- * @param {'router' | 'as'} kind
- * @param {string} title
- * @param {string} target
+ * @param {Graph.Point[]} points
+ * @param {number} shift
  */
-function newNode(id, kind, title, target) {
-	const characters = [...title];
-	const label = characters.length > maxLabelLength ? `${characters.slice(0, maxLabelLength - 1).join('')}…` : title;
-	const width = [...label].length * characterWidth + 18;
-	return {...newPoint(width), id, kind, title, target, label, isOrigin: false, isInvalid: false};
-}
-
-/** @param {API.Segment} segment */
-function segmentNodes({type, asns = []}) {
-	if (type.endsWith('set')) {
-		const members = `{${asns.join(' ')}}`;
-		return [newNode(members, 'as', members, href('routes', {as_path_contains: asns.join(',')}))];
-	}
-	return asns.map(asn => newNode(asn, 'as', `AS${asn}`, href('routes', {q: `AS${asn}`})));
-}
-
-/** @param {API.Route} route */
-function nodesOf(route) {
-	const {router} = route;
-	const start = newNode(`${router.address} ${router.name}`, 'router', routerName(router), href('routes', routerFilter(router)));
-	/** @param {API.Segment} segment */
-	const withoutPrepends = segment => ({...segment, asns: collapsePrepends(segment.asns ?? []).map(run => run.asn)});
-	return [start, ...segmentsOf(route).map(withoutPrepends).flatMap(segmentNodes)];
-}
-
-/** @param {API.Route[]} routes */
-function buildGraph(routes) {
-	/** @type {Map<PathNode['id'], PathNode>} */
-	const nodes = new Map();
-	/** @type {Map<string, PathEdge>} */
-	const edges = new Map();
-	let drawn = 0;
-	for (const route of routes) {
-		const path = nodesOf(route);
-		const unseen = path.filter(node => !nodes.has(node.id));
-		if (nodes.size + unseen.length > maxNodes) {
-			continue;
-		}
-		drawn++;
-		unseen.forEach(node => nodes.set(node.id, node));
-		const hops = path.map(node => nodes.get(node.id) ?? node);
-		const lastHop = hops[hops.length - 1];
-		lastHop.isOrigin ||= route.origin_asn !== undefined;
-		lastHop.isInvalid ||= route.origin_asn !== undefined && route.rpki_reason === 'asn';
-		hops.slice(1).forEach((to, index) => {
-			const from = hops[index];
-			const key = JSON.stringify([from.id, to.id]);
-			const edge = edges.get(key) ?? {from, to, points: []};
-			edge.isBest ||= route.rib === 'loc_rib' || route.path_status?.includes('best');
-			edges.set(key, edge);
-		});
-	}
-	return {nodes: [...nodes.values()], edges: [...edges.values()].filter(edge => edge.from !== edge.to), drawn};
-}
-
-/** @param {PathEdge} edge */
-function drawEdge({points, isBest}) {
+function curveThrough(points, shift) {
 	const curves = points.slice(1).map((to, index) => {
 		const from = points[index];
-		const offset = Math.sign(to.y - from.y) * nodeHeight / 2;
 		const middle = (from.y + to.y) / 2;
-		return `L${from.x},${from.y + offset} C${from.x},${middle} ${to.x},${middle} ${to.x},${to.y - offset}`;
+		return `V${from.y + nodeHeight / 2} C${from.x + shift},${middle} ${to.x + shift},${middle} ${to.x + shift},${to.y - nodeHeight / 2}`;
 	});
-	return svg('path', {class: isBest ? 'edge best' : 'edge', d: `M${points[0].x},${points[0].y} ${curves.join(' ')}`});
+	return `M${points[0].x + shift},${points[0].y} ${curves.join(' ')}`;
 }
 
-/** @param {PathNode} node */
-function drawNode(node) {
-	const classes = ['node', node.kind, node.isOrigin && 'origin', node.isInvalid && 'invalid'];
-	const box = {x: node.x - node.width / 2, y: node.y - nodeHeight / 2, width: node.width, height: nodeHeight};
-	return svg('a', {href: node.target, class: classes.filter(Boolean).join(' ')},
-		svg('title', {}, node.title),
-		svg('rect', {...box, rx: node.kind === 'router' ? 4 : 13}),
-		svg('text', {x: node.x, y: node.y}, node.label));
-}
-
-/** @param {API.Route[]} routes */
-export function asGraph(routes) {
-	const {nodes, edges, drawn} = buildGraph(routes);
-	if (edges.length === 0) {
-		return empty(drawn === routes.length ? 'These routes have empty AS paths.' : 'These AS paths are too long to draw.');
+/**
+ * drawStroke draws an edge's stroke for a mark, if it has one. That of 'marked' is a band behind the others.
+ * @param {Graph.Edge} edge
+ * @param {Graph.Mark} mark
+ */
+function drawStroke({points, marks}, mark) {
+	const isNotable = marks.has('best') || marks.has('rpki') || marks.has('aspa');
+	const strokes = strokeMarks.filter(other => marks.has(other) && !(other === 'current' && isNotable));
+	if (mark === 'marked') {
+		return marks.has(mark) && svg('path', {class: 'edge marked', d: curveThrough(points, 0)});
 	}
-	const {width, height} = layOut(nodes, edges, rowHeight);
+	const shift = (strokes.indexOf(mark) - (strokes.length - 1) / 2) * strokeSpacing;
+	return strokes.includes(mark) && svg('path', {class: `edge ${mark}`, d: curveThrough(points, shift)});
+}
+
+/**
+ * @param {Graph.Node} node
+ * @param {Graph.Point} place
+ */
+function drawNode({hop, marks, routes, width, isOrigin, isWrongOrigin}, {x, y}) {
+	const classes = [
+		'node', hop.kind, hop.members && 'folded', isOrigin && 'origin', isWrongOrigin && 'invalid',
+		marks.has('marked') && 'marked', !marks.has('current') && 'gone',
+	];
+	// The width of other characters depends on the fonts at hand, so such a label is made to fit.
+	const fitted = /[^ -~…]/.test(hop.label) && {textLength: width - labelPadding, lengthAdjust: 'spacingAndGlyphs'};
+	return svg(hop.target ? 'a' : 'g', {href: hop.target, class: classes.filter(Boolean).join(' ')},
+		svg('title', {}, hop.title, routes > 0 && `: ${counted(routes, 'path')} drawn`),
+		svg('rect', {x: x - width / 2, y: y - nodeHeight / 2, width, height: nodeHeight, rx: hop.kind === 'router' ? 4 : nodeHeight / 2}),
+		svg('text', {x, y, ...fitted}, hop.label));
+}
+
+/**
+ * @param {API.Route[]} routes
+ * @param {Required<Graph.Change>} change
+ * @param {number} width
+ */
+function draw(routes, change, width) {
+	/** @param {number} routers */
+	function labelLimit(routers) {
+		const sideBySide = Math.floor((width / routers - labelPadding - minGap) / characterWidth);
+		return Math.max(minLabelLength, Math.min(maxLabelLength, sideBySide));
+	}
+	const paths = pathsOf(routes, change, labelLimit);
+	const {rows, drawn} = fitPaths(paths, width);
+	const {places, edges, height} = layOut(rows, width);
+	/** @type {Graph.Mark[]} */
+	const layers = ['marked', ...strokeMarks];
 	const picture = svg('svg', {width, height, viewBox: `0 0 ${width} ${height}`, role: 'group', 'aria-label': 'Graph of the AS paths'},
-		edges.map(drawEdge), nodes.map(drawNode));
-	// A wide graph shrinks while its text stays legible, and then scrolls.
-	picture.style.minWidth = `${width * 0.75}px`;
-	const legend = html('div', {class: 'legend'},
-		edges.some(edge => edge.isBest) && html('span', {class: 'key best'}, 'best or in Loc-RIB'),
-		html('span', {class: 'key origin'}, 'origin'),
-		nodes.some(node => node.isInvalid) && html('span', {class: 'key invalid'}, 'wrong origin, by the RPKI'),
-		drawn < routes.length && html('span', {}, `Only ${number(drawn)} of ${counted(routes.length, 'path')} fit.`));
-	return [html('div', {class: 'graph'}, picture), legend];
+		layers.map(mark => edges.map(edge => drawStroke(edge, mark))),
+		[...places].map(([node, place]) => drawNode(node, place)));
+	return [picture, legend(rows.flat(), drawn, paths)];
+}
+
+// A new graph is drawn at once for the width of the last, so that the page does not jump when one replaces another.
+let lastWidth = 0;
+
+/**
+ * asGraph returns the content of a panel, which draws itself again when its width changes. Use it with fill, not patch.
+ * @param {API.Route[]} routes
+ * @param {Graph.Change} change
+ * @returns {Child}
+ */
+export function asGraph(routes, {marked = [], gone = []} = {}) {
+	if (routes.length + gone.length === 0) {
+		return empty('There is no path to draw.');
+	}
+	const current = [...routes];
+	let drawnWidth = lastWidth;
+	const content = html('div', {}, drawnWidth > 0 && draw(current, {marked, gone}, drawnWidth));
+	// The ruler has no height, so drawing does not resize what is observed.
+	const ruler = html('div');
+	new ResizeObserver(() => {
+		const width = ruler.clientWidth;
+		if (width > 0 && (width < drawnWidth || width > drawnWidth + ignoredGrowth)) {
+			drawnWidth = width;
+			lastWidth = width;
+			fill(content, draw(current, {marked, gone}, width));
+		}
+	}).observe(ruler);
+	return html('div', {class: 'graph'}, ruler, content);
 }

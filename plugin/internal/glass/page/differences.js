@@ -1,7 +1,7 @@
 // This module shows how two versions of a route differ, as before → after.
 
 import {html, separated} from './dom.js';
-import {plain, words} from './format.js';
+import {keyLabel, plain} from './format.js';
 import {asPath} from './route-parts.js';
 import {mono, muted} from './widgets.js';
 
@@ -24,17 +24,6 @@ export const policyKeys = [
 	...previousKeys.filter(key => !/^(path_status|rpki|aspa)/.test(key)),
 	'atomic_aggregate', 'aggregator', 'originator_id', 'cluster_list', 'aigp', 'otc', 'srv6_sid', 'unknown_attributes',
 ];
-
-/** @type {Record<string, string | undefined>} */
-const labels = {
-	as_path: 'AS path', med: 'MED', origin_asn: 'origin AS', route_id: 'route ID', aigp: 'AIGP', otc: 'OTC',
-	rpki_status: 'RPKI', rpki_reason: 'RPKI reason', aspa_status: 'ASPA',
-};
-
-/** @param {string} key */
-export function keyLabel(key) {
-	return labels[key] ?? words(key);
-}
 
 /**
  * @param {API.Attributes} route

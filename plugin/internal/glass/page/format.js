@@ -37,6 +37,29 @@ export function words(name) {
 	return name.replaceAll('_', ' ');
 }
 
+// These words of the API's names are spelled as their RFCs spell them.
+const properWords = new Map(`AC AIGP ARP AS ASPA BGP BIDIR BMP DF DSCP ENLP ESI EVI EVPN FEC FlowSpec GRE ICMP ID IDs IGMP IGP IP IPv4
+	IPv6 L1 L2 L2TPv3 L2VPN L3 LS LSP MAC MED MLD mLDP MP2MP MPLS MSDs MTU MVPN ND NLRI NVGRE OSPF OSPFv2 OSPFv3 OTC P2MP PE PEN PIM PMSI RD
+	RPKI RSVP RT RTC SID SIDs SM SR SRGB SRLB SRLGs SRv6 SSM TCP TE TLVs TTL UDP VE VNI VNIs VPLS VPN VXLAN Ethernet`
+	.split(/\s+/).map(word => [word.toLowerCase(), word]));
+
+// These parts of names take more than a change of case.
+const properPhrases = new Map(Object.entries({
+	asn: 'AS', asns: 'ASes', ad: 'A-D', isis: 'IS-IS', mac_ip: 'MAC/IP', i_pmsi: 'I-PMSI', s_pmsi: 'S-PMSI', e_tree: 'E-Tree',
+	bgp_ls: 'BGP-LS', rsvp_te: 'RSVP-TE', arp_nd: 'ARP/ND', intra_as: 'intra-AS', inter_as: 'inter-AS', dont: 'don’t',
+	ext: 'extended', encap: 'encapsulation', attr_set: 'ATTR_SET', rpki_status: 'RPKI', aspa_status: 'ASPA',
+}));
+
+const namePart = new RegExp(`(?:${[...properPhrases.keys()].join('|')}|[^_]+)(?=_|$)`, 'g');
+
+/**
+ * keyLabel puts a key of a record into words, or a name that is spelled like one, such as that of a family.
+ * @param {string} key
+ */
+export function keyLabel(key) {
+	return (key.match(namePart) ?? []).map(part => properPhrases.get(part) ?? properWords.get(part) ?? part).join(' ');
+}
+
 /** @param {number} seconds */
 export function duration(seconds) {
 	const whole = Math.max(Math.floor(seconds), 0);

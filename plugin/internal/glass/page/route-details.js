@@ -1,14 +1,13 @@
 // This module shows everything that a route's record has.
 
-import {keyLabel} from './differences.js';
+import {attributeValue} from './attribute-values.js';
 import {html, separated} from './dom.js';
-import {dateAndTime, plain, viewDescriptions} from './format.js';
+import {dateAndTime, keyLabel, viewDescriptions} from './format.js';
 import {peerSummary, routerAddress, routerName} from './peer-parts.js';
 import {coveringROAs} from './roas.js';
-import {searchLink} from './route-parts.js';
 import {status} from './status.js';
 import {tagLinks} from './tags.js';
-import {facts, mono} from './widgets.js';
+import {facts} from './widgets.js';
 
 // These keys are shown in another way, or say nothing about the route.
 const omittedKeys = [
@@ -17,26 +16,13 @@ const omittedKeys = [
 ];
 
 /**
- * @param {string} key
- * @param {unknown} value
- */
-function valueOf(key, value) {
-	if (key.endsWith('communities') && Array.isArray(value)) {
-		/** @param {string} community */
-		const isSearchable = community => key !== 'ext_communities' || /^(rt|soo):/.test(community);
-		return separated(value.map(community => isSearchable(community) ? searchLink(community) : mono(community)));
-	}
-	return mono(plain(value));
-}
-
-/**
  * @param {API.Route} route
  * @param {AbortSignal} signal
  */
 export function routeDetails(route, signal) {
 	const shown = Object.entries(route).filter(([key]) => !omittedKeys.includes(key));
 	/** @type {[string, Child][]} */
-	const attributes = shown.map(([key, value]) => [keyLabel(key), valueOf(key, value)]);
+	const attributes = shown.map(([key, value]) => [keyLabel(key), attributeValue(key, value)]);
 	const hasVerdict = Boolean(status.rpki && route.rpki_status && route.prefix);
 	return [
 		facts([

@@ -1,7 +1,8 @@
 // This module shows the parts of a route: where it leads, its path, and the verdicts on it.
 
+import {fieldsInALine} from './attribute-values.js';
 import {html, separated} from './dom.js';
-import {plain, words} from './format.js';
+import {keyLabel, words} from './format.js';
 import {href} from './links.js';
 import {badge, link, mono, muted} from './widgets.js';
 
@@ -11,24 +12,10 @@ import {badge, link, mono, muted} from './widgets.js';
  */
 export const nlriKeys = ['evpn', 'flowspec', 'link_state', 'sr_policy', 'vpls', 'rtc', 'mvpn', 'nlri'];
 
-// These fields repeat others, or are no part of a route's identity.
-const minorNLRIFields = ['key', 'route_type', 'type', 'labels', 'label_fields', 'vnis', 'tlvs'];
-
 /** @param {API.Destination} route */
 function nlriOf(route) {
 	const found = nlriKeys.find(key => key in route);
 	return found && route[found];
-}
-
-/** @param {API.NLRI} [nlri] */
-function nlriText(nlri) {
-	if (typeof nlri !== 'object') {
-		return nlri;
-	}
-	/** @type {(key: string, value: unknown) => boolean} */
-	const isZeroESI = (key, value) => key === 'esi' && /^[0:]+$/.test(plain(value));
-	const fields = Object.entries(nlri).filter(([key, value]) => !minorNLRIFields.includes(key) && !isZeroESI(key, value));
-	return fields.map(([key, value]) => key.endsWith('_name') ? words(plain(value)) : `${words(key)} ${plain(value)}`).join(' · ');
 }
 
 /**
@@ -43,9 +30,10 @@ export function destinationKey(route) {
 
 /** @param {API.Destination} route */
 export function destination(route) {
-	const family = !/^ipv[46]_unicast$/.test(route.family) && badge(words(route.family));
+	const family = !/^ipv[46]_unicast$/.test(route.family) && badge(keyLabel(route.family));
 	if (!route.prefix) {
-		return separated([family, mono(nlriText(nlriOf(route)))]);
+		const nlri = nlriOf(route);
+		return separated([family, typeof nlri === 'object' ? fieldsInALine(nlri) : mono(nlri)]);
 	}
 	const prefix = link(href('routes', {q: route.prefix, match: 'exact', rds: route.rd}), mono(route.prefix));
 	return separated([prefix, route.rd && muted(`RD ${route.rd}`), family]);
@@ -83,7 +71,7 @@ export function collapsePrepends(asns) {
 }
 
 /** @type {Record<string, string | undefined>} */
-const segmentBrackets = {set: '{}', confed_sequence: '()', confed_set: '[]'};
+export const segmentBrackets = {set: '{}', confed_sequence: '()', confed_set: '[]'};
 
 /** @param {{asn: number, count: number}} run */
 function hop({asn, count}) {

@@ -1,0 +1,91 @@
+// This module explains a graph of AS paths, and says what it folds or leaves out.
+
+import {html, separated} from './dom.js';
+import {counted, number} from './format.js';
+import {originOf} from './graph-paths.js';
+import {facts, link, mono} from './widgets.js';
+
+/** @type {[Graph.Mark, string][]} */
+const markMeanings = [
+	['marked', 'after this change'],
+	['gone', 'before this change'],
+	['best', 'best or in Loc-RIB'],
+	['rpki', 'RPKI invalid'],
+	['aspa', 'ASPA invalid'],
+];
+
+/** @param {Graph.Path[]} paths */
+function countRoutes(paths) {
+	return paths.reduce((sum, path) => sum + path.routes, 0);
+}
+
+/** @param {Graph.Hop[]} hops */
+function hopLinks(hops) {
+	return mono(separated(hops.map(hop => link(hop.target ?? '', html('bdi', {}, hop.kind === 'router' ? hop.title : hop.id))), ', '));
+}
+
+/** @param {Graph.Hop[]} hops */
+function sorted(hops) {
+	return hops.toSorted((a, b) => a.title.localeCompare(b.title, 'en', {numeric: true}));
+}
+
+/**
+ * foldEntry names a folded node by a neighbour, since several may have the same label.
+ * @param {Graph.Node} node
+ * @returns {[string, Child]}
+ */
+function foldEntry({hop, parents, children}) {
+	const {kind, label, members = []} = hop;
+	const [side, neighbours] = children.size === 1 || parents.size === 0 ? ['above', children] : ['below', parents];
+	const [first] = neighbours.keys();
+	const place = neighbours.size === 1 ? ` ${side} ${first.hop.label}` : '';
+	return [label + place, hopLinks(kind === 'stretch' ? members : sorted(members))];
+}
+
+/**
+ * @param {Graph.Path[]} omitted
+ * @param {Graph.Path[]} paths
+ */
+function omissionNote(omitted, paths) {
+	const notable = markMeanings.flatMap(([mark, meaning]) => {
+		const count = omitted.filter(path => path.marks.has(mark)).reduce((sum, path) => sum + Math.max(path.routes, 1), 0);
+		return count > 0 ? [`${number(count)} ${meaning}`] : [];
+	});
+	const which = notable.length > 0 ? ` (${notable.join(', ')})` : '';
+	return `No room for ${number(countRoutes(omitted))} of ${counted(countRoutes(paths), 'path')}${which}.`;
+}
+
+/**
+ * @param {Graph.Node[]} nodes
+ * @param {Graph.Path[]} drawn
+ * @param {Graph.Path[]} paths has also those that are not drawn.
+ */
+export function legend(nodes, drawn, paths) {
+	const omitted = paths.filter(path => !drawn.includes(path));
+	const drawnOrigins = new Set(drawn.map(path => originOf(path).id));
+	const omittedOrigins = [...new Map(omitted.map(originOf).map(hop => [hop.id, hop])).values()].filter(hop => !drawnOrigins.has(hop.id));
+	const folds = nodes.filter(node => node.hop.members);
+	const asIDs = nodes.flatMap(({hop}) => hop.members ?? [hop]).filter(hop => hop.kind === 'as').map(hop => hop.id);
+
+	const keys = [
+		markMeanings.map(([mark, meaning]) => drawn.some(path => path.marks.has(mark)) && html('span', {class: `key line ${mark}`}, meaning)),
+		nodes.some(node => node.isOrigin && !node.isWrongOrigin) && html('span', {class: 'key origin'}, 'origin'),
+		nodes.some(node => node.isWrongOrigin) && html('span', {class: 'key invalid'}, 'wrong origin, by the RPKI'),
+	];
+	const notes = [
+		omitted.length > 0 && omissionNote(omitted, paths),
+		drawn.some(path => path.hops.length === 1) && 'An empty AS path ends at its router: the route is from the router’s own AS.',
+		drawn.some(path => originOf(path).id.startsWith('{')) && 'A path that ends in a {set} has no single origin.',
+		asIDs.some(id => /^[([]/.test(id)) && 'Members of a confederation are in (brackets).',
+		new Set(asIDs).size < asIDs.length && 'An AS appears twice where a path has a loop, or two paths pass it in opposite order.',
+	];
+	const unseen = [
+		folds.length > 0 && counted(folds.length, 'folded node'),
+		omittedOrigins.length > 0 && `${counted(omittedOrigins.length, 'origin')} left out`,
+	];
+	return html('div', {class: 'legend'}, keys,
+		notes.some(Boolean) && html('p', {}, separated(notes)),
+		unseen.some(Boolean) && html('details', {},
+			html('summary', {}, separated(unseen, ', ')),
+			facts([...folds.map(foldEntry), ['origins left out', omittedOrigins.length > 0 && hopLinks(sorted(omittedOrigins))]])));
+}
