@@ -146,6 +146,7 @@ declare namespace API {
 		routes: number;
 		reported_routes?: Counter;
 		rpki_invalid?: number;
+		aspa_invalid?: number;
 		families: {family: string; routes: number}[];
 	}
 

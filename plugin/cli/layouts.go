@@ -81,6 +81,9 @@ var peerLayout = layout{
 			if invalid := view.Cell("rpki_invalid"); invalid != "" {
 				text += " (" + invalid + " invalid)"
 			}
+			if invalid := view.Cell("aspa_invalid"); invalid != "" {
+				text += " (" + invalid + " ASPA-invalid)"
+			}
 			state := view.Cell("state")
 			if state != "synced" {
 				text += " " + state

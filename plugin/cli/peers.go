@@ -3,6 +3,7 @@ package cli
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/urfave/cli/v2"
@@ -49,6 +50,9 @@ func runPeers(c *cli.Context) error {
 		return err
 	}
 	defer past.Close()
+	if err := q.Order.Check(q.Tags); err != nil {
+		return fmt.Errorf("--sort: %w", err)
+	}
 	table, err := past.tableFor(q, query.Need{Keep: q.Filter.Identities(false), Filter: q.Filter, Peers: true})
 	if err != nil {
 		return err

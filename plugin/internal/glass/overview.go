@@ -84,8 +84,9 @@ type peersAnswer struct {
 func (s *Server) servePeers(r *request) error {
 	limit := r.limit(MaxPageSize)
 	withDetails := read(r, "details", true, query.ParseSwitch)
+	r.check("sort", r.query.Order.Check(r.query.Tags))
 	var from query.PeerPosition
-	if position := r.position(); len(position) > 0 && json.Unmarshal(position, &from) != nil {
+	if position := r.position(); len(position) > 0 && (json.Unmarshal(position, &from) != nil || from.Order != r.query.Order) {
 		r.check("cursor", errCursor)
 	}
 	if r.err != nil {

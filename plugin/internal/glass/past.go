@@ -127,7 +127,7 @@ func (r *request) question() string {
 		return fmt.Sprint("peers ", q.At.UnixMicro(), q.Filter.Fingerprint())
 	}
 	values := maps.Clone(r.values)
-	for _, name := range []string{"cursor", "limit", "format", "details", "at", "since", "until", "from", "to"} {
+	for _, name := range []string{"cursor", "limit", "format", "details", "sort", "at", "since", "until", "from", "to"} {
 		values.Del(name)
 	}
 	return fmt.Sprint(r.URL.Path, q.At.UnixMicro(), q.Since.UnixMicro(), q.Until.UnixMicro(), " ", values.Encode())

@@ -17,9 +17,12 @@ type PeerType uint8
 // PeerLocRIB marks the router's own Loc-RIB, reported as if it were a peer (RFC 9069).
 const PeerLocRIB PeerType = 3
 
+// PeerTypeNames is indexed by [PeerType].
+var PeerTypeNames = [...]string{"global", "rd", "local", "loc_rib"}
+
 func (t PeerType) String() string {
-	if names := [...]string{"global", "rd", "local", "loc_rib"}; int(t) < len(names) {
-		return names[t]
+	if int(t) < len(PeerTypeNames) {
+		return PeerTypeNames[t]
 	}
 	return "type_" + strconv.Itoa(int(t))
 }

@@ -6,6 +6,7 @@
 package event
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
@@ -74,6 +75,8 @@ type Event struct {
 	Relation bgp.Relation
 	// PeerDescription is that of the same Peer Up. See [bmp.Details.Description].
 	PeerDescription wire.Text
+	// KnownBGPID is the peer's BGP ID by that Peer Up or by a routing table, since not every message has it. It may be invalid.
+	KnownBGPID netip.Addr
 
 	Update      bgp.Update // Routes
 	Family      bgp.Family // EndOfRIB

@@ -159,6 +159,7 @@ const RouteIDLen = 32
 // Previous returns a changed or removed route as it was before. It overwrites scratch.
 func (r Route) Previous(scratch *Event) Route {
 	scratch.Peer = r.Event.Peer
+	scratch.KnownBGPID = r.Event.KnownBGPID
 	return scratch.Restore(r.Family, r.Event.Marks[r.Index].Before)
 }
 

@@ -22,7 +22,7 @@ func (f *Filter) Identities(byView bool) (identities Filter) {
 
 // Senders returns a filter with only those of f's keys that choose routers and peers. Tags count as such if byTags is true.
 func (f *Filter) Senders(byTags bool) (senders Filter) {
-	wanted := ofRouter | ofPeer | ofDescription
+	wanted := ofRouter | ofPeer | ofDescription | ofBGPID
 	if byTags {
 		wanted |= ofTags
 	}

@@ -77,6 +77,16 @@ var Keys = []Key{
 		newTest: on(ofPath, addASNs, func(v *numberSet, s subject) bool { return s.peer != nil && v.has(s.peer.ASN) }),
 	},
 	{
+		Name: "peer_types", Flag: "peer-type", Identifies: true,
+		Doc:     "Types of peers: " + strings.Join(bmp.PeerTypeNames[:], ", ") + ".",
+		newTest: on(ofPeer, addPeerType, func(v *set[bmp.PeerType], s subject) bool { return s.peer != nil && v.has(s.peer.Type) }),
+	},
+	{
+		Name: "peer_bgp_ids", Flag: "peer-bgp-id",
+		Doc:     "BGP IDs of peers, such as 192.0.2.1. A peer whose ID is not known has 0.0.0.0.",
+		newTest: on(ofBGPID, addBGPID, hasBGPID),
+	},
+	{
 		Name: "tables", Flag: "table", Identifies: true, eachValue: eachName,
 		Doc:     "Names of VRFs or tables, in any letter case.",
 		newTest: on(ofAnnotations, (*nameSet).add, func(v *nameSet, s subject) bool { return v.has(s.table()) }),

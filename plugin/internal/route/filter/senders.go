@@ -1,12 +1,15 @@
 package filter
 
 import (
+	"cmp"
 	"fmt"
+	"net/netip"
 	"regexp"
 	"strings"
 	"sync/atomic"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 )
 
 // routerSet holds the networks and the names of routers.
@@ -65,6 +68,28 @@ func (v *peerSet) holds(s subject) bool {
 		v.hasMatched.Store(true)
 	}
 	return isDescribed || v.networks.contains(s.peer.Address)
+}
+
+func addBGPID(ids *set[netip.Addr], s string) error {
+	id, err := netip.ParseAddr(s)
+	if err != nil || !id.Is4() {
+		return fmt.Errorf("%q is not a BGP ID like 192.0.2.1", s)
+	}
+	ids.add(id)
+	return nil
+}
+
+// hasBGPID goes by the message's ID or, for want of one, by what else is known of the peer.
+// Some routers give a Loc-RIB one ID in its Peer Up and another later, so there either will do.
+func hasBGPID(ids *set[netip.Addr], s subject) bool {
+	if s.peer == nil {
+		return false
+	}
+	known := s.event.KnownBGPID
+	if !s.peer.HasBGPID() {
+		return ids.has(cmp.Or(known, netip.IPv4Unspecified()))
+	}
+	return ids.has(s.peer.BGPID) || s.peer.Type == bmp.PeerLocRIB && ids.has(known)
 }
 
 // UnmatchedDescription returns a value of a key peers whose descriptions have matched nothing so far, if there is one.

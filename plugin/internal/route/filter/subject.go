@@ -14,7 +14,7 @@ type facet uint16
 const (
 	// These are a route's identity, which is the same before and after any change.
 	ofRouter facet = 1 << iota
-	ofPeer         // Its address and distinguisher
+	ofPeer         // Its type, address and distinguisher
 	ofView
 	ofFamily
 	ofNLRI
@@ -31,6 +31,7 @@ const (
 
 	// These are no part of a route.
 	ofDescription
+	ofBGPID // Some messages of a peer lack it, so no table may leave out routes by it.
 	ofTags
 
 	ofAll = ofTags<<1 - 1
@@ -38,7 +39,7 @@ const (
 	identity = ofRouter | ofPeer | ofView | ofFamily | ofNLRI
 
 	// These are the facets that become known at each stage on the way to a route.
-	eventStage   = ofRouter | ofPeer | ofView | ofDescription
+	eventStage   = ofRouter | ofPeer | ofView | ofDescription | ofBGPID
 	sectionStage = ofFamily | ofPath | ofType | ofAction
 	routeStage   = ofAll &^ (eventStage | sectionStage)
 )

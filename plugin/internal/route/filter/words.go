@@ -2,6 +2,7 @@ package filter
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -82,12 +83,24 @@ func addRIB(ribs *set[bmp.RIB], s string) error {
 	return choose(s, bmp.RIBNames[:], func(i int) { ribs.add(bmp.RIB(i)) })
 }
 
+// addPeerType also takes what records call a type that has no name, such as type_4.
+func addPeerType(types *set[bmp.PeerType], s string) error {
+	for number := range math.MaxUint8 + 1 {
+		if kind := bmp.PeerType(number); kind.String() == userinput.Name(s) {
+			types.add(kind)
+			return nil
+		}
+	}
+	return fmt.Errorf("%q is not one of %s", s, strings.Join(bmp.PeerTypeNames[:], ", "))
+}
+
 // Words returns the usual values of a key that takes a choice of words, for a shell to offer.
 func (k Key) Words() []string {
 	return map[string][]string{
 		"types":         event.TypeNames[:],
 		"families":      bgp.FamilyNames(),
 		"ribs":          bmp.RIBNames[:],
+		"peer_types":    bmp.PeerTypeNames[:],
 		"rpki_statuses": event.OriginStatusNames,
 		"aspa_statuses": event.ASPAStatusNames,
 		"path_statuses": bmp.AllPathStatusNames(),

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
@@ -160,6 +161,7 @@ func (d *decoder) reset(warnings wire.Warnings) {
 	e := &d.event
 	e.Reset(0, bmp.TypeRouteMonitoring)
 	e.PeerKey = bmp.PeerKey{}
+	e.KnownBGPID = netip.Addr{}
 	e.Warnings = append(e.Warnings, warnings...)
 }
 

@@ -144,9 +144,11 @@ func (s *Session) message(body wire.Cursor, copies int) error {
 	e.PeerKey = e.Peer.Key()
 	e.Relation = bgp.Relation{}
 	e.PeerDescription = ""
+	e.KnownBGPID = netip.Addr{}
 	if known != nil {
 		e.Relation = known.relation
 		e.PeerDescription = known.description
+		e.KnownBGPID = known.BGPID
 		if known.Type == bmp.PeerLocRIB {
 			e.PeerKey = known.Key()
 		}

@@ -20,6 +20,7 @@ type storedPeers struct {
 type storedPeer struct {
 	relation    bgp.Relation
 	description wire.Text
+	bgpID       netip.Addr
 }
 
 // knows reports whether the peer of an event has had a Peer Up.
@@ -38,11 +39,12 @@ func (s *storedPeers) identify(e *event.Event) {
 		if s.peers == nil {
 			s.peers = map[bmp.PeerKey]storedPeer{}
 		}
-		s.peers[e.PeerKey] = storedPeer{bgp.RelationOf(e.Details.SentOpen, e.Details.ReceivedOpen), e.Details.Description()}
+		s.peers[e.PeerKey] = storedPeer{bgp.RelationOf(e.Details.SentOpen, e.Details.ReceivedOpen), e.Details.Description(), e.Peer.BGPID}
 	}
 	known := s.peers[e.PeerKey]
 	e.Relation = known.relation
 	e.PeerDescription = known.description
+	e.KnownBGPID = known.bgpID
 }
 
 // identifyLocRIB allows, as a session does, for routers that give a Loc-RIB one BGP ID in its

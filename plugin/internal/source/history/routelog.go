@@ -62,6 +62,7 @@ type step struct {
 	peer        bmp.PeerHeader
 	peerKey     bmp.PeerKey
 	description wire.Text
+	knownBGPID  netip.Addr
 }
 
 type routeKey struct {
@@ -117,6 +118,7 @@ func (l *routeLog) addRoute(route event.Route, kind stepKind, at time.Time) {
 		key:     routeKey{e.View, route.Family, string(route.Key())},
 		session: *e.Session, collector: e.Collector, seq: e.Seq, part: route.Part(),
 		version: e.Version, dialect: e.Dialect, peer: e.Peer, peerKey: e.PeerKey, description: e.PeerDescription,
+		knownBGPID: e.KnownBGPID,
 	}
 	s.packed = event.PackedRoute{
 		Key: bytes.Clone(route.Key()), Own: route.AppendOwn(nil), Shared: route.AppendShared(nil, route.Annotations()),
@@ -150,6 +152,7 @@ func (s *step) describe(e *event.Event) {
 	e.Session, e.Collector, e.Seq, e.Part = &s.session, s.collector, s.seq, s.part
 	e.Version, e.Dialect = s.version, s.dialect
 	e.Peer, e.PeerKey, e.PeerDescription = s.peer, s.peerKey, s.description
+	e.KnownBGPID = s.knownBGPID
 	e.View, e.Cause = s.key.view, s.cause
 }
 

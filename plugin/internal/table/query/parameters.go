@@ -145,6 +145,15 @@ var parameters = append([]Parameter{
 			return err
 		},
 	},
+	{
+		Name: "sort", Flag: "sort", topics: AboutPeers, Words: peerColumnNames(),
+		Doc:  "The column to sort by, with - in front for descending order: " + peerColumnList + ".",
+		Help: "The column to sort by, with - in front for descending order: " + peerColumnList,
+		apply: func(q *Query, value string) (err error) {
+			q.Order, err = parsePeerOrder(value)
+			return err
+		},
+	},
 }, filterParameters()...)
 
 func matchParameter(topics Topic, usual Match) Parameter {
@@ -189,7 +198,7 @@ func topicsOf(key filter.Key) Topic {
 		return records | AboutDiff
 	case "routers", "router_names", "tags":
 		return routes | AboutPeers | AboutRouters
-	case "peers", "peer_asns", "tables", "distinguishers":
+	case "peers", "peer_asns", "peer_types", "peer_bgp_ids", "tables", "distinguishers":
 		return routes | AboutPeers
 	default:
 		return routes

@@ -83,6 +83,7 @@ type View struct {
 	Routes         int            `json:"routes"`
 	ReportedRoutes *uint64        `json:"reported_routes,omitempty" doc:"The router's own count, if its statistics have one"`
 	RPKIInvalid    int            `json:"rpki_invalid,omitempty" doc:"The routes whose rpki_status is invalid"`
+	ASPAInvalid    int            `json:"aspa_invalid,omitempty" doc:"The routes whose aspa_status is invalid"`
 	Families       []FamilyRoutes `json:"families"`
 }
 
@@ -162,9 +163,16 @@ type PeerPosition struct {
 	Router     netip.Addr
 	RouterName []byte // It is not text, so that JSON keeps every byte.
 	Peer       bmp.PeerKey
+	// In a sorted list, Order is the query's, and Value is what the peer has in its column.
+	Order PeerOrder `json:",omitzero"`
+	Value []byte    `json:",omitempty"`
 }
 
-// peersFrom yields the peers that pass the filter, from a position on. The rules of [rib.RouterStatus.Peers] hold.
+func positionOf(router *rib.RouterStatus, peer *rib.PeerStatus) PeerPosition {
+	return PeerPosition{Router: router.Address, RouterName: []byte(router.Name), Peer: peer.Key}
+}
+
+// peersFrom yields the peers that pass the filter and are in a chosen state, from a position on. The rules of [rib.RouterStatus.Peers] hold.
 func (q *Query) peersFrom(table *rib.Table, from PeerPosition) iter.Seq2[*rib.RouterStatus, *rib.PeerStatus] {
 	return func(yield func(*rib.RouterStatus, *rib.PeerStatus) bool) {
 		first := event.Router{Address: from.Router, Name: wire.Text(from.RouterName)}
@@ -177,7 +185,8 @@ func (q *Query) peersFrom(table *rib.Table, from PeerPosition) iter.Seq2[*rib.Ro
 			}
 			for peer := range router.Peers(firstPeer) {
 				subject.setPeer(peer)
-				if q.Filter.Event(&subject.Event) && !yield(router, peer) {
+				hasState := len(q.States) == 0 || slices.Contains(q.States, stateOf(router, peer))
+				if hasState && q.Filter.Event(&subject.Event) && !yield(router, peer) {
 					return
 				}
 			}
@@ -193,13 +202,13 @@ func (q *Query) Peers(table *rib.Table) []Peer {
 
 // PageOfPeers is [Query.Peers] for up to limit of them, from a position on. next is nil if there are no more.
 func (q *Query) PageOfPeers(table *rib.Table, from PeerPosition, limit int) (peers []Peer, next *PeerPosition) {
+	if q.Order != (PeerOrder{}) {
+		return q.sortedPageOfPeers(table, from, limit)
+	}
 	peers = []Peer{}
 	for router, peer := range q.peersFrom(table, from) {
-		if len(q.States) > 0 && !slices.Contains(q.States, stateOf(router, peer)) {
-			continue
-		}
 		if len(peers) == limit {
-			return peers, &PeerPosition{router.Address, []byte(router.Name), peer.Key}
+			return peers, new(positionOf(router, peer))
 		}
 		peers = append(peers, q.peerOf(router, peer))
 	}
@@ -266,6 +275,7 @@ func (q *Query) peerOf(router *rib.RouterStatus, status *rib.PeerStatus) Peer {
 	for _, view := range status.Views {
 		v := View{RIB: view.RIB.String(), State: view.State.String(), Routes: view.Routes, Families: []FamilyRoutes{}}
 		v.RPKIInvalid = view.RPKIInvalid
+		v.ASPAInvalid = view.ASPAInvalid
 		v.ReportedRoutes = status.Reported[view.RIB].Pointer()
 		for _, family := range view.Families {
 			v.Families = append(v.Families, FamilyRoutes(family))

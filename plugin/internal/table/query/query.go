@@ -23,6 +23,8 @@ type Query struct {
 	Search Search
 	// States chooses peers, unless it is empty.
 	States []string
+	// Order sorts peers. Without one, they come by router, type, distinguisher and address.
+	Order PeerOrder
 	// At is the moment that is asked about. It is zero for the latest.
 	At time.Time
 	// Since and Until bound a history, or are the two moments of a diff. Each may be zero.

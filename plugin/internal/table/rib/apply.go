@@ -136,6 +136,7 @@ func (f *Feed) markRoutes(v *view, e *event.Event) {
 		e.View = event.NewViewID(e.Session.Router, e.PeerKey, e.Peer.RIB)
 	} else {
 		e.View = v.id
+		e.KnownBGPID = v.peer.Peer.BGPID
 	}
 	for section := range e.Sections {
 		if f.table.config.Keep.Family(section.Family) {

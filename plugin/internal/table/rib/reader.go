@@ -3,6 +3,7 @@ package rib
 import (
 	"bytes"
 	"iter"
+	"net/netip"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
@@ -22,6 +23,7 @@ type Reader struct {
 
 	collector       string
 	peerDescription wire.Text
+	knownBGPID      netip.Addr
 	id              event.ViewID
 	router          *router
 	set             *routeSet
@@ -102,7 +104,7 @@ func (r *router) newReader(v *view, set *routeSet) *Reader {
 	return &Reader{
 		Identity: event.Identity{ID: v.Session, Router: r.key},
 		PeerKey:  v.peer.key, Family: set.family, State: v.state(), viewFacts: v.viewFacts,
-		collector: r.collector(), peerDescription: v.peer.Description, id: v.id, router: r, set: set,
+		collector: r.collector(), peerDescription: v.peer.Description, knownBGPID: v.peer.Peer.BGPID, id: v.id, router: r, set: set,
 	}
 }
 
@@ -181,6 +183,7 @@ func (c *Cursor) Route(e *event.Event) event.Route {
 	r, held := c.reader, &c.page[0]
 	r.describe(e)
 	e.PeerDescription = r.peerDescription
+	e.KnownBGPID = r.knownBGPID
 	e.Session = &r.Identity
 	e.Collector = r.collector
 	e.PeerKey = r.PeerKey

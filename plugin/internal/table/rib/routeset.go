@@ -44,9 +44,10 @@ type routeSet struct {
 	slots      sortedSlots
 	values     pool
 
-	stale    int  // The number of routes that have flagStale.
-	invalid  int  // The number of routes whose origin is invalid.
-	complete bool // The router has sent End-of-RIB, or the time for that has passed.
+	stale int // The number of routes that have flagStale.
+	// These are the numbers of routes whose origin, and whose path, is invalid.
+	rpkiInvalid, aspaInvalid int
+	complete                 bool // The router has sent End-of-RIB, or the time for that has passed.
 	// refreshing is true between the two markers of an Enhanced Route Refresh.
 	refreshing bool
 	// These say whether the present dump has had routes with and without path IDs.
@@ -217,13 +218,18 @@ func (s *routeSet) setValues(f fields, shared, own ref) {
 }
 
 func (s *routeSet) setVerdict(f fields, verdict event.Verdict) {
-	if f.verdict().Origin().IsInvalid() {
-		s.invalid--
-	}
-	if verdict.Origin().IsInvalid() {
-		s.invalid++
-	}
+	s.countVerdict(f.verdict(), -1)
+	s.countVerdict(verdict, 1)
 	f[flagsAt] = f[flagsAt]&flagStale | byte(verdict)<<verdictShift
+}
+
+func (s *routeSet) countVerdict(verdict event.Verdict, by int) {
+	if verdict.Origin().IsInvalid() {
+		s.rpkiInvalid += by
+	}
+	if verdict.Path() == event.PathInvalid {
+		s.aspaInvalid += by
+	}
 }
 
 func (s *routeSet) setStale(f fields, stale bool) {

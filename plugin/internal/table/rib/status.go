@@ -39,6 +39,7 @@ type ViewStatus struct {
 	State       State
 	Routes      int
 	RPKIInvalid int
+	ASPAInvalid int
 	Families    []FamilyCount
 }
 
@@ -117,7 +118,8 @@ func (s *PeerStatus) fill(r *router, p *peer) {
 func (s *ViewStatus) fill(v *view) {
 	*s = ViewStatus{RIB: v.RIB, State: v.state(), Routes: v.count(), Families: s.Families[:0]}
 	for _, set := range v.sets {
-		s.RPKIInvalid += set.invalid
+		s.RPKIInvalid += set.rpkiInvalid
+		s.ASPAInvalid += set.aspaInvalid
 		s.Families = append(s.Families, FamilyCount{set.family, set.count()})
 	}
 }

@@ -55,6 +55,7 @@ func (f *viewFacts) describe(e *event.Event) {
 func (v *view) describe(e *event.Event) {
 	v.viewFacts.describe(e)
 	e.PeerDescription = v.peer.Description
+	e.KnownBGPID = v.peer.Peer.BGPID
 }
 
 // State says how far a view can be trusted.
