@@ -89,27 +89,34 @@ func (c *Config) hasCredentials() bool {
 }
 
 // guard passes on the requests of those who may get in.
-func (c *Config) guard(next http.Handler) http.Handler {
+func (c *Config) guard(next http.Handler, guesses *guessLimiter) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		var refusal error
 		switch {
 		case !c.allows(r.RemoteAddr):
-			writeError(w, &apiError{status: http.StatusForbidden, Message: "your address is not in allow"})
+			refusal = &apiError{status: http.StatusForbidden, Message: "your address is not in allow"}
 		case !c.answersTo(r.Host):
 			const message = "the Host header names another server; if it is right, add it to hosts"
-			writeError(w, &apiError{status: http.StatusForbidden, Message: message})
-		case c.hasSecret() && !c.knowsSecret(r):
-			w.Header().Set("WWW-Authenticate", `Basic realm="connect-bmp", charset="UTF-8"`)
-			writeError(w, &apiError{status: http.StatusUnauthorized, Message: "a password or token is missing or wrong"})
-		default:
-			next.ServeHTTP(w, r)
+			refusal = &apiError{status: http.StatusForbidden, Message: message}
+		case c.hasSecret():
+			refusal = guesses.admit(w, r, c.knowsSecret(r))
 		}
+		if refusal != nil {
+			writeError(w, refusal)
+			return
+		}
+		next.ServeHTTP(w, r)
 	})
 }
 
 func (c *Config) allows(remote string) bool {
-	client, _ := netip.ParseAddrPort(remote)
-	addr := client.Addr().Unmap().WithZone("")
+	addr := clientAddress(remote)
 	return len(c.Allow) == 0 || slices.ContainsFunc(c.Allow, func(network netip.Prefix) bool { return network.Contains(addr) })
+}
+
+func clientAddress(remote string) netip.Addr {
+	client, _ := netip.ParseAddrPort(remote) // What is no address is in no network.
+	return client.Addr().Unmap().WithZone("")
 }
 
 // answersTo keeps a web site from reading the table through its visitor's browser, by pointing its

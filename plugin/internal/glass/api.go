@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
@@ -107,6 +108,8 @@ type apiError struct {
 	status    int
 	Message   string `json:"error"`
 	Parameter string `json:"parameter,omitempty" doc:"The parameter that is wrong"`
+	// retrySeconds is zero for the usual wait.
+	retrySeconds int
 }
 
 func (e *apiError) Error() string { return e.Message }
@@ -121,8 +124,11 @@ func writeError(w http.ResponseWriter, err error) {
 	if !ok {
 		answer = &apiError{status: http.StatusInternalServerError, Message: err.Error()}
 	}
-	if answer.status == http.StatusServiceUnavailable {
-		w.Header().Set("Retry-After", "1")
+	switch answer.status {
+	case http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", `Basic realm="connect-bmp", charset="UTF-8"`)
+	case http.StatusServiceUnavailable, http.StatusTooManyRequests:
+		w.Header().Set("Retry-After", strconv.Itoa(max(answer.retrySeconds, 1)))
 	}
 	w.Header().Del("Content-Disposition")
 	w.Header().Set("Content-Type", "application/json")
@@ -157,7 +163,7 @@ func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) erro
 	if err != nil {
 		return err
 	}
-	return e.serve(s, &request{Request: r, w: w, values: values, query: q, work: work})
+	return (&request{Request: r, server: s, w: w, values: values, query: q, work: work}).run(e)
 }
 
 func (s *Server) readQuery(topic query.Topic, values url.Values) (*query.Query, error) {

@@ -25,11 +25,10 @@ func (s *Server) serveDiff(r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	from, to, release, err := s.momentsToCompare(l)
+	from, to, err := s.momentsToCompare(l)
 	if err != nil {
 		return err
 	}
-	defer release()
 	diff, err := r.query.Diff(from, to)
 	if fault, ok := errors.AsType[*query.ParameterError](err); ok {
 		return badParameter(fault.Name, fault.Err)
@@ -56,16 +55,16 @@ func gapsOfLiveTable(table *rib.Table) query.Gaps {
 	return gaps
 }
 
-func (s *Server) momentsToCompare(l listing) (from, to *query.Moment, release func(), _ error) {
+func (s *Server) momentsToCompare(l listing) (from, to *query.Moment, _ error) {
 	q := l.query
 	if q.HasSides() {
-		moment, release, err := s.momentFor(l.request, q.DiffNeeds(), s.slotFor(l))
+		moment, err := s.momentFor(l.request, q.DiffNeeds(), l.takeSlot)
 		if err == nil && q.At.IsZero() && s.subject.isLive() {
 			moment.Gaps = gapsOfLiveTable(moment.Table)
 		}
-		return moment, moment, release, err
+		return moment, moment, err
 	}
-	found, release, err := s.readPast(l.request, func(ctx context.Context, into *reading) (err error) {
+	found, err := s.readPast(l.request, func(ctx context.Context, into *reading) (err error) {
 		into.earlier, err = s.tableAt(ctx, q, q.Since, q.DiffNeeds())
 		switch {
 		case err != nil:
@@ -77,7 +76,7 @@ func (s *Server) momentsToCompare(l listing) (from, to *query.Moment, release fu
 		return err
 	})
 	if err != nil {
-		return nil, nil, nil, err
+		return nil, nil, err
 	}
-	return found.earlier, found.moment, release, nil
+	return found.earlier, found.moment, nil
 }

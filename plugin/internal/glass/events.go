@@ -28,11 +28,9 @@ func (s *Server) serveEvents(r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	release, err := s.tails.take("event streams")
-	if err != nil {
+	if err := r.take(s.tails, "event streams"); err != nil {
 		return err
 	}
-	defer release()
 	tail := s.subject.Activity.Follow(r.query.Filter, s.subject.Tags)
 	defer tail.Close()
 
@@ -40,7 +38,7 @@ func (s *Server) serveEvents(r *request) error {
 	if r.Method == http.MethodHead {
 		return nil
 	}
-	stream := eventStream{bufio.NewWriter(deadlineWriter{r}), http.NewResponseController(r.w)}
+	stream := eventStream{bufio.NewWriter(deadlineWriter{r})}
 	if s.subject.isLive() {
 		stream.follow(r.Context(), tail)
 	} else {
@@ -77,10 +75,7 @@ func addLookupToFilter(r *request, q *query.Query) {
 	}
 }
 
-type eventStream struct {
-	out        *bufio.Writer
-	controller *http.ResponseController
-}
+type eventStream struct{ out *bufio.Writer }
 
 func (s eventStream) follow(ctx context.Context, tail *activity.StreamedTail) {
 	fmt.Fprint(s.out, ": following\n\n")
@@ -109,4 +104,4 @@ func (s eventStream) end(name, reason string) {
 }
 
 // flush reports whether the client is still there.
-func (s eventStream) flush() bool { return s.out.Flush() == nil && s.controller.Flush() == nil }
+func (s eventStream) flush() bool { return s.out.Flush() == nil }

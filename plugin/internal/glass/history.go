@@ -30,14 +30,13 @@ func (s *Server) serveHistory(r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	found, release, err := s.readPast(r, func(ctx context.Context, into *reading) (err error) {
+	found, err := s.readPast(r, func(ctx context.Context, into *reading) (err error) {
 		into.story, err = s.subject.Past.History(ctx, q, q.Since, q.Until)
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	defer release()
 	story := found.story
 	all.lines = story.Records
 	note := gapNote{story.Gaps.Of(&q.Filter)}

@@ -1,12 +1,10 @@
 package glass
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"net/http"
 	"slices"
 	"time"
 
@@ -141,52 +139,4 @@ func appendMembers[T any](object []byte, value T) ([]byte, error) {
 		return object, err
 	}
 	return append(append(object, ','), more[1:len(more)-1]...), nil
-}
-
-// download streams an answer as a file of a name. If that fails half way, it breaks the connection, so that the client
-// does not take what it has for the whole. An [apiError] must come before anything is written.
-func (l listing) download(name string, note gapNote, write func(*bufio.Writer) error) error {
-	l.w.Header().Set("Content-Type", mediaTypes[l.format])
-	l.w.Header().Set("Content-Disposition", `attachment; filename="`+name+"."+l.format+`"`)
-	note.setHeader(l.w.Header())
-	if l.Method == http.MethodHead {
-		return nil
-	}
-	l.query.Rest = func() { l.work.rest(l.Context()) }
-	out := bufio.NewWriterSize(deadlineWriter{l.request}, 64<<10)
-	err := write(out)
-	// A long search may have written nothing, and the end of the answer is yet to be sent.
-	err = cmp.Or(err, l.extendDeadline())
-	if refusal, ok := errors.AsType[*apiError](err); ok {
-		return refusal
-	}
-	if err != nil || out.Flush() != nil {
-		panic(http.ErrAbortHandler)
-	}
-	return nil
-}
-
-// downloadRecords is for JSON lines, and for CSV with some columns. Once a write fails, the request's context ends.
-func (l listing) downloadRecords(name string, note gapNote, all records, columns []string) error {
-	return l.download(name, note, func(out *bufio.Writer) error {
-		var rows *record.CSV
-		if l.format == formatCSV {
-			rows = record.NewCSV(out, slices.Concat(columns, record.TagColumns(l.query.Tags.Names())))
-		}
-		var line []byte
-		for count := 0; (l.limit == 0 || count < l.limit) && all.Next(l.Context()); count++ {
-			if rows != nil {
-				rows.Write(all.record())
-				continue
-			}
-			line = append(all.appendJSON(line[:0]), '\n')
-			if _, err := out.Write(line); err != nil {
-				return err
-			}
-		}
-		if rows != nil {
-			return cmp.Or(all.Err(), rows.Flush())
-		}
-		return all.Err()
-	})
 }

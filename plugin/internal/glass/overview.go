@@ -67,11 +67,10 @@ type routersAnswer struct {
 }
 
 func (s *Server) serveRouters(r *request) error {
-	moment, release, err := s.momentOfPeers(r)
+	moment, err := s.momentOfPeers(r)
 	if err != nil {
 		return err
 	}
-	defer release()
 	return answer(r, routersAnswer{r.query.Routers(moment.Table), noteOn(r.query, moment)})
 }
 
@@ -92,11 +91,10 @@ func (s *Server) servePeers(r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	moment, release, err := s.momentOfPeers(r)
+	moment, err := s.momentOfPeers(r)
 	if err != nil {
 		return err
 	}
-	defer release()
 
 	peers, next := r.query.PageOfPeers(moment.Table, from, limit)
 	page := peersAnswer{Peers: peers, momentNote: noteOn(r.query, moment)}
@@ -132,11 +130,9 @@ func (s *Server) serveChurn(r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	release, err := s.queries.take("queries")
-	if err != nil {
+	if err := r.takeQuerySlot(); err != nil {
 		return err
 	}
-	defer release()
 
 	peers := r.query.MostChanged(s.subject.Table, limit)
 	dropDetails(peers)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 )
 
 const (
@@ -76,7 +77,7 @@ func (p *pacer) begin() *workTimer { return &workTimer{p, time.Now()} }
 func (t *workTimer) rest(ctx context.Context) {
 	const leastCharged = time.Millisecond
 	if work := time.Since(t.start); work >= leastCharged {
-		sleep(ctx, t.pacer.charge(work))
+		pause(ctx, t.pacer.charge(work))
 		t.start = time.Now()
 	}
 }
@@ -89,14 +90,11 @@ func (t *workTimer) end(ctx context.Context) {
 	if work <= longestPlainRequest {
 		work = plainRequestWork
 	}
-	sleep(ctx, min(t.pacer.charge(work), longestWait))
+	pause(ctx, min(t.pacer.charge(work), longestWait))
 }
 
-func sleep(ctx context.Context, d time.Duration) {
+func pause(ctx context.Context, d time.Duration) {
 	if d > 0 {
-		select {
-		case <-time.After(d):
-		case <-ctx.Done():
-		}
+		sleep.For(ctx, d)
 	}
 }

@@ -15,10 +15,10 @@ import (
 // keepReadingFor is long enough for a person to ask for the next page.
 const keepReadingFor = time.Minute
 
-// pastReader lets one request at a time use the past, and keeps what the last one read. So the past
-// takes no more memory than one request needs, which is two tables for a diff.
+// pastReader lets one request at a time use the past, and keeps what the last one read. One long download
+// may go on with an earlier reading. So the past takes no more memory than two requests need, which is two tables each for a diff.
 type pastReader struct {
-	admitted, turn slots
+	admitted, turn, downloads slots
 
 	last   atomic.Pointer[reading]
 	expiry *time.Timer
@@ -36,7 +36,7 @@ type reading struct {
 }
 
 func newPastReader() *pastReader {
-	p := &pastReader{admitted: make(slots, maxPastQueries), turn: make(slots, 1)}
+	p := &pastReader{admitted: make(slots, maxPastQueries), turn: make(slots, 1), downloads: make(slots, 1)}
 	p.expiry = time.AfterFunc(keepReadingFor, func() { p.last.Store(nil) })
 	p.expiry.Stop()
 	return p
@@ -57,47 +57,36 @@ var errNoPastVerdicts = &apiError{
 	Message: "a journal does not have the RPKI data of its time, so routes of the past have no verdicts to filter by",
 }
 
-// readPast returns what load reads, or has just read for the same question. The caller has the turn until it calls release.
-func (s *Server) readPast(r *request, load func(context.Context, *reading) error) (_ *reading, release func(), _ error) {
+// readPast returns what load reads, or has just read for the same question. The request then holds the turn.
+func (s *Server) readPast(r *request, load func(context.Context, *reading) error) (*reading, error) {
 	if s.subject.Past == nil {
-		return nil, nil, errNoPast
+		return nil, errNoPast
 	}
 	if s.subject.isLive() && r.query.Filter.TestsVerdicts() {
-		return nil, nil, errNoPastVerdicts
+		return nil, errNoPastVerdicts
 	}
 	p := s.past
-	leave, err := p.admitted.take("questions about the past")
-	if err != nil {
-		return nil, nil, err
+	if err := r.take(p.admitted, "questions about the past"); err != nil {
+		return nil, err
 	}
-	// A writer that has no deadlines needs none moved.
-	_ = http.NewResponseController(r.w).SetWriteDeadline(time.Now().Add(maxPastTime + maxQueryTime + writeTimeout))
 	ctx, cancel := context.WithTimeout(r.Context(), maxPastTime)
 	defer cancel()
 	select {
 	case p.turn <- struct{}{}:
 	case <-ctx.Done():
-		leave()
-		return nil, nil, pastError(ctx.Err())
+		return nil, pastError(ctx.Err())
 	}
-	release = func() {
+	r.releases = append(r.releases, func() {
 		p.expiry.Reset(keepReadingFor)
 		<-p.turn
-		leave()
-	}
-	hasFailed := true // It stays so if load panics.
-	defer func(release func()) {
-		if hasFailed {
-			release()
-		}
-	}(release)
+	})
+	r.usesPast = true
 	r.work.start = time.Now() // Waiting is no work.
 	found, err := p.read(ctx, r, load)
 	if err != nil {
-		return nil, nil, pastError(err)
+		return nil, pastError(err)
 	}
-	hasFailed = false
-	return found, release, nil
+	return found, nil
 }
 
 // read needs the turn.
@@ -147,26 +136,25 @@ func (s *Subject) present() *query.Moment {
 }
 
 // momentFor returns the table of the request's at, or else takes a slot for the present one.
-func (s *Server) momentFor(r *request, need query.Need, takeSlot func() (func(), error)) (_ *query.Moment, release func(), _ error) {
+func (s *Server) momentFor(r *request, need query.Need, takeSlot func() error) (*query.Moment, error) {
 	if r.query.At.IsZero() {
-		release, err := takeSlot()
-		return s.subject.present(), release, err
+		return s.subject.present(), takeSlot()
 	}
-	found, release, err := s.readPast(r, func(ctx context.Context, into *reading) (err error) {
+	found, err := s.readPast(r, func(ctx context.Context, into *reading) (err error) {
 		into.moment, err = s.tableAt(ctx, r.query, r.query.At, need)
 		return err
 	})
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	return found.moment, release, nil
+	return found.moment, nil
 }
 
 // momentOfPeers is momentFor for routers and peers. All their pages and orders share a reading, if time and filter are the same.
-func (s *Server) momentOfPeers(r *request) (_ *query.Moment, release func(), _ error) {
+func (s *Server) momentOfPeers(r *request) (*query.Moment, error) {
 	r.isAboutPeers = true
 	need := query.Need{Keep: r.query.Filter.Identities(false), Filter: r.query.Filter, Peers: true}
-	return s.momentFor(r, need, s.querySlot)
+	return s.momentFor(r, need, r.takeQuerySlot)
 }
 
 // tableAt reads at the pace that the routers leave room for.
@@ -174,5 +162,3 @@ func (s *Server) tableAt(ctx context.Context, q *query.Query, at time.Time, need
 	need.Rest = q.Rest
 	return s.subject.Past.TableAt(ctx, at, need)
 }
-
-func (s *Server) querySlot() (release func(), _ error) { return s.queries.take("queries") }

@@ -21,11 +21,10 @@ func (s *Server) serveRoutes(r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	moment, release, err := s.momentFor(r, q.Needs(), s.slotFor(l))
+	moment, err := s.momentFor(r, q.Needs(), l.takeSlot)
 	if err != nil {
 		return err
 	}
-	defer release()
 	note := noteOn(q, moment)
 	switch l.format {
 	case formatPage:
@@ -41,12 +40,4 @@ func (s *Server) serveRoutes(r *request) error {
 	default:
 		return l.downloadRecords("routes", note.gapNote, &routeRecords{Routes: q.Ask(moment.Table)}, record.RouteColumns)
 	}
-}
-
-// slotFor counts the download of a lookup as a query, so that long downloads do not keep out "routes --server".
-func (s *Server) slotFor(l listing) func() (release func(), _ error) {
-	if q := l.query; l.format == formatPage || q.Lookup.IsValid() && q.Match != query.MoreSpecific {
-		return s.querySlot
-	}
-	return func() (func(), error) { return s.downloads.take("downloads") }
 }

@@ -14,8 +14,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
@@ -36,6 +34,11 @@ const (
 	requestTimeout = 10 * time.Second
 	// writeTimeout is how long a client may take no data.
 	writeTimeout = 30 * time.Second
+
+	// maxUnsentBytes bounds the finished answers that wait for their clients.
+	maxUnsentBytes = 16 * maxPageBytes
+	// maxStreams is the requests at once on one connection of HTTP/2. It is more than can wait for events, downloads and the past.
+	maxStreams = 32
 
 	maxConnections = 256
 	maxQueries     = 32
@@ -100,12 +103,15 @@ func NewServer(config *Config, subject Subject, warn func(format string, args ..
 	}
 	s.polls = activity.NewPolls(subject.Activity, subject.Table, subject.Tags)
 	s.http = &http.Server{
-		Handler:        withSafeHeaders(config.guard(s.routes())),
+		Handler:        withSafeHeaders(config.guard(s.routes(), newGuessLimiter(warn))),
 		ReadTimeout:    requestTimeout,
-		WriteTimeout:   maxQueryTime + writeTimeout,
+		WriteTimeout:   writeTimeout,
 		IdleTimeout:    30 * time.Second,
 		MaxHeaderBytes: MaxQueryBytes + 4<<10,
 		ErrorLog:       log.New(logWriter(warn), "", 0),
+		ConnContext:    withConnection,
+		// Without WriteByteTimeout, a client that reads nothing would keep its requests from ending. No request has a body to buffer.
+		HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams, WriteByteTimeout: writeTimeout, MaxReceiveBufferPerConnection: 64 << 10},
 	}
 	return s
 }
@@ -153,10 +159,12 @@ func withSafeHeaders(next http.Handler) http.Handler {
 // Start serves a listener until Close, and returns the page's URL.
 func (s *Server) Start(listener net.Listener) string {
 	scheme := "http://"
-	listener = netutil.LimitListener(listener, maxConnections)
+	listener = newLimitedListener(listener)
 	if s.config.TLS != nil {
 		scheme = "https://"
-		listener = tls.NewListener(listener, s.config.TLS)
+		config := s.config.TLS.Clone()
+		config.NextProtos = []string{"h2", "http/1.1"}
+		listener = tls.NewListener(listener, config)
 	}
 	s.running.Go(func() {
 		if err := s.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
@@ -182,7 +190,7 @@ func (s slots) take(what string) (release func(), _ error) {
 	case s <- struct{}{}:
 		return func() { <-s }, nil
 	default:
-		message := fmt.Sprintf("%d %s are running, which is the limit; try again", cap(s), what)
+		message := fmt.Sprintf("the limit on %s at once is %d, and is reached; try again", what, cap(s))
 		return nil, &apiError{status: http.StatusServiceUnavailable, Message: message}
 	}
 }
