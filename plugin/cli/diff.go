@@ -16,7 +16,7 @@ import (
 // diffSubject gets its layout from a [diffTable].
 var diffSubject = subject{
 	formats:    []string{formatTable, formatJSON, formatCSV},
-	keys:       record.Schema,
+	keys:       record.ChangeSchema,
 	csvColumns: record.ChangeColumns,
 	timePath:   "received_at",
 }

@@ -11,21 +11,48 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 )
 
-// previousKeys has the keys of previous, with the labels that routes have for them. The origin AS is left out, since the path shows it.
-var previousKeys = func() (keys []detailKey) {
-	schema := record.Schema()
+// changeKeys is what a changed route is compared with its previous by.
+type changeKeys struct {
+	keys []detailKey
+	// otherwise is said of a route that differs in none of the keys.
+	otherwise string
+}
+
+var (
+	// byCommonKeys is for the records of a pipeline, and for two routers or peers, which differ in much else anyway.
+	byCommonKeys = changeKeys{
+		previousKeysIn(record.Schema()),
+		"in an attribute whose old value is not recorded, such as the aggregator or the cluster list",
+	}
+	byAllKeys = changeKeys{previousKeysIn(record.ChangeSchema()), "only in how it is encoded"}
+)
+
+// previousKeysIn returns the keys of previous, with the labels that routes have for them.
+func previousKeysIn(schema []record.Key) (keys []detailKey) {
 	previous := schema[slices.IndexFunc(schema, func(key record.Key) bool { return key.Name == "previous" })]
 	for _, key := range previous.Keys {
 		i := slices.IndexFunc(routeDetails, func(detail detailKey) bool { return detail.path == key.Name })
 		switch {
 		case i >= 0:
 			keys = append(keys, routeDetails[i])
-		case key.Name != "origin_asn":
-			keys = append(keys, detailKey{key.Name, key.Name, len(routeDetails)})
+		case key.Name == "origin_asn", key.Name == "ext_community_details": // The path and the communities show them.
+		default:
+			keys = appendParts(keys, key.Name, key)
 		}
 	}
 	return keys
-}()
+}
+
+// appendParts appends a key or, for an object, each key in it, so that only the part is shown that has changed.
+func appendParts(keys []detailKey, path string, key record.Key) []detailKey {
+	if key.List || len(key.Keys) == 0 {
+		return append(keys, detailKey{path, path, len(routeDetails)})
+	}
+	for _, inner := range key.Keys {
+		keys = appendParts(keys, path+"."+inner.Name, inner)
+	}
+	return keys
+}
 
 // previousOf returns nil unless a record says what its route was before.
 func previousOf(r *record.Record) *record.Record {
@@ -36,20 +63,23 @@ func previousOf(r *record.Record) *record.Record {
 }
 
 // changedKeys returns the keys in which a changed route differs from what it was.
-func changedKeys(r *record.Record) []detailKey {
+func changedKeys(r *record.Record, by changeKeys) []detailKey {
 	previous := previousOf(r)
 	if previous == nil || r.Cell("change") != event.Changed.String() {
 		return nil
 	}
-	differs := func(path string) bool { return previous.Cell(path) != r.Cell(path) }
-	return slices.DeleteFunc(slices.Clone(previousKeys), func(key detailKey) bool {
+	differs := func(path string) bool {
+		old := previous.Cell(path)
+		return old != r.Cell(path) && (old != "" || path != "peer.asn") // That key is there only if it differs.
+	}
+	return slices.DeleteFunc(slices.Clone(by.keys), func(key detailKey) bool {
 		name, isCode := strings.CutSuffix(key.path, "_code") // A code adds nothing to its name.
 		return !differs(key.path) || isCode && differs(name)
 	})
 }
 
 // previousDetails gives each changed attribute as old -> new, or what a removed route was.
-func previousDetails(r *record.Record) (details []texttable.Detail) {
+func previousDetails(r *record.Record, by changeKeys) (details []texttable.Detail) {
 	previous := previousOf(r)
 	if previous == nil {
 		return nil
@@ -57,7 +87,7 @@ func previousDetails(r *record.Record) (details []texttable.Detail) {
 	if r.Cell("change") != event.Changed.String() {
 		return formerDetails(previous)
 	}
-	for _, key := range changedKeys(r) {
+	for _, key := range changedKeys(r, by) {
 		if details != nil {
 			details[len(details)-1].Text += ","
 		}
@@ -69,7 +99,7 @@ func previousDetails(r *record.Record) (details []texttable.Detail) {
 		)
 	}
 	if details == nil {
-		return words("in an attribute whose old value is not recorded, such as the aggregator or the cluster list", "")
+		return words(by.otherwise, "")
 	}
 	return details
 }
@@ -101,12 +131,12 @@ var causeWords = map[string]string{
 }
 
 // storyDetails says in words what a change did, or else what a route is.
-func storyDetails(r *record.Record) []texttable.Detail {
+func storyDetails(r *record.Record, by changeKeys) []texttable.Detail {
 	var cause []texttable.Detail
 	if name := r.Cell("cause"); name != "" {
 		cause = words(cmp.Or(causeWords[name], name), "")
 	}
-	change := previousDetails(r)
+	change := previousDetails(r, by)
 	if change == nil {
 		return append(cause, detailsOf(r, routeDetails)...)
 	}

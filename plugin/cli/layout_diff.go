@@ -49,7 +49,11 @@ func (t *diffTable) opening() []texttable.Cell {
 func (t *diffTable) rows(r *record.Record) []texttable.Row {
 	change := r.Cell("change")
 	t.counts[change]++
-	row := texttable.Row{Details: storyDetails(r)}
+	by := byAllKeys
+	if t.summary.Old != "" {
+		by = byCommonKeys
+	}
+	row := texttable.Row{Details: storyDetails(r, by)}
 	row.Cells = cells(changeSigns[change], r.FirstCell("prefix", "family"), routerOf(r), vrfOf(r), r.Cell("peer.address"), ribOf(r))
 	row.Cells[0].Colour = changeColours[change]
 	row.Cells[1].Colour = changeColours[change]

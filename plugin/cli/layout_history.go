@@ -54,7 +54,7 @@ func (t *storyTable) rows(r *record.Record) []texttable.Row {
 		return []texttable.Row{t.gapRow(r)}
 	}
 	change := r.Cell("change")
-	row := texttable.Row{Details: storyDetails(r)}
+	row := texttable.Row{Details: storyDetails(r, byAllKeys)}
 	prefix := r.FirstCell("prefix", "family")
 	row.Cells = cells("start", routerOf(r), vrfOf(r), r.Cell("peer.address"), ribOf(r), cmp.Or(change, "present"), prefix)
 	if change == "" {

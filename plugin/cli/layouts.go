@@ -179,9 +179,9 @@ var rpkiReasons = map[string]string{"asn": "(wrong origin)", "length": "(too spe
 
 // recordDetailsOf has first what has changed, if the record says what was there before.
 func recordDetailsOf(r *record.Record) []texttable.Detail {
-	changed, changes := changedKeys(r), keyDetails(r, changeDetails)
+	changed, changes := changedKeys(r, byCommonKeys), keyDetails(r, changeDetails)
 	rest := slices.DeleteFunc(slices.Clone(recordDetails), func(key detailKey) bool { return slices.Contains(changed, key) })
-	return slices.Concat(nameDetails(r), changes, previousDetails(r), statDetails(r), keyDetails(r, rest), tagDetails(r))
+	return slices.Concat(nameDetails(r), changes, previousDetails(r, byCommonKeys), statDetails(r), keyDetails(r, rest), tagDetails(r))
 }
 
 func detailsOf(r *record.Record, keys []detailKey) []texttable.Detail {

@@ -18,7 +18,7 @@ type aboutDiff struct {
 	gapNote
 }
 
-func diffAnswerKeys() []record.Key { return pageKeys[aboutDiff]("records", record.Schema()) }
+func diffAnswerKeys() []record.Key { return pageKeys[aboutDiff]("records", record.ChangeSchema()) }
 
 func (s *Server) serveDiff(r *request) error {
 	l := r.readListing()

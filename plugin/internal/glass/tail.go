@@ -18,11 +18,11 @@ type aboutTail struct {
 }
 
 func tailAnswerKeys() []record.Key {
-	keys := record.Schema()
+	keys := record.ChangeSchema()
 	for _, key := range record.KeysOf[activity.Missed]() {
 		if key.Name != "type" {
 			key.Doc = "missed: " + key.Doc
-			keys = append(slices.Clip(keys), key)
+			keys = append(keys, key)
 		}
 	}
 	list := record.Key{Name: "records", Kind: record.Object, List: true, Keys: keys}

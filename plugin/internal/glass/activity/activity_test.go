@@ -2,6 +2,7 @@ package activity
 
 import (
 	"bytes"
+	"fmt"
 	"math"
 	"testing"
 	"testing/synctest"
@@ -11,10 +12,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/internal/tablegen"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -30,11 +33,17 @@ var endOfRIB = withdraw("")
 
 // watchedTable returns a monitor, and a function that feeds its table at the present time.
 func watchedTable(t *testing.T, live bool) (*Monitor, func(frames ...[]byte)) {
+	monitor, _, feed := watchedTableOf(t, live)
+	return monitor, feed
+}
+
+// watchedTableOf also returns the table.
+func watchedTableOf(t testing.TB, live bool) (*Monitor, *rib.Table, func(frames ...[]byte)) {
 	monitor := NewMonitor(live)
 	settings := decode.NewConfig()
 	settings.Table = &rib.Config{StaleAfter: 1000 * time.Hour, MaxBytes: math.MaxInt64}
 	reader := files.NewReader(settings, files.Options{Warn: t.Errorf, TableOnly: true, Observer: monitor})
-	return monitor, func(frames ...[]byte) {
+	return monitor, reader.Table(), func(frames ...[]byte) {
 		stream := bytes.NewReader(bmptest.Join(frames...))
 		require.NoError(t, reader.Read(stream, func(render.Item) bool { return true }, func() bool { return true }))
 	}
@@ -50,8 +59,108 @@ func changesOf(m *Monitor) map[string]int {
 
 func TestOnlyChangesCountAsFlaps(t *testing.T) {
 	m, feed := watchedTable(t, true)
-	feed(announce(one+two), endOfRIB, announce(two), withdraw(one), withdraw(one), announce(one), bmptest.Neighbor.Down([]byte{4}))
+	feed(announce(one+two), endOfRIB, announce(two), withdraw(one), withdraw(one), announce(one))
 	assert.Equal(t, map[string]int{"10.0.1.0/24": 2}, changesOf(m))
+}
+
+func TestRoutesThatComeAndGoWithTheirSessionFlap(t *testing.T) {
+	t.Parallel()
+	hello, down := bmptest.Hello("edge1"), bmptest.Neighbor.Down([]byte{4})
+	both, onlyOne := bmptest.Join(announce(one+two), endOfRIB), bmptest.Join(announce(one), endOfRIB)
+	ipv6 := bmptest.Neighbor.Routes(bmptest.Reach("0002 01", "20010db8000000000000000000000001", "20 20010db8"))
+	for name, c := range map[string]struct {
+		// Each of these is a BMP session.
+		sessions [][]byte
+		want     map[string]int
+	}{
+		"a reconnect":            {[][]byte{both, both}, map[string]int{}},
+		"a reconnect in a dump":  {[][]byte{announce(one), both}, map[string]int{}},
+		"down before any route":  {[][]byte{bmptest.Join(down, both)}, map[string]int{}},
+		"down and up, twice":     {[][]byte{bmptest.Join(both, down, both, down, onlyOne)}, map[string]int{"10.0.1.0/24": 4, "10.0.2.0/24": 3}},
+		"swept, and back":        {[][]byte{both, onlyOne, both}, map[string]int{"10.0.2.0/24": 2}},
+		"up with another family": {[][]byte{bmptest.Join(onlyOne, down, ipv6)}, map[string]int{"10.0.1.0/24": 1}},
+	} {
+		m, table, feed := watchedTableOf(t, true)
+		for _, frames := range c.sessions {
+			feed(hello, frames)
+		}
+		assert.Equal(t, c.want, changesOf(m), name)
+		var sum int64
+		for _, changes := range c.want {
+			sum += int64(changes)
+		}
+		assert.Equal(t, sum, new(query.Query).Peers(table)[0].Changes, name)
+	}
+}
+
+func TestABigPeerDownLeavesOtherCountsWhole(t *testing.T) {
+	t.Parallel()
+	m, feed := watchedTable(t, true)
+	other := bmptest.Peer{Address: "192.0.2.9", ASN: 64509}
+	flap := bmptest.Join(other.Routes(bmptest.Announce("20 cb007101")), other.Routes(bmptest.Update(bmptest.Hex("20 cb007101"), nil, nil)))
+	feed(flap, flap, tablegen.Table{Routes: 5 * maxFlapping, Packed: true}.Bytes(), bmptest.Neighbor.Down([]byte{4}))
+	for _, report := range []Report{m.Report(10), m.ReportOn(time.Time{}, time.Now(), 10)} {
+		require.Len(t, report.Prefixes, 10, "some of those that changed once are there too")
+		assert.Equal(t, "203.0.113.1/32", report.Prefixes[0].Prefix.String())
+		assert.EqualValues(t, 2, report.Prefixes[0].Changes, "the two withdrawals; the announcements were part of a dump")
+		assert.True(t, report.Approximate)
+	}
+}
+
+func TestALatecomerOvertakesWhatCameOftenBefore(t *testing.T) {
+	t.Parallel()
+	const capacity, latecomer = 100, id(1_000_000)
+	var counts tally[struct{}]
+	for key := range id(capacity) {
+		counts.add(key, 20, capacity)
+	}
+	for key := range id(50 * capacity) {
+		counts.add(capacity+key, 1, capacity)
+		if key%10 == 0 {
+			counts.add(latecomer, 1, capacity)
+		}
+	}
+	assert.LessOrEqual(t, len(counts.counted), capacity)
+	assert.Equal(t, latecomer, counts.counted[0].id)
+	assert.InDelta(t, 500, counts.counted[0].count, 10)
+}
+
+func TestASpanHasItsOwnSendersAndPrefixes(t *testing.T) {
+	for live, stepLength := range map[bool]time.Duration{true: liveStep, false: 4 * time.Second} {
+		synctest.Test(t, func(t *testing.T) {
+			m, feed := watchedTable(t, live)
+			began := time.Now()
+			other := bmptest.Peer{Address: "192.0.2.9", ASN: 64509}
+			feed(announce(one+two), endOfRIB)
+			time.Sleep(2 * time.Second)
+			feed(other.Routes(bmptest.Announce(one)), withdraw(two))
+			time.Sleep(298 * time.Second)
+			feed(withdraw(one))
+
+			first := m.ReportOn(began.Add(-time.Hour), began.Add(time.Millisecond), 10)
+			assert.WithinDuration(t, began, first.Since.Time, 0)
+			assert.WithinDuration(t, began.Add(stepLength), first.Until.Time, 0)
+			assert.Equal(t, []string{"192.0.2.1 2 1", "192.0.2.9 1 0", "10.0.2.0/24 1"}, linesOf(first))
+			assert.False(t, first.Approximate)
+
+			last := m.ReportOn(time.Now().Add(time.Second), time.Time{}, 10)
+			assert.WithinDuration(t, time.Now(), last.Since.Time, 0)
+			assert.Equal(t, []string{"192.0.2.1 0 1", "10.0.1.0/24 1"}, linesOf(last))
+
+			before := m.ReportOn(time.Time{}, began, 10)
+			assert.Equal(t, Report{Prefixes: []Flapping{}, Senders: []Sender{}, Rate: before.Rate}, before)
+		})
+	}
+}
+
+func linesOf(report Report) (lines []string) {
+	for _, s := range report.Senders {
+		lines = append(lines, fmt.Sprint(s.Peer.Address, s.Announcements, s.Withdrawals))
+	}
+	for _, p := range report.Prefixes {
+		lines = append(lines, fmt.Sprint(p.Prefix, p.Changes))
+	}
+	return lines
 }
 
 func TestLiveFlapsAreForgottenAfterTwoPeriods(t *testing.T) {

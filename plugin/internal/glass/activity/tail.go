@@ -47,7 +47,7 @@ func (t *tail) handle(e *event.Event) {
 	defer t.mu.Unlock()
 	// A follower always wants to see what has changed, whatever the pipeline gets.
 	showPrevious := e.ShowPrevious
-	e.ShowPrevious = true
+	e.ShowPrevious = event.WholePrevious
 	t.follower(e)
 	e.ShowPrevious = showPrevious
 }

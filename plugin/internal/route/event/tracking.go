@@ -20,7 +20,7 @@ type Tracking struct {
 	// Cause is set if no router sent the event.
 	Cause Cause
 	// ShowPrevious asks for the earlier attributes in the records of changed and removed routes.
-	ShowPrevious bool
+	ShowPrevious Previous
 	// ChangedAt is when a route that comes out of the table was added or last changed.
 	ChangedAt time.Time
 	// Stale is true if such a route came in an earlier session than the present one.
@@ -28,6 +28,18 @@ type Tracking struct {
 	// Count is the number of routes in the snapshot that a SnapshotEnd closes.
 	Count int
 }
+
+// Previous says how much a record has of what its route was before.
+type Previous uint8
+
+// The choices.
+const (
+	NoPrevious Previous = iota
+	// CommonPrevious is the common attributes, for which stores have columns.
+	CommonPrevious
+	// WholePrevious is all that can make a route count as changed.
+	WholePrevious
+)
 
 // Upstream is what is known of an event that has been through another pipeline, whose routing table
 // may have marked it or made it. It is zero for an event that comes straight from a router.
@@ -54,7 +66,7 @@ const MaxTwins = 64
 // Mark is what a route did to the table.
 type Mark struct {
 	Change Change
-	// IsChurn is true if a router changed or withdrew the route, or added it after its dump.
+	// IsChurn is true if the route has changed, gone or come, unless it came in a dump that follows no loss of routes.
 	IsChurn bool
 	// Before is the route as the table held it. If it held none, only the key is set.
 	Before PackedRoute

@@ -206,7 +206,7 @@ func (enc *Encoder) appendTracking(dst []byte, r *Record) []byte {
 		return dst
 	}
 	e, change := r.Event, r.Change()
-	if e.Cause != 0 || e.Stale || e.ShowPrevious && change.Replaces() {
+	if e.Cause != 0 || e.Stale || e.ShowPrevious != event.NoPrevious && change.Replaces() {
 		return appendGroups(dst, r, changeKeys, staleKey, changedAtKey)
 	}
 	dst = appendQuoted(append(dst, `,"route_id":`...), r.id)

@@ -1,7 +1,6 @@
 package record
 
 import (
-	"slices"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
@@ -48,7 +47,7 @@ var changeKeys = &group{ofRoutes: true, when: func(r *Record) bool { return r.id
 	).readBy(into(placeIn(event.ChangeNames), func(r *Record, i int) { r.Event.Upstream.Change = event.Added + event.Change(i) })),
 	derived("cause", asName, "Why there is a record that no router sent: "+oneOf(event.CauseNames...), causeOf).
 		readBy(into(placeIn(event.CauseNames), func(r *Record, i int) { r.Event.Cause = event.CausePeerDown + event.Cause(i) })),
-	previousRow(),
+	previousKey,
 }}
 
 var staleKey = &group{ofRoutes: true, when: isHeld, rows: []row{
@@ -75,19 +74,4 @@ func causeOf(r *Record) (string, bool) {
 		return "", false
 	}
 	return r.Event.Cause.String(), true
-}
-
-func previousRow() row {
-	attributes := slices.Concat(nextHopKeys.rows, attributeKeys.named(
-		"origin", "as_path", "as_path_segments", "origin_asn", "med", "local_pref", "communities", "large_communities", "ext_communities",
-	))
-	labels := routeKeys.named("labels")
-	rest := slices.Concat(markingKeys.standalone(), verdictKeys.rows)
-
-	k := object("previous", "With routing_table.previous: a changed or removed route as it was before",
-		func(r *Record) bool { return r.Event.ShowPrevious && r.Change().Replaces() },
-		slices.Concat(attributes, labels, rest)...)
-	k.Keys = keysOf(slices.Concat(labels, attributes, rest))
-	k.within = (*Record).previous
-	return k
 }

@@ -20,6 +20,9 @@ type Record struct {
 	// json is nil unless it takes the place of all the above.
 	json []byte
 
+	// after is set in the record of what a route was before. It is the record of the change.
+	after *Record
+
 	// These are storage.
 	scratch        [64]byte
 	labels         []uint32
@@ -74,6 +77,9 @@ func (r *Record) previous() *Record {
 		r.before = new(Record)
 		r.before.Event = new(event.Event)
 	}
-	r.before.setShared(r.Previous(r.before.Event))
+	route := r.Previous(r.before.Event)
+	r.before.setShared(route)
+	r.before.rare = route.Rare()
+	r.before.after = r
 	return r.before
 }

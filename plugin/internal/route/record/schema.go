@@ -58,7 +58,7 @@ func keysAsWritten(rows []row) []Key {
 	keys := keysOf(rows)
 	for i := range rows {
 		if rows[i].inner != nil {
-			keys[i].Keys = keysAsWritten(rows[i].inner)
+			keys[i].Keys = keysAsWritten(rows[i].inner[:len(rows[i].Keys)]) // The Schema lacks the last rows of previous.
 		}
 	}
 	return keys

@@ -62,7 +62,7 @@ func (p *pen) prepare(s *step, where section, at time.Time) *event.Event {
 	e := &p.event
 	s.describe(e)
 	e.ReceivedAt = at
-	e.ShowPrevious = true
+	e.ShowPrevious = event.WholePrevious
 	e.Tags.Set = p.query.Tags
 	return e
 }
@@ -95,7 +95,9 @@ func (p *pen) writeChange(s, old *step, at time.Time) {
 // writeRemoval takes the route as it was, or nil if that is not known.
 func (p *pen) writeRemoval(s, old *step, at time.Time) {
 	e := p.prepare(s, inTime, at)
-	e.ShowPrevious = old != nil
+	if old == nil {
+		e.ShowPrevious = event.NoPrevious
+	}
 	e.RestoreRemoval(s.key.family, cmp.Or(old, s).packed, s.cause)
 	p.writer.Handle(e)
 }

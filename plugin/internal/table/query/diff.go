@@ -101,7 +101,7 @@ func (d *Diff) Next(ctx context.Context) bool {
 
 func (d *Diff) chooses(e *event.Event) (passes bool) {
 	f := &d.query.Filter
-	e.ShowPrevious = true
+	e.ShowPrevious = event.WholePrevious
 	e.Part = d.count + 1
 	for section := range e.Sections {
 		d.route, passes = f.Judge(section.Route(0), &d.scratch)

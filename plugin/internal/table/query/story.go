@@ -8,7 +8,7 @@ import (
 
 // StoryKeys returns the keys that the records of a [Story] can have.
 func StoryKeys() []record.Key {
-	keys := slices.Clone(record.Schema())
+	keys := record.ChangeSchema()
 	for _, key := range record.KeysOf[Outage]() {
 		if i := slices.IndexFunc(keys, func(other record.Key) bool { return other.Name == key.Name }); i < 0 {
 			key.Kind = record.Time

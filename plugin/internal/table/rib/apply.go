@@ -131,7 +131,7 @@ func (f *Feed) markRoutes(v *view, e *event.Event) {
 	b.marks = slices.Grow(b.marks[:0], e.Records())[:e.Records()]
 	clear(b.marks)
 	e.Marks = b.marks
-	e.ShowPrevious = f.table.config.Previous
+	e.ShowPrevious = f.table.config.previous()
 	if v == nil {
 		e.View = event.NewViewID(e.Session.Router, e.PeerKey, e.Peer.RIB)
 	} else {
@@ -180,10 +180,12 @@ func (f *Feed) applySection(v *view, s event.Section) {
 		return // The route itself is as it was.
 	}
 	marks := f.buffers.marks[s.Route(0).Index:][:len(s.Routes)]
-	isDump := !set.complete || f.isDumping() || s.Event.Type == event.SnapshotRoute || f.sender.isRestatement
+	isDump := !set.complete || f.isDumping()
+	isCopy := s.Event.Type == event.SnapshotRoute || f.sender.isRestatement
+	countsAdded := !isCopy && (!isDump || v.hasLost(set))
 	for i := range marks {
 		mark := &marks[i]
-		mark.IsChurn = mark.Change.Replaces() || mark.Change == event.Added && !isDump
+		mark.IsChurn = mark.Change.Replaces() || mark.Change == event.Added && countsAdded
 		if mark.IsChurn {
 			v.peer.Changes++
 		}

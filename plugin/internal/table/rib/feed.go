@@ -238,7 +238,7 @@ func (f *Feed) EndMessage() {
 		r.withdrawAll(v, event.CauseStale)
 	}
 	for _, replaced := range work.replaced {
-		r.writeRemovals(replaced.view, replaced.set, []heldRoute{{PackedRoute: replaced.route}}, event.CauseStale)
+		r.writeRemovals(replaced.view, replaced.set, []heldRoute{{PackedRoute: replaced.route}}, event.CauseStale, false)
 	}
 	for _, completed := range work.completed {
 		r.sweep(completed.view, completed.set)

@@ -22,13 +22,18 @@ func (r *router) write(e *event.Event) {
 // writeMarker writes a record that is about the router as a whole.
 func (r *router) writeMarker(kind event.Type) { r.write(&event.Event{Type: kind}) }
 
-func (r *router) writeRemovals(v *view, set *routeSet, routes []heldRoute, cause event.Cause) {
+// writeRemovals takes routes that have left the table. isChurn is false if they only give way to their like under other keys.
+func (r *router) writeRemovals(v *view, set *routeSet, routes []heldRoute, cause event.Cause, isChurn bool) {
+	if isChurn && len(routes) > 0 && !v.hasLost(set) {
+		r.change(func() { v.noteLoss(set) })
+	}
 	e := &r.output().implied
 	v.describe(e)
 	e.View = v.id
-	e.ShowPrevious = r.table.config.Previous
+	e.ShowPrevious = r.table.config.previous()
 	for _, route := range routes {
 		e.RestoreRemoval(set.family, route.PackedRoute, cause)
+		e.Marks[0].IsChurn = isChurn
 		r.write(e)
 	}
 }
@@ -37,7 +42,7 @@ func (r *router) writeRemovals(v *view, set *routeSet, routes []heldRoute, cause
 func (r *router) withdrawAll(v *view, cause event.Cause) {
 	for _, set := range v.sets {
 		for pages := (pager{set: set}); !pages.done; {
-			r.writeRemovals(v, set, pages.read(r.data.RLocker()), cause)
+			r.writeRemovals(v, set, pages.read(r.data.RLocker()), cause, true)
 		}
 	}
 	// A feed may remember the view, which must not keep the routes in memory.
@@ -59,7 +64,7 @@ func (r *router) sweep(v *view, set *routeSet) {
 			r.table.account(set.bytes() - bytesBefore)
 			v.peer.Changes += int64(len(stale))
 		})
-		r.writeRemovals(v, set, stale, event.CauseStale)
+		r.writeRemovals(v, set, stale, event.CauseStale, true)
 	}
 }
 

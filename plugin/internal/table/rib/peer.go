@@ -7,6 +7,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -52,8 +53,26 @@ type PeerFacts struct {
 	Description wire.Text `json:"-"`
 	// Reported has the number of routes in each view by the router's statistics.
 	Reported ReportedCounts `json:"reported"`
-	// Changes counts the routes that were changed, removed, or added after their dump.
+	// Changes counts the routes that were changed, removed, or added after their first dump.
 	Changes int64 `json:"changes"`
+	// Lost names the sets that have lost routes with a session. What a later dump adds to them is a change.
+	Lost []setName `json:"lost,omitempty"`
+}
+
+// setName tells a set of routes from the peer's others.
+type setName struct {
+	RIB    bmp.RIB    `json:"rib"`
+	Family bgp.Family `json:"family"`
+}
+
+// noteLoss is called when the table itself first removes routes of a set.
+func (v *view) noteLoss(set *routeSet) {
+	// Readers may have a copy of the facts.
+	v.peer.Lost = append(slices.Clip(v.peer.Lost), setName{v.RIB, set.family})
+}
+
+func (v *view) hasLost(set *routeSet) bool {
+	return slices.Contains(v.peer.Lost, setName{v.RIB, set.family})
 }
 
 // descriptionIn takes the details of a Peer Up.

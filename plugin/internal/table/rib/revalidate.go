@@ -209,7 +209,7 @@ func (r *router) renewVerdicts(earlier *Reader, routes []Range) {
 		})
 		e.Marks[0].Change = event.Changed
 		e.Cause = event.CauseRPKI
-		e.ShowPrevious = r.table.config.Previous
+		e.ShowPrevious = r.table.config.previous()
 		r.write(&e)
 	}
 	r.output().Flush()

@@ -37,6 +37,13 @@ type Config struct {
 	File             string
 }
 
+func (c *Config) previous() event.Previous {
+	if c.Previous {
+		return event.CommonPrevious
+	}
+	return event.NoPrevious
+}
+
 // dumpPatience returns how long to wait for an End-of-RIB.
 func (c *Config) dumpPatience() time.Duration { return cmp.Or(c.StaleAfter, DefaultStaleAfter) }
 
