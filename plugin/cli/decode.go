@@ -8,10 +8,10 @@ import (
 	"os/signal"
 	"slices"
 	"syscall"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
@@ -113,7 +113,7 @@ func runDecode(c *cli.Context) error {
 func explainRecords(c *cli.Context, q *query.Query, outcome history.Outcome) {
 	warnOfGapsIn("answer", outcome.Gaps.Of(&q.Filter))
 	if !outcome.Last.IsZero() && q.Since.After(outcome.Last) && !c.Bool("follow") {
-		hint("The files end at %s, before --since.", outcome.Last.UTC().Format(time.RFC3339))
+		hint("The files end at %s, before --since.", userinput.SpellTime(outcome.Last))
 	}
 	if outcome.IsOfSeveral && c.IsSet("count-by") && !c.IsSet("where") && !slices.Contains(c.StringSlice("count-by"), "collector") {
 		hint("This counts the records of several collectors or journals, also where they have the same. To tell collectors apart, " +

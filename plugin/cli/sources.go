@@ -137,7 +137,7 @@ func (s *sources) tableFor(q *query.Query, need query.Need) (*query.Moment, erro
 
 func explainEnd(asked time.Time, moment *query.Moment) {
 	if asked.After(moment.Time) {
-		hint("The files end at %s, so this is the table of that time.", moment.Time.UTC().Format(time.RFC3339))
+		hint("The files end at %s, so this is the table of that time.", userinput.SpellTime(moment.Time))
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/parquetfile"
 )
 
@@ -15,9 +16,9 @@ type prefixRange struct {
 func newPrefixRange(prefix *node) *prefixRange {
 	r := &prefixRange{
 		prefix: prefix,
-		start:  newLeaf(parquetfile.PrefixStartColumn, typeBytes),
-		end:    newLeaf(parquetfile.PrefixEndColumn, typeBytes),
-		length: newLeaf(parquetfile.PrefixLengthColumn, typeInt64),
+		start:  newLeaf(archive.PrefixStartColumn, typeBytes),
+		end:    newLeaf(archive.PrefixEndColumn, typeBytes),
+		length: newLeaf(archive.PrefixLengthColumn, typeInt64),
 	}
 	r.start.column.isDense, r.end.column.isDense = true, true
 	return r

@@ -16,7 +16,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/parquetfile"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 )
 
 const (
@@ -264,7 +264,7 @@ func (p *processor) report(mismatches []mismatch) (failed service.MessageBatch) 
 	}
 	if len(mismatches) > 0 {
 		p.log.Warnf("Messages do not fit the Parquet schema (%d kept in the column %s, %d flagged as failed); the first: %v",
-			len(mismatches)-len(failed), parquetfile.ExtraColumn, len(failed), mismatches[0].reason)
+			len(mismatches)-len(failed), archive.ExtraColumn, len(failed), mismatches[0].reason)
 	}
 	return failed
 }

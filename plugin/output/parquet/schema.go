@@ -11,7 +11,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/parquetfile"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 )
 
 const (
@@ -33,7 +33,7 @@ const (
 // everything else, so that nothing is lost.
 func newRecordColumns(keys []record.Key) *columnSet {
 	root := newGroup(rootName, recordNodes(keys)...)
-	extra := newLeaf(parquetfile.ExtraColumn, typeJSON)
+	extra := newLeaf(archive.ExtraColumn, typeJSON)
 	// The column is left out of childByName, so that a key "extra" in a message is
 	// treated like any other unknown key.
 	root.children = append(root.children, extra)
@@ -51,7 +51,7 @@ var coreColumns = []string{
 	"rib", "action", "family", "prefix", "path_id", "rd", "labels", "next_hop", "next_hop_link_local",
 	"origin", "as_path", "origin_asn", "med", "local_pref", "communities", "large_communities", "ext_communities",
 	"route_id", "change", "cause", "changed_at", "stale", "count", "rpki_status", "rpki_reason", "aspa_status", "tags",
-	parquetfile.ExtraColumn, parquetfile.PrefixStartColumn, parquetfile.PrefixEndColumn, parquetfile.PrefixLengthColumn,
+	archive.ExtraColumn, archive.PrefixStartColumn, archive.PrefixEndColumn, archive.PrefixLengthColumn,
 }
 
 func recordNodes(keys []record.Key) []*node {

@@ -95,3 +95,6 @@ func durationAgo(text string) (sum time.Duration, ok bool) {
 	}
 	return sum, ok
 }
+
+// SpellTime writes a time for a message, in a form that [Time] reads back.
+func SpellTime(t time.Time) string { return t.UTC().Format(time.RFC3339) }

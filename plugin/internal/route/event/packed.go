@@ -145,6 +145,11 @@ func (s Section) AppendShared(dst []byte, annotations *bmp.Annotations) []byte {
 	return s.Attributes().AppendPacked(dst)
 }
 
+// IsSameAs reports whether two states of one route differ in no more than warnings. It does not compare their keys.
+func (p PackedRoute) IsSameAs(other PackedRoute) bool {
+	return p.Verdict == other.Verdict && bytes.Equal(p.Own, other.Own) && SameAttributes(p.Shared, other.Shared)
+}
+
 // SameAttributes reports whether two values of [PackedRoute.Shared] differ in no more than warnings.
 func SameAttributes(a, b []byte) bool { return bytes.Equal(skipWarnings(a), skipWarnings(b)) }
 

@@ -59,6 +59,11 @@ type Upstream struct {
 // IsFromMRT reports whether the event began in an MRT file.
 func (e *Event) IsFromMRT() bool { return e.Version == 0 && !e.Session.Router.Address.IsValid() }
 
+// IsDumpEntry reports whether the event is an entry of an MRT dump. Of the records of MRT, only those have a timestamp.
+func (e *Event) IsDumpEntry() bool {
+	return e.IsFromMRT() && e.Type == Routes && e.Peer.Time.Seconds != 0
+}
+
 // MaxTwins is how many paths without path IDs a table keeps apart, for one prefix and peer of an
 // MRT dump. Each has a number in the place of the ID in its key, which records do not show.
 const MaxTwins = 64

@@ -15,11 +15,8 @@ import (
 // A database that exports records as JSON writes null for each key that one lacks, has its own spelling
 // of times and of what looks like a UUID, and adds the columns that only Parquet files and their folders have.
 
-// ExtraColumn is the column of a Parquet file for the keys that have none of their own.
-const ExtraColumn = "extra"
-
 // addedColumns are no keys of a record.
-var addedColumns = []string{"date", "hour", "filename", "prefix_start", "prefix_end", "prefix_length"}
+var addedColumns = []string{"date", "hour", "filename", PrefixStartColumn, PrefixEndColumn, PrefixLengthColumn}
 
 // asWritten returns a record as we wrote it. That is the object itself unless a database has been at it.
 func asWritten(object []byte) []byte {
@@ -34,7 +31,11 @@ func asWritten(object []byte) []byte {
 	if extra.Type == gjson.String && gjson.Valid(extra.Str) {
 		extra = gjson.Parse(extra.Str)
 	}
-	return appendMembers(nil, exported, extra, record.Schema(), true)
+	if !extra.IsObject() { // Then the key is a user's own.
+		return appendMembers(nil, exported, record.Schema(), addedColumns)
+	}
+	stored := appendMembers(nil, exported, record.Schema(), slices.Concat(addedColumns, []string{ExtraColumn}))
+	return AppendMerged(nil, gjson.ParseBytes(stored), extra)
 }
 
 func seemsExported(object []byte) bool {
@@ -45,49 +46,33 @@ func seemsExported(object []byte) bool {
 	return len(after) > len("2006-01-02") && after[len("2006-01-02")] == ' '
 }
 
-// appendMembers appends an object, with what the column extra has for it. keys describes the members that we know.
-func appendMembers(dst []byte, object, extra gjson.Result, keys []record.Key, isRecord bool) []byte {
+// appendMembers appends an object without its nulls and some names. keys describes the members that we know.
+func appendMembers(dst []byte, object gjson.Result, keys []record.Key, leftOut []string) []byte {
 	dst = append(dst, '{')
-	begin := func(name gjson.Result) {
-		if dst[len(dst)-1] != '{' {
-			dst = append(dst, ',')
-		}
-		dst = append(append(dst, name.Raw...), ':')
-	}
-	var written []string
 	for name, value := range object.ForEach {
-		isColumn := slices.Contains(addedColumns, name.Str) || name.Str == ExtraColumn && extra.IsObject()
-		if value.Type == gjson.Null || isRecord && isColumn {
+		if value.Type == gjson.Null || slices.Contains(leftOut, name.Str) {
 			continue
 		}
 		var key record.Key
 		if i := slices.IndexFunc(keys, func(key record.Key) bool { return key.Name == name.Str }); i >= 0 {
 			key = keys[i]
 		}
-		begin(name)
-		dst = appendValue(dst, value, extra.Get(gjson.Escape(name.Str)), &key)
-		written = append(written, name.Str)
-	}
-	for name, value := range extra.ForEach {
-		if extra.IsObject() && !slices.Contains(written, name.Str) {
-			begin(name)
-			dst = append(dst, value.Raw...)
-		}
+		dst = appendValue(appendKey(dst, name), value, &key)
 	}
 	return append(dst, '}')
 }
 
-func appendValue(dst []byte, value, extra gjson.Result, key *record.Key) []byte {
+func appendValue(dst []byte, value gjson.Result, key *record.Key) []byte {
 	switch {
 	case value.IsObject():
-		return appendMembers(dst, value, extra, key.Keys, false)
+		return appendMembers(dst, value, key.Keys, nil)
 	case value.IsArray():
 		dst = append(dst, '[')
 		for i, item := range value.Array() {
 			if i > 0 {
 				dst = append(dst, ',')
 			}
-			dst = appendValue(dst, item, gjson.Result{}, key)
+			dst = appendValue(dst, item, key)
 		}
 		return append(dst, ']')
 	case key.Kind == record.Time:

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -146,12 +147,12 @@ func (s *Session) reason(cutAt time.Time, last loss) string {
 	case s.missesStart() && s.began > restated.place:
 		return s.reasonOfStart()
 	case s.dumping && s.hasStartRecord && restated.session == s:
-		return fmt.Sprintf("The dump of %s is cut off.", clock(s.dumpedAt))
+		return fmt.Sprintf("The dump of %s is cut off.", userinput.SpellTime(s.dumpedAt))
 	case last.place > restated.place:
 		return last.reason(s.router)
 	case !cutAt.IsZero() && s.awaitsRoutes(cutAt):
 		return fmt.Sprintf("At %s, %s had only just connected or reported a peer, and may have had routes left to send.",
-			clock(cutAt), describe(s.router))
+			userinput.SpellTime(cutAt), describe(s.router))
 	default:
 		return ""
 	}
@@ -165,7 +166,7 @@ func (s *Session) missesStart() bool {
 }
 
 func (s *Session) reasonOfStart() string {
-	consequence := "so they lack every route that has not changed since " + clock(s.beganAt)
+	consequence := "so they lack every route that has not changed since " + userinput.SpellTime(s.beganAt)
 	if s.tracker.lacksTimes {
 		consequence = "so they lack every route that does not change in them"
 	}
@@ -179,5 +180,3 @@ func (s *Session) reasonOfStart() string {
 		return fmt.Sprintf("The files begin in the middle of a session of %s, %s.", describe(s.router), consequence)
 	}
 }
-
-func clock(t time.Time) string { return t.UTC().Format(time.RFC3339) }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -45,11 +46,11 @@ func (t *Tracker) followJournalLoss(first *event.Event) {
 func (s *Session) followDamage(e *event.Event) {
 	switch {
 	case e.Type == event.Error && s.restatesFrom != 0:
-		s.Lose("the table that was told again at " + clock(e.ReceivedAt) + " was incomplete")
+		s.Lose("the table that was told again at " + userinput.SpellTime(e.ReceivedAt) + " was incomplete")
 	case e.Type == event.Error && !e.HasPeer:
-		s.damage = loss{s.tracker.now, e.ReceivedAt, fmt.Sprintf("message %d, of %s, is damaged", e.Seq, clock(e.ReceivedAt))}
+		s.damage = loss{s.tracker.now, e.ReceivedAt, fmt.Sprintf("message %d, of %s, is damaged", e.Seq, userinput.SpellTime(e.ReceivedAt))}
 	case e.SequenceGap:
-		s.Lose(fmt.Sprintf("its sequence numbers jump at %s", clock(e.ReceivedAt)))
+		s.Lose(fmt.Sprintf("its sequence numbers jump at %s", userinput.SpellTime(e.ReceivedAt)))
 	case e.HasPeer && s.damage.place > s.lastLost && !e.Upstream.Implied:
 		s.lose(s.damage)
 	}
@@ -72,7 +73,7 @@ func (s *Session) lossesOfRecords() (losses []loss) {
 		}
 	}
 	if s.lacksEnd() {
-		losses = append(losses, loss{s.lastHeard, s.numbering.lastAt, "a session breaks off at " + clock(s.numbering.lastAt)})
+		losses = append(losses, loss{s.lastHeard, s.numbering.lastAt, "a session breaks off at " + userinput.SpellTime(s.numbering.lastAt)})
 	}
 	return losses
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 )
 
 // MRT has no numbers that go on from file to file, so only time shows that a file is missing. That
@@ -102,10 +104,10 @@ func (a *mrtPauses) hole(cutAt time.Time) (since time.Time, reason string) {
 	switch {
 	case leap.length() < 0:
 		return leap.since, fmt.Sprintf("The MRT records go back from %s to %s, so the files seem to be out of order.",
-			clock(leap.since), clock(leap.till))
+			userinput.SpellTime(leap.since), userinput.SpellTime(leap.till))
 	case leap.length() > 0:
 		return leap.since, fmt.Sprintf("The MRT records have nothing between %s and %s, so a file seems to be missing.",
-			clock(leap.since), clock(leap.till))
+			userinput.SpellTime(leap.since), userinput.SpellTime(leap.till))
 	}
 	isBusy := a.records >= minBusyRecords && a.busy >= minBusyTime
 	p := a.longestBetween
@@ -114,5 +116,5 @@ func (a *mrtPauses) hole(cutAt time.Time) (since time.Time, reason string) {
 	}
 	return p.since, fmt.Sprintf("The MRT files have nothing between %s and %s, though the collector is never quiet for so long "+
 		"inside them, so a file seems to be missing.",
-		clock(p.since), clock(p.till))
+		userinput.SpellTime(p.since), userinput.SpellTime(p.till))
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 )
@@ -17,7 +18,8 @@ type jump struct {
 }
 
 func (j jump) String() string {
-	return fmt.Sprintf("they go from message %d, of %s, to message %d, of %s", j.from.Seq, clock(j.since), j.to.Seq, clock(j.till))
+	return fmt.Sprintf("they go from message %d, of %s, to message %d, of %s",
+		j.from.Seq, userinput.SpellTime(j.since), j.to.Seq, userinput.SpellTime(j.till))
 }
 
 // LacksAnHour reports whether a whole hour of the clock, as archives have a file or a folder for, lies between two times.

@@ -19,6 +19,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal/journaltest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib/ribtest"
 )
@@ -209,7 +210,7 @@ func TestALookupThatSkipsMessagesAnswersAsOneThatDecodesAll(t *testing.T) {
 					}
 				})
 			})
-			addCheckpoints(t, folder)
+			journaltest.AddCheckpoints(t, folder, newConfig(t, true))
 			if seed%2 == 1 {
 				flipAByte(t, partsOf(t, folder)[1], random.IntN)
 			}
@@ -253,7 +254,7 @@ func newLargeJournal(t *testing.T, random *rand.Rand) (_ journal.Folder, checkpo
 			time.Sleep(90 * time.Second)
 		})
 	})
-	addCheckpoints(t, folder)
+	journaltest.AddCheckpoints(t, folder, newConfig(t, true))
 	checkpoints, err := filepath.Glob(filepath.Join(folder.Path, "*.checkpoint"))
 	require.NoError(t, err)
 	require.Len(t, checkpoints, 1)

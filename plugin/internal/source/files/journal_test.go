@@ -22,7 +22,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal/journaltest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
@@ -124,23 +124,6 @@ func newConfig(t *testing.T, hasTable bool) *decode.Config {
 	return config
 }
 
-// addCheckpoints writes those that a collector with a table leaves at the start of a part.
-func addCheckpoints(t *testing.T, folder journal.Folder) {
-	player := replay.NewPlayer(replay.Host{Driver: decode.NewDriver(newConfig(t, true), decode.Host{Journaled: true, Warn: t.Logf})})
-	beginning, err := player.Begin(folder, replay.Target{})
-	require.NoError(t, err)
-	entries := folder.Read(beginning.Mark)
-	defer entries.Close()
-	for e, err := entries.Peek(); err == nil; e, err = entries.Peek() {
-		if e.Kind == journal.PartStart && !e.Header.BeginsRun {
-			require.NoError(t, player.WriteCheckpoint(folder, e.Mark, replay.Private{}))
-		}
-		player.Advance(e)
-		player.Apply(e)
-		entries.Pass()
-	}
-}
-
 func summaryOf(item render.Item) string {
 	line := fmt.Sprint(gjson.GetManyBytes(item.Body, "type", "prefix", "change", "error"))
 	return strings.Join(strings.Fields(strings.Trim(line, "[]")), " ")
@@ -187,7 +170,7 @@ func viewsOf(reader *files.Reader) string {
 
 func TestAJournalGivesItsRecords(t *testing.T) {
 	folder := newJournal(t)
-	addCheckpoints(t, folder)
+	journaltest.AddCheckpoints(t, folder, newConfig(t, true))
 	assert.Equal(t, []string{
 		"session_start", "initiation", "peer_up", "route 10.0.1.0/24", "end_of_rib",
 		"route 10.0.2.0/24", "route 10.0.3.0/24", "session_end",
@@ -226,7 +209,7 @@ func TestAJournalGivesTheTableOfAnyMoment(t *testing.T) {
 		}
 	}
 	check()
-	addCheckpoints(t, folder)
+	journaltest.AddCheckpoints(t, folder, newConfig(t, true))
 	check()
 
 	_, cutDumpers := loaded(t, folder, 5*time.Second).Gaps()
@@ -274,7 +257,7 @@ func TestAJournalMayBeDeletedWhileItIsRead(t *testing.T) {
 	} {
 		folder := newJournal(t)
 		if test.hasCheckpoints {
-			addCheckpoints(t, folder)
+			journaltest.AddCheckpoints(t, folder, newConfig(t, true))
 		}
 		lines := decoded(t, folder, test.hasTable, func() { removeParts(t, partsOf(t, folder)[:2]...) })
 		assert.Regexp(t, loss+test.rest+"$", strings.Join(lines, " "))
@@ -283,7 +266,7 @@ func TestAJournalMayBeDeletedWhileItIsRead(t *testing.T) {
 
 func TestAJournalGivesTheRecordsOfAnInterval(t *testing.T) {
 	folder := newJournal(t)
-	addCheckpoints(t, folder)
+	journaltest.AddCheckpoints(t, folder, newConfig(t, true))
 	for _, test := range []struct {
 		since, until, checkpoint time.Duration
 		want                     []string

@@ -57,8 +57,7 @@ func (h *storedHistory) follow(e *event.Event) (table wholeTable, isFirst bool) 
 	h.hasStart = h.hasStart || e.Type == event.Start
 	h.ended = h.ended || e.Type == event.End
 	h.fromMRT = h.fromMRT && e.IsFromMRT() && e.Session.Router.Name == "" && e.Type != event.Initiation
-	// Of the records of MRT, only the entries of a dump have a timestamp.
-	isEntry := h.fromMRT && e.Type == event.Routes && e.Cause == 0 && e.Peer.Time.Seconds != 0
+	isEntry := h.fromMRT && e.IsDumpEntry() && e.Cause == 0
 	pause := e.ReceivedAt.Sub(h.lastAt)
 	skipsPeerIndex := e.Seq == h.lastSeq+2 && pause > time.Second
 	h.lastSeq = e.Seq

@@ -7,6 +7,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
 )
@@ -172,7 +173,7 @@ func (f *Follower) replayUntil(end journal.Position) error {
 // replayUntilTime goes silently through the entries that arrived before a time.
 func (f *Follower) replayUntilTime(end time.Time) error {
 	if time.Now().Before(end) {
-		f.log.Warnf("No record comes until start_from, which is still ahead: %s", end.UTC().Format(time.RFC3339))
+		f.log.Warnf("No record comes until start_from, which is still ahead: %s", userinput.SpellTime(end))
 	}
 	for {
 		e, err := f.peek(time.Now().Before(end))

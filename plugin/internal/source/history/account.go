@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/coverage"
 )
@@ -174,7 +175,7 @@ func (a *account) doubtSilentHours() {
 	}
 	silence := a.witness.silences[i]
 	reason := fmt.Sprintf("The files have nothing from %s until %s, and nothing later of router %s, so some may be missing.",
-		clock(silence.from), clock(silence.until), a.router)
+		userinput.SpellTime(silence.from), userinput.SpellTime(silence.until), a.router)
 	a.silence = coverage.Doubt{Gap: coverage.Gap{Router: a.router, Reason: reason}, From: silence.from, Until: endOfTime}
 	a.doubts = append(a.doubts, a.silence)
 }

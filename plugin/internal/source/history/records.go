@@ -37,10 +37,7 @@ type Outcome struct {
 func (s *Sources) Records(
 	ctx context.Context, settings *decode.Config, w Window, emit func(render.Item) bool, idle func(mayBlock bool) bool,
 ) (Outcome, error) {
-	needs := scope{since: w.Since, needsState: settings.Table != nil, needsPeers: true, streamsPipes: true}
-	if !w.Until.IsZero() {
-		needs.until = w.Until.Add(-time.Nanosecond)
-	}
+	needs := scope{since: w.Since, until: justBefore(w.Until), needsState: settings.Table != nil, needsPeers: true, streamsPipes: true}
 	r := s.newReading(ctx, needs)
 	r.settings, r.emit, r.idle = settings, emit, idle
 	r.options.Since, r.options.Follow = w.Since, w.Follow

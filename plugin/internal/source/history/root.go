@@ -86,12 +86,24 @@ func journalAt(name string) *journal.Folder {
 // Check returns what is plainly wrong with the sources, and reads none of them. onlyOnce names one that is a pipe, if any is.
 func (s *Sources) Check() (onlyOnce string, _ error) {
 	for _, r := range s.roots {
-		if r.err != nil {
-			return "", r.err
+		if err := r.check(); err != nil {
+			return "", err
 		}
 		if r.pipe != nil {
 			onlyOnce = r.name
 		}
 	}
 	return onlyOnce, nil
+}
+
+// check opens a file or a folder on disk. It leaves a pipe alone, whose writer would notice.
+func (r *root) check() error {
+	if r.err != nil || r.place == nil || !r.place.isOnDisk {
+		return r.err
+	}
+	file, err := r.place.fsys.Open(r.place.path)
+	if err != nil {
+		return err
+	}
+	return file.Close()
 }

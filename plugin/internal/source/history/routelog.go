@@ -81,10 +81,8 @@ func (l *routeLog) Handle(e *event.Event) {
 		l.add(router, &step{kind: cleared, at: e.ReceivedAt})
 	}
 	at, kind := e.ReceivedAt, announced
-	// Of the records of MRT, only the entries of a dump have a timestamp. A dump is one moment.
-	isEntry := e.IsFromMRT() && e.Type == event.Routes && e.Peer.Time.Seconds != 0
 	switch {
-	case isEntry || e.Cause == event.CauseStale && !l.dumpAt.IsZero():
+	case e.IsDumpEntry() || e.Cause == event.CauseStale && !l.dumpAt.IsZero(): // A dump is one moment.
 		l.dumpAt = cmp.Or(l.dumpAt, at)
 		at, kind = l.dumpAt, restated
 	case e.Type == event.SnapshotRoute, e.Upstream.Change == event.Held:
@@ -154,9 +152,4 @@ func (s *step) describe(e *event.Event) {
 	e.Peer, e.PeerKey, e.PeerDescription = s.peer, s.peerKey, s.description
 	e.KnownBGPID = s.knownBGPID
 	e.View, e.Cause = s.key.view, s.cause
-}
-
-func (s *step) isSameAs(other *step) bool {
-	a, b := s.packed, other.packed
-	return a.Verdict == b.Verdict && bytes.Equal(a.Own, b.Own) && event.SameAttributes(a.Shared, b.Shared)
 }

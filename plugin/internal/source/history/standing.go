@@ -92,5 +92,3 @@ func compareDumps(a, b *account, t time.Time) int {
 	lead := b.live[b.begunBy(t)-1].from.Sub(a.live[a.begunBy(t)-1].from)
 	return int(lead / skew)
 }
-
-func clock(t time.Time) string { return t.UTC().Format(time.RFC3339) }

@@ -38,7 +38,7 @@ func (s *state) apply(next *step) {
 	}
 	if old := s.routes[next.key]; old != nil {
 		s.count(old, -1)
-		if next.kind != withdrawn && next.isSameAs(old) {
+		if next.kind != withdrawn && next.packed.IsSameAs(old.packed) {
 			next.changedAt = old.changedAt
 		}
 	}

@@ -31,7 +31,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal/journaltest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 	_ "github.com/connect-bmp/connect-bmp/plugin/output/parquet"
 )
@@ -193,26 +193,10 @@ func storeJournal(t *testing.T, _ *rand.Rand, w world) string {
 			}
 		}
 	})
-	addCheckpoints(t, folder)
-	return folder.Path
-}
-
-func addCheckpoints(t *testing.T, folder journal.Folder) {
 	settings := newSettings(t)
 	withTable(settings)
-	player := replay.NewPlayer(replay.Host{Driver: decode.NewDriver(settings, decode.Host{Journaled: true, Warn: t.Logf})})
-	beginning, err := player.Begin(folder, replay.Target{})
-	require.NoError(t, err)
-	entries := folder.Read(beginning.Mark)
-	defer entries.Close()
-	for e, err := entries.Peek(); err == nil; e, err = entries.Peek() {
-		if e.Kind == journal.PartStart && !e.Header.BeginsRun {
-			require.NoError(t, player.WriteCheckpoint(folder, e.Mark, replay.Private{}))
-		}
-		player.Advance(e)
-		player.Apply(e)
-		entries.Pass()
-	}
+	journaltest.AddCheckpoints(t, folder, settings)
+	return folder.Path
 }
 
 // format turns lines into an object.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
@@ -46,10 +47,10 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 	}
 	story.Until = cmp.Or(until, last)
 	if !since.IsZero() && since.Before(first) {
-		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The files begin at %s.", clock(first))})
+		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The files begin at %s.", userinput.SpellTime(first))})
 	}
 	if story.Until.Sub(last) > uploadLag {
-		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The files end at %s.", clock(last))})
+		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The files end at %s.", userinput.SpellTime(last))})
 	}
 	for _, w := range r.witnesses {
 		if w.isJournal {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
@@ -35,7 +36,7 @@ func (s *Sources) ObservedTableAt(ctx context.Context, at time.Time, need query.
 	first, last := r.span()
 	moment := &query.Moment{Time: earliest(r.plan.until, last), Gaps: r.gapsOfObjects()}
 	if !at.IsZero() && at.Before(first) {
-		reason := fmt.Sprintf("The files begin at %s, after the time that was asked for.", clock(first))
+		reason := fmt.Sprintf("The files begin at %s, after the time that was asked for.", userinput.SpellTime(first))
 		moment.Gaps = append(moment.Gaps, query.Gap{Reason: reason})
 	}
 	r.advanceTo(moment.Time)
@@ -195,20 +196,21 @@ func (a *account) reasonOfSilence(moment time.Time, isAtEnd bool) string {
 	})
 	switch {
 	case since.IsZero() && a.beginsInSession():
-		return fmt.Sprintf("The files have router %s only from %s, in the middle of a session.", a.router, clock(a.sessions[0].first))
+		return fmt.Sprintf("The files have router %s only from %s, in the middle of a session.",
+			a.router, userinput.SpellTime(a.sessions[0].first))
 	case since.IsZero() && (hasCrashed || a.witness.isJournal):
-		return fmt.Sprintf("Router %s had no session with the collector at %s.", a.router, clock(moment))
+		return fmt.Sprintf("Router %s had no session with the collector at %s.", a.router, userinput.SpellTime(moment))
 	case since.IsZero(), isAtEnd && !hasCrashed && moment.Sub(since) < rib.DefaultStaleAfter:
 		return ""
 	default:
 		return fmt.Sprintf("The files have no session of router %s from %s on, so its routes at %s are not known.",
-			a.router, clock(since), clock(moment))
+			a.router, userinput.SpellTime(since), userinput.SpellTime(moment))
 	}
 }
 
 func (a *account) reasonOfUnheard() string {
 	return fmt.Sprintf("The collector of router %s has stored nothing since %s, and may not have been running.",
-		a.router, clock(a.unheardFrom))
+		a.router, userinput.SpellTime(a.unheardFrom))
 }
 
 // beginsInSession reports whether the router had connected before its first record.

@@ -247,7 +247,7 @@ func (t *teller) put(route *step, now time.Time) {
 	old := t.told[route.key]
 	t.told[route.key] = route
 	switch {
-	case old != nil && route.isSameAs(old), !t.isShown(route):
+	case old != nil && route.packed.IsSameAs(old.packed), !t.isShown(route):
 	case old == nil && route.kind == restated && !t.wasSure:
 		t.writeHeld(route, inTime, now, false)
 	default:

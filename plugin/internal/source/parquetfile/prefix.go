@@ -2,14 +2,7 @@ package parquetfile
 
 import "net/netip"
 
-// These columns are no keys of a record. They repeat its prefix in a form that readers can compare, and skip row groups by.
-const (
-	PrefixStartColumn  = "prefix_start"
-	PrefixEndColumn    = "prefix_end"
-	PrefixLengthColumn = "prefix_length"
-)
-
-// An address in those columns is a byte with its IP version, and then its 4 or 16 bytes.
+// An address in the columns prefix_start and prefix_end is a byte with its IP version, and then its 4 or 16 bytes.
 // So the versions sort apart, and ::ffff:0:0/96 covers no IPv4 address.
 const (
 	version4 = 4

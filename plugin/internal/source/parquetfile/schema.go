@@ -11,10 +11,8 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 )
-
-// ExtraColumn has, as JSON, all of a record that fits no other column.
-const ExtraColumn = "extra"
 
 // maxDepth keeps levels within a byte.
 const maxDepth = 250
@@ -99,10 +97,10 @@ func parseSchema(c *cursor) (*schema, error) {
 	if placeOfKey(recordKeys, s.root.members[0].name) == len(recordKeys) {
 		return nil, errors.New("it is Parquet, but none of its columns is a key of a record")
 	}
-	s.extra = s.takeOut(ExtraColumn, kindJSON, kindText, kindBytes)
-	if s.prefixStart = s.takeOut(PrefixStartColumn, kindBytes); s.prefixStart != nil {
-		s.prefixEnd = s.takeOut(PrefixEndColumn, kindBytes)
-		s.prefixLength = s.takeOut(PrefixLengthColumn, kindInteger)
+	s.extra = s.takeOut(archive.ExtraColumn, kindJSON, kindText, kindBytes)
+	if s.prefixStart = s.takeOut(archive.PrefixStartColumn, kindBytes); s.prefixStart != nil {
+		s.prefixEnd = s.takeOut(archive.PrefixEndColumn, kindBytes)
+		s.prefixLength = s.takeOut(archive.PrefixLengthColumn, kindInteger)
 	}
 	return s, nil
 }

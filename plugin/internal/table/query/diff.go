@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -70,7 +71,8 @@ func (q *Query) Diff(from, to *Moment) (*Diff, error) {
 		return d, d.chooseSides(to)
 	}
 	if to.Time.Before(from.Time) {
-		return nil, &ParameterError{"from", fmt.Errorf("%s is after the other moment, %s", spell(from.Time), spell(to.Time))}
+		err := fmt.Errorf("%s is after the other moment, %s", userinput.SpellTime(from.Time), userinput.SpellTime(to.Time))
+		return nil, &ParameterError{"from", err}
 	}
 	d.old.Answer = q.Ask(from.Table)
 	d.new.Answer = q.Ask(to.Table)
@@ -142,7 +144,7 @@ func (d *Diff) compareRoute(context.Context) *event.Event {
 		return asAdded(d.new.at.cursor.Route(&d.new.event))
 	}
 	before, after := d.old.at.cursor.Packed(), d.new.at.cursor.Packed()
-	if before.Verdict == after.Verdict && bytes.Equal(before.Own, after.Own) && event.SameAttributes(before.Shared, after.Shared) {
+	if before.IsSameAs(after) {
 		return nil
 	}
 	return asChanged(d.new.at.cursor.Route(&d.new.event), before)

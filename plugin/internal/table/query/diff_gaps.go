@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
@@ -14,12 +15,12 @@ import (
 func (q *Query) gapsOfBoth(from, to *Moment) (gaps Gaps) {
 	// The last message of a running collector is always a little old.
 	if q.Since.Sub(from.Time) > time.Minute {
-		reason := fmt.Sprintf("The sources end at %s, before the first moment, so nothing can differ.", spell(from.Time))
+		reason := fmt.Sprintf("The sources end at %s, before the first moment, so nothing can differ.", userinput.SpellTime(from.Time))
 		gaps = append(gaps, Gap{Reason: reason})
 	}
 	for _, moment := range []*Moment{from, to} {
 		for _, gap := range moment.Gaps.Of(&q.Filter) {
-			gaps = append(gaps, Gap{gap.Router, fmt.Sprintf("At %s: %s", spell(moment.Time), gap.Reason)})
+			gaps = append(gaps, Gap{gap.Router, fmt.Sprintf("At %s: %s", userinput.SpellTime(moment.Time), gap.Reason)})
 		}
 	}
 	return slices.Concat(gaps, q.unknownRouters(from, to, event.Added), q.unknownRouters(to, from, event.Removed))
@@ -35,7 +36,7 @@ func (q *Query) unknownRouters(moment, other *Moment, change event.Change) (gaps
 		// A session that ended before its router had said its name has no routes to show.
 		if !isKnown[status.Router] && hasPeers(status) {
 			const format = "Nothing is known of router %s at %s, so all its routes show as %s, whether or not they were."
-			gaps = append(gaps, Gap{&status.Router, fmt.Sprintf(format, status.Router, spell(moment.Time), change)})
+			gaps = append(gaps, Gap{&status.Router, fmt.Sprintf(format, status.Router, userinput.SpellTime(moment.Time), change)})
 		}
 	}
 	return gaps

@@ -104,13 +104,10 @@ func (t Topic) parseEach(values url.Values, add addFunc) (*Query, *ParameterErro
 func reversed(first, second string, q *Query) *ParameterError {
 	const advice = "give the earlier time first"
 	return &ParameterError{second, conflict{
-		fmt.Sprintf("%s is before %s, %s; %s", spell(q.Until), first, spell(q.Since), advice),
-		fmt.Sprintf("--%s, %s, is before --%s, %s; %s", second, spell(q.Until), first, spell(q.Since), advice),
+		fmt.Sprintf("%s is before %s, %s; %s", userinput.SpellTime(q.Until), first, userinput.SpellTime(q.Since), advice),
+		fmt.Sprintf("--%s, %s, is before --%s, %s; %s", second, userinput.SpellTime(q.Until), first, userinput.SpellTime(q.Since), advice),
 	}}
 }
-
-// spell writes a time for a message.
-func spell(t time.Time) string { return t.UTC().Format(time.RFC3339) }
 
 // read puts the values that were given for a parameter into a query.
 func (p Parameter) read(q *Query, values []string, add addFunc, now time.Time) error {

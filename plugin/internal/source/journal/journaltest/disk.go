@@ -1,4 +1,5 @@
 // Package journaltest has a file system in memory that fails as real ones do. It works inside [testing/synctest].
+// It also adds checkpoints to a journal that a test has written.
 package journaltest
 
 import (

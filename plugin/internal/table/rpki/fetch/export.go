@@ -46,7 +46,7 @@ func (e *export) hasEntriesToDrop() bool {
 // warnings is faults, and the age if that has become one.
 func (e *export) warnings() []string {
 	if now := time.Now(); !e.end.hasCome(now) && hasCome(e.writtenAt, now.Add(-oldAge)) {
-		isOld := "is old: it was written at " + formatTime(e.writtenAt) + ". Verdicts may be wrong for later routes"
+		isOld := "is old: it was written at " + userinput.SpellTime(e.writtenAt) + ". Verdicts may be wrong for later routes"
 		return append(slices.Clip(e.faults), isOld)
 	}
 	return e.faults

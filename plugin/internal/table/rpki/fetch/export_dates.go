@@ -22,8 +22,6 @@ func earlier(a, b time.Time) time.Time {
 	return b
 }
 
-func formatTime(t time.Time) string { return t.UTC().Format(time.RFC3339) }
-
 // exportEnd is when an export expires as a whole.
 type exportEnd struct {
 	at time.Time
@@ -33,7 +31,7 @@ type exportEnd struct {
 
 func (e exportEnd) hasCome(now time.Time) bool { return hasCome(e.at, now) }
 
-func (e exportEnd) String() string { return e.reason + " " + formatTime(e.at) }
+func (e exportEnd) String() string { return e.reason + " " + userinput.SpellTime(e.at) }
 
 func (e *exportEnd) noLaterThan(at time.Time, reason string) {
 	if !earlier(e.at, at).Equal(e.at) {

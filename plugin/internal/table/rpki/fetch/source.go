@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
@@ -236,7 +237,7 @@ func (s *Source) fail(from string, err error) {
 	s.status.LatestReason = fmt.Errorf("%s: %w", from, err)
 	consequence := "There is no data"
 	if s.status.HasData {
-		consequence = "The last good data stays until " + s.expires.UTC().Format(time.RFC3339)
+		consequence = "The last good data stays until " + userinput.SpellTime(s.expires)
 	}
 	s.log.Warnf("Cannot get RPKI data from %s: %s. %s", from, wire.Text(err.Error()).Printable(), consequence)
 }
