@@ -29,7 +29,7 @@ declare namespace Graph {
 		hops: Hop[];
 		marks: Set<Mark>;
 		routes: number;
-		/** The first path with each mark is always drawn, and no node of it is folded. */
+		/** A leading path is the first with a mark, or to one of a few origins. It is always drawn, and never folded. */
 		isLeading: boolean;
 		hasWrongOrigin: boolean;
 	}
@@ -48,6 +48,9 @@ declare namespace Graph {
 		/** A pinned node is never folded. */
 		isPinned: boolean;
 	}
+
+	/** A likeness is the same for nodes that may be folded together, and false for a node that it does not apply to. */
+	type Likeness = (node: Node) => string[] | false;
 
 	/** A point is the place of a node, or a place that edges pass. */
 	interface Point {

@@ -5,13 +5,13 @@ import {counted} from './format.js';
 import {layOut} from './graph-layout.js';
 import {legend} from './graph-legend.js';
 import {characterWidth, labelPadding} from './graph-nodes.js';
-import {pathsOf} from './graph-paths.js';
+import {few, pathsOf} from './graph-paths.js';
 import {fitPaths, minGap} from './graph-rows.js';
 import {empty} from './widgets.js';
 
 const nodeHeight = 22;
 const strokeSpacing = 3;
-const minLabelLength = 12;
+const minLabelLength = 8;
 const maxLabelLength = 32;
 // A scroll bar that comes and goes with the picture's height must not have it drawn again and again.
 const ignoredGrowth = 20;
@@ -62,7 +62,7 @@ function drawNode({hop, marks, routes, width, isOrigin, isWrongOrigin}, {x, y}) 
 	// The width of other characters depends on the fonts at hand, so such a label is made to fit.
 	const fitted = /[^ -~…]/.test(hop.label) && {textLength: width - labelPadding, lengthAdjust: 'spacingAndGlyphs'};
 	return svg(hop.target ? 'a' : 'g', {href: hop.target, class: classes.filter(Boolean).join(' ')},
-		svg('title', {}, hop.title, routes > 0 && `: ${counted(routes, 'path')} drawn`),
+		svg('title', {}, hop.members?.map(member => member.title).join(', ') ?? hop.title, routes > 0 && `: ${counted(routes, 'path')} drawn`),
 		svg('rect', {x: x - width / 2, y: y - nodeHeight / 2, width, height: nodeHeight, rx: hop.kind === 'router' ? 4 : nodeHeight / 2}),
 		svg('text', {x, y, ...fitted}, hop.label));
 }
@@ -75,7 +75,7 @@ function drawNode({hop, marks, routes, width, isOrigin, isWrongOrigin}, {x, y}) 
 function draw(routes, change, width) {
 	/** @param {number} routers */
 	function labelLimit(routers) {
-		const sideBySide = Math.floor((width / routers - labelPadding - minGap) / characterWidth);
+		const sideBySide = Math.floor((width / Math.min(routers, few) - labelPadding - minGap) / characterWidth);
 		return Math.max(minLabelLength, Math.min(maxLabelLength, sideBySide));
 	}
 	const paths = pathsOf(routes, change, labelLimit);

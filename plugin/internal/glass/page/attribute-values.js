@@ -51,6 +51,9 @@ export function attributeValue(key, value) {
 		]);
 		return rows.length > 0 ? html('dl', {class: 'fields'}, rows) : muted('empty');
 	}
+	if (key.endsWith('flags') && typeof value === 'number') {
+		return mono(`0x${value.toString(16).padStart(2, '0')}`);
+	}
 	if (!Array.isArray(value)) {
 		return mono(html('bdi', {}, plain(value)));
 	}

@@ -47,7 +47,7 @@ const properWords = new Map(`AC AIGP ARP AS ASPA BGP BIDIR BMP DF DSCP ENLP ESI 
 const properPhrases = new Map(Object.entries({
 	asn: 'AS', asns: 'ASes', ad: 'A-D', isis: 'IS-IS', mac_ip: 'MAC/IP', i_pmsi: 'I-PMSI', s_pmsi: 'S-PMSI', e_tree: 'E-Tree',
 	bgp_ls: 'BGP-LS', rsvp_te: 'RSVP-TE', arp_nd: 'ARP/ND', intra_as: 'intra-AS', inter_as: 'inter-AS', dont: 'don’t',
-	ext: 'extended', encap: 'encapsulation', attr_set: 'ATTR_SET', rpki_status: 'RPKI', aspa_status: 'ASPA',
+	link_state: 'BGP-LS', ext: 'extended', encap: 'encapsulation', attr_set: 'ATTR_SET', rpki_status: 'RPKI', aspa_status: 'ASPA',
 }));
 
 const namePart = new RegExp(`(?:${[...properPhrases.keys()].join('|')}|[^_]+)(?=_|$)`, 'g');

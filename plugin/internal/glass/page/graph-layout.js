@@ -31,7 +31,7 @@ function courses(places) {
 		const end = /** @type {Graph.Point} */ (places.get(to));
 		const points = [start];
 		for (let row = start.row + 1; row < end.row; row++) {
-			const id = `${laneID(to, marks)} ${row}`;
+			const id = `${laneID(from, to)} ${row}`;
 			const lane = lanes.get(id) ?? newPoint(id, laneWidth, row);
 			lanes.set(id, lane);
 			points.push(lane);

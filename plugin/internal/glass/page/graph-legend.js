@@ -2,8 +2,8 @@
 
 import {html, separated} from './dom.js';
 import {counted, number} from './format.js';
-import {originOf} from './graph-paths.js';
-import {facts, link, mono} from './widgets.js';
+import {countRoutes, originOf, routerOf} from './graph-paths.js';
+import {facts, mono} from './widgets.js';
 
 /** @type {[Graph.Mark, string][]} */
 const markMeanings = [
@@ -14,14 +14,11 @@ const markMeanings = [
 	['aspa', 'ASPA invalid'],
 ];
 
-/** @param {Graph.Path[]} paths */
-function countRoutes(paths) {
-	return paths.reduce((sum, path) => sum + path.routes, 0);
-}
-
 /** @param {Graph.Hop[]} hops */
 function hopLinks(hops) {
-	return mono(separated(hops.map(hop => link(hop.target ?? '', html('bdi', {}, hop.kind === 'router' ? hop.title : hop.id))), ', '));
+	/** @param {Graph.Hop} hop */
+	const hopLink = hop => html('a', {class: 'item', href: hop.target}, html('bdi', {}, hop.kind === 'router' ? hop.title : hop.id));
+	return mono(separated(hops.map(hopLink)));
 }
 
 /** @param {Graph.Hop[]} hops */
@@ -61,14 +58,19 @@ function omissionNote(omitted, paths) {
  * @param {Graph.Path[]} paths has also those that are not drawn.
  */
 export function legend(nodes, drawn, paths) {
-	const omitted = paths.filter(path => !drawn.includes(path));
-	const drawnOrigins = new Set(drawn.map(path => originOf(path).id));
-	const omittedOrigins = [...new Map(omitted.map(originOf).map(hop => [hop.id, hop])).values()].filter(hop => !drawnOrigins.has(hop.id));
+	const drawnPaths = new Set(drawn);
+	const omitted = paths.filter(path => !drawnPaths.has(path));
+	const omittedEnds = Object.entries({router: routerOf, origin: originOf}).flatMap(([noun, endOf]) => {
+		const ends = new Map(omitted.map(endOf).map(hop => [hop.id, hop]));
+		drawn.forEach(path => ends.delete(endOf(path).id));
+		return ends.size > 0 ? [{label: `${counted(ends.size, noun)} left out`, hops: sorted([...ends.values()])}] : [];
+	});
 	const folds = nodes.filter(node => node.hop.members);
 	const asIDs = nodes.flatMap(({hop}) => hop.members ?? [hop]).filter(hop => hop.kind === 'as').map(hop => hop.id);
+	const edgeMarks = new Set(drawn.flatMap(path => path.hops.length > 1 ? [...path.marks] : []));
 
 	const keys = [
-		markMeanings.map(([mark, meaning]) => drawn.some(path => path.marks.has(mark)) && html('span', {class: `key line ${mark}`}, meaning)),
+		markMeanings.map(([mark, meaning]) => edgeMarks.has(mark) && html('span', {class: `key line ${mark}`}, meaning)),
 		nodes.some(node => node.isOrigin && !node.isWrongOrigin) && html('span', {class: 'key origin'}, 'origin'),
 		nodes.some(node => node.isWrongOrigin) && html('span', {class: 'key invalid'}, 'wrong origin, by the RPKI'),
 	];
@@ -79,13 +81,12 @@ export function legend(nodes, drawn, paths) {
 		asIDs.some(id => /^[([]/.test(id)) && 'Members of a confederation are in (brackets).',
 		new Set(asIDs).size < asIDs.length && 'An AS appears twice where a path has a loop, or two paths pass it in opposite order.',
 	];
-	const unseen = [
-		folds.length > 0 && counted(folds.length, 'folded node'),
-		omittedOrigins.length > 0 && `${counted(omittedOrigins.length, 'origin')} left out`,
-	];
+	const unseen = [folds.length > 0 && counted(folds.length, 'folded node'), ...omittedEnds.map(({label}) => label)];
+	/** @type {[string, Child][]} */
+	const omittedEntries = omittedEnds.map(({label, hops}) => [label, hopLinks(hops)]);
 	return html('div', {class: 'legend'}, keys,
-		notes.some(Boolean) && html('p', {}, separated(notes)),
+		notes.map(note => note && html('p', {}, note)),
 		unseen.some(Boolean) && html('details', {},
 			html('summary', {}, separated(unseen, ', ')),
-			facts([...folds.map(foldEntry), ['origins left out', omittedOrigins.length > 0 && hopLinks(sorted(omittedOrigins))]])));
+			facts([...folds.map(foldEntry), ...omittedEntries])));
 }

@@ -101,22 +101,27 @@ function idsOf(neighbours) {
 	return [...neighbours.keys()].map(node => node.id).sort();
 }
 
-/**
- * Nodes are alike if they lead to the same nodes. At the ends of paths, they are also alike if they come from the same nodes.
- * Either way, whatever seems to pass through their fold does pass through one of them.
- * @type {((node: Graph.Node) => string[] | false)[]}
- */
-const likenesses = [
-	node => node.children.size > 0 && idsOf(node.children),
-	node => (node.children.size === 0 || [...node.parents.keys()].every(parent => parent.hop.kind === 'router')) && idsOf(node.parents),
-];
+// Nodes are alike if they lead to the same nodes or, at the ends of paths, if they come from the same nodes.
+// Either way, whatever seems to pass through their fold does pass through one of them.
+
+/** @type {Graph.Likeness} */
+export function sameChildren({children}) {
+	return children.size > 0 && idsOf(children);
+}
+
+/** @type {Graph.Likeness} */
+export function sameParents({parents, children}) {
+	const isAtAnEnd = children.size === 0 || [...parents.keys()].every(parent => parent.hop.kind === 'router');
+	return isAtAnEnd && idsOf(parents);
+}
 
 /**
- * alikeNodes returns the nodes of a row that are best folded next, those with the fewest routes first.
- * @param {Graph.Node[]} row
+ * alikeNodes returns the largest group by the first likeness that finds one, with the nodes that have the fewest routes first.
+ * @param {Graph.Node[]} nodes
+ * @param {Graph.Likeness[]} likenesses
  */
-export function alikeNodes(row) {
-	const foldable = row.filter(node => !node.isPinned && node.hop.kind !== 'stretch');
+export function alikeNodes(nodes, likenesses) {
+	const foldable = nodes.filter(node => !node.isPinned && node.hop.kind !== 'stretch');
 	for (const likeness of likenesses) {
 		const groups = Map.groupBy(foldable.filter(likeness), node =>
 			JSON.stringify([likeness(node), node.hop.kind, [...node.marks].sort(), node.isOrigin, node.isWrongOrigin]));
@@ -135,10 +140,10 @@ export function alikeNodes(row) {
  * @returns {Graph.Node}
  */
 export function fold(a, b) {
-	const members = [a, b].flatMap(({hop}) => hop.members ?? [hop]);
+	const members = (a.hop.members ?? [a.hop]).concat(b.hop.members ?? b.hop);
 	const label = a.hop.kind === 'router' ? counted(members.length, 'router') : counted(members.length, 'AS', 'ASes');
 	const [{id}] = [a, b].sort(byID);
-	const hop = {id, kind: a.hop.kind, label, title: members.map(member => member.title).join(', '), members};
+	const hop = {id, kind: a.hop.kind, label, title: label, members};
 	const node = {...a, hop, id, width: widthOf(label), routes: a.routes + b.routes, parents: new Map(), children: new Map()};
 	for (const old of [a, b]) {
 		for (const [parent, marks] of old.parents) {

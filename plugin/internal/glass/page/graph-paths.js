@@ -6,7 +6,9 @@ import {routerName} from './peer-parts.js';
 import {collapsePrepends, segmentBrackets, segmentsOf} from './route-parts.js';
 import {routerLabels} from './router-labels.js';
 
-// A longer path keeps this many hops at each end, and has one for all those between.
+// Up to this many routers, and this many origins, are never folded.
+export const few = 4;
+// A long path keeps this many hops at each end, and has one for all those between.
 const hopsAtEachEnd = 4;
 const maxSetLabelLength = 15;
 
@@ -65,7 +67,7 @@ function asHops(route) {
 	}
 	const id = middle.map(hop => hop.id).join(' ');
 	const label = counted(middle.length, 'hop');
-	return hops.toSpliced(hopsAtEachEnd, middle.length, {id, kind: 'stretch', label, title: id, members: middle});
+	return hops.toSpliced(hopsAtEachEnd, middle.length, {id, kind: 'stretch', label, title: label, members: middle});
 }
 
 /**
@@ -84,8 +86,28 @@ function marksOf(route) {
 }
 
 /** @param {Graph.Path} path */
+export function routerOf(path) {
+	return path.hops[0];
+}
+
+/** @param {Graph.Path} path */
 export function originOf(path) {
 	return path.hops[path.hops.length - 1];
+}
+
+/** @param {Graph.Path[]} paths */
+export function countRoutes(paths) {
+	return paths.reduce((sum, path) => sum + path.routes, 0);
+}
+
+/**
+ * oneForEach returns the first path of each router or origin, and starts with those that have the most routes.
+ * @param {(path: Graph.Path) => Graph.Hop} endOf
+ * @param {Graph.Path[]} paths
+ */
+function oneForEach(endOf, paths) {
+	const groups = [...Map.groupBy(new Set(paths), path => endOf(path).id).values()];
+	return groups.sort((a, b) => countRoutes(b) - countRoutes(a)).map(([first]) => first);
 }
 
 /**
@@ -107,13 +129,13 @@ function byImportance(paths) {
 	const having = mark => sorted.filter(path => path.marks.has(mark));
 	const changed = [having('marked'), having('gone')];
 	const notable = [having('best'), having('rpki'), having('aspa')];
-	const byOrigin = Map.groupBy([...notable.flat(), ...having('current')], path => originOf(path).id);
-	const oneForEachOrigin = [...byOrigin.values()].sort((a, b) => b.length - a.length).map(([first]) => first);
-	const leading = [...changed, ...notable].flatMap(list => list.slice(0, 1));
+	const current = [...notable.flat(), ...having('current')];
+	const origins = oneForEach(originOf, current);
+	const leading = [...changed, ...notable].flatMap(list => list.slice(0, 1)).concat(origins.length <= few ? origins : []);
 	for (const path of leading) {
 		path.isLeading = true;
 	}
-	return [...new Set([...leading, ...inTurns(changed), ...inTurns([...notable, oneForEachOrigin]), ...sorted])];
+	return [...new Set([...leading, ...inTurns(changed), ...inTurns([...notable, origins]), ...oneForEach(routerOf, current), ...sorted])];
 }
 
 /**

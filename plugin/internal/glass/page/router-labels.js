@@ -3,9 +3,6 @@
 import {printable} from './dom.js';
 import {routerName} from './peer-parts.js';
 
-// A label that starts inside a name shows this many characters before the one that sets it apart.
-const leadIn = 4;
-
 /**
  * excerpt returns at most limit characters of a name, with an ellipsis for each end that is cut.
  * @param {string[]} name
@@ -19,12 +16,14 @@ function excerpt(name, start, limit) {
 }
 
 /**
+ * wordStart returns where the word starts that has a position in it, if a label can reach from there to that position.
  * @param {string[]} name
+ * @param {number} position
  * @param {number} limit
  */
-function bothEnds(name, limit) {
-	const half = Math.floor(limit / 2);
-	return (name.length > limit ? [...name.slice(0, half), '…', ...name.slice(half + 1 - limit)] : name).join('');
+function wordStart(name, position, limit) {
+	const afterSeparator = name.slice(0, position).findLastIndex(character => /[-_.: ]/.test(character)) + 1;
+	return position - afterSeparator < limit - 2 ? afterSeparator : position - Math.floor(limit / 2);
 }
 
 /**
@@ -51,8 +50,8 @@ export function routerLabels(routers, limit) {
 	/** @type {((name: string[]) => string)[]} */
 	const styles = [
 		name => excerpt(name, 0, limit),
-		name => bothEnds(name, limit),
-		name => excerpt(name, firstDifference(name, names) - leadIn, limit),
+		name => excerpt(name, wordStart(name, firstDifference(name, names), limit), limit),
+		name => excerpt(name, name.length, limit),
 	];
 	const style = styles.find(candidate => new Set(names.map(candidate)).size === names.length);
 	return names.map(style ?? ((name, index) => `${excerpt(name, 0, limit - ` #${index + 1}`.length)} #${index + 1}`));
