@@ -4,7 +4,7 @@ import {fill, html, svg} from './dom.js';
 import {counted} from './format.js';
 import {layOut} from './graph-layout.js';
 import {legend} from './graph-legend.js';
-import {characterWidth, labelPadding} from './graph-nodes.js';
+import {characterWidth, labelPadding, maxColumns} from './graph-nodes.js';
 import {few, pathsOf} from './graph-paths.js';
 import {fitPaths, minGap} from './graph-rows.js';
 import {empty} from './widgets.js';
@@ -12,7 +12,6 @@ import {empty} from './widgets.js';
 const nodeHeight = 22;
 const strokeSpacing = 3;
 const minLabelLength = 8;
-const maxLabelLength = 32;
 // A scroll bar that comes and goes with the picture's height must not have it drawn again and again.
 const ignoredGrowth = 20;
 
@@ -41,11 +40,11 @@ function curveThrough(points, shift) {
  * @param {Graph.Mark} mark
  */
 function drawStroke({points, marks}, mark) {
-	const isNotable = marks.has('best') || marks.has('rpki') || marks.has('aspa');
-	const strokes = strokeMarks.filter(other => marks.has(other) && !(other === 'current' && isNotable));
 	if (mark === 'marked') {
 		return marks.has(mark) && svg('path', {class: 'edge marked', d: curveThrough(points, 0)});
 	}
+	const isNotable = marks.has('best') || marks.has('rpki') || marks.has('aspa');
+	const strokes = strokeMarks.filter(other => marks.has(other) && !(other === 'current' && isNotable));
 	const shift = (strokes.indexOf(mark) - (strokes.length - 1) / 2) * strokeSpacing;
 	return strokes.includes(mark) && svg('path', {class: `edge ${mark}`, d: curveThrough(points, shift)});
 }
@@ -61,8 +60,9 @@ function drawNode({hop, marks, routes, width, isOrigin, isWrongOrigin}, {x, y}) 
 	];
 	// The width of other characters depends on the fonts at hand, so such a label is made to fit.
 	const fitted = /[^ -~…]/.test(hop.label) && {textLength: width - labelPadding, lengthAdjust: 'spacingAndGlyphs'};
+	const title = hop.members?.map(member => member.title).join(', ') ?? hop.title;
 	return svg(hop.target ? 'a' : 'g', {href: hop.target, class: classes.filter(Boolean).join(' ')},
-		svg('title', {}, hop.members?.map(member => member.title).join(', ') ?? hop.title, routes > 0 && `: ${counted(routes, 'path')} drawn`),
+		svg('title', {}, title, routes > 0 && `: ${counted(routes, 'path')} drawn`),
 		svg('rect', {x: x - width / 2, y: y - nodeHeight / 2, width, height: nodeHeight, rx: hop.kind === 'router' ? 4 : nodeHeight / 2}),
 		svg('text', {x, y, ...fitted}, hop.label));
 }
@@ -76,7 +76,7 @@ function draw(routes, change, width) {
 	/** @param {number} routers */
 	function labelLimit(routers) {
 		const sideBySide = Math.floor((width / Math.min(routers, few) - labelPadding - minGap) / characterWidth);
-		return Math.max(minLabelLength, Math.min(maxLabelLength, sideBySide));
+		return Math.max(minLabelLength, Math.min(maxColumns, sideBySide));
 	}
 	const paths = pathsOf(routes, change, labelLimit);
 	const {rows, drawn} = fitPaths(paths, width);

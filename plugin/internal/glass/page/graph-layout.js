@@ -3,7 +3,9 @@
 import {laneID, laneWidth, minGap} from './graph-rows.js';
 
 const maxGap = 36;
-const minRowHeight = 42;
+// This much room is above the middle of the first row, and below that of the last.
+const margin = 21;
+const minRowHeight = 34;
 const maxRowHeight = 68;
 // Rows move closer together to keep the picture this low.
 const preferredHeight = 480;
@@ -108,7 +110,7 @@ export function layOut(nodeRows, width) {
 	const rowHeight = Math.max(minRowHeight, Math.min(maxRowHeight, preferredHeight / rows.length));
 	for (const point of points) {
 		point.x = Math.round(point.x + (width - left - right) / 2);
-		point.y = Math.round(minRowHeight / 2 + point.row * rowHeight);
+		point.y = Math.round(margin + point.row * rowHeight);
 	}
-	return {places, edges, height: Math.round(minRowHeight + (rows.length - 1) * rowHeight)};
+	return {places, edges, height: Math.round(2 * margin + (rows.length - 1) * rowHeight)};
 }

@@ -5,12 +5,14 @@ import {counted} from './format.js';
 // These fit the font that charts.css gives to labels.
 export const characterWidth = 7.25;
 export const labelPadding = 14;
+// A label of this many columns still fits on a phone.
+export const maxColumns = 32;
 
 /** @param {string} label */
 function widthOf(label) {
 	// From the scripts of East Asia on, most characters take two columns.
 	const columns = [...label].reduce((sum, character) => sum + (character >= '\u2e80' ? 2 : 1), 0);
-	return Math.max(columns, 2) * characterWidth + labelPadding;
+	return Math.min(Math.max(columns, 2), maxColumns) * characterWidth + labelPadding;
 }
 
 /**
