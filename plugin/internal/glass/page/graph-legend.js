@@ -44,12 +44,12 @@ function foldEntry({hop, parents, children}) {
  * @param {Graph.Path[]} paths
  */
 function omissionNote(omitted, paths) {
-	const notable = markMeanings.flatMap(([mark, meaning]) => {
-		const count = omitted.filter(path => path.marks.has(mark)).reduce((sum, path) => sum + Math.max(path.routes, 1), 0);
-		return count > 0 ? [`${number(count)} ${meaning}`] : [];
-	});
-	const which = notable.length > 0 ? ` (${notable.join(', ')})` : '';
-	return `No room for ${number(countRoutes(omitted))} of ${counted(countRoutes(paths), 'path')}${which}.`;
+	const count = countRoutes(omitted);
+	const meanings = markMeanings.filter(([mark]) => omitted.some(path => path.marks.has(mark))).map(([, meaning]) => `“${meaning}”`);
+	return separated([
+		count > 0 && `No room for ${number(count)} of ${counted(countRoutes(paths), 'path')}.`,
+		meanings.length > 0 && `Not all are drawn that are ${meanings.join(' or ')}.`,
+	]);
 }
 
 /**
