@@ -27,26 +27,46 @@ type endpoint struct {
 	topic query.Topic
 	// own has the parameters that serve reads itself.
 	own []query.Parameter
+	// downloads has the formats that the parameter format offers beside a page.
+	downloads []string
+	serve     func(*Server, *request) error
+
+	// The rest is for openapi.json. required names the parameter that a request must have, if there is one.
+	required string
 	// answer describes the JSON of the answer. It is nil if that is something else.
-	answer func() []record.Key
-	serve  func(*Server, *request) error
+	answer        func() []record.Key
+	isEventStream bool
+	// recordSchema is a name for the records in the answer's first key. An event stream takes that of another endpoint.
+	recordSchema string
+	// refusals has the statuses beyond the [usualRefusals].
+	refusals []int
 }
 
 // parameters returns all that the endpoint takes. The filter keys come last.
 func (e *endpoint) parameters() []query.Parameter {
 	all := e.topic.Parameters()
 	firstKey := slices.IndexFunc(all, func(p query.Parameter) bool { return p.Kind == query.FilterKey })
-	return slices.Insert(all, max(firstKey, 0), e.own...)
+	own := e.own
+	if len(e.downloads) > 0 {
+		format := query.Parameter{
+			Name: "format", Words: e.formats(), Default: formatPage, Doc: "Any but json gives a download of all records, in place of a page.",
+		}
+		own = append([]query.Parameter{format}, own...)
+	}
+	return slices.Insert(all, max(firstKey, 0), own...)
 }
+
+func (e *endpoint) formats() []string { return append([]string{formatPage}, e.downloads...) }
 
 func endpoints() []endpoint {
 	var (
 		limit   = query.Parameter{Name: "limit", Doc: fmt.Sprintf("The most items to give, up to %d.", MaxPageSize)}
 		cursor  = query.Parameter{Name: "cursor", Doc: "The value of next in the answer before, to go on from there."}
-		details = query.Parameter{Name: "details", Doc: "With false, peer_up, peer_down and stats are left out."}
-		format  = query.Parameter{Name: "format", Doc: "jsonl, csv or mrt gives a download of all routes, in place of a page."}
-		listing = query.Parameter{Name: "format", Doc: "jsonl or csv gives a download of all records, in place of a page."}
+		details = query.Parameter{Name: "details", Kind: query.Switch, Doc: "With false, peer_up, peer_down and stats are left out."}
 		prefix  = query.Parameter{Name: "lookup", Doc: "An address or a prefix."}
+
+		ofQuery = []int{http.StatusServiceUnavailable}
+		ofPast  = []int{http.StatusServiceUnavailable, http.StatusUnprocessableEntity, http.StatusGatewayTimeout}
 	)
 	return []endpoint{
 		{
@@ -56,48 +76,50 @@ func endpoints() []endpoint {
 		{
 			path: "routers", summary: "Lists the routers.",
 			topic:  query.AboutRouters,
-			answer: record.KeysOf[routersAnswer], serve: (*Server).serveRouters,
+			answer: record.KeysOf[routersAnswer], serve: (*Server).serveRouters, refusals: ofPast,
 		},
 		{
 			path: "peers", summary: "Lists the peers, with their views.",
 			topic: query.AboutPeers, own: []query.Parameter{details, limit, cursor},
-			answer: record.KeysOf[peersAnswer], serve: (*Server).servePeers,
+			answer: peersAnswerKeys, serve: (*Server).servePeers, refusals: ofPast,
 		},
 		{
 			path: "routes", summary: "Gives routes as announcement records, in the order of their prefixes.",
-			topic: query.AboutRoutes, own: []query.Parameter{format, limit, cursor},
-			answer: routesAnswerKeys, serve: (*Server).serveRoutes,
+			topic: query.AboutRoutes, own: []query.Parameter{limit, cursor}, downloads: []string{formatLines, formatCSV, formatMRT},
+			answer: routesAnswerKeys, serve: (*Server).serveRoutes, recordSchema: "Route", refusals: ofPast,
 		},
 		{
 			path: "history", summary: "Gives the routes for a lookup at the start, and then each change and each gap.",
-			topic: query.AboutHistory, own: []query.Parameter{listing, limit, cursor},
-			answer: historyAnswerKeys, serve: (*Server).serveHistory,
+			topic: query.AboutHistory, own: []query.Parameter{limit, cursor}, downloads: []string{formatLines, formatCSV}, required: "lookup",
+			answer: historyAnswerKeys, serve: (*Server).serveHistory, recordSchema: "HistoryRecord", refusals: ofPast,
 		},
 		{
-			path: "diff", summary: "Gives a record for each route that differs between two moments, two routers or two peers.",
-			topic: query.AboutDiff, own: []query.Parameter{listing, limit, cursor},
-			answer: diffAnswerKeys, serve: (*Server).serveDiff,
+			path:    "diff",
+			summary: "Gives a record for each route that differs between two moments, two routers or two peers. It needs from or against.",
+			topic:   query.AboutDiff, own: []query.Parameter{limit, cursor}, downloads: []string{formatLines, formatCSV},
+			answer: diffAnswerKeys, serve: (*Server).serveDiff, recordSchema: "Change", refusals: ofPast,
 		},
 		{
 			path: "roas", summary: "Gives the ROAs that cover a prefix, which decide the verdict on its routes.",
-			own:    []query.Parameter{prefix},
-			answer: record.KeysOf[roasAnswer], serve: (*Server).serveROAs,
+			own: []query.Parameter{prefix}, required: "lookup",
+			answer: record.KeysOf[roasAnswer], serve: (*Server).serveROAs, refusals: []int{http.StatusNotFound, http.StatusServiceUnavailable},
 		},
 		{
 			path: "churn", summary: "Gives the prefixes and peers that change most, and the rate of updates.",
 			topic: query.AboutChurn, own: []query.Parameter{limit},
-			answer: record.KeysOf[churnAnswer], serve: (*Server).serveChurn,
+			answer: churnAnswerKeys, serve: (*Server).serveChurn, refusals: ofQuery,
 		},
 		{
 			path:    "tail",
 			summary: "Gives the live records since the last poll, and counts those that it had no room for. Without a cursor it starts a tail.",
 			topic:   query.AboutEvents, own: []query.Parameter{cursor},
-			answer: tailAnswerKeys, serve: (*Server).serveTail,
+			answer: tailAnswerKeys, serve: (*Server).serveTail, recordSchema: "TailRecord",
+			refusals: []int{http.StatusGone, http.StatusServiceUnavailable},
 		},
 		{
 			path:    "events",
 			summary: "Gives live records as server-sent events. The last event, named dropped or end, says why no more will come.",
-			topic:   query.AboutEvents, serve: (*Server).serveEvents,
+			topic:   query.AboutEvents, serve: (*Server).serveEvents, isEventStream: true, recordSchema: "Change", refusals: ofQuery,
 		},
 		{path: "openapi.json", summary: "Gives this description.", serve: (*Server).serveDescription},
 	}
@@ -119,19 +141,23 @@ func badParameter(name string, err error) error {
 	return &apiError{status: http.StatusBadRequest, Message: name + ": " + err.Error(), Parameter: name}
 }
 
+func isWorthRetrying(status int) bool {
+	return status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests
+}
+
 func writeError(w http.ResponseWriter, err error) {
 	answer, ok := errors.AsType[*apiError](err)
 	if !ok {
 		answer = &apiError{status: http.StatusInternalServerError, Message: err.Error()}
 	}
-	switch answer.status {
-	case http.StatusUnauthorized:
+	switch {
+	case answer.status == http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", `Basic realm="connect-bmp", charset="UTF-8"`)
-	case http.StatusServiceUnavailable, http.StatusTooManyRequests:
+	case isWorthRetrying(answer.status):
 		w.Header().Set("Retry-After", strconv.Itoa(max(answer.retrySeconds, 1)))
 	}
 	w.Header().Del("Content-Disposition")
-	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Content-Type", mediaJSON)
 	w.WriteHeader(answer.status)
 	_ = json.NewEncoder(w).Encode(answer) // The client may have gone.
 }
@@ -163,7 +189,7 @@ func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) erro
 	if err != nil {
 		return err
 	}
-	return (&request{Request: r, server: s, w: w, values: values, query: q, work: work}).run(e)
+	return (&request{Request: r, server: s, endpoint: e, w: w, values: values, query: q, work: work}).run()
 }
 
 func (s *Server) readQuery(topic query.Topic, values url.Values) (*query.Query, error) {

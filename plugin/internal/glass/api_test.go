@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
@@ -107,10 +106,7 @@ func TestNoParameterReadsAFile(t *testing.T) {
 }
 
 func TestTheDescriptionListsWhatIsServed(t *testing.T) {
-	r := startRig(t, bmptest.Hello("edge1"), bmptest.Neighbor.Up(nil, nil), aRoute)
-	r.addSampleRPKI()
-	r.addPast()
-	require.NoError(t, r.subject.RPKI.LoadOnce())
+	r := startRig(t, aRoute)
 	paths := gjson.Get(r.ask(http.StatusOK, "openapi.json"), "paths").Map()
 	var want []string
 	for _, name := range []string{"status", "routers", "peers", "routes", "history", "diff", "roas", "churn", "tail", "events", "openapi.json"} {
@@ -127,35 +123,6 @@ func TestTheDescriptionListsWhatIsServed(t *testing.T) {
 		}
 		refusal := gjson.Get(r.ask(http.StatusBadRequest, endpoint+"?unknown"), "error").Str
 		assert.Equal(t, "unknown: there is no such parameter; "+endpoint+" takes "+described, refusal)
-		if schema := item.Get("get.responses.200.content.application/json.schema"); schema.Exists() {
-			endpoint += map[string]string{"roas": "?lookup=203.0.113.5", "history": "?lookup=10.0.1.1", "diff": "?from=2h"}[endpoint]
-			assertFits(t, endpoint, schema, gjson.Parse(r.ask(http.StatusOK, endpoint)))
-		}
-	}
-}
-
-func assertFits(t *testing.T, path string, schema, value gjson.Result) {
-	t.Helper()
-	switch kind := schema.Get("type").Str; {
-	case value.IsArray():
-		assert.Equal(t, "array", kind, path)
-		for _, item := range value.Array() {
-			assertFits(t, path, schema.Get("items"), item)
-		}
-	case value.IsObject():
-		assert.Equal(t, "object", kind, path)
-		if properties := schema.Get("properties"); properties.Exists() {
-			for name, inner := range value.Map() {
-				assertFits(t, path+"."+name, properties.Get(name), inner)
-			}
-		}
-	case value.IsBool():
-		assert.Equal(t, "boolean", kind, path)
-	case value.Type == gjson.Number:
-		assert.Contains(t, []string{"integer", "number"}, kind, path)
-	default:
-		assert.Equal(t, "string", kind, path)
-		assert.Equal(t, gjson.String, value.Type, path)
 	}
 }
 

@@ -34,7 +34,7 @@ func (s *Server) serveEvents(r *request) error {
 	tail := s.subject.Activity.Follow(r.query.Filter, s.subject.Tags)
 	defer tail.Close()
 
-	r.w.Header().Set("Content-Type", "text/event-stream")
+	r.w.Header().Set("Content-Type", mediaEvents)
 	if r.Method == http.MethodHead {
 		return nil
 	}

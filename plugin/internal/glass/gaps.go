@@ -25,9 +25,11 @@ func noteOn(q *query.Query, moment *query.Moment) momentNote {
 	return note
 }
 
-// setHeader is for a download, whose formats have no place for the note.
+// incompleteHeader is for a download, whose formats have no place for the note.
+const incompleteHeader = "Bmp-Incomplete"
+
 func (n gapNote) setHeader(header http.Header) {
 	if len(n.Gaps) > 0 {
-		header.Set("Bmp-Incomplete", "true")
+		header.Set(incompleteHeader, "true")
 	}
 }

@@ -32,9 +32,8 @@ type listing struct {
 	limit int
 }
 
-// readListing takes any formats that the endpoint has beyond the usual ones.
-func (r *request) readListing(more ...string) listing {
-	formats := append([]string{formatPage, formatLines, formatCSV}, more...)
+func (r *request) readListing() listing {
+	formats := r.endpoint.formats()
 	l := listing{request: r}
 	l.format = read(r, "format", formatPage, func(name string) (string, error) {
 		i, err := userinput.Choose(name, formats)

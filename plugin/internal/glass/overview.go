@@ -2,9 +2,12 @@ package glass
 
 import (
 	"encoding/json"
+	"slices"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
@@ -78,6 +81,22 @@ type peersAnswer struct {
 	Peers []query.Peer `json:"peers"`
 	Next  string       `json:"next,omitempty" doc:"The cursor for the next page, if there is one"`
 	momentNote
+}
+
+func peersAnswerKeys() []record.Key { return withPeerDetails(record.KeysOf[peersAnswer]()) }
+func churnAnswerKeys() []record.Key { return withPeerDetails(record.KeysOf[churnAnswer]()) }
+
+// withPeerDetails adds, to the keys of an answer that has peers, what those keep as JSON.
+func withPeerDetails(keys []record.Key) []record.Key {
+	named := func(keys []record.Key, name string) *record.Key {
+		return &keys[slices.IndexFunc(keys, func(key record.Key) bool { return key.Name == name })]
+	}
+	peer, details := named(keys, "peers").Keys, record.KeysOf[bmp.Details]()
+	named(peer, "peer_up").Keys = details
+	named(peer, "peer_down").Keys = details
+	stats := named(peer, "stats")
+	stats.List, stats.Keys = true, named(details, "stats").Keys
+	return keys
 }
 
 func (s *Server) servePeers(r *request) error {

@@ -15,12 +15,13 @@ import (
 // request is one call of an endpoint. It reads the endpoint's own parameters without an error check at each, and keeps the first error.
 type request struct {
 	*http.Request
-	server *Server
-	w      http.ResponseWriter
-	values url.Values
-	query  *query.Query
-	work   *workTimer
-	err    error
+	server   *Server
+	endpoint *endpoint
+	w        http.ResponseWriter
+	values   url.Values
+	query    *query.Query
+	work     *workTimer
+	err      error
 
 	// releases give back the slots that the request holds.
 	releases []func()
@@ -33,11 +34,11 @@ type request struct {
 }
 
 // run answers the request, unless it returns an error.
-func (r *request) run(e *endpoint) error {
+func (r *request) run() error {
 	// HTTP/2 ends a request at its write deadline, even one that is not writing.
 	r.setWriteDeadline(time.Time{})
 	defer func() { r.setWriteDeadline(time.Now().Add(writeTimeout)) }()
-	if err := r.makeAnswer(e); err != nil || r.body == nil {
+	if err := r.makeAnswer(); err != nil || r.body == nil {
 		return err
 	}
 	defer connectionOf(r.Context()).holdUnsent(cap(r.body))()
@@ -46,10 +47,10 @@ func (r *request) run(e *endpoint) error {
 	return nil
 }
 
-func (r *request) makeAnswer(e *endpoint) error {
+func (r *request) makeAnswer() error {
 	defer connectionOf(r.Context()).keepOpen()()
 	defer r.releaseSlots()
-	return e.serve(r.server, r)
+	return r.endpoint.serve(r.server, r)
 }
 
 // take holds a slot until the answer is made.
@@ -113,7 +114,7 @@ func answer[T any](r *request, value T) error {
 // send makes some JSON the answer.
 func (r *request) send(json []byte) {
 	r.work.end(r.Context())
-	r.w.Header().Set("Content-Type", "application/json")
+	r.w.Header().Set("Content-Type", mediaJSON)
 	json = append(json, '\n')
 	r.body = json
 }

@@ -17,7 +17,7 @@ type aboutRoutes struct {
 func routesAnswerKeys() []record.Key { return pageKeys[aboutRoutes]("routes", record.Schema()) }
 
 func (s *Server) serveRoutes(r *request) error {
-	q, l := r.query, r.readListing(formatMRT)
+	q, l := r.query, r.readListing()
 	if r.err != nil {
 		return r.err
 	}
