@@ -219,6 +219,7 @@ declare namespace API {
 	}
 
 	interface HistoryPage {
+		search?: Search;
 		records: (Route | Outage)[];
 		next?: string;
 		since: Time;
@@ -235,6 +236,7 @@ declare namespace API {
 	}
 
 	interface DiffPage {
+		search?: Search;
 		records: Route[];
 		next?: string;
 		partial?: boolean;
@@ -248,6 +250,7 @@ declare namespace API {
 	interface Search {
 		key: string;
 		value: string;
+		others?: {key: string; value: string; q: string}[];
 	}
 
 	type NLRIKey = 'evpn' | 'flowspec' | 'link_state' | 'sr_policy' | 'vpls' | 'rtc' | 'mvpn' | 'nlri';

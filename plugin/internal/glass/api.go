@@ -189,11 +189,15 @@ func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) erro
 	if err != nil {
 		return err
 	}
-	return (&request{Request: r, server: s, endpoint: e, w: w, values: values, query: q, work: work}).run()
+	asked := &request{Request: r, server: s, endpoint: e, w: w, values: values, query: q, work: work}
+	if err := asked.chooseReading(); err != nil {
+		return err
+	}
+	return asked.run()
 }
 
 func (s *Server) readQuery(topic query.Topic, values url.Values) (*query.Query, error) {
-	if values.Has("as_paths") || values.Has("not_as_paths") { // Compiling them may take as long as a search.
+	if values.Has("as_paths") || values.Has("not_as_paths") || values.Has("q") { // Compiling an expression may take as long as a search.
 		release, err := s.queries.take("queries")
 		if err != nil {
 			return nil, err

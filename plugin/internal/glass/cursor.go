@@ -47,7 +47,7 @@ func (r *request) appendTimes(dst []byte) []byte {
 
 // cursorTo returns the value of next for a position.
 func (r *request) cursorTo(position []byte) string {
-	return encodeCursor(append(r.appendTimes(nil), position...))
+	return r.readingMark + encodeCursor(append(r.appendTimes(nil), position...))
 }
 
 // position returns where the request's cursor says to go on, or nothing. It sets the query's times to those of the first page.

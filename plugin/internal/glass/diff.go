@@ -15,6 +15,7 @@ import (
 // aboutDiff is what follows the records of a page.
 type aboutDiff struct {
 	query.DiffSummary
+	searchNote
 	gapNote
 }
 
@@ -37,7 +38,7 @@ func (s *Server) serveDiff(r *request) error {
 	}
 	all, note := &routeRecords{Routes: diff}, gapNote{diff.Gaps}
 	if l.format == formatPage {
-		return sendPage(l, "records", all, aboutDiff{diff.DiffSummary, note})
+		return sendPage(l, "records", all, aboutDiff{diff.DiffSummary, searchNote{r.query.Search}, note})
 	}
 	return l.downloadRecords("diff", note, all, record.ChangeColumns)
 }

@@ -61,6 +61,10 @@ func prepareLiveFilter(r *request) {
 // addLookupToFilter turns a lookup into filter keys. Any route that contains the prefix may
 // become its longest match, so all of those pass.
 func addLookupToFilter(r *request, q *query.Query) {
+	if q.Inner {
+		q.Filter.RequireAny([]filter.Filter{q.LookupFilter()})
+		return
+	}
 	keys := map[query.Match][]string{
 		query.Longest:      {"covering"},
 		query.Covering:     {"covering"},

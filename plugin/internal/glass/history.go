@@ -12,6 +12,7 @@ import (
 type aboutHistory struct {
 	Since query.Time `json:"since" doc:"When the history starts"`
 	Until query.Time `json:"until" doc:"When it ends"`
+	searchNote
 	gapNote
 }
 
@@ -41,7 +42,7 @@ func (s *Server) serveHistory(r *request) error {
 	all.lines = story.Records
 	note := gapNote{story.Gaps.Of(&q.Filter)}
 	if l.format == formatPage {
-		return sendPage(l, "records", all, aboutHistory{query.Time{Time: story.Since}, query.Time{Time: story.Until}, note})
+		return sendPage(l, "records", all, aboutHistory{query.Time{Time: story.Since}, query.Time{Time: story.Until}, searchNote{q.Search}, note})
 	}
 	return l.downloadRecords("history", note, all, query.StoryColumns)
 }

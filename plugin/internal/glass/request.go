@@ -22,6 +22,8 @@ type request struct {
 	query    *query.Query
 	work     *workTimer
 	err      error
+	// readingMark is what the request's cursors start with. See [markOfReading].
+	readingMark string
 
 	// releases give back the slots that the request holds.
 	releases []func()

@@ -10,7 +10,7 @@ import (
 
 // aboutRoutes is what follows the routes of a page.
 type aboutRoutes struct {
-	Search query.Search `json:"search,omitzero" doc:"What q was taken for"`
+	searchNote
 	momentNote
 }
 
@@ -28,7 +28,7 @@ func (s *Server) serveRoutes(r *request) error {
 	note := noteOn(q, moment)
 	switch l.format {
 	case formatPage:
-		return sendPage(l, "routes", &routeRecords{Routes: q.Ask(moment.Table)}, aboutRoutes{q.Search, note})
+		return sendPage(l, "routes", &routeRecords{Routes: q.Ask(moment.Table)}, aboutRoutes{searchNote{q.Search}, note})
 	case formatMRT:
 		return l.download("routes", note.gapNote, func(out *bufio.Writer) error {
 			_, err := q.WriteMRT(r.Context(), out, moment.Table, moment.Time, func(string, ...any) {})

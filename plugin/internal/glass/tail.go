@@ -8,13 +8,12 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
 // aboutTail is what follows the records of an answer.
 type aboutTail struct {
-	Next   string       `json:"next" doc:"The cursor for the next poll"`
-	Search query.Search `json:"search,omitzero" doc:"What q was taken for"`
+	Next string `json:"next" doc:"The cursor for the next poll"`
+	searchNote
 }
 
 func tailAnswerKeys() []record.Key {
@@ -40,7 +39,7 @@ func (s *Server) serveTail(r *request) error {
 	}
 	var (
 		records [][]byte
-		about   = aboutTail{Search: r.query.Search}
+		about   = aboutTail{searchNote: searchNote{r.query.Search}}
 		err     error
 	)
 	if cursor == "" {
@@ -51,6 +50,7 @@ func (s *Server) serveTail(r *request) error {
 	if err != nil {
 		return refusalOfTail(err)
 	}
+	about.Next = r.readingMark + about.Next
 	body, err := appendMembers(slices.Concat([]byte(`{"records":[`), bytes.Join(records, []byte(",")), []byte("]")), about)
 	if err == nil {
 		r.send(append(body, '}'))

@@ -4,6 +4,7 @@ package userinput
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -66,6 +67,16 @@ func ASN(s string) (uint32, error) {
 		return 0, fmt.Errorf("%q is not an AS number; use one like 64500 or AS64500, up to 4294967295", s)
 	}
 	return uint32(high<<16 | low), nil
+}
+
+// MAC reads a MAC address with colons, dashes or dots, and returns it as records have it.
+func MAC(s string) (string, error) {
+	const macLen = 6
+	mac, err := net.ParseMAC(s)
+	if err != nil || len(mac) != macLen || !strings.ContainsAny(s, ":-.") {
+		return "", fmt.Errorf("%q is not a MAC address like 00:00:5e:00:53:01 or 0000.5e00.5301", s)
+	}
+	return mac.String(), nil
 }
 
 // ASRange reads an AS number, or two with a dash between them.

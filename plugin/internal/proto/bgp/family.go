@@ -43,6 +43,14 @@ const (
 // IPv4Unicast is the family of an UPDATE's own withdrawn and NLRI fields.
 var IPv4Unicast = Family{AFIIPv4, SAFIUnicast}
 
+// EVPN is the family of RFC 7432.
+var EVPN = Family{AFIL2VPN, SAFIEVPN}
+
+// HasInnerPrefixes reports whether the family's routes are no prefixes, but may have some inside them.
+func (f Family) HasInnerPrefixes() bool {
+	return f == EVPN || f.AFI == AFILinkState || f.SAFI == SAFIFlowSpec || f.SAFI == SAFIFlowSpecVPN
+}
+
 // layout is the wire format of a family's NLRI, as far as is needed to find where each
 // ends. The layouts of IP prefixes come first, so that a comparison with vpnPrefix tells
 // them from the rest.

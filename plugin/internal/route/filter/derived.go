@@ -3,6 +3,8 @@ package filter
 import (
 	"net/netip"
 	"slices"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
 // Identities returns a filter with only those of f's keys that no change of a route can affect.
@@ -62,6 +64,15 @@ func Around(prefix netip.Prefix, inside bool) (f Filter) {
 		name = "prefixes"
 	}
 	_ = KeyNamed(name).addOne(&f, prefix.String()) // A prefix can always be read.
+	return f
+}
+
+// ByInnerPrefix returns a filter for the routes whose own prefix, or one inside them, passes a test. That may get invalid prefixes.
+// name stands for the test in the fingerprint.
+func ByInnerPrefix(name string, passes func(netip.Prefix) bool) (f Filter) {
+	newTest := onNLRI(nil, func(_ *struct{}, route event.Route) bool { return hasInnerPrefix(route, passes) })
+	f.append(term{test: newTest(), facets: ofNLRI})
+	f.fingerprint = hash("by_inner_prefix", name)
 	return f
 }
 

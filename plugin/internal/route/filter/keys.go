@@ -168,7 +168,12 @@ var Keys = []Key{
 	{
 		Name: "inner_prefixes", Flag: "inner-prefix", Identifies: true, eachValue: userinput.EachPrefix,
 		Doc:     "Like prefixes, and also matches the addresses and prefixes inside EVPN, FlowSpec and BGP-LS routes.",
-		newTest: onNLRI((*rangeSet).add, coversInnerPrefix),
+		newTest: onNLRI((*rangeSet).add, func(v *rangeSet, r event.Route) bool { return hasInnerPrefix(r, v.covers) }),
+	},
+	{
+		Name: "macs", Flag: "mac", Identifies: true,
+		Doc:     "MAC addresses in EVPN routes, such as 00:00:5e:00:53:01 or 0000.5e00.5301.",
+		newTest: onNLRI(addMAC, hasMAC),
 	},
 	{
 		Name: "covering", Flag: "covering", Identifies: true, eachValue: userinput.EachPrefix,

@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"net/netip"
 	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
@@ -64,12 +65,13 @@ func hasPrefixLength(lengths *numberSet, route event.Route) bool {
 	return prefix.IsValid() && lengths.has(uint32(prefix.Bits()))
 }
 
-func coversInnerPrefix(prefixes *rangeSet, route event.Route) bool {
+// hasInnerPrefix reports whether the route's own prefix, or one inside it, passes a test.
+func hasInnerPrefix(route event.Route, passes func(netip.Prefix) bool) bool {
 	if rare := route.Rare(); rare != nil && rare.NLRI != nil {
 		inner := rare.NLRI.InnerPrefixes()
-		return prefixes.covers(inner[0]) || prefixes.covers(inner[1])
+		return passes(inner[0]) || passes(inner[1])
 	}
-	return prefixes.covers(route.NLRI.Prefix())
+	return passes(route.NLRI.Prefix())
 }
 
 func hasRD(rds *set[bgp.RD], route event.Route) bool {
@@ -78,4 +80,9 @@ func hasRD(rds *set[bgp.RD], route event.Route) bool {
 		return rd != nil && rds.has(*rd)
 	}
 	return rds.hasPresent(route.NLRI.RD)
+}
+
+func hasMAC(macs *set[string], route event.Route) bool {
+	rare := route.Rare()
+	return rare != nil && rare.NLRI != nil && rare.NLRI.EVPN != nil && macs.has(rare.NLRI.EVPN.MAC)
 }

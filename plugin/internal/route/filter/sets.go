@@ -35,6 +35,14 @@ func addRD(rds *set[bgp.RD], s string) error {
 	return err
 }
 
+func addMAC(macs *set[string], s string) error {
+	mac, err := userinput.MAC(s)
+	if err == nil {
+		macs.add(mac)
+	}
+	return err
+}
+
 func addCommunity(communities *community.Set, s string) error {
 	_, err := communities.Add(s)
 	return err

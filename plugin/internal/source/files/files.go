@@ -48,6 +48,7 @@ type Options struct {
 	// The table's Keep must say the same. The counters of peers are then right only with NeedsPeers.
 	Around     netip.Prefix
 	Inside     bool
+	Inner      bool // The prefixes inside routes count as well.
 	NeedsPeers bool
 	// OnBegin, if it is set, is called when the table has the state from which a journal is played, and again if
 	// reading has to start over. The clock is zero if no checkpoint was loaded.

@@ -34,6 +34,7 @@ func (r *Reader) ReadJournal(folder journal.Folder, emit func(render.Item) bool,
 	host := replay.Host{Driver: r.driver, Warn: r.options.Warn}
 	if r.options.TableOnly && !r.options.NeedsPeers && r.driver.Table != nil {
 		host.Around, host.Inside = r.options.Around, r.options.Inside
+		host.Inner = r.options.Inner
 	}
 	j.player = replay.NewPlayer(host)
 	defer func() { r.driver.Muted = false }()

@@ -24,6 +24,8 @@ type scope struct {
 	// around and inside are as in an [archive.Selection].
 	around netip.Prefix
 	inside bool
+	// inner is as in a [query.Need].
+	inner bool
 	// streamsPipes says that even JSON lines in a pipe are taken as they come.
 	streamsPipes bool
 	// rest may be nil. It lets a collector slow the reading down.

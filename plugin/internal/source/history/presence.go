@@ -46,12 +46,18 @@ type session struct {
 	dump *dump
 }
 
-// views has the views in which a router has sent routes of the lookup's IP version, for each of its routing instances.
+// views has the views in which a router has sent routes of the lookup's IP version or of EVPN, for each of its routing instances.
 type views map[viewKey]bool
 
 type viewKey struct {
 	instance bgp.RD
 	rib      bmp.RIB
+	// isEVPN keeps those routes apart, since a router may report them in other views than its prefixes.
+	isEVPN bool
+}
+
+func viewKeyOf(peer *bmp.Peer, rib bmp.RIB, family bgp.Family) viewKey {
+	return viewKey{peer.Distinguisher, rib, family == bgp.EVPN}
 }
 
 // dump follows the first sending of a router's routes.
@@ -166,17 +172,21 @@ func (p *presence) noteEnd(e *event.Event) {
 	}
 }
 
+func (p *presence) counts(family bgp.Family) bool {
+	return family.Holds(p.lookup) || family == bgp.EVPN
+}
+
 func (p *presence) noteViews(s *session, e *event.Event) {
-	if e.Type == event.EndOfRIB && e.Family.Holds(p.lookup) {
-		s.views[viewKey{e.Peer.Distinguisher, e.Peer.RIB}] = true
+	if e.Type == event.EndOfRIB && p.counts(e.Family) {
+		s.views[viewKeyOf(&e.Peer.Peer, e.Peer.RIB, e.Family)] = true
 	}
 	if !e.Type.HasRoutes() {
 		return
 	}
 	s.hasCurrentRoute = s.hasCurrentRoute || !e.Stale
 	for section := range e.Sections {
-		if !section.Withdraw && section.Family.Holds(p.lookup) {
-			s.views[viewKey{e.Peer.Distinguisher, e.Peer.RIB}] = true
+		if !section.Withdraw && p.counts(section.Family) {
+			s.views[viewKeyOf(&e.Peer.Peer, e.Peer.RIB, section.Family)] = true
 		}
 	}
 }
@@ -225,8 +235,8 @@ func (p *presence) begin(table *rib.Table, clock time.Time) {
 // noteTable adds the views that a table has, since a lookup in a journal may see no event of them.
 func (p *presence) noteTable(table *rib.Table) {
 	for view := range table.Readers(rib.Selection{}) {
-		if s := p.byKey[sessionKey{id: view.ID, address: view.Router.Address}]; s != nil && view.Family.Holds(p.lookup) {
-			s.views[viewKey{view.Peer.Distinguisher, view.RIB}] = true
+		if s := p.byKey[sessionKey{id: view.ID, address: view.Router.Address}]; s != nil && p.counts(view.Family) {
+			s.views[viewKeyOf(&view.Peer, view.RIB, view.Family)] = true
 		}
 	}
 }

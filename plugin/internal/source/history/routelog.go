@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp/longtail"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -19,6 +20,8 @@ import (
 // routeLog keeps what has happened to the routes of a lookup, in the table of one witness.
 type routeLog struct {
 	query *query.Query
+	// found chooses the routes of a lookup that looks inside them.
+	found filter.Filter
 	// reaching chooses the routes that count when we ask whether a router had one.
 	reaching filter.Filter
 	steps    map[event.Router][]*step
@@ -104,15 +107,18 @@ func (l *routeLog) addRoute(route event.Route, kind stepKind, at time.Time) {
 	change := route.Change()
 	e := route.Event
 	isOfUnknown := change == event.Absent && e.Upstream.Change == event.Removed && e.Cause == 0
-	if change == event.Untracked || change == event.Absent && !isOfUnknown || !route.NLRI.HasPrefix() {
+	if change == event.Untracked || change == event.Absent && !isOfUnknown {
 		return
 	}
-	prefix := route.NLRI.Prefix().Masked()
-	if l.query.Match == query.Exact && prefix != l.query.Lookup.Masked() {
+	prefix, rd := destinationOf(route)
+	switch {
+	case l.query.Inner && !l.found.Route(route):
+		return
+	case !l.query.Inner && (!route.NLRI.HasPrefix() || l.query.Match == query.Exact && prefix != l.query.Lookup.Masked()):
 		return
 	}
 	s := &step{
-		kind: kind, at: at, changedAt: cmp.Or(e.ChangedAt, at), prefix: prefix, rd: route.NLRI.RD.Value, cause: e.Cause, isStale: e.Stale,
+		kind: kind, at: at, changedAt: cmp.Or(e.ChangedAt, at), prefix: prefix, rd: rd, cause: e.Cause, isStale: e.Stale,
 		key:     routeKey{e.View, route.Family, string(route.Key())},
 		session: *e.Session, collector: e.Collector, seq: e.Seq, part: route.Part(),
 		version: e.Version, dialect: e.Dialect, peer: e.Peer, peerKey: e.PeerKey, description: e.PeerDescription,
@@ -125,9 +131,19 @@ func (l *routeLog) addRoute(route event.Route, kind stepKind, at time.Time) {
 	if route.Withdraw {
 		s.kind, s.isOfUnknown = withdrawn, isOfUnknown
 	} else {
-		s.isReaching = l.reaching.Event(e) && l.reaching.Section(route.Section) && l.reaching.Route(route)
+		s.isReaching = prefix.IsValid() && l.reaching.Event(e) && l.reaching.Section(route.Section) && l.reaching.Route(route)
 	}
 	l.add(e.Session.Router, s)
+}
+
+// destinationOf returns what a route leads to. FlowSpec and BGP-LS routes lead nowhere, so they hide no shorter match and fill no gap.
+func destinationOf(route event.Route) (netip.Prefix, bgp.RD) {
+	rare := route.Rare()
+	if rare == nil || rare.NLRI == nil || rare.NLRI.EVPN == nil || rare.NLRI.EVPN.RD == nil {
+		return route.NLRI.Prefix().Masked(), route.NLRI.RD.Value
+	}
+	_, prefix := longtail.SplitEVPNKey(rare.NLRI.EVPN.Key)
+	return prefix, *rare.NLRI.EVPN.RD
 }
 
 func (l *routeLog) add(router event.Router, s *step) {

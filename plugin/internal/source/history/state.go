@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 )
 
@@ -58,7 +57,7 @@ func (s *state) count(route *step, by int) {
 	if !route.isReaching {
 		return
 	}
-	key := viewKey{route.peer.Distinguisher, route.peer.RIB}
+	key := viewKeyOf(&route.peer.Peer, route.peer.RIB, route.key.family)
 	if s.views[key] == nil {
 		s.views[key] = new(viewState)
 	}
@@ -81,10 +80,10 @@ func (s *state) loseTrack() {
 var decidingViews = []bmp.RIB{bmp.LocRIB, bmp.AdjRIBInPost, bmp.AdjRIBInPre, bmp.AdjRIBOutPost, bmp.AdjRIBOutPre}
 
 // decides reports whether the router is sending no better view of an instance.
-func (s *state) decides(instance bgp.RD, rib bmp.RIB, now time.Time) bool {
+func (s *state) decides(view viewKey, now time.Time) bool {
 	for session := range s.sessionsAt(now) {
-		for _, better := range decidingViews[:slices.Index(decidingViews, rib)] {
-			if session.views[viewKey{instance, better}] {
+		for _, better := range decidingViews[:slices.Index(decidingViews, view.rib)] {
+			if session.views[viewKey{view.instance, better, view.isEVPN}] {
 				return false
 			}
 		}
@@ -96,7 +95,7 @@ func (s *state) decides(instance bgp.RD, rib bmp.RIB, now time.Time) bool {
 func (s *state) outageAt(now time.Time) string {
 	var all viewState
 	for key, view := range s.views {
-		if s.decides(key.instance, key.rib, now) {
+		if s.decides(key, now) {
 			all = viewState{all.reaching + view.reaching, all.fresh + view.fresh, all.hasHadFresh || view.hasHadFresh}
 		}
 	}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
@@ -25,12 +24,12 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 	isInside := q.Match == query.MoreSpecific
 	r := s.newReading(ctx, scope{
 		since: justBefore(since), until: justBefore(until), needsState: true, around: q.Lookup, inside: isInside, rest: q.Rest,
-		filter: q.Filter,
+		inner: q.Inner, filter: q.Filter,
 	})
 	room := s.maxSteps
 	reaching := q.Filter.Only("families", "tables", "distinguishers", "rds")
-	err := r.readTables(filter.Around(q.Lookup, isInside), func(w *witness) event.Handler {
-		w.log = &routeLog{query: q, reaching: reaching, steps: map[event.Router][]*step{}, room: &room}
+	err := r.readTables(q.Needs().Keep, func(w *witness) event.Handler {
+		w.log = &routeLog{query: q, found: q.LookupFilter(), reaching: reaching, steps: map[event.Router][]*step{}, room: &room}
 		return w.log
 	})
 	if err != nil {

@@ -28,7 +28,7 @@ func (s *Sources) TableAt(ctx context.Context, at time.Time, need query.Need) (*
 func (s *Sources) ObservedTableAt(ctx context.Context, at time.Time, need query.Need, observer event.Handler) (*query.Moment, error) {
 	r := s.newReading(ctx, scope{
 		since: cmp.Or(at, endOfTime), until: at, needsState: true, needsPeers: need.Peers, around: need.Around, inside: need.Inside,
-		rest: need.Rest, filter: need.Filter,
+		inner: need.Inner, rest: need.Rest, filter: need.Filter,
 	})
 	if err := r.readTables(need.Keep, func(*witness) event.Handler { return observer }); err != nil {
 		return nil, err
@@ -73,6 +73,7 @@ func (r *reading) readTables(keep filter.Filter, observerOf func(*witness) event
 	r.settings = r.config.Settings.WithTable(&table)
 	r.options.TableOnly = true
 	r.options.Around, r.options.Inside, r.options.NeedsPeers = r.plan.around, r.plan.inside, r.plan.needsPeers
+	r.options.Inner = r.plan.inner
 	r.prepare = func(w *witness, options *files.Options) {
 		w.presence = newPresence(r.plan.around)
 		observer := observerOf(w)

@@ -151,7 +151,9 @@ func (p *Player) readNeeded(folder journal.Folder, name string, read func(io.Rea
 	if !p.host.Around.IsValid() {
 		return folder.ReadSealed(name, read)
 	}
-	excerpt := func(pieces *journal.Pieces) io.Reader { return rib.Excerpt(pieces, p.host.Around, p.host.Inside) }
+	excerpt := func(pieces *journal.Pieces) io.Reader {
+		return rib.Excerpt(pieces, p.host.Around, p.host.Inside, p.host.Inner)
+	}
 	return folder.ReadExcerpt(name, excerpt, read)
 }
 

@@ -46,6 +46,7 @@ type Host struct {
 	// Other routes may then give no events.
 	Around netip.Prefix
 	Inside bool
+	Inner  bool // The prefixes inside routes count as well.
 }
 
 // Player holds the sessions that are open at one place in a journal. It is not safe for concurrent use.

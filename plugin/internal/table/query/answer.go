@@ -12,6 +12,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -32,6 +33,8 @@ type Routes interface {
 type Answer struct {
 	query      *Query
 	candidates []rib.Range
+	// lookupFilter tests the routes that have the prefixes inside them.
+	lookupFilter filter.Filter
 	// waiting has the sources of the families that are yet to begin, in order.
 	waiting []*source
 	// merging has those of the present family. The first has the present route.
@@ -55,6 +58,8 @@ type source struct {
 	name []byte
 	// table is the name of its first route's table. Only an MRT dump needs it.
 	table wire.Text
+	// longest is what [Answer.longestIn] has found, by RD.
+	longest map[string]int
 }
 
 // Ask returns the answer to a query, which must not change meanwhile.
@@ -62,6 +67,9 @@ func (q *Query) Ask(table *rib.Table) *Answer { return q.askOf(q.sources(table))
 
 func (q *Query) askOf(sources []*source) *Answer {
 	a := &Answer{query: q, candidates: q.candidates(), waiting: sources, cursor: slices.Clone(q.After)}
+	if q.Inner {
+		a.lookupFilter = q.LookupFilter()
+	}
 	a.event.Tags.Set = q.Tags
 	return a
 }
@@ -81,7 +89,7 @@ func (q *Query) views() rib.Selection {
 	return rib.Selection{
 		Router: q.Filter.Router,
 		Set: func(router *event.Router, peer *bmp.Peer, view bmp.RIB, family bgp.Family) bool {
-			return q.Filter.View(router, peer, view) && q.Filter.Family(family)
+			return q.Filter.View(router, peer, view) && q.Filter.Family(family) && q.Search.mayFindIn(family)
 		},
 	}
 }
@@ -91,10 +99,14 @@ func (q *Query) sources(table *rib.Table) (sources []*source) {
 	selection := q.views()
 	if candidates := q.candidates(); candidates != nil {
 		selection.Prefixes = func(family bgp.Family) []rib.Range {
-			if !family.Holds(q.Lookup) {
+			switch {
+			case family.Holds(q.Lookup):
+				return candidates
+			case q.Inner && family.HasInnerPrefixes():
+				return []rib.Range{{}}
+			default:
 				return nil
 			}
-			return candidates
 		}
 	}
 	for reader := range table.Readers(selection) {
@@ -162,10 +174,11 @@ func (a *Answer) nextUnfiltered(ctx context.Context) *source {
 	for a.mayGoOn(ctx) && a.advance(ctx) {
 		s := a.merging[0]
 		a.cursor = s.appendCursor(a.cursor[:0])
-		if bytes.Compare(a.cursor, a.query.After) > 0 {
+		if bytes.Compare(a.cursor, a.query.After) <= 0 {
+			a.cursor = append(a.cursor[:0], a.query.After...)
+		} else if !a.skips(s) {
 			return s
 		}
-		a.cursor = append(a.cursor[:0], a.query.After...)
 	}
 	return nil
 }

@@ -25,7 +25,11 @@ func (q *Query) candidates() (prefixes []rib.Range) {
 
 // ranges returns, in order, the parts of a reader's routes that the lookup finds.
 func (a *Answer) ranges(reader *rib.Reader) (ranges []rib.Range) {
-	if a.candidates == nil {
+	_, hasRD := reader.Family.PrefixLayout()
+	switch rd := a.query.searchedRD; {
+	case a.candidates == nil && hasRD && rd.Present:
+		return []rib.Range{{From: rd.Value[:], Last: rd.Value[:]}}
+	case a.candidates == nil || reader.Family.HasInnerPrefixes():
 		return []rib.Range{{}}
 	}
 	for found := range reader.Occupied(a.candidates) {

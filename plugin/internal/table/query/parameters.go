@@ -65,9 +65,9 @@ const timeForms = "such as '2026-01-01 09:30' (UTC), 2026-01-01T10:30:00+01:00, 
 // their descriptions follow. Every key of [filter.Keys] is a parameter too, and so is its negation.
 var parameters = append([]Parameter{
 	{
-		Name: "q", topics: AboutRoutes | AboutEvents,
-		Doc: "An address, a prefix, an AS number or a community, as people paste them. " +
-			"An AS is looked for anywhere in the path or, with match=exact, as the origin.",
+		Name: "q", topics: AboutRoutes | AboutEvents | AboutHistory | AboutDiff,
+		Doc: "An address, a prefix, AS numbers, a path, a community, an RD or a MAC address, as people paste them. " +
+			"A history takes only the first two. An AS is looked for anywhere in the path or, with match=exact, as the origin.",
 		apply: func(q *Query, value string) (err error) {
 			q.Search, err = interpret(value)
 			return err
@@ -80,6 +80,15 @@ var parameters = append([]Parameter{
 		apply: func(q *Query, value string) (err error) {
 			q.Lookup, err = userinput.Prefix(value)
 			return err
+		},
+	},
+	{
+		Name: "inner", Flag: "inner", Kind: Switch, topics: AboutRoutes | AboutEvents | AboutHistory | AboutDiff,
+		Doc:  "With true, which is the default for q, a lookup also finds the addresses and prefixes inside EVPN, FlowSpec and BGP-LS routes.",
+		Help: "Let --lookup also find the addresses and prefixes inside EVPN, FlowSpec and BGP-LS routes",
+		apply: func(q *Query, _ string) error {
+			q.Inner = true
+			return nil
 		},
 	},
 	matchParameter(AboutRoutes|AboutEvents, Longest),

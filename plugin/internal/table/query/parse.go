@@ -27,6 +27,7 @@ func (c conflict) Error() string { return c.inURL }
 
 var (
 	errNeedsLookup  = conflict{"it needs lookup", "--match needs --lookup"}
+	errInnerAlone   = conflict{"it needs lookup", "--inner needs --lookup"}
 	errBothPolicies = conflict{"no route is both rejected and modified", "no route is both --rejected and --modified"}
 	errNoLookup     = conflict{"it is missing; give an address or a prefix", "history needs --lookup, with an address or a prefix"}
 )
@@ -89,12 +90,14 @@ func (t Topic) parseEach(values url.Values, add addFunc) (*Query, *ParameterErro
 		return nil, reversed("from", "to", q)
 	case !q.Until.IsZero() && q.Until.Before(q.Since):
 		return nil, reversed("since", "until", q)
-	case t == AboutHistory && !q.Lookup.IsValid():
-		return nil, &ParameterError{"lookup", errNoLookup}
-	case q.Search != Search{}:
-		if err := q.applySearch(values); err != nil {
+	case q.Search.Key != "":
+		if err := q.applySearch(t, values); err != nil {
 			return nil, &ParameterError{"q", err}
 		}
+	case t == AboutHistory && !q.Lookup.IsValid():
+		return nil, &ParameterError{"lookup", errNoLookup}
+	case q.Inner && !q.Lookup.IsValid():
+		return nil, &ParameterError{"inner", errInnerAlone}
 	case values.Has("match") && !q.Lookup.IsValid():
 		return nil, &ParameterError{"match", errNeedsLookup}
 	}

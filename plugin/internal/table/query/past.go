@@ -30,6 +30,8 @@ type Need struct {
 	// The table may then lack the views that have no such route.
 	Around netip.Prefix
 	Inside bool
+	// Inner says that the prefixes inside routes count as well, as for [Query.Inner].
+	Inner bool
 	// Peers asks for all that is known of the peers, such as their statistics and how often their routes have changed.
 	Peers bool
 	// Rest, if it is set, is called now and then during the reading, as is [Query.Rest] during that of a history.

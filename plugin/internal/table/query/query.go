@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 )
@@ -18,9 +19,13 @@ type Query struct {
 	// Lookup, if it is valid, is the prefix that Match compares routes with.
 	Lookup netip.Prefix
 	Match  Match
+	// Inner makes the lookup find the prefixes inside EVPN, FlowSpec and BGP-LS routes too.
+	Inner  bool
 	Policy Policy
 	// Search is what the text of a search box was taken for. It is part of Lookup or Filter already.
 	Search Search
+	// searchedRD is the RD that the search is for, so that the routes of others need not be read.
+	searchedRD bgp.Optional[bgp.RD]
 	// States chooses peers, unless it is empty.
 	States []string
 	// Order sorts peers. Without one, they come by router, type, distinguisher and address.
@@ -43,6 +48,10 @@ func (q *Query) Needs() Need {
 		return Need{Keep: q.Filter.Identities(q.Policy == AnyPolicy), Filter: q.Filter}
 	}
 	need := Need{Keep: filter.Around(q.Lookup, q.Match == MoreSpecific), Filter: q.Filter, Inside: q.Match == MoreSpecific}
+	if q.Inner {
+		need.Keep = q.LookupFilter()
+		need.Inner = true
+	}
 	if q.Policy == AnyPolicy { // Otherwise it matters which views there are.
 		need.Around = q.Lookup
 	}

@@ -88,15 +88,16 @@ func (l *routesLabel) mayHold(around netip.Prefix, inside bool) bool {
 }
 
 // Excerpt returns the content of a file, less most of the routes that neither contain a prefix nor, with inside,
-// lie inside it. The table that reads it must not keep such routes.
-func Excerpt(pieces Pieces, around netip.Prefix, inside bool) io.Reader {
-	return &excerpt{pieces: pieces, around: around.Masked(), inside: inside}
+// lie inside it. The table that reads it must not keep such routes. With inner, all routes stay that may have prefixes inside them.
+func Excerpt(pieces Pieces, around netip.Prefix, inside, inner bool) io.Reader {
+	return &excerpt{pieces: pieces, around: around.Masked(), inside: inside, inner: inner}
 }
 
 type excerpt struct {
 	pieces Pieces
 	around netip.Prefix
 	inside bool
+	inner  bool
 
 	// next is the number of the next piece, and unread what is left of the last.
 	next   int
@@ -142,6 +143,9 @@ func (x *excerpt) contentOf(piece int) ([]byte, error) {
 	}
 	frame := &routesFrame{routesLabel: label, piece: piece}
 	x.frames = append(x.frames, frame)
+	if x.inner && label.family.HasInnerPrefixes() {
+		return x.pieces.Read(piece)
+	}
 	if !label.mayHold(x.around, x.inside) {
 		return nil, nil
 	}

@@ -3,6 +3,7 @@ package longtail
 import (
 	"fmt"
 	"net/netip"
+	"strings"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
@@ -170,6 +171,22 @@ func (e *EVPN) readPrefixAndGateway(c *wire.Cursor) {
 		c.Failf("prefix length %d is over %d", bits, 8*size)
 	}
 	e.Gateway = readAddr(c, size, "gateway")
+}
+
+// SplitEVPNKey returns the RD that an [EVPN.Key] names, and the address or prefix that the route leads to. Each may be zero.
+func SplitEVPNKey(key string) (rd string, prefix netip.Prefix) {
+	for field := range strings.SplitSeq(key, " ") {
+		switch name, value, _ := strings.Cut(field, "="); name {
+		case "rd":
+			rd = value
+		case "ip":
+			address, _ := netip.ParseAddr(value) // The prefix of no address is not valid.
+			prefix = netip.PrefixFrom(address, address.BitLen())
+		case "prefix":
+			prefix, _ = netip.ParsePrefix(value)
+		}
+	}
+	return rd, prefix
 }
 
 // appendKey appends field if BGP counts it as part of the route's prefix. The
