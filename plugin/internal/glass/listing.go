@@ -72,8 +72,9 @@ func idOf(route event.Route) string {
 	return string(route.AppendID(id[:0]))
 }
 
-func (r *routeRecords) appendJSON(dst []byte) []byte {
-	route := r.Route()
+func (r *routeRecords) appendJSON(dst []byte) []byte { return r.appendRoute(dst, r.Route()) }
+
+func (r *routeRecords) appendRoute(dst []byte, route event.Route) []byte {
 	r.encoder.BeginSection(route.Section)
 	return r.encoder.AppendRoute(dst, route, idOf(route))
 }

@@ -3,6 +3,7 @@ package glass
 import (
 	"bufio"
 	"errors"
+	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
@@ -14,7 +15,9 @@ type aboutRoutes struct {
 	momentNote
 }
 
-func routesAnswerKeys() []record.Key { return pageKeys[aboutRoutes]("routes", record.Schema()) }
+func routesAnswerKeys() []record.Key {
+	return pageKeys[aboutRoutes]("routes", slices.Concat(record.Schema(), twinKeys()))
+}
 
 func (s *Server) serveRoutes(r *request) error {
 	q, l := r.query, r.readListing()
@@ -28,7 +31,7 @@ func (s *Server) serveRoutes(r *request) error {
 	note := noteOn(q, moment)
 	switch l.format {
 	case formatPage:
-		return sendPage(l, "routes", &routeRecords{Routes: q.Ask(moment.Table)}, aboutRoutes{searchNote{q.Search}, note})
+		return sendPage(l, "routes", withTwins(q.Ask(moment.Table)), aboutRoutes{searchNote{q.Search}, note})
 	case formatMRT:
 		return l.download("routes", note.gapNote, func(out *bufio.Writer) error {
 			_, err := q.WriteMRT(r.Context(), out, moment.Table, moment.Time, func(string, ...any) {})

@@ -58,6 +58,8 @@ type source struct {
 	name []byte
 	// table is the name of its first route's table. Only an MRT dump needs it.
 	table wire.Text
+	// pairing is that of the last prefix that needed one.
+	pairing *pairing
 	// longest is what [Answer.longestIn] has found, by RD.
 	longest map[string]int
 }
@@ -270,7 +272,7 @@ func (a *Answer) chooses(s *source) bool {
 	}
 	_, passes := f.Judge(route, nil)
 	a.route = route
-	return passes && f.Event(&a.event) && (s.twin == nil || a.query.Policy.chooses(kept, s.twin))
+	return passes && f.Event(&a.event) && (s.twin == nil || a.query.Policy.chooses(s))
 }
 
 // failureCache remembers recent attributes that failed the filter, so that most routes which

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -101,9 +100,8 @@ func (p *path) isLike(other *path) bool {
 // hasThirdPartyNextHop reports whether the peer has named another router as the next hop, as route servers and reflectors do.
 func (p *path) hasThirdPartyNextHop() bool {
 	peer := &p.Event.Peer
-	isReceived := peer.RIB == bmp.AdjRIBInPre || peer.RIB == bmp.AdjRIBInPost
 	// A next hop of the other IP version may well be the peer's own.
-	return isReceived && p.NextHop.BitLen() == peer.Address.BitLen() && p.NextHop != peer.Address
+	return isReceived(peer.RIB) && p.NextHop.BitLen() == peer.Address.BitLen() && p.NextHop != peer.Address
 }
 
 func samePath(a, b *bgp.ASPath) bool {

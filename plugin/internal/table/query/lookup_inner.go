@@ -5,7 +5,6 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp/longtail"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
@@ -63,6 +62,5 @@ func (a *Answer) longestIn(s *source, rd string) int {
 }
 
 func splitEVPNKey(c *rib.Cursor) (rd string, prefix netip.Prefix) {
-	key := c.Packed().Key
-	return longtail.SplitEVPNKey(string(key[:len(key)-event.PathIDLen]))
+	return longtail.SplitEVPNKey(string(nlriOf(c.Packed().Key)))
 }

@@ -2,6 +2,8 @@ package query
 
 import (
 	"bytes"
+	"iter"
+	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -14,41 +16,100 @@ var twinViews = map[bmp.RIB]bmp.RIB{
 	bmp.AdjRIBOutPre: bmp.AdjRIBOutPost, bmp.AdjRIBOutPost: bmp.AdjRIBOutPre,
 }
 
+func isPrePolicy(view bmp.RIB) bool { return view == bmp.AdjRIBInPre || view == bmp.AdjRIBOutPre }
+
+func isReceived(view bmp.RIB) bool { return view == bmp.AdjRIBInPre || view == bmp.AdjRIBInPost }
+
+func isWhole(view *rib.Reader) bool { return !view.Incomplete && !view.Filtered }
+
 // twinOf returns the reader to compare another's routes with, or nil if the policy has nothing
 // to say about them.
 func (p Policy) twinOf(reader *rib.Reader) *rib.Reader {
-	isPrePolicy := reader.RIB == bmp.AdjRIBInPre || reader.RIB == bmp.AdjRIBOutPre
 	view, hasTwin := twinViews[reader.RIB]
-	if !hasTwin || p == Rejected && !isPrePolicy {
+	if !hasTwin || p == Rejected && !isPrePolicy(reader.RIB) {
 		return nil
 	}
 	twin := reader.Twin(view)
-	if twin == nil || p == Rejected && (twin.Incomplete || twin.Filtered) {
+	if twin == nil || p == Rejected && !isWhole(twin) {
 		return nil
 	}
 	return twin
 }
 
-// chooses reports whether the policy did to a route what the query asks for.
-func (p Policy) chooses(route event.PackedRoute, twins *rib.Reader) bool {
-	hasTwin := false
-	for twin := range twins.Paths(route.Key) {
-		if !mayBeTwins(route.Key, twin.Key, twins.RIB) {
-			continue
-		}
-		hasTwin = true
-		if event.SamePath(route.Shared, twin.Shared) {
-			return false
-		}
+// chooses reports whether the policy did to a source's present route what the query asks for.
+func (p Policy) chooses(s *source) bool {
+	fate := s.fate()
+	if p == Rejected {
+		return fate == fateRejected
 	}
-	return hasTwin == (p == Modified)
+	return fate == fateChanged || fate == fateUnclear
 }
 
-// mayBeTwins compares the path IDs of two routes for one NLRI. Those that a peer chose are the same
-// on both sides of policy, if both sides show them. Those that the router chooses need not be.
-func mayBeTwins(a, b []byte, view bmp.RIB) bool {
-	idA, idB := a[len(a)-event.PathIDLen:], b[len(b)-event.PathIDLen:]
-	bothHaveOne := idA[0] != 0 && idB[0] != 0
-	isReceived := view == bmp.AdjRIBInPre || view == bmp.AdjRIBInPost
-	return !bothHaveOne || !isReceived || bytes.Equal(idA, idB)
+// fate returns that of the present route. Most routes need no [pairing], which is slow.
+func (s *source) fate() fate {
+	route := s.cursor.Packed()
+	if !s.isPaired(route.Key) {
+		others, hasPathIDs := 0, hasPathID(route.Key)
+		for c := range s.twin.Paths(route.Key) {
+			other := c.Packed()
+			if bytes.Equal(route.Key, other.Key) && event.SamePath(route.Shared, other.Shared) {
+				return fateKept
+			}
+			others++
+			hasPathIDs = hasPathIDs || hasPathID(other.Key)
+		}
+		switch {
+		case others == 0 && isPrePolicy(s.RIB):
+			return fateRejected
+		case others == 0:
+			return fateUnknown
+		case !hasPathIDs:
+			return fateChanged
+		}
+	}
+	if path := s.pairedPath(); path != nil {
+		return path.fate
+	}
+	return fateUnknown
+}
+
+func (s *source) isPaired(key []byte) bool {
+	return s.pairing != nil && bytes.Equal(s.pairing.nlri, nlriOf(key))
+}
+
+// pairedPath returns the present route as a part of its prefix's pairing, or nil.
+func (s *source) pairedPath() *policyPath {
+	key := s.cursor.Packed().Key
+	switch {
+	case s.isPaired(key):
+	case isPrePolicy(s.RIB):
+		s.pairing = newPairing(key, s.Reader, s.twin)
+	default:
+		s.pairing = newPairing(key, s.twin, s.Reader)
+	}
+	return s.pairing.find(key, isPrePolicy(s.RIB))
+}
+
+// Twins returns what policy made of the present route, if that is a pre-policy route in an answer for [Modified].
+// Unless isSure, the route became one of several or was rejected. Each route is valid until the next.
+func (a *Answer) Twins() (twins iter.Seq[event.Route], isSure bool) {
+	s := a.merging[0]
+	var paths []*policyPath
+	if a.query.Policy == Modified && isPrePolicy(s.RIB) {
+		path := s.pairedPath()
+		paths, isSure = s.pairing.outcomesOf(path)
+	}
+	return func(yield func(event.Route) bool) {
+		if len(paths) == 0 {
+			return
+		}
+		var e event.Event
+		e.Tags.Set = a.query.Tags
+		for c := range s.twin.Paths(paths[0].packed.Key) {
+			isWanted := slices.ContainsFunc(paths, func(p *policyPath) bool { return bytes.Equal(p.packed.Key, c.Packed().Key) })
+			if isWanted && !yield(c.Route(&e)) {
+				return
+			}
+		}
+	}, isSure
 }

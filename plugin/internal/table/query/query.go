@@ -82,6 +82,7 @@ const (
 	// Rejected is the pre-policy routes that have no post-policy twin.
 	Rejected
 	// Modified is the routes, both before and after policy, whose attributes policy has changed.
+	// It includes those of which it cannot be told whether they were changed or rejected.
 	Modified
 )
 

@@ -227,17 +227,17 @@ func (r *Reader) rds(yield func([]byte) bool) {
 	}
 }
 
-// Paths yields the routes that have a key but for its path ID.
-func (r *Reader) Paths(key []byte) iter.Seq[event.PackedRoute] {
+// Paths yields a cursor at each route that has a key but for its path ID.
+func (r *Reader) Paths(key []byte) iter.Seq[*Cursor] {
 	nlri := key[:len(key)-event.PathIDLen]
 	start := nlri
 	if r.set.hashedKeys {
 		start = nlri[:min(len(nlri), keyStartLen)]
 	}
-	return func(yield func(event.PackedRoute) bool) {
+	return func(yield func(*Cursor) bool) {
 		for c := r.Open([]Range{{start, start}}, 1); c.Next(); {
-			kept := c.Packed()
-			if bytes.Equal(kept.Key[:len(kept.Key)-event.PathIDLen], nlri) && !yield(kept) {
+			found := c.Packed().Key
+			if bytes.Equal(found[:len(found)-event.PathIDLen], nlri) && !yield(c) {
 				return
 			}
 		}
