@@ -66,9 +66,7 @@ func (m *Monitor) countFlaps(s event.Section, now *step) {
 		}
 		change := flap{Destination{s.Family, route.Table(), route.NLRI.RD.Value, route.NLRI.Prefix()}, s.Event.ReceivedAt}
 		key := idOf(change.Destination)
-		inPeriod, _ := m.flaps.present.add(key, 1, maxFlapping)
-		keepLater(inPeriod, change)
-		inStep, _ := now.flaps.add(key, 1, maxInStep)
-		keepLater(inStep, change)
+		m.flaps.present.count(key, &change, maxFlapping)
+		now.flaps.count(key, &change, maxInStep)
 	}
 }

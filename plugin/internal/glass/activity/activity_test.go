@@ -107,6 +107,16 @@ func TestABigPeerDownLeavesOtherCountsWhole(t *testing.T) {
 	}
 }
 
+func TestAFlapAfterAFloodIsCounted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, feed := watchedTable(t, true)
+		feed(tablegen.Table{Routes: 2 * maxFlapping, Packed: true}.Bytes(), bmptest.Neighbor.Down([]byte{4}))
+		time.Sleep(time.Second)
+		feed(bmptest.Hello("edge1"), announce(one), withdraw(one), announce(one))
+		assert.Equal(t, 3, changesOf(m)["10.0.1.0/24"])
+	})
+}
+
 func TestALatecomerOvertakesWhatCameOftenBefore(t *testing.T) {
 	t.Parallel()
 	const capacity, latecomer = 100, id(1_000_000)

@@ -16,6 +16,8 @@ const (
 	maxFlapping = 10_000
 	// Live counts cover the present period and the one before it.
 	flapPeriod = 30 * time.Minute
+	// A tally of prefixes makes room at most once in roomPause. Most routes of a flood thus cost it only a look-up.
+	roomPause = 100 * time.Millisecond
 )
 
 // Destination is a prefix, whoever announces it.
@@ -45,19 +47,37 @@ func keepLater(known *flap, other flap) {
 	}
 }
 
+// flapTally counts the changes of prefixes.
+type flapTally struct {
+	tally[flap]
+	madeRoomAt time.Time
+}
+
+func (t *flapTally) count(key id, change *flap, capacity int) {
+	if t.lacksRoomFor(key, capacity) {
+		if change.at.Sub(t.madeRoomAt).Abs() < roomPause {
+			return
+		}
+		t.madeRoomAt = change.at
+	}
+	known, _ := t.add(key, 1, capacity)
+	keepLater(known, *change)
+}
+
 // flapCounter finds the prefixes that change most.
 type flapCounter struct {
 	live              bool
 	since, periodEnd  time.Time
-	present, previous tally[flap]
+	present, previous flapTally
 }
 
 func (c *flapCounter) moveTo(at time.Time) {
 	switch {
+	case !at.After(c.periodEnd):
 	case c.periodEnd.IsZero() || c.live && at.After(c.periodEnd.Add(flapPeriod)):
 		*c = flapCounter{live: c.live, since: at, periodEnd: at.Add(flapPeriod)}
-	case c.live && at.After(c.periodEnd):
-		c.previous, c.present = c.present, tally[flap]{}
+	case c.live:
+		c.previous, c.present = c.present, flapTally{}
 		c.since = c.periodEnd.Add(-flapPeriod)
 		c.periodEnd = c.periodEnd.Add(flapPeriod)
 	}

@@ -16,7 +16,7 @@ import (
 
 const (
 	// maxPolledTails bounds what tails cost the routers, since each tests every route.
-	maxPolledTails = 32
+	maxPolledTails = 16
 	// maxIdleTime allows for a browser's hidden tabs, which poll once a minute.
 	maxIdleTime = 3 * time.Minute
 	// A tail that has been polled within activeTime does not give way to a new one.

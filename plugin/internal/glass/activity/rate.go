@@ -36,7 +36,7 @@ type rateCounter struct {
 type step struct {
 	announcements, withdrawals int64
 
-	flaps   tally[flap]
+	flaps   flapTally
 	senders tally[Sender]
 }
 
@@ -59,7 +59,7 @@ func (s *step) countSent(e *event.Event) {
 func (s *step) merge(other *step, capacity int) {
 	s.announcements += other.announcements
 	s.withdrawals += other.withdrawals
-	s.flaps.merge(other.flaps, capacity, keepLater)
+	s.flaps.merge(other.flaps.tally, capacity, keepLater)
 	s.senders.merge(other.senders, capacity, addSender)
 }
 

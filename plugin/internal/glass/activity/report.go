@@ -27,7 +27,7 @@ func (m *Monitor) Report(limit int) Report {
 		m.flaps.moveTo(time.Now())
 	}
 	report := Report{Since: query.Time{Time: m.flaps.since}, Rate: m.rate.report()}
-	previous, present := m.flaps.previous, m.flaps.present.snapshot()
+	previous, present := m.flaps.previous.tally, m.flaps.present.snapshot()
 	m.mu.Unlock()
 
 	var flaps tally[flap]
@@ -50,11 +50,11 @@ func (m *Monitor) ReportOn(since, until time.Time, limit int) Report {
 	for _, s := range steps {
 		// Routers wait only while one step is copied.
 		m.mu.Lock()
-		copied := step{flaps: s.flaps.snapshot(), senders: s.senders.snapshot()}
+		copied := step{flaps: flapTally{tally: s.flaps.snapshot()}, senders: s.senders.snapshot()}
 		m.mu.Unlock()
 		total.merge(&copied, unbounded)
 	}
-	report.Prefixes = mostFlapping(total.flaps, limit)
+	report.Prefixes = mostFlapping(total.flaps.tally, limit)
 	report.Senders = busiest(total.senders, limit)
 	report.Approximate = total.flaps.hasForgotten || total.senders.hasForgotten
 	return report

@@ -50,6 +50,15 @@ func (t *tally[Item]) add(key id, times int64, capacity int) (_ *Item, isNew boo
 	return &c.item, !isKnown
 }
 
+// lacksRoomFor reports whether adding an item would make the tally forget others.
+func (t *tally[Item]) lacksRoomFor(key id, capacity int) bool {
+	if len(t.counted) < capacity {
+		return false
+	}
+	_, isKnown := t.places[key]
+	return !isKnown
+}
+
 // forgetHalf keeps the quarter that has come most often, and the quarter that has done so lately, which may yet overtake it.
 func (t *tally[Item]) forgetHalf() {
 	quarter := len(t.counted) / 4
