@@ -90,6 +90,17 @@ func TestDecodeShowsWhatChanged(t *testing.T) {
 	assert.Contains(t, table, "changed in an attribute whose old value is not recorded")
 }
 
+func TestHistoryNamesEveryChangedAttribute(t *testing.T) {
+	t.Parallel()
+	file := testenv.WriteFile(t, "a.bmp", string(Join(
+		Neighbor.Routes(Announce("18 cb0071", Attribute(35, U32(64500)))),
+		Neighbor.Routes(Announce("18 cb0071", Attribute(7, Hex("0000fbf5 c0000202")))),
+	)))
+	stored := testenv.WriteFile(t, "a.jsonl", outcomeOf(t, 0, nil, "decode", file))
+	assert.Contains(t, wordsOf(t, "history", stored, "--lookup", "203.0.113.1"),
+		"aggregator.asn none -> 64501, aggregator.address none -> 192.0.2.2, otc 64500 -> none")
+}
+
 func TestAServerAnswersForThePastAsItsSourcesDo(t *testing.T) {
 	t.Parallel()
 	_, url := startServe(t, nil, append(exampleTags(t), samplePath(t))...)

@@ -35,6 +35,18 @@ func TestACleanRestartFloodsNothing(t *testing.T) {
 	})
 }
 
+func TestARouteThatExpiredBeforeARestartReturnsAsAChange(t *testing.T) {
+	inRig(t, withFile(t), func(r *rig) {
+		r.connect("r1", announce(pre, one)).close()
+		time.Sleep(rib.DefaultStaleAfter + time.Second)
+		r.stop()
+		r.start()
+		r.connect("r1", announce(pre, one))
+		r.settle()
+		assert.EqualValues(r.t, 2, r.peers()[0].Changes)
+	})
+}
+
 func TestAfterACrashEveryRouterIsResetOnce(t *testing.T) {
 	inRig(t, withFile(t), func(r *rig) {
 		r.connect("r1", announce(pre, one))
