@@ -111,7 +111,7 @@ func endpoints() []endpoint {
 		},
 		{
 			path:    "tail",
-			summary: "Gives the live records since the last poll, and counts those that it had no room for. Without a cursor it starts a tail.",
+			summary: "Gives the live records since the last poll, or a count of those that do not fit. Without a cursor it starts a tail.",
 			topic:   query.AboutEvents, own: []query.Parameter{cursor},
 			answer: tailAnswerKeys, serve: (*Server).serveTail, recordSchema: "TailRecord",
 			refusals: []int{http.StatusGone, http.StatusServiceUnavailable},

@@ -109,7 +109,9 @@ func TestTheDescriptionListsWhatIsServed(t *testing.T) {
 	r := startRig(t, aRoute)
 	paths := gjson.Get(r.ask(http.StatusOK, "openapi.json"), "paths").Map()
 	var want []string
-	for _, name := range []string{"status", "routers", "peers", "routes", "history", "diff", "roas", "churn", "tail", "events", "openapi.json"} {
+	for _, name := range []string{
+		"status", "routers", "peers", "routes", "history", "diff", "roas", "churn", "tail", "events", "openapi.json",
+	} {
 		want = append(want, apiPrefix+name)
 	}
 	assert.ElementsMatch(t, want, slices.Collect(maps.Keys(paths)))

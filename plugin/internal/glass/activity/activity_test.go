@@ -73,10 +73,13 @@ func TestRoutesThatComeAndGoWithTheirSessionFlap(t *testing.T) {
 		sessions [][]byte
 		want     map[string]int
 	}{
-		"a reconnect":            {[][]byte{both, both}, map[string]int{}},
-		"a reconnect in a dump":  {[][]byte{announce(one), both}, map[string]int{}},
-		"down before any route":  {[][]byte{bmptest.Join(down, both)}, map[string]int{}},
-		"down and up, twice":     {[][]byte{bmptest.Join(both, down, both, down, onlyOne)}, map[string]int{"10.0.1.0/24": 4, "10.0.2.0/24": 3}},
+		"a reconnect":           {[][]byte{both, both}, map[string]int{}},
+		"a reconnect in a dump": {[][]byte{announce(one), both}, map[string]int{}},
+		"down before any route": {[][]byte{bmptest.Join(down, both)}, map[string]int{}},
+		"down and up, twice": {
+			[][]byte{bmptest.Join(both, down, both, down, onlyOne)},
+			map[string]int{"10.0.1.0/24": 4, "10.0.2.0/24": 3},
+		},
 		"swept, and back":        {[][]byte{both, onlyOne, both}, map[string]int{"10.0.2.0/24": 2}},
 		"up with another family": {[][]byte{bmptest.Join(onlyOne, down, ipv6)}, map[string]int{"10.0.1.0/24": 1}},
 	} {
