@@ -55,13 +55,14 @@ func TestATailTellsOfTheSessionsBehindItsRoutes(t *testing.T) {
 		ofEdge2 = "initiation edge2,peer_down edge2,session_end edge2"
 	)
 	for parameters, want := range map[string]string{
-		"q=198.51.100.1":                     ofEdge1 + "," + ofEdge2,
-		"origin_asns=1&families=ipv6":        ofEdge1 + "," + ofEdge2,
-		"ribs=loc_rib&actions=withdraw":      ofEdge1 + "," + ofEdge2,
-		"lookup=10.0.0.1&peers=192.0.2.1":    ofEdge1,
-		"communities=1:1&peer_asns=64999":    ofEdge2,
-		"lookup=10.0.0.1&not_routers=edge1":  ofEdge2,
-		"peers=192.0.2.1&router_names=edge2": "",
+		"q=198.51.100.1":                             ofEdge1 + "," + ofEdge2,
+		"origin_asns=1&families=ipv6":                ofEdge1 + "," + ofEdge2,
+		"ribs=loc_rib&actions=withdraw":              ofEdge1 + "," + ofEdge2,
+		"lookup=10.0.0.1&peers=192.0.2.1":            ofEdge1,
+		"communities=1:1&peer_asns=64999":            ofEdge2,
+		"lookup=10.0.0.1&not_routers=edge1":          ofEdge2,
+		"peers=192.0.2.1&router_names=edge2":         "",
+		"lookup=10.0.0.1&peer_bgp_ids=198.51.100.77": "",
 	} {
 		r := startRig(t, bmptest.Hello("edge1"), bmptest.Neighbor.Down(down))
 		r.feed(bmptest.Hello("edge2"), other.Down(down))
