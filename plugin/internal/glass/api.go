@@ -49,7 +49,8 @@ func (e *endpoint) parameters() []query.Parameter {
 	own := e.own
 	if len(e.downloads) > 0 {
 		format := query.Parameter{
-			Name: "format", Words: e.formats(), Default: formatPage, Doc: "Any but json gives a download of all records, in place of a page.",
+			Name: "format", Words: e.formats(), Default: formatPage,
+			Doc: "Any but json gives a download of all records, in place of a page.",
 		}
 		own = append([]query.Parameter{format}, own...)
 	}
@@ -90,8 +91,9 @@ func endpoints() []endpoint {
 		},
 		{
 			path: "history", summary: "Gives the routes for a lookup at the start, and then each change and each gap.",
-			topic: query.AboutHistory, own: []query.Parameter{limit, cursor}, downloads: []string{formatLines, formatCSV}, required: "lookup",
-			answer: historyAnswerKeys, serve: (*Server).serveHistory, recordSchema: "HistoryRecord", refusals: ofPast,
+			topic: query.AboutHistory, own: []query.Parameter{limit, cursor}, downloads: []string{formatLines, formatCSV},
+			required: "lookup",
+			answer:   historyAnswerKeys, serve: (*Server).serveHistory, recordSchema: "HistoryRecord", refusals: ofPast,
 		},
 		{
 			path:    "diff",
@@ -102,7 +104,8 @@ func endpoints() []endpoint {
 		{
 			path: "roas", summary: "Gives the ROAs that cover a prefix, which decide the verdict on its routes.",
 			own: []query.Parameter{prefix}, required: "lookup",
-			answer: record.KeysOf[roasAnswer], serve: (*Server).serveROAs, refusals: []int{http.StatusNotFound, http.StatusServiceUnavailable},
+			answer: record.KeysOf[roasAnswer], serve: (*Server).serveROAs,
+			refusals: []int{http.StatusNotFound, http.StatusServiceUnavailable},
 		},
 		{
 			path: "churn", summary: "Gives the prefixes and peers that change most, and the rate of updates.",

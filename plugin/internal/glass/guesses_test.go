@@ -39,7 +39,8 @@ func (r *rig) guessAtOnce(cookies ...*http.Cookie) int {
 	)
 	for i := range 100 {
 		clients.Go(func() {
-			if r.withToken(fmt.Sprint("203.0.113.1:", 1000+i), fmt.Sprint(time.Now().Unix(), i), cookies...).Code == http.StatusUnauthorized {
+			client, token := fmt.Sprint("203.0.113.1:", 1000+i), fmt.Sprint(time.Now().Unix(), i)
+			if r.withToken(client, token, cookies...).Code == http.StatusUnauthorized {
 				judged.Add(1)
 			}
 		})

@@ -41,7 +41,8 @@ func (*Server) serveDescription(r *request) error {
 		OpenAPI: "3.0.3",
 		Info: map[string]string{
 			"title": "connect-bmp looking glass", "version": "1",
-			"description": "A server may ask for a password, a token, a client certificate or nothing. Later releases may add keys to answers.",
+			"description": "A server may ask for a password, a token, a client certificate or nothing. " +
+				"Later releases may add keys to answers.",
 		},
 		Security: []map[string][]string{{"password": {}}, {"token": {}}, {}},
 		Paths:    map[string]pathItem{},

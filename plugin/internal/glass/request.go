@@ -43,6 +43,7 @@ func (r *request) run() error {
 	if err := r.makeAnswer(); err != nil || r.body == nil {
 		return err
 	}
+	r.query = nil // Its filter may be large, and is not counted.
 	defer connectionOf(r.Context()).holdUnsent(cap(r.body))()
 	r.w.Header().Set("Content-Length", strconv.Itoa(len(r.body)))
 	_, _ = deadlineWriter{r}.Write(r.body) // The client may have gone.
