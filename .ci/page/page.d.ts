@@ -23,11 +23,14 @@ interface Place {
 interface PeerReference {
 	router: API.RouterName;
 	peer: {address: string; type?: string; asn?: number | string; bgp_id?: string; distinguisher?: string};
-	table?: string;
 }
 
 interface Column<Item> {
 	title: Child;
+	/** This takes the place of the title at the top of the table. */
+	heading?: Child;
+	/** This is the API's parameter sort for the column, in its usual direction. */
+	sort?: string;
 	cell: (item: Item) => Child;
 	class?: string;
 	/** On a phone there are no headings, so the cells of such a column repeat its title. */
@@ -41,13 +44,11 @@ interface Menu {
 	/** These are the parameters that the menu sets. */
 	keys: string[];
 	options: MenuOption[];
-	/** This is the label of the option that sets none. */
-	unset?: string;
+	/** These parameters go too when another option is chosen. */
+	clears?: string[];
 }
 
-type StreamState = 'connecting' | 'following' | 'dropped' | 'disconnected' | 'refused' | 'ended';
+type TailState = 'connecting' | 'following' | 'disconnected' | 'refused';
 
-interface StreamListener {
-	onRecord: (record: API.LiveRecord) => void;
-	onState: (state: StreamState, reason?: string) => void;
-}
+/** A span has its first time, and ends just before the second. Without one it reaches as far as is known. */
+type Span = {since?: API.Time; until?: API.Time};

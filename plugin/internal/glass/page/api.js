@@ -105,6 +105,16 @@ export async function getRoutes(params, signal) {
 }
 
 /**
+ * getDiff returns a page of differences in the form of a page of routes.
+ * @param {API.Params} params
+ * @param {AbortSignal} signal
+ */
+export async function getDiff(params, signal) {
+	const page = await get('diff', params, signal);
+	return {...page, routes: page.records.map(withRouter)};
+}
+
+/**
  * getPeers returns the peers of every page, without their details.
  * @param {API.Params} params
  * @param {AbortSignal} signal

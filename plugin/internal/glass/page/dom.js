@@ -125,7 +125,8 @@ function patchNode(existing, wanted) {
 		return;
 	}
 	for (const name of existing.getAttributeNames()) {
-		if (!wanted.hasAttribute(name)) {
+		// It is the reader who opens details.
+		if (!wanted.hasAttribute(name) && name !== 'open') {
 			existing.removeAttribute(name);
 		}
 	}

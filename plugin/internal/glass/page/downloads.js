@@ -1,4 +1,4 @@
-// This module offers the routes of a query as files.
+// This module offers all records of an answer as files.
 
 import {apiURL, request} from './api.js';
 import {fill, html} from './dom.js';
@@ -8,13 +8,14 @@ const formats = {csv: 'CSV', jsonl: 'JSON lines', mrt: 'MRT'};
 
 /**
  * checkDownload throws if the API refuses a download. It hangs up before it reads any routes.
+ * @param {string} path
  * @param {API.Params} params
  * @param {AbortSignal} signal
  */
-async function checkDownload(params, signal) {
+async function checkDownload(path, params, signal) {
 	const hangUp = new AbortController();
 	const limit = params.format === 'mrt' ? undefined : 1;
-	await request('routes', {...params, limit}, AbortSignal.any([signal, hangUp.signal]));
+	await request(path, {...params, limit}, AbortSignal.any([signal, hangUp.signal]));
 	hangUp.abort();
 }
 
@@ -28,17 +29,20 @@ function refusal(error) {
 
 /**
  * downloadButtons reports in the element messages. The browser itself streams the file to disk.
- * @param {API.Params} params
+ * @param {'routes' | 'history' | 'diff'} path
+ * @param {API.Params} query
  * @param {Element} messages
  * @param {AbortSignal} signal
  */
-export function downloadButtons(params, messages, signal) {
+export function downloadButtons(path, query, messages, signal) {
 	/** @param {string} format */
 	async function download(format) {
+		// In the page's URL, limit is the size of a page. The API would cut the file there.
+		const params = {...query, limit: undefined, cursor: undefined, format};
 		fill(messages, notice('info', 'Preparing the download…'));
 		try {
-			await checkDownload({...params, format}, signal);
-			html('a', {href: apiURL('routes', {...params, format}), download: `routes.${format}`}).click();
+			await checkDownload(path, params, signal);
+			html('a', {href: apiURL(path, params), download: `${path}.${format}`}).click();
 			fill(messages);
 		} catch (error) {
 			fill(messages, refusal(/** @type {Failure} */ (error)));
@@ -46,5 +50,6 @@ export function downloadButtons(params, messages, signal) {
 	}
 	/** @param {[string, string]} choice */
 	const button = ([format, label]) => html('button', {id: `download-${format}`, onclick: () => download(format)}, label);
-	return html('div', {class: 'actions', role: 'group', 'aria-label': 'Download'}, muted('Download'), Object.entries(formats).map(button));
+	const offered = Object.entries(formats).filter(([format]) => format !== 'mrt' || path === 'routes');
+	return html('div', {class: 'actions', role: 'group', 'aria-label': 'Download'}, muted('Download'), offered.map(button));
 }

@@ -1,19 +1,22 @@
-// This module shows live records as the rows of a table.
+// This module has the columns of tables whose rows are changes of routes, or news of sessions.
 
-import {differences, previousKeys} from './differences.js';
+import {differences} from './differences.js';
 import {html, separated} from './dom.js';
 import {dateAndTime, timeOfDay, viewNames, words} from './format.js';
 import {notificationText} from './peer-panels.js';
 import {source} from './peer-parts.js';
 import {asPath, destination, statusBadges} from './route-parts.js';
 import {tagLinks} from './tags.js';
-import {badge, mono, muted, tableRow} from './widgets.js';
+import {badge, mono, muted} from './widgets.js';
 
 /** @type {Record<string, Tone | undefined>} */
 const tones = {
 	added: 'good', changed: 'info', removed: 'bad',
 	peer_up: 'good', peer_down: 'bad', session_start: 'good', initiation: 'good', session_end: 'bad', error: 'bad',
 };
+
+/** @type {Record<string, string | undefined>} */
+const labels = {session_start: 'router connected', initiation: 'router named itself', session_end: 'router disconnected'};
 
 /** @type {Record<string, string | undefined>} */
 const causes = {
@@ -24,18 +27,15 @@ const causes = {
 };
 
 /** @param {API.LiveRecord} record */
-function eventCell(record) {
+export function eventCell(record) {
 	const kind = record.change ?? record.action ?? record.type;
-	return [badge(words(kind), tones[kind]), record.cause && html('small', {}, causes[record.cause] ?? record.cause)];
+	return [badge(labels[kind] ?? words(kind), tones[kind]), record.cause && html('small', {}, causes[record.cause] ?? record.cause)];
 }
 
-/** @param {API.LiveRecord} record */
-function routeCell(record) {
-	if (record.type !== 'route') {
-		return undefined;
-	}
-	const pathID = record.path_id !== undefined && ` · path ${record.path_id}`;
-	return [destination(record), html('small', {}, viewNames[record.rib], pathID)];
+/** @param {API.Route} route */
+export function routeCell(route) {
+	const pathID = route.path_id !== undefined && ` · path ${route.path_id}`;
+	return [destination(route), html('small', {}, viewNames[route.rib], pathID)];
 }
 
 /** @param {API.Attributes} route */
@@ -43,18 +43,24 @@ function pathSummary(route) {
 	return separated([asPath(route), route.next_hop && muted(`via ${route.next_hop}`), statusBadges(route)]);
 }
 
-/** @param {API.LiveRecord} record */
-function detailCell(record) {
-	if (record.type !== 'route') {
-		const {sys_descr: description, reason, error, notification} = record;
-		const parts = [description, reason, error, notification && notificationText(notification), notification?.message];
-		return separated(parts.map(part => part && html('bdi', {}, part)), ' · ');
+/**
+ * changeCell says what a route has become, and what it was.
+ * @param {API.Route} route
+ */
+export function changeCell(route) {
+	const {previous} = route;
+	if (route.action === 'withdraw') {
+		return [previous && [muted('was '), pathSummary(previous)], tagLinks(route.tags)];
 	}
-	const {previous} = record;
-	if (record.action === 'withdraw') {
-		return previous && [muted('was '), pathSummary(previous)];
-	}
-	return [pathSummary(record), previous && differences(previous, record, previousKeys)];
+	return [pathSummary(route), previous && route.change === 'changed' && differences(previous, route), tagLinks(route.tags)];
+}
+
+/** @param {API.Notice} record */
+function newsCell({type, sys_descr: description, reason, error, notification, tags}) {
+	const consequence = type === 'session_end' && 'Its routes are stale from now on, and no change to them will be heard.';
+	const parts = [description, reason, error, notification && notificationText(notification), notification?.message];
+	const texts = parts.filter(Boolean).map(part => html('bdi', {}, part));
+	return [separated(texts, ' · '), consequence && html('small', {}, consequence), tagLinks(tags)];
 }
 
 /** @param {API.LiveRecord} record */
@@ -62,24 +68,27 @@ function timeCell({received_at: time}) {
 	return time && html('time', {title: dateAndTime(time)}, mono(timeOfDay(time)));
 }
 
-/** @type {Column<API.LiveRecord>[]} */
+/** @type {Column<API.Route>[]} */
 export const eventColumns = [
 	{title: 'Time', class: 'tight', cell: timeCell},
-	{title: 'Event', cell: eventCell},
+	{title: 'Change', cell: eventCell},
 	{title: 'Route', cell: routeCell},
 	{title: 'Peer', cell: source},
-	{title: 'Details', class: 'wide', cell: record => [detailCell(record), tagLinks(record.tags)]},
+	{title: 'Details', class: 'wide', cell: changeCell},
 ];
 
-/** @param {API.LiveRecord} record */
-export function eventRow(record) {
-	return tableRow(eventColumns, record);
-}
+/** @type {Column<API.Notice>[]} */
+export const sessionColumns = [
+	{title: 'Time', class: 'tight', cell: timeCell},
+	{title: 'Event', cell: eventCell},
+	{title: 'Peer or router', cell: source},
+	{title: 'Details', class: 'wide', cell: newsCell},
+];
 
 /**
  * gapRow marks a place at which records are missing.
- * @param {string} [reason]
+ * @param {string} text
  */
-export function gapRow(reason) {
-	return html('tr', {class: 'gap'}, html('td', {colspan: eventColumns.length}, 'Changes may be missing here. ', reason));
+export function gapRow(text) {
+	return html('tr', {class: 'gap'}, html('td', {colspan: eventColumns.length}, text));
 }

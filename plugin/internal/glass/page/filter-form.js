@@ -2,7 +2,7 @@
 
 import {html} from './dom.js';
 import {href, joinValues} from './links.js';
-import {status} from './status.js';
+import {hasVerdicts, status} from './status.js';
 
 /** @typedef {{label: string, key: string, example: string, valueStart?: string}} Choice */
 
@@ -19,6 +19,7 @@ const routeChoices = [
 	{label: 'MED', key: 'meds', example: '0-50'},
 	{label: 'Path status', key: 'path_statuses', example: 'best'},
 	{label: 'Family', key: 'families', example: 'ipv6_unicast'},
+	{label: 'RD', key: 'rds', example: '64500:100'},
 	{label: 'Router', key: 'routers', example: 'Address or name'},
 	{label: 'Peer', key: 'peers', example: 'Address or description'},
 	{label: 'Peer AS', key: 'peer_asns', example: '64500'},
@@ -41,8 +42,9 @@ function tagChoice(name) {
 }
 
 /** @param {Place} place */
-export function filterForm({view, params}) {
-	const choices = [...routeChoices, ...(status.rpki ? rpkiChoices : []), ...(status.tag_names ?? []).map(tagChoice)];
+export function filterForm(place) {
+	const {view, params} = place;
+	const choices = [...routeChoices, ...(hasVerdicts(place) ? rpkiChoices : []), ...(status.tag_names ?? []).map(tagChoice)];
 	const subject = html('select', {id: 'filter-subject', onchange: showExample}, choices.map(({label}) => html('option', {}, label)));
 	const sense = html('select', {id: 'filter-sense', 'aria-label': 'Keep or drop what matches'},
 		html('option', {value: ''}, 'is'), html('option', {value: 'not_'}, 'is not'));
@@ -61,6 +63,7 @@ export function filterForm({view, params}) {
 		const {key, valueStart = ''} = choices[subject.selectedIndex];
 		const parameter = sense.value + key;
 		const values = [params[parameter], valueStart + input.value.trim()];
+		input.value = ''; // This view may be shown again, by Back.
 		location.hash = href(view, {...params, [parameter]: joinValues(parameter, values.filter(Boolean))});
 	}
 

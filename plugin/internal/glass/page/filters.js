@@ -1,39 +1,78 @@
-// This module has the controls that narrow the routes and live views. Each choice leads to a new URL.
+// This module has the controls that narrow a view of routes or changes. Each choice leads to a new URL.
 
-import {queryString} from './api.js';
-import {html} from './dom.js';
+import {getPeers, queryString} from './api.js';
+import {html, patch} from './dom.js';
 import {filterForm} from './filter-form.js';
-import {viewDescriptions, words} from './format.js';
-import {filterableName, hasLinkLocalAddress, href, only, routerFilter, without} from './links.js';
-import {peerName, routerName} from './peer-parts.js';
-import {status} from './status.js';
-import {link, mono} from './widgets.js';
+import {counted, viewDescriptions, words} from './format.js';
+import {filterableName, href, only, peerFilter, routerFilter, without} from './links.js';
+import {peerDistinction, peerName, routerName} from './peer-parts.js';
+import {keepFresh} from './refresh.js';
+import {hasVerdicts} from './status.js';
+import {timeKeys} from './time-controls.js';
+import {link} from './widgets.js';
 
 export const searchKeys = ['q', 'match'];
+const unfilteringKeys = [...searchKeys, ...timeKeys];
+const peerKeys = ['peers', 'peer_types', 'peer_bgp_ids'];
+
+/** @type {Menu} */
+export const changeMenu = {
+	label: 'Change',
+	keys: ['changes'],
+	options: [['Added', {changes: 'added'}], ['Changed', {changes: 'changed'}], ['Removed', {changes: 'removed'}]],
+};
 
 /**
+ * knownPeers is the last list of all peers, so that the menus of a new view are whole from the start.
+ * @type {API.Peer[]}
+ */
+let knownPeers = [];
+
+/**
+ * choiceIn returns what a URL has of a menu. An option may set the keys of other menus too, as a peer sets its router.
  * @param {Menu} menu
+ * @param {URLParams} params
+ * @returns {MenuOption}
+ */
+function choiceIn({keys, options}, params) {
+	/** @param {MenuOption} option */
+	const isChosen = ([, chosen]) => [...keys, ...Object.keys(chosen)].every(key => String(chosen[key] ?? '') === (params[key] ?? ''));
+	const own = only(params, keys);
+	return options.find(isChosen) ?? [Object.values(own).join(' ') || 'All', own];
+}
+
+/**
+ * menuControl returns a menu, and a function that renews its options without taking the focus from it.
+ * @param {Menu} firstMenu
  * @param {Place} place
  */
-function menuControl(menu, {view, params}) {
-	const current = only(params, menu.keys);
-	/** @param {API.Params} chosen */
-	const identity = chosen => queryString(Object.fromEntries(menu.keys.map(key => [key, chosen[key]])));
-	/** @type {MenuOption[]} */
-	const offered = [[menu.unset ?? 'All', {}], ...menu.options, [Object.values(current).join(' '), current]];
-	/** @type {Map<string, {label: string, chosen: API.Params}>} */
-	const options = new Map();
-	for (const [label, chosen] of offered) {
-		if (!options.has(identity(chosen))) {
-			options.set(identity(chosen), {label, chosen});
-		}
-	}
+function menuControl(firstMenu, {view, params}) {
+	let menu = firstMenu;
+	const select = html('select', {id: `filter-${menu.keys[0]}`, onchange: choose});
+
 	function choose() {
-		location.hash = href(view, {...without(params, menu.keys), ...options.get(select.value)?.chosen});
+		const chosen = Object.fromEntries(new URLSearchParams(select.value));
+		const target = href(view, {...without(params, [...menu.keys, ...menu.clears ?? []]), ...chosen});
+		update(menu); // This view may be shown again, by Back.
+		location.hash = target;
 	}
-	const select = html('select', {id: `filter-${menu.keys[0]}`, class: identity(current) && 'chosen', onchange: choose},
-		[...options].map(([value, {label}]) => html('option', {value, selected: value === identity(current)}, label)));
-	return html('label', {}, html('span', {}, menu.label), select);
+
+	/** @param {Menu} newMenu */
+	function update(newMenu) {
+		menu = newMenu;
+		const current = choiceIn(menu, params);
+		/** @type {MenuOption[]} */
+		const offered = [['All', {}], ...menu.options, current];
+		const labels = new Map(offered.map(([label, chosen]) => [queryString(chosen), label]));
+		patch(select, [...labels].map(([value, label]) => html('option', {value}, label)));
+		if (select.value !== queryString(current[1])) {
+			select.value = queryString(current[1]);
+		}
+		select.classList.toggle('chosen', select.value !== '');
+	}
+
+	update(menu);
+	return {element: html('label', {}, html('span', {}, menu.label), select), update};
 }
 
 const collator = new Intl.Collator('en', {numeric: true});
@@ -53,12 +92,14 @@ function routerOption({router}) {
 }
 
 /**
- * @param {API.Peer} peer
+ * peerOption stands for one peer alone, whatever others have its address.
+ * @param {API.Peer} item
  * @returns {MenuOption}
  */
-function peerOption({peer, description}) {
-	const names = hasLinkLocalAddress(peer) ? [peer.address] : [peerName(peer), `AS${peer.asn}`, description];
-	return [names.filter(Boolean).join(' '), {peers: peer.address}];
+function peerOption(item) {
+	const {router, peer, table, description} = item;
+	const names = [peerName(peer), peerDistinction(peer), `AS${peer.asn}`, description].filter(Boolean).join(' ');
+	return [[names, table ?? peer.distinguisher, routerName(router)].filter(Boolean).join(' · '), peerFilter(item)];
 }
 
 /**
@@ -66,96 +107,90 @@ function peerOption({peer, description}) {
  * @returns {MenuOption}
  */
 function vrfOption({peer, table}) {
-	if (table && filterableName(table)) {
+	if (peer.distinguisher && table && filterableName(table)) {
 		return [table, {tables: table}];
 	}
 	return [peer.distinguisher ?? 'Global', {distinguishers: peer.distinguisher ?? '0:0'}];
 }
 
 /**
- * @param {API.Peer[]} peers
- * @param {URLParams} params
- * @returns {Menu[]}
+ * @param {string} label
+ * @param {string} key
+ * @param {string[]} values
+ * @returns {Menu}
  */
-function sourceMenus(peers, params) {
-	/** @param {API.Peer} peer */
-	const isOfRouter = ({router}) => [undefined, router.address, router.name].includes(params.routers);
-	const routerPeers = peers.filter(isOfRouter);
-	/** @type {(view: [string, string]) => MenuOption} */
-	const viewOption = ([rib, description]) => [description, {ribs: rib}];
-	/** @type {MenuOption} */
-	const globalOption = ['Global', {distinguishers: '0:0'}];
-	return [
-		{label: 'Router', keys: ['routers', 'router_names'], options: sorted(peers.map(routerOption))},
-		{label: 'Peer', keys: ['peers'], options: sorted(routerPeers.map(peerOption))},
-		{label: 'View', keys: ['ribs'], options: Object.entries(viewDescriptions).map(viewOption)},
-		{label: 'VRF', keys: ['tables', 'distinguishers'], options: [globalOption, ...sorted(routerPeers.map(vrfOption))]},
-	];
-}
-
-function rpkiMenus() {
-	/** @type {(label: string, key: string, values: string[]) => Menu} */
-	const menu = (label, key, values) => ({label, keys: [key], options: values.map(value => [words(value), {[key]: value}])});
-	return [
-		menu('RPKI', 'rpki_statuses', ['invalid', 'valid', 'not_found']),
-		menu('ASPA', 'aspa_statuses', ['invalid', 'valid', 'unknown']),
-	];
+function wordMenu(label, key, values) {
+	return {label, keys: [key], options: values.map(value => [words(value), {[key]: value}])};
 }
 
 /**
- * filterBar shows a parameter that has no menu as a link that removes it.
- * @param {Place} place
- * @param {API.Peer[]} peers
- * @param {Menu} ownMenu
+ * @param {URLParams} params
+ * @returns {Menu[]}
  */
-export function filterBar(place, peers, ownMenu) {
+function sourceMenus(params) {
+	/** @param {API.Peer} peer */
+	const isOfRouter = ({router}) =>
+		[undefined, router.address, router.name].includes(params.routers) && [undefined, router.name].includes(params.router_names);
+	const peers = knownPeers.filter(isOfRouter);
+	const families = peers.flatMap(peer => peer.views).flatMap(view => view.families).map(({family}) => family);
+	// What names a peer beside its address goes when the peer does.
+	const ofPeer = params.peer_types ? [...peerKeys, 'peer_asns', 'distinguishers'] : [];
+	return [
+		{label: 'Router', keys: ['routers', 'router_names'], clears: ofPeer, options: sorted(knownPeers.map(routerOption))},
+		{label: 'Peer', keys: peerKeys, clears: [...ofPeer, 'tables'], options: sorted(peers.map(peerOption))},
+		{label: 'View', keys: ['ribs'], options: Object.entries(viewDescriptions).map(([rib, description]) => [description, {ribs: rib}])},
+		{label: 'VRF', keys: ['tables', 'distinguishers'], clears: ofPeer, options: sorted(peers.map(vrfOption))},
+		wordMenu('Family', 'families', [...new Set(families)].sort()),
+	];
+}
+
+const verdictMenus = [
+	wordMenu('RPKI', 'rpki_statuses', ['invalid', 'valid', 'not_found']),
+	wordMenu('ASPA', 'aspa_statuses', ['invalid', 'valid', 'unknown']),
+];
+
+/**
+ * filterBar shows a parameter that has no menu as a link that removes it. Its menus keep learning of routers and peers.
+ * On a phone it is folded until a filter is set.
+ * @param {Place} place
+ * @param {Menu[]} ownMenus
+ * @param {AbortSignal} signal
+ */
+export function filterBar(place, ownMenus, signal) {
 	const {view, params} = place;
-	const menus = [...sourceMenus(peers, params), ...(status.rpki ? rpkiMenus() : []), ownMenu];
-	const others = without(params, [...searchKeys, ...menus.flatMap(menu => menu.keys)]);
+	const menus = [...sourceMenus(params), ...(hasVerdicts(place) ? verdictMenus : []), ...ownMenus];
+	const controls = menus.map(menu => menuControl(menu, place));
+	const others = without(params, [...unfilteringKeys, ...menus.flatMap(menu => menu.keys)]);
 	/** @param {[string, string]} parameter */
-	const removal = ([key, value]) =>
-		html('a', {class: 'chip', href: href(view, without(params, [key])), title: 'Remove this filter'}, `${words(key)}: ${value} ×`);
-	return html('div', {class: 'filters'},
-		menus.map(menu => menuControl(menu, place)),
-		filterForm(place),
-		Object.entries(others).map(removal),
-		isNarrowed(params) && link(href(view, only(params, searchKeys)), 'Clear filters'));
+	const removal = ([key, value]) => html('a', {class: 'chip', href: href(view, without(params, [key])), title: 'Remove this filter'},
+		`${key.replace(/rds$/, 'RD').replaceAll('_', ' ')}: ${value} ×`);
+	const count = Object.keys(others).length + menus.filter(menu => menu.keys.some(key => key in params)).length;
+	const isOpen = count > 0 || matchMedia('(min-width: 721px)').matches;
+	const element = html('details', {class: 'filter-bar', open: isOpen},
+		html('summary', {}, count > 0 ? counted(count, 'filter') : 'Filters'),
+		html('div', {class: 'filters'},
+			controls.map(control => control.element),
+			filterForm(place),
+			Object.entries(others).map(removal),
+			count > 0 && clearingLink(place, 'Clear filters')));
+
+	async function learnPeers() {
+		knownPeers = await getPeers({}, signal);
+		sourceMenus(params).forEach((menu, index) => controls[index].update(menu));
+	}
+	// The view says so itself if the collector does not answer.
+	return {element, loaded: keepFresh(learnPeers, html('div'), signal).loaded};
+}
+
+/**
+ * @param {Place} place
+ * @param {string} label
+ */
+export function clearingLink({view, params}, label) {
+	return link(href(view, only(params, unfilteringKeys)), label);
 }
 
 /** @param {URLParams} params */
 export function isNarrowed(params) {
-	return Object.keys(without(params, searchKeys)).length > 0;
-}
-
-/** @typedef {[label: string, match?: string]} Match */
-
-/** @type {Match[]} */
-const lookupMatches = [['Longest match'], ['Exact', 'exact'], ['Covering', 'covering'], ['More specific', 'more_specific']];
-/** @type {Match[]} */
-const asMatches = [['Anywhere in the path'], ['Origin only', 'exact']];
-
-/**
- * searchHeading says what the API took the search for, and offers the other ways to match it.
- * @param {Place} place
- * @param {API.Search} search
- */
-export function searchHeading({view, params}, {key, value}) {
-	let subject = ['Community ', mono(value)];
-	/** @type {Match[]} */
-	let matches = [];
-	if (key === 'lookup') {
-		subject = [value.includes('/') ? 'Prefix ' : 'Address ', mono(value)];
-		matches = lookupMatches;
-	} else if (key !== 'communities') {
-		subject = ['AS number ', mono(value.replace(/^as/i, ''))];
-		matches = asMatches;
-	}
-	const chosen = matches.find(([, match]) => match === params.match)?.[1];
-	/** @param {Match} choice */
-	const choice = ([label, match]) => html('a', {
-		id: `match-${match ?? 'default'}`,
-		href: href(view, {...params, match}),
-		'aria-current': match === chosen && 'true',
-	}, label);
-	return [html('h1', {}, subject), matches.length > 0 && html('nav', {class: 'choices', 'aria-label': 'Match'}, matches.map(choice))];
+	return Object.keys(without(params, unfilteringKeys)).length > 0;
 }

@@ -79,6 +79,14 @@ export function timeOfDay(time) {
 	return new Date(time).toISOString().slice(11, 19);
 }
 
+/**
+ * preciseTimeOfDay has the milliseconds too, which tell the changes of a burst apart.
+ * @param {API.Time} time
+ */
+export function preciseTimeOfDay(time) {
+	return new Date(time).toISOString().slice(11, 23);
+}
+
 /** @param {API.Time | number} time */
 export function dateAndTime(time) {
 	return `${new Date(time).toISOString().slice(0, 10)} ${timeOfDay(time)} UTC`;

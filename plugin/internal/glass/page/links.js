@@ -1,14 +1,29 @@
 // This module makes and reads the page's URLs, which are #/VIEW?PARAMETERS.
-// The routes and live views pass their parameters on to the API.
+// The views of routes and changes pass their parameters on to the API.
 
 import {queryString} from './api.js';
 
+// These views are of no one moment.
+const timelessViews = ['live', 'changes'];
+
 /**
+ * href keeps the moment that is shown, unless the parameters have the key at.
  * @param {string} view
  * @param {API.Params} params
  */
 export function href(view, params = {}) {
-	return `#/${view}${queryString(params)}`;
+	const at = 'at' in params ? params.at : currentPlace().params.at;
+	return `#/${view}${queryString({...params, at: timelessViews.includes(view) ? undefined : at})}`;
+}
+
+/**
+ * replacePlace changes some parameters in the URL, for a view that shows the change itself.
+ * @param {API.Params} changes
+ */
+export function replacePlace(changes) {
+	const {view, params} = currentPlace();
+	history.replaceState(history.state, '', href(view, {...params, ...changes}));
+	dispatchEvent(new Event('placereplaced'));
 }
 
 /**
@@ -66,16 +81,19 @@ export function routerFilter(router) {
 }
 
 /**
- * peerFilter takes a record or an entry of the list of peers.
+ * peerFilter chooses one peer alone. It takes a record or an entry of the list of peers.
  * @param {PeerReference} item
  */
-export function peerFilter({router, peer, table}) {
+export function peerFilter({router, peer}) {
+	const isToldByID = peer.type === 'loc_rib' || hasLinkLocalAddress(peer);
+	const hasID = peer.bgp_id !== undefined && peer.bgp_id !== '0.0.0.0';
 	return {
 		...routerFilter(router),
 		peers: peer.address,
-		peer_asns: hasLinkLocalAddress(peer) ? peer.asn : undefined,
+		peer_types: peer.type ?? 'global',
 		distinguishers: peer.distinguisher ?? '0:0',
-		tables: peer.type === 'loc_rib' ? filterableName(table) : undefined,
+		peer_bgp_ids: isToldByID && (hasID || peer.type === 'loc_rib') ? peer.bgp_id : undefined,
+		peer_asns: hasLinkLocalAddress(peer) && !hasID ? peer.asn : undefined,
 	};
 }
 
@@ -87,12 +105,39 @@ export function hasLinkLocalAddress(peer) {
 	return /^fe[89ab][\da-f]:/.test(peer.address);
 }
 
+/** @param {PeerReference} item */
+export function peerHref(item) {
+	return href('peer', peerParams(item));
+}
+
 /**
- * peerHref is different for each peer, so it also serves as a peer's identity.
+ * peerKey is different for each peer.
  * @param {PeerReference} item
  */
-export function peerHref({router, peer}) {
-	return href('peer', {
+export function peerKey(item) {
+	return queryString(peerParams(item));
+}
+
+/**
+ * routerPeersHref leads to the list of one router's peers.
+ * @param {API.RouterName} router
+ */
+export function routerPeersHref(router) {
+	return href('', {router: router.address, name: router.name});
+}
+
+/**
+ * timelineHref leads to the story of one destination, which must have a prefix.
+ * @param {API.Destination} destination
+ * @param {Span} span
+ */
+export function timelineHref({prefix, rd}, span = {}) {
+	return href('timeline', {q: prefix, match: 'exact', rds: rd, ...span});
+}
+
+/** @param {PeerReference} item */
+function peerParams({router, peer}) {
+	return {
 		router: router.address,
 		name: router.name,
 		peer: peer.address,
@@ -100,5 +145,5 @@ export function peerHref({router, peer}) {
 		distinguisher: peer.distinguisher,
 		bgp_id: peer.type === 'loc_rib' || hasLinkLocalAddress(peer) ? peer.bgp_id : undefined,
 		asn: hasLinkLocalAddress(peer) ? peer.asn : undefined,
-	});
+	};
 }

@@ -2,22 +2,34 @@
 
 import {byID, fill, html, printable} from './dom.js';
 import {searchKeys} from './filters.js';
-import {currentPlace, href, withOpposites, without} from './links.js';
-import {followStatus, status} from './status.js';
+import {currentPlace, href, only, replacePlace, withOpposites, without} from './links.js';
+import {followStatus, showStatus, status} from './status.js';
+import {timeForms, timeKeys} from './time-controls.js';
+import {parseTime} from './time.js';
+import {showChanges} from './view-changes.js';
 import {showLive} from './view-live.js';
 import {showOverview} from './view-overview.js';
 import {showPeer} from './view-peer.js';
 import {showRoutes} from './view-routes.js';
+import {showTimeline} from './view-timeline.js';
+import {beginVisit, leaveVisit, resumeVisit} from './visits.js';
 import {link, notice} from './widgets.js';
 
-/** @typedef {{title: string, show: (root: HTMLElement, place: Place, signal: AbortSignal) => void | Promise<void>}} View */
+/**
+ * @typedef {object} View
+ * @property {string} title
+ * @property {(root: HTMLElement, place: Place, signal: AbortSignal) => void | Promise<void>} show
+ * @property {string[]} [keys] A view that takes a search and filters has these parameters too.
+ */
 
 /** @type {Map<string, View>} */
 const views = new Map([
 	['', {title: 'Overview', show: showOverview}],
-	['routes', {title: 'Routes', show: showRoutes}],
 	['peer', {title: 'Peer', show: showPeer}],
-	['live', {title: 'Live', show: showLive}],
+	['routes', {title: 'Routes', show: showRoutes, keys: ['at', 'rejected', 'modified', 'limit']}],
+	['timeline', {title: 'Timeline', show: showTimeline, keys: timeKeys}],
+	['changes', {title: 'Changes', show: showChanges, keys: ['since', 'until', ...withOpposites(['changes'])]}],
+	['live', {title: 'Live', show: showLive, keys: withOpposites(['changes', 'types', 'actions'])}],
 ]);
 
 /** @type {View} */
@@ -29,66 +41,88 @@ const missingView = {
 const main = /** @type {HTMLElement} */ (document.querySelector('main'));
 const searchBox = /** @type {HTMLInputElement} */ (byID('search'));
 
-/**
- * leaving ends the requests and timers of the view that is shown.
- * @type {AbortController | undefined}
- */
-let leaving;
+/** @type {import('./visits.js').Visit | undefined} */
+let visit;
 
 /**
- * queryOf returns the search and the filters of a view that has them.
+ * paramsFor returns what of a place still holds in another view.
+ * @param {string} target
  * @param {Place} place
  */
-function queryOf({view, params}) {
-	return view === 'routes' || view === 'live' ? params : {};
+function paramsFor(target, {view, params}) {
+	const wanted = views.get(target)?.keys;
+	const own = views.get(view)?.keys;
+	const query = wanted && own ? without(params, own.filter(key => !wanted.includes(key))) : {};
+	// The changes since a moment of the past are what sets it apart from the present.
+	return target === 'changes' && params.at && view !== 'timeline' ? {since: params.at, ...query} : query;
 }
 
-/** @param {Place} place */
-function showNavigation(place) {
-	const query = queryOf(place);
-	/** @type {[id: string, view: string, params: URLParams][]} */
-	const tabs = [
-		['nav-overview', '', {}],
-		['nav-routes', 'routes', without(query, withOpposites(['changes', 'types', 'actions']))],
-		['nav-live', 'live', without(query, ['rejected', 'modified', 'limit'])],
-	];
-	for (const [id, view, params] of tabs) {
-		const tab = /** @type {HTMLAnchorElement} */ (byID(id));
-		tab.href = href(view, params);
+function showNavigation() {
+	const place = currentPlace();
+	for (const tab of byID('tabs').querySelectorAll('a')) {
+		const {view = ''} = tab.dataset;
+		tab.href = href(view, paramsFor(view, place));
 		tab.ariaCurrent = view === place.view ? 'page' : null;
 	}
-	searchBox.value = query.q ?? '';
+	showStatus();
+}
+
+/**
+ * fixTimes turns a time that was typed into the URL, such as 2h, into the one that it stands for.
+ * It returns a view that says so if one cannot be read.
+ * @returns {View | undefined}
+ */
+function fixTimes() {
+	const {view, params} = currentPlace();
+	for (const [key, text] of Object.entries(only(params, timeKeys))) {
+		const time = parseTime(text, status.time);
+		if (!time) {
+			const reset = link(href(view, {...params, [key]: undefined}), 'Leave it out');
+			return {title: 'Not a time', show: root => fill(root, notice('bad', `“${text}” is not a time.`, timeForms, ' ', reset, '.'))};
+		}
+		if (time !== text) {
+			replacePlace({[key]: time});
+		}
+	}
+	return undefined;
+}
+
+/**
+ * restoreFocus gives the focus to what has taken the place of the element that had it.
+ * @param {string} [id]
+ */
+function restoreFocus(id) {
+	if (id !== undefined && [document.body, main].some(element => element === document.activeElement)) {
+		(id && document.getElementById(id) || main).focus({preventScroll: true});
+	}
 }
 
 async function showPlace() {
 	if (!status) {
 		return;
 	}
-	leaving?.abort();
-	leaving = new AbortController();
-	const {signal} = leaving;
-	const place = currentPlace();
-	const view = views.get(place.view) ?? missingView;
 	const focusedID = main.contains(document.activeElement) ? document.activeElement?.id : undefined;
-	const scrolledTo = history.state?.scrollY;
-	document.title = printable([place.params.q ?? place.params.peer, view.title, 'connect-bmp'].filter(Boolean).join(' · '));
-	showNavigation(place);
-
+	if (visit) {
+		leaveVisit(visit);
+	}
+	const view = fixTimes() ?? views.get(currentPlace().view) ?? missingView;
+	const place = currentPlace();
+	const resumed = resumeVisit();
 	// Each view gets an element of its own, so a late answer cannot draw over the next view.
-	const root = html('div', {'aria-busy': 'true'});
+	visit = resumed ?? beginVisit(html('div', {'aria-busy': 'true'}));
+	const {root, controller: {signal}} = visit;
 	fill(main, root);
-	scrollTo(0, 0);
-	await view.show(root, place, signal);
-	root.removeAttribute('aria-busy');
-	if (signal.aborted) {
-		return;
-	}
-	if (scrolledTo !== undefined) {
-		scrollTo(0, scrolledTo);
-	}
-	if (focusedID !== undefined && document.activeElement === document.body) {
-		const successor = focusedID && document.getElementById(focusedID) || main;
-		successor.focus({preventScroll: true});
+	scrollTo(0, visit.scrollY);
+	document.title = printable([place.params.q ?? place.params.peer, view.title, 'connect-bmp'].filter(Boolean).join(' · '));
+	searchBox.value = place.params.q ?? '';
+	showNavigation();
+
+	const loading = resumed ? undefined : view.show(root, place, signal);
+	restoreFocus(focusedID);
+	await loading;
+	root.ariaBusy = null;
+	if (!signal.aborted) {
+		restoreFocus(focusedID);
 	}
 }
 
@@ -108,8 +142,10 @@ function go(target) {
 function search(event) {
 	event.preventDefault();
 	const place = currentPlace();
-	const filters = without(queryOf(place), searchKeys);
-	const view = place.view === 'live' && status?.live ? 'live' : 'routes';
+	const canSearch = {timeline: status?.has_past, changes: status?.has_past, live: status?.live}[place.view];
+	const view = canSearch ? place.view : 'routes';
+	// An RD is part of the destination that was looked at, and would hide what is looked for now.
+	const filters = without(paramsFor(view, place), [...searchKeys, 'rds']);
 	go(href(view, {q: searchBox.value.trim(), ...filters}));
 }
 
@@ -122,16 +158,12 @@ function focusSearchOnSlash(event) {
 	}
 }
 
-/**
- * followLink notes how far the view is scrolled, for when the reader comes back to it.
- * @param {MouseEvent} event
- */
+/** @param {MouseEvent} event */
 function followLink(event) {
 	const clicked = /** @type {Element} */ (event.target);
 	const target = clicked.closest('a')?.getAttribute('href');
 	if (target?.startsWith('#') && !event.ctrlKey && !event.metaKey && !event.shiftKey && !event.altKey) {
 		event.preventDefault();
-		history.replaceState({scrollY}, '');
 		go(target);
 	}
 }
@@ -141,5 +173,6 @@ byID('search-form').addEventListener('submit', search);
 document.addEventListener('keydown', focusSearchOnSlash);
 document.addEventListener('click', followLink);
 window.addEventListener('hashchange', showPlace);
-await followStatus(() => leaving || showPlace());
+window.addEventListener('placereplaced', showNavigation);
+await followStatus(() => visit || showPlace());
 showPlace();

@@ -1,17 +1,36 @@
 // This module has the columns of the overview's tables.
 
 import {html, separated} from './dom.js';
-import {number, viewDescriptions, viewNames} from './format.js';
-import {href, routerFilter} from './links.js';
-import {invalidRoutesLink, peerLink, peerSummary, routeCountLink, routerAddress, routerName, stateBadge, vrfName} from './peer-parts.js';
+import {dateAndTime, number, viewDescriptions, viewNames} from './format.js';
+import {href, routerFilter, routerPeersHref, timelineHref} from './links.js';
+import {invalidRoutesLinks, peerLink, routeCountLink, routerAddress, routerName, stateBadge, vrfName} from './peer-parts.js';
 import {destination} from './route-parts.js';
-import {age} from './status.js';
+import {age, status} from './status.js';
 import {tagLinks} from './tags.js';
+import {secondsBetween} from './time.js';
 import {link, muted, name} from './widgets.js';
 
-/** @param {API.Router | API.Peer} item */
-function stateCell({state, since, reason}) {
-	return [stateBadge(state), ' ', muted('for ', age(since)), reason && html('small', {class: 'reason'}, html('bdi', {}, reason))];
+// A router's time says no more than ours unless it is so much earlier.
+const notableSeconds = 60;
+
+/** @param {string} [reason] */
+function reasonLine(reason) {
+	return reason && html('small', {class: 'reason'}, html('bdi', {}, reason));
+}
+
+/** @param {API.Router} router */
+function sessionCell({state, since, reason}) {
+	return [stateBadge(state), ' ', muted('for ', age(since)), reasonLine(reason)];
+}
+
+/**
+ * A peer may have been up for years when its router connects, so our own time is only that of the report.
+ * @param {API.Peer} peer
+ */
+function peerStateCell({state, since, timestamp, reason}) {
+	const isEarlier = timestamp && state !== 'unknown' && secondsBetween(timestamp, since) > notableSeconds;
+	const routersWord = isEarlier && html('small', {title: dateAndTime(timestamp)}, 'for ', age(timestamp), ', says the router');
+	return [stateBadge(state), ' ', html('span', {class: 'muted tight'}, 'heard ', age(since), ' ago'), routersWord, reasonLine(reason)];
 }
 
 /**
@@ -27,14 +46,14 @@ function viewSummary(peer, view) {
 		routeCountLink(peer, view),
 		reported,
 		view.state !== 'synced' && stateBadge(view.state),
-		invalidRoutesLink(peer, view),
+		invalidRoutesLinks(peer, view),
 	]));
 }
 
 /** @param {API.Router} router */
 function routerCell({router, description, tags}) {
 	const details = separated([routerAddress(router), description && name(description)], ' · ');
-	return [link(href('', {find: routerName(router)}), name(routerName(router))), html('small', {}, details), tagLinks(tags)];
+	return [link(routerPeersHref(router), name(routerName(router))), html('small', {}, details), tagLinks(tags)];
 }
 
 /** @param {API.Peer} peer */
@@ -55,7 +74,7 @@ function routesCell({router, routes}) {
 /** @type {Column<API.Router>[]} */
 export const routerColumns = [
 	{title: 'Router', cell: routerCell},
-	{title: 'BMP session', class: 'wide', cell: stateCell},
+	{title: 'BMP session', class: 'wide', cell: sessionCell},
 	{title: 'Peers up', class: 'number', isLabelled: true, cell: router => number(router.peers_up)},
 	{title: 'Peers down', class: 'number', isLabelled: true, cell: peersDownCell},
 	{title: 'Routes', class: 'number', isLabelled: true, cell: routesCell},
@@ -63,20 +82,30 @@ export const routerColumns = [
 
 /** @type {Column<API.Peer>[]} */
 export const peerColumns = [
-	{title: 'Peer', class: 'peer', cell: peer => [peerSummary(peer), descriptionLine(peer), tagLinks(peer.tags)]},
-	{title: 'Router', cell: peer => name(routerName(peer.router))},
-	{title: 'State', class: 'wide', cell: stateCell},
-	{title: 'Routes held, of the router’s count', class: 'wide',
+	{title: 'Peer', sort: 'peer', class: 'peer', cell: peer => [peerLink(peer), descriptionLine(peer), tagLinks(peer.tags)]},
+	{title: 'AS', sort: 'asn', class: 'tight', cell: ({peer}) => `AS${peer.asn}`},
+	{title: 'Router', sort: 'router', cell: peer => name(routerName(peer.router))},
+	{title: 'VRF', sort: 'table', cell: vrfName},
+	{title: 'State', sort: 'state', class: 'wide', cell: peerStateCell},
+	{title: 'Routes held, of the router’s count', sort: '-routes', class: 'wide',
 		cell: peer => separated(peer.views.map(view => viewSummary(peer, view)))},
-	{title: 'Changes', class: 'number', isLabelled: true, cell: peer => number(peer.changes)},
+	{title: 'Changes', sort: '-changes', class: 'number', isLabelled: true, cell: peer => number(peer.changes)},
 ];
 
-/** @type {Column<API.FlappingPrefix>[]} */
-export const flappingPrefixColumns = [
-	{title: 'Prefix', cell: entry => separated([destination(entry), entry.table && muted(name(entry.table))])},
-	{title: 'Changes', class: 'number', cell: entry => number(entry.changes)},
-	{title: 'Last', class: 'number', cell: entry => age(entry.last)},
-];
+/**
+ * A prefix's count leads to its timeline in a span.
+ * @param {Span} span
+ * @returns {Column<API.FlappingPrefix>[]}
+ */
+export function flappingPrefixColumns(span) {
+	/** @param {API.FlappingPrefix} entry */
+	const changes = entry => html(status.has_past ? 'a' : 'span', {href: status.has_past && timelineHref(entry, span)}, number(entry.changes));
+	return [
+		{title: 'Prefix', class: 'breakable', cell: entry => separated([destination(entry), entry.table && muted(name(entry.table))])},
+		{title: 'Changes', class: 'number', cell: changes},
+		{title: 'Last', class: 'number', cell: entry => [age(entry.last), ' ago']},
+	];
+}
 
 /** @param {API.Peer} peer */
 function flappingPeerCell(peer) {
@@ -85,6 +114,6 @@ function flappingPeerCell(peer) {
 
 /** @type {Column<API.Peer>[]} */
 export const flappingPeerColumns = [
-	{title: 'Peer', cell: flappingPeerCell},
+	{title: 'Peer', class: 'breakable', cell: flappingPeerCell},
 	{title: 'Changes', class: 'number', cell: peer => number(peer.changes)},
 ];

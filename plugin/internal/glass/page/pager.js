@@ -1,22 +1,20 @@
 // This module loads the routes of a query one page at a time.
 
-import {getRoutes} from './api.js';
 import {fill, html} from './dom.js';
 import {counted} from './format.js';
 import {status} from './status.js';
 import {errorNotice, muted} from './widgets.js';
 
 /**
- * routePager returns the foot of a list, and a function that loads the next page.
- * onPage gets each answer of the API, and all routes so far. countOf says how many of them the list shows.
- * @param {API.Params} params
- * @param {AbortSignal} signal
- * @param {(page: API.RoutePage, routes: API.Route[]) => void} onPage
- * @param {(routes: API.Route[]) => number} countOf
+ * pager returns the foot of a list, and a function that loads the next page.
+ * onPage gets each answer of the API, and all routes so far.
+ * @template {API.RoutePage} Page
+ * @param {(cursor?: string) => Promise<Page>} getPage
+ * @param {(page: Page, routes: API.Route[]) => void} onPage
  */
-export function routePager(params, signal, onPage, countOf = routes => routes.length) {
+export function pager(getPage, onPage) {
 	const progress = html('div', {role: 'status'}, muted('Searching…'));
-	const button = html('button', {hidden: true, onclick: load});
+	const button = html('button', {id: 'more', hidden: true, onclick: load});
 	const element = html('div', {class: 'panel-foot'}, progress, button);
 	/** @type {API.Route[]} */
 	const routes = [];
@@ -26,7 +24,7 @@ export function routePager(params, signal, onPage, countOf = routes => routes.le
 
 	/** @param {API.RoutePage} page */
 	function describe(page) {
-		const found = counted(countOf(routes), 'route');
+		const found = counted(routes.length, 'route');
 		if (page.partial) {
 			return `${found} so far. The search stopped at its limit of ${status.limits.query_seconds} seconds, so there may be more.`;
 		}
@@ -40,7 +38,7 @@ export function routePager(params, signal, onPage, countOf = routes => routes.le
 		isLoading = true;
 		fill(button, 'Searching…');
 		try {
-			const page = await getRoutes({...params, cursor}, signal);
+			const page = await getPage(cursor);
 			cursor = page.next;
 			routes.push(...page.routes);
 			fill(progress, muted(describe(page)));

@@ -2,8 +2,8 @@
 
 import {html, separated} from './dom.js';
 import {dateAndTime, number, plain, viewDescriptions, words} from './format.js';
-import {href} from './links.js';
-import {invalidRoutesLink, routeCountLink, routerAddress, routerName, stateBadge, states} from './peer-parts.js';
+import {routerPeersHref} from './links.js';
+import {invalidRoutesLinks, routeCountLink, routerAddress, routerName, stateBadge, states} from './peer-parts.js';
 import {searchLink} from './route-parts.js';
 import {age} from './status.js';
 import {tagLinks} from './tags.js';
@@ -19,9 +19,9 @@ export function sessionPanel(entry) {
 	const {router, peer, peer_up: up = {}} = entry;
 	const {local_port: localPort = 0, remote_port: remotePort = 0} = up;
 	return panel('Session', facts([
-		['since', [dateAndTime(entry.since), ' ', muted(age(entry.since), '\u00a0ago')]],
-		['by the router’s clock', entry.timestamp && dateAndTime(entry.timestamp)],
-		['router', separated([link(href('', {find: routerName(router)}), text(routerName(router))), routerAddress(router)], ' · ')],
+		['we heard of its state', [dateAndTime(entry.since), ' ', muted(age(entry.since), '\u00a0ago')]],
+		['the router’s time for it', entry.timestamp ? dateAndTime(entry.timestamp) : muted('not sent')],
+		['router', separated([link(routerPeersHref(router), text(routerName(router))), routerAddress(router)], ' · ')],
 		['AS', searchLink(`AS${peer.asn}`)],
 		['BGP ID', peer.bgp_id && mono(peer.bgp_id)],
 		['VRF', text(entry.table)],
@@ -48,7 +48,7 @@ export function viewsPanel(peer) {
 	const reported = view => view.reported_routes === undefined ? muted('not sent') : number(view.reported_routes);
 	return panel('Views', table([
 		{title: 'View', class: 'wide', cell: view => [viewDescriptions[view.rib], html('small', {}, families(view))]},
-		{title: 'State', cell: view => [separated([stateBadge(view.state), invalidRoutesLink(peer, view)]), meaning(view)]},
+		{title: 'State', cell: view => [separated([stateBadge(view.state), invalidRoutesLinks(peer, view)]), meaning(view)]},
 		{title: 'Routes', class: 'number', isLabelled: true, cell: view => routeCountLink(peer, view)},
 		{title: 'Router’s count', class: 'number', isLabelled: true, cell: reported},
 	], peer.views));

@@ -1,7 +1,7 @@
 // This module shows routers, peers and their views wherever they are named.
 
 import {html, separated} from './dom.js';
-import {number} from './format.js';
+import {counted, number} from './format.js';
 import {hasLinkLocalAddress, href, peerFilter, peerHref} from './links.js';
 import {badge, link, mono, muted, name} from './widgets.js';
 
@@ -32,8 +32,22 @@ const statesWorstFirst = Object.keys(states);
  * stateRank is lowest for the worst state.
  * @param {string} state
  */
-export function stateRank(state) {
+function stateRank(state) {
 	return statesWorstFirst.indexOf(state);
+}
+
+/**
+ * troubleFirst puts the latest trouble at the top of each state, and leaves healthy items in the API's order.
+ * @template {{since: API.Time}} Item
+ * @param {Item[]} items
+ * @param {(item: Item) => string} stateOf
+ */
+export function troubleFirst(items, stateOf) {
+	const ranked = items.map(item => ({item, rank: stateRank(stateOf(item))}));
+	/** @param {{item: Item, rank: number}} entry */
+	const recency = ({item, rank}) => rank < stateRank('up') ? Date.parse(item.since) : 0;
+	ranked.sort((a, b) => a.rank - b.rank || recency(b) - recency(a));
+	return ranked.map(({item}) => item);
 }
 
 /**
@@ -64,10 +78,13 @@ export function peerName(peer) {
 }
 
 /**
- * peerDistinction returns what tells a peer from others with its address, if there can be any.
+ * peerDistinction returns what tells a peer from others with its address and VRF, if there can be any.
  * @param {API.PeerName} peer
  */
 export function peerDistinction(peer) {
+	if (peer.type === 'local') {
+		return 'local';
+	}
 	if (!hasLinkLocalAddress(peer)) {
 		return undefined;
 	}
@@ -95,7 +112,7 @@ export function peerSummary(item) {
 
 /**
  * source names the peer of a record, above its router and VRF.
- * @param {API.LiveRecord} record
+ * @param {{router: API.RouterName, peer?: API.PeerName, table?: string}} record
  */
 export function source(record) {
 	const router = name(routerName(record.router));
@@ -115,13 +132,26 @@ export function routeCountLink(peer, view) {
 }
 
 /**
+ * invalidCounts leads to the routes of some views whose origin is invalid, and to those whose path is.
+ * @param {API.View[]} views
+ * @param {API.Params} filter It chooses those views.
+ */
+export function invalidCounts(views, filter) {
+	/** @type {(count: 'rpki_invalid' | 'aspa_invalid', key: string, noun: string, title: string) => Child} */
+	function invalidLink(count, key, noun, title) {
+		const total = views.reduce((sum, view) => sum + (view[count] ?? 0), 0);
+		return total > 0 && html('a', {class: 'badge bad', href: href('routes', {...filter, [key]: 'invalid'}), title}, counted(total, noun));
+	}
+	return separated([
+		invalidLink('rpki_invalid', 'rpki_statuses', 'invalid origin', 'Routes that the ROAs do not allow'),
+		invalidLink('aspa_invalid', 'aspa_statuses', 'invalid path', 'Routes whose AS path the ASPAs do not allow'),
+	]);
+}
+
+/**
  * @param {API.Peer} peer
  * @param {API.View} view
  */
-export function invalidRoutesLink(peer, view) {
-	if (!view.rpki_invalid) {
-		return undefined;
-	}
-	const target = href('routes', {...peerFilter(peer), ribs: view.rib, rpki_statuses: 'invalid'});
-	return html('a', {class: 'badge bad', href: target}, `${number(view.rpki_invalid)} RPKI invalid`);
+export function invalidRoutesLinks(peer, view) {
+	return invalidCounts([view], {...peerFilter(peer), ribs: view.rib});
 }

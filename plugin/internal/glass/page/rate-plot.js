@@ -2,6 +2,8 @@
 
 import {html, svg} from './dom.js';
 import {counted, dateAndTime, duration, number, timeOfDay} from './format.js';
+import {href} from './links.js';
+import {shifted} from './time.js';
 import {empty} from './widgets.js';
 
 // A collector that has just started has a few steps, which would make very wide bars.
@@ -28,11 +30,16 @@ export function ratePlot({start, step_seconds: stepSeconds, announcements, withd
 	const barHeight = count => count && Math.max(count / peak * (height - 2), 2);
 
 	/** @param {number} step */
+	const stepHref = step => href('changes', {since: shifted(start, step * stepSeconds), until: shifted(start, (step + 1) * stepSeconds)});
+
+	/** @param {number} step */
 	function bar(step) {
 		const x = padding + step + 0.1;
 		const lower = barHeight(withdrawals[step]);
 		const upper = barHeight(announcements[step]);
-		return svg('g', {},
+		// The keyboard stops only at the peak, and not at each of a hundred bars.
+		return svg('a', {href: stepHref(step), tabindex: -1},
+			svg('rect', {class: 'column', x: padding + step, width: 1, height}),
 			svg('title', {}, `${label(timeOf(step))}: ${number(announcements[step])} announced, ${number(withdrawals[step])} withdrawn`),
 			svg('rect', {class: 'announced', x, width: 0.8, y: height - lower - upper, height: upper}),
 			svg('rect', {class: 'withdrawn', x, width: 0.8, y: height - lower, height: lower}));
@@ -44,8 +51,9 @@ export function ratePlot({start, step_seconds: stepSeconds, announcements, withd
 	const description = `Updates in steps of ${duration(stepSeconds)}, ${peakText}`;
 	return [
 		html('div', {class: 'plot'},
-			html('div', {class: 'axis'}, peakText),
-			svg('svg', {viewBox: `0 0 ${steps} ${height}`, preserveAspectRatio: 'none', role: 'img', 'aria-label': description},
+			html('div', {class: 'axis'},
+				html('a', {id: 'peak', href: stepHref(totals.indexOf(peak))}, peakText), html('span', {}, 'Click a bar to see what is behind it.')),
+			svg('svg', {viewBox: `0 0 ${steps} ${height}`, preserveAspectRatio: 'none', role: 'group', 'aria-label': description},
 				totals.map((total, step) => total > 0 && bar(step))),
 			html('div', {class: 'axis'}, html('span', {}, label(timeOf(-padding))), html('span', {}, label(timeOf(totals.length))))),
 		html('div', {class: 'legend'},

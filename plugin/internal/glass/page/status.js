@@ -1,10 +1,12 @@
 // This module follows the collector's status, and shows its clock and its warnings around every view.
 
-import {apiURL, get} from './api.js';
+import {get} from './api.js';
 import {byID, html, patch} from './dom.js';
 import {counted, dateAndTime, duration, timeOfDay} from './format.js';
+import {currentPlace} from './links.js';
+import {secondsBetween} from './time.js';
 import {repeat} from './timers.js';
-import {badge, link, notice} from './widgets.js';
+import {badge, notice} from './widgets.js';
 
 const refreshMilliseconds = 3000;
 // A collector that takes longer than this to give its status counts as unreachable.
@@ -16,13 +18,25 @@ const patienceMilliseconds = 10_000;
  */
 export let status;
 
+/** @type {Failure | undefined} */
+let failure;
+
+/**
+ * hasVerdicts is false for the past of a collector, whose journal does not have the RPKI data of its time.
+ * @param {Place} place
+ */
+export function hasVerdicts({view, params}) {
+	const isOfPast = 'at' in params || view === 'timeline' || view === 'changes';
+	return Boolean(status.rpki) && !(status.live && isOfPast);
+}
+
 /** @param {API.Time} time */
 function ageText(time) {
-	return duration((Date.parse(status.time) - Date.parse(time)) / 1000);
+	return duration(secondsBetween(time, currentPlace().params.at ?? status.time));
 }
 
 /**
- * age returns an element that keeps saying how long before the collector's time something was.
+ * age returns an element that keeps saying how long before the moment that is shown something was.
  * @param {API.Time} [time]
  */
 export function age(time) {
@@ -34,8 +48,6 @@ export function age(time) {
  * @param {() => void} onRecovery
  */
 export async function followStatus(onRecovery) {
-	/** @type {Failure | undefined} */
-	let failure;
 	async function refresh() {
 		const hadFailed = failure !== undefined;
 		try {
@@ -44,7 +56,7 @@ export async function followStatus(onRecovery) {
 		} catch (error) {
 			failure = /** @type {Failure} */ (error);
 		}
-		show(failure);
+		showStatus();
 		if (hadFailed && !failure) {
 			onRecovery();
 		}
@@ -53,10 +65,9 @@ export async function followStatus(onRecovery) {
 	repeat(refreshMilliseconds, refresh);
 }
 
-/** @param {Failure} [failure] */
-function show(failure) {
-	patch(byID('clock'), clock(failure));
-	patch(byID('alerts'), alerts(failure));
+export function showStatus() {
+	patch(byID('clock'), clock());
+	patch(byID('alerts'), alerts());
 	patch(byID('rpki-source'), status?.rpki?.has_data && rpkiSource(status.rpki));
 	/** @type {NodeListOf<HTMLTimeElement>} */
 	const ages = document.querySelectorAll('time.age');
@@ -65,10 +76,13 @@ function show(failure) {
 	}
 }
 
-/** @param {Failure} [failure] */
-function clock(failure) {
+function clock() {
 	if (failure) {
 		return badge('no contact', 'bad');
+	}
+	const {at} = currentPlace().params;
+	if (at && status.has_past && !Number.isNaN(Date.parse(at))) {
+		return [badge('past', 'warn'), ` ${dateAndTime(at)}`];
 	}
 	if (!status.live) {
 		return [badge('from files'), ` as of ${dateAndTime(status.time)}`];
@@ -77,8 +91,7 @@ function clock(failure) {
 	return [state, ` ${timeOfDay(status.time)} UTC`];
 }
 
-/** @param {Failure} [failure] */
-function alerts(failure) {
+function alerts() {
 	if (failure) {
 		const lastContact = status && `Its last answer was at ${timeOfDay(status.time)} UTC, so what you see may be out of date. `;
 		return notice('bad', failure.message, lastContact, 'The page keeps trying.');
@@ -88,23 +101,34 @@ function alerts(failure) {
 		status.behind &&
 			notice('warn', 'The table is behind.', 'The latest messages of routers wait for an output or in the journal, and are missing here.'),
 		lacksRPKIData && notice('warn', 'There is no RPKI data.', 'It has not arrived or has expired, so routes have no verdict.'),
-		status.incomplete && gapNotice(status.incomplete),
+		status.incomplete && gapNotice('The table is incomplete.', status.incomplete),
 	];
 }
 
 /**
- * gapNotice stays in sight, so it gives only the first reason.
+ * gapNotice gives the first reason, and the others on request.
+ * @param {string} headline
  * @param {API.Gap[]} gaps
  */
-function gapNotice([first, ...others]) {
-	const rest = others.length > 0 && [' ', link(apiURL('status'), `The API gives ${counted(others.length, 'more reason')}`), '.'];
-	return notice('warn', 'The table is incomplete.', html('bdi', {}, first.reason), rest);
+function gapNotice(headline, [first, ...others]) {
+	const reasons = others.map(gap => html('div', {}, html('bdi', {}, gap.reason)));
+	const rest = others.length > 0 && html('details', {}, html('summary', {}, counted(others.length, 'more reason')), reasons);
+	return first && notice('warn', headline, html('bdi', {}, first.reason), rest);
+}
+
+/**
+ * answerGapNotice says what an answer lacks, beyond what the page says around every view.
+ * @param {{incomplete?: API.Gap[]}} answer
+ */
+export function answerGapNotice({incomplete = []}) {
+	const isNews = (/** @type {API.Gap} */ gap) => !status.incomplete?.some(known => known.reason === gap.reason);
+	return gapNotice('This answer is incomplete.', incomplete.filter(isNews));
 }
 
 /** @param {API.RPKIStatus} rpki */
 function rpkiSource(rpki) {
 	const source = rpki.source && [' from ', html('bdi', {}, rpki.source)];
 	// A table of files is of a moment that has nothing to do with the data's.
-	const updated = status.live && rpki.updated_at && [', updated ', age(rpki.updated_at), ' ago'];
+	const updated = status.live && rpki.updated_at && `, updated ${duration(secondsBetween(rpki.updated_at, status.time))} ago`;
 	return [`RPKI: ${counted(rpki.roas ?? 0, 'ROA')} and ${counted(rpki.aspas ?? 0, 'ASPA')}`, source, updated, '.'];
 }

@@ -22,7 +22,7 @@ export function tagTexts(tags = {}) {
  */
 function tagHref(text) {
 	const {view, params} = currentPlace();
-	if (view !== 'routes' && view !== 'live') {
+	if (view === '' || view === 'peer') {
 		return href('', {find: text});
 	}
 	// One of several tags is enough for the API, so this one replaces the others.

@@ -1,96 +1,54 @@
 // This view shows changes as they arrive, with the latest at the top.
 
-import {get, getPeers} from './api.js';
 import {fill, html, patch} from './dom.js';
-import {eventColumns, eventRow, gapRow} from './event-rows.js';
-import {followEvents} from './event-stream.js';
-import {filterBar, searchHeading, searchKeys} from './filters.js';
-import {counted, number} from './format.js';
-import {href, only} from './links.js';
+import {eventColumns, gapRow, sessionColumns} from './event-rows.js';
+import {changeMenu, filterBar} from './filters.js';
+import {counted, number, timeOfDay} from './format.js';
+import {href} from './links.js';
+import {searchHeading} from './search-heading.js';
 import {status} from './status.js';
-import {badge, empty, link, muted, notice, panelHead, table} from './widgets.js';
+import {tailLosses} from './tail-losses.js';
+import {followTail} from './tail-poller.js';
+import {badge, empty, link, muted, notice, panelHead, table, tableRow} from './widgets.js';
 
 const maxRows = 300;
-// Rows are drawn in batches, so that a table dump does not freeze the page.
-const drawMilliseconds = 200;
-const shownTypes = 'route,peer_up,peer_down,session_start,initiation,session_end,error';
-
-/** @type {Menu} */
-const changeMenu = {
-	label: 'Show',
-	keys: ['changes'],
-	unset: 'All changes',
-	options: [
-		['Added', {changes: 'added'}],
-		['Changed', {changes: 'changed'}],
-		['Removed', {changes: 'removed'}],
-		['Sent again unchanged', {changes: 'unchanged'}],
-	],
+const shownByDefault = {
+	types: 'route,peer_up,peer_down,session_start,initiation,session_end,error',
+	changes: 'added,changed,removed',
 };
 
-/** @type {Partial<Record<StreamState, Tone>>} */
-const stateTones = {following: 'good', dropped: 'warn', disconnected: 'bad', refused: 'bad'};
+/** @type {Menu} */
+const liveChangeMenu = {...changeMenu, options: [...changeMenu.options, ['Sent again unchanged', {changes: 'unchanged'}]]};
+
+/** @type {Partial<Record<TailState, Tone>>} */
+const stateTones = {following: 'good', disconnected: 'bad', refused: 'bad'};
 
 /**
- * @param {StreamState} state
+ * @param {TailState} state
  * @param {string} [reason]
  */
 function stateNotice(state, reason) {
-	switch (state) {
-	case 'dropped':
-		return notice('warn', 'The collector dropped this stream.', `The page will reconnect. The reason: ${reason}.`);
-	case 'disconnected':
-		return notice('warn', 'Reconnecting…', reason);
-	case 'refused':
+	if (state === 'refused') {
 		return notice('bad', 'The collector cannot use this request.', reason?.replace(/^q: /, ''));
-	case 'ended':
-		return notice('info', 'The stream has ended.', `The reason: ${reason}.`);
-	default:
-		return undefined;
 	}
+	return state === 'disconnected' && notice('warn', 'Trying again…', reason);
 }
 
 /**
- * tail returns the panel of rows, and the functions with which it listens to the stream.
- * @param {boolean} showsRepeats
+ * rollingTable keeps the latest rows. They wait until draw is called.
+ * @template Item
+ * @param {Column<Item>[]} columns
+ * @param {string} className
  */
-function tail(showsRepeats) {
-	const rows = table(eventColumns, [], 'wrapping events');
-	const body = rows.tBodies[0];
-	const stateLabel = html('span', {id: 'tail-state', role: 'status'});
-	const counter = muted();
-	const messages = html('div', {role: 'status'});
-	const placeholder = empty('Waiting for a change. Only what happens from now on is shown.');
-	const pauseButton = html('button', {id: 'pause', onclick: togglePause});
+function rollingTable(columns, className) {
+	const element = table(columns, [], `wrapping ${className}`);
+	const body = element.tBodies[0];
 	/**
 	 * waiting has functions that make rows, as most rows of a flood are never drawn.
 	 * @type {(() => HTMLTableRowElement)[]}
 	 */
 	let waiting = [];
-	let received = 0;
-	/** @type {number | undefined} */
-	let receivedAtPause;
-	/** @type {StreamState} */
-	let state = 'connecting';
-	/** @type {number | undefined} */
-	let drawTimer;
-
-	function draw() {
-		drawTimer = undefined;
-		const pausedAt = receivedAtPause;
-		const isPaused = pausedAt !== undefined;
-		if (!isPaused) {
-			body.prepend(...waiting.slice(-maxRows).reverse().map(makeRow => makeRow()));
-			waiting = [];
-			[...body.rows].slice(maxRows).forEach(row => row.remove());
-		}
-		const bound = received > maxRows ? `, of which the last ${maxRows} are kept` : '';
-		patch(counter, isPaused ? `${number(received - pausedAt)} new since the pause` : counted(received, 'event') + bound);
-		patch(stateLabel, isPaused ? badge('paused', 'warn') : badge(state, stateTones[state]));
-		patch(pauseButton, isPaused ? 'Resume' : 'Pause');
-		rows.hidden = body.rows.length === 0;
-		placeholder.hidden = !rows.hidden || state !== 'following';
-	}
+	let count = 0;
 
 	/** @param {() => HTMLTableRowElement} makeRow */
 	function queue(makeRow) {
@@ -98,38 +56,110 @@ function tail(showsRepeats) {
 		if (waiting.length > 2 * maxRows) {
 			waiting = waiting.slice(-maxRows);
 		}
-		drawTimer ??= setTimeout(draw, drawMilliseconds);
+	}
+
+	/** @param {Item} item */
+	function add(item) {
+		count++;
+		queue(() => tableRow(columns, item));
+	}
+
+	function draw() {
+		body.prepend(...waiting.slice(-maxRows).reverse().map(makeRow => makeRow()));
+		waiting = [];
+		[...body.rows].slice(maxRows).forEach(row => row.remove());
+		element.hidden = body.rows.length === 0;
+	}
+
+	return {element, add, draw, count: () => count, addGap: (/** @type {string} */ text) => queue(() => gapRow(text))};
+}
+
+/**
+ * tail returns the panels of rows, and the functions with which they listen to the collector.
+ * Sessions have a panel of their own, so that the routes of a peer that goes down cannot bury that news.
+ * @param {Place} place
+ */
+function tail(place) {
+	const routes = rollingTable(eventColumns, 'events');
+	const sessions = rollingTable(sessionColumns, 'sessions');
+	const losses = tailLosses(place);
+	const stateLabel = html('span', {id: 'tail-state', role: 'status'});
+	const counter = html('span', {id: 'tail-count', class: 'muted'});
+	const sessionCounter = muted();
+	const sessionPanel = html('section', {class: 'panel'},
+		panelHead('Peers and routers', sessionCounter), html('div', {class: 'scrolling', tabindex: 0}, sessions.element));
+	const messages = html('div', {role: 'status'});
+	const placeholder = empty(`Waiting for a change. Only what has happened since ${timeOfDay(status.time)} is shown.`);
+	const pauseButton = html('button', {id: 'pause', onclick: togglePause});
+	const total = () => routes.count() + losses.missedCount() + sessions.count();
+	/** @type {number | undefined} */
+	let totalAtPause;
+	/** @type {TailState} */
+	let state = 'connecting';
+
+	function describeRoutes() {
+		const missed = losses.missedCount();
+		const parts = [
+			counted(routes.count() + missed, 'change'),
+			missed > 0 && `${number(missed)} missed`,
+			routes.count() > maxRows && `${maxRows} rows are kept`,
+		];
+		return parts.filter(Boolean).join(' · ');
+	}
+
+	function draw() {
+		const pausedAt = totalAtPause;
+		const isPaused = pausedAt !== undefined;
+		if (!isPaused) {
+			routes.draw();
+			sessions.draw();
+			patch(sessionCounter, counted(sessions.count(), 'event'), sessions.count() > maxRows && ` · ${maxRows} rows are kept`);
+		}
+		patch(counter, isPaused ? `${number(total() - pausedAt)} new since the pause` : describeRoutes());
+		patch(stateLabel, isPaused ? badge('paused', 'warn') : badge(state, stateTones[state]));
+		patch(pauseButton, isPaused ? 'Resume' : 'Pause');
+		sessionPanel.hidden = sessions.element.hidden;
+		placeholder.hidden = !routes.element.hidden || state !== 'following';
 	}
 
 	function togglePause() {
-		receivedAtPause = receivedAtPause === undefined ? received : undefined;
+		totalAtPause = totalAtPause === undefined ? total() : undefined;
 		draw();
 	}
 
-	/** @param {API.LiveRecord} record */
-	function onRecord(record) {
-		if (showsRepeats || (record.change !== 'unchanged' && record.change !== 'absent')) {
-			received++;
-			queue(() => eventRow(record));
+	/** @param {API.TailPage} page */
+	function onPage(page) {
+		losses.count(page);
+		for (const record of page.records) {
+			if (record.type === 'route') {
+				routes.add(record);
+			} else if (record.type === 'missed') {
+				routes.addGap(`${counted(record.records, 'change was', 'changes were')} missed here.`);
+			} else {
+				sessions.add(record);
+			}
 		}
 	}
 
+	function onBreak() {
+		losses.countBreak();
+		routes.addGap('The tail was interrupted here, so changes may be missing.');
+	}
+
 	/**
-	 * @param {StreamState} newState
+	 * @param {TailState} newState
 	 * @param {string} [reason]
 	 */
 	function onState(newState, reason) {
-		if (state === 'following' && newState !== 'ended') {
-			queue(() => gapRow(newState === 'dropped' ? `The stream was dropped: ${reason}.` : reason));
-		}
 		state = newState;
-		patch(messages, stateNotice(state, reason));
+		patch(messages, losses.notices(), stateNotice(state, reason));
 		draw();
 	}
 
 	draw();
-	const head = panelHead('Changes', stateLabel, counter, html('div', {class: 'actions'}, pauseButton));
-	return {element: html('section', {class: 'panel'}, head, messages, placeholder, rows), onRecord, onState};
+	const head = panelHead('Routes', stateLabel, counter, html('div', {class: 'actions'}, pauseButton));
+	const elements = [messages, sessionPanel, html('section', {class: 'panel'}, head, placeholder, routes.element)];
+	return {elements, onPage, onState, onBreak};
 }
 
 /**
@@ -141,25 +171,21 @@ export async function showLive(root, place, signal) {
 	const {params} = place;
 	const heading = html('div', {class: 'heading'}, html('h1', {}, 'Live changes'));
 	if (!status.live) {
-		const routesLink = link(href('routes', only(params, searchKeys)), 'See its routes');
-		fill(root, heading, notice('info', 'This table was read from files, so nothing will change.', routesLink, '.'));
+		const changesLink = link(href('changes', params), 'See what changed in them');
+		fill(root, heading, notice('info', 'This table was read from files, so nothing will change.', changesLink, '.'));
 		return;
 	}
-	const filters = html('div', {}, filterBar(place, [], changeMenu));
-	const changes = tail('changes' in params);
-	fill(root, heading, filters, changes.element);
-	followEvents({types: shownTypes, ...params}, changes, signal);
+	const filters = filterBar(place, [liveChangeMenu], signal);
+	const panels = tail(place);
+	fill(root, heading, filters.element, panels.elements);
 
-	async function describeSearch() {
-		// No router has this address, so the answer says what the text was taken for without reading any routes.
-		const {search} = await get('routes', {...only(params, searchKeys), routers: '255.255.255.255'}, signal);
-		if (search) {
-			fill(heading, searchHeading(place, search));
+	/** @param {API.TailPage} page */
+	function onPage(page) {
+		if (page.search) {
+			patch(heading, searchHeading(place, page.search));
 		}
+		panels.onPage(page);
 	}
-	async function offerPeers() {
-		fill(filters, filterBar(place, await getPeers({}, signal), changeMenu));
-	}
-	// The stream reports a bad search or an unreachable collector itself.
-	await Promise.allSettled([params.q && describeSearch(), offerPeers()]);
+	followTail({...shownByDefault, ...params}, {...panels, onPage}, signal);
+	await filters.loaded;
 }

@@ -2,12 +2,13 @@
 
 import {get} from './api.js';
 import {fill, html, patch, separated} from './dom.js';
-import {hasLinkLocalAddress, href, peerFilter, peerHref} from './links.js';
+import {hasLinkLocalAddress, href, peerFilter, peerKey} from './links.js';
 import {capabilitiesPanel, lastDownPanel, sessionPanel, statisticsPanel, viewsPanel} from './peer-panels.js';
-import {peerDistinction, peerLink, peerName, routerName, stateBadge, states} from './peer-parts.js';
+import {peerDistinction, peerLink, peerName, routerName, stateBadge, states, vrfName} from './peer-parts.js';
 import {policyBasis, policyPanels} from './peer-policy.js';
 import {keepFresh} from './refresh.js';
-import {status} from './status.js';
+import {answerGapNotice, status} from './status.js';
+import {momentBar} from './time-controls.js';
 import {link, mono, muted, name, notice} from './widgets.js';
 
 /**
@@ -20,34 +21,44 @@ async function findPeers(params, signal) {
 		router: {address: params.router, name: params.name},
 		peer: {address: params.peer, type: params.type, distinguisher: params.distinguisher, bgp_id: params.bgp_id, asn: params.asn},
 	};
-	const {peers} = await get('peers', peerFilter(wanted), signal);
-	const exact = peers.find(peer => peerHref(peer) === peerHref(wanted));
 	/** @param {PeerReference} item */
-	const vagueHref = ({router, peer}) => peerHref({router, peer: {...peer, bgp_id: undefined, asn: undefined}});
-	return {exact, namesakes: peers.filter(peer => vagueHref(peer) === vagueHref(wanted))};
+	const vague = ({router, peer}) => ({router, peer: {...peer, bgp_id: undefined, asn: undefined}});
+	const page = await get('peers', {...peerFilter(vague(wanted)), at: params.at}, signal);
+	const namesakes = page.peers.filter(peer => peerKey(vague(peer)) === peerKey(vague(wanted)));
+	return {page, namesakes, exact: namesakes.find(peer => peerKey(peer) === peerKey(wanted))};
 }
 
 /** @param {API.Peer[]} namesakes */
 function noPeer(namesakes) {
 	if (namesakes.length === 0) {
-		return notice('warn', 'The table has no such peer.', link(href(''), 'See all peers'), '.');
+		return notice('warn', 'The table of this time has no such peer.', link(href(''), 'See all peers'), '.');
 	}
 	const choices = namesakes.map(peer => separated([peerLink(peer), peer.description && name(peer.description)]));
 	return notice('info', 'Which of these peers do you mean?', separated(choices, ', '));
+}
+
+/**
+ * @param {API.Peer} peer
+ * @param {API.Time} [at]
+ */
+function peerHeading(peer, at) {
+	const vrf = vrfName(peer);
+	return [
+		html('h1', {}, 'Peer ', mono(separated([peerName(peer.peer), peerDistinction(peer.peer)]))),
+		peer.description && name(peer.description),
+		stateBadge(peer.state),
+		muted(`AS${peer.peer.asn} on `, name(routerName(peer.router)), vrf && [' in ', vrf]),
+		html('div', {class: 'actions'},
+			html('a', {class: 'button', href: href('routes', peerFilter(peer))}, 'Its routes'),
+			status.has_past && html('a', {class: 'button', href: href('changes', {...peerFilter(peer), since: at})}, 'What changed'),
+			status.live && html('a', {class: 'button', href: href('live', peerFilter(peer))}, 'Its live changes')),
+	];
 }
 
 /** @param {API.Peer} peer */
 function peerSections(peer) {
 	const state = states[peer.state];
 	return [
-		html('div', {class: 'heading'},
-			html('h1', {}, 'Peer ', mono(separated([peerName(peer.peer), peerDistinction(peer.peer)]))),
-			peer.description && name(peer.description),
-			stateBadge(peer.state),
-			muted(`AS${peer.peer.asn} on `, name(routerName(peer.router))),
-			html('div', {class: 'actions'},
-				html('a', {class: 'button', href: href('routes', peerFilter(peer))}, 'Its routes'),
-				status.live && html('a', {class: 'button', href: href('live', peerFilter(peer))}, 'Its live changes'))),
 		html('div', {}, state.meaning && notice(state.tone, state.meaning, peer.reason && ['The reason: ', html('bdi', {}, peer.reason)])),
 		html('div', {class: 'columns'},
 			html('div', {}, sessionPanel(peer), viewsPanel(peer), lastDownPanel(peer), statisticsPanel(peer)),
@@ -60,7 +71,9 @@ function peerSections(peer) {
  * @param {Place} place
  * @param {AbortSignal} signal
  */
-export async function showPeer(root, {params}, signal) {
+export async function showPeer(root, place, signal) {
+	const {params} = place;
+	const heading = html('div', {class: 'heading'}, html('h1', {}, 'Peer'));
 	const errors = html('div');
 	const sections = html('div', {}, muted('Loading…'));
 	const policy = html('div', {id: 'policy'});
@@ -68,16 +81,17 @@ export async function showPeer(root, {params}, signal) {
 	let shownBasis;
 
 	async function load() {
-		const {exact, namesakes} = await findPeers(params, signal);
+		const {page, exact, namesakes} = await findPeers(params, signal);
 		const peer = exact ?? (namesakes.length === 1 && !hasLinkLocalAddress(namesakes[0].peer) ? namesakes[0] : undefined);
 		const basis = peer && policyBasis(peer);
-		patch(sections, peer ? peerSections(peer) : noPeer(namesakes));
+		patch(heading, peer ? peerHeading(peer, params.at) : html('h1', {}, 'Peer'));
+		patch(sections, html('div', {}, answerGapNotice(page)), peer ? peerSections(peer) : noPeer(namesakes));
 		if (basis !== shownBasis) {
 			shownBasis = basis;
 			fill(policy, peer && policyPanels(peer, signal));
 		}
 	}
 
-	fill(root, errors, sections, policy);
-	await keepFresh(load, errors, signal);
+	fill(root, heading, momentBar(place), errors, sections, policy);
+	await keepFresh(load, errors, signal, params.at).loaded;
 }

@@ -1,19 +1,21 @@
 // This view shows the routes that a search and its filters choose.
 
-import {getPeers} from './api.js';
+import {getPeers, getRoutes} from './api.js';
 import {asGraph} from './as-graph.js';
 import {fill, html} from './dom.js';
 import {downloadButtons} from './downloads.js';
-import {filterBar, isNarrowed, searchHeading, searchKeys} from './filters.js';
+import {clearingLink, filterBar, isNarrowed} from './filters.js';
 import {counted, timeOfDay} from './format.js';
-import {href, only, withOpposites} from './links.js';
-import {routePager} from './pager.js';
+import {href, only, withOpposites, without} from './links.js';
+import {pager} from './pager.js';
 import {states} from './peer-parts.js';
 import {routeTable} from './route-table.js';
-import {status} from './status.js';
+import {searchHeading} from './search-heading.js';
+import {answerGapNotice, status} from './status.js';
+import {momentBar} from './time-controls.js';
 import {empty, link, muted, notice, panel, panelHead} from './widgets.js';
 
-const peerKeys = withOpposites(['routers', 'router_names', 'peers', 'peer_asns', 'tables', 'distinguishers']);
+const peerKeys = withOpposites(['routers', 'router_names', 'peers', 'peer_types', 'peer_bgp_ids', 'peer_asns', 'tables', 'distinguishers']);
 
 /** @type {Menu} */
 const policyMenu = {
@@ -37,19 +39,30 @@ function caveats(peers, params) {
 }
 
 /**
- * @param {URLParams} params
+ * @param {Place} place
  * @param {API.RoutePage} page
  */
-function noRoutes(params, {search, incomplete}) {
+function noRoutes(place, {search, incomplete}) {
+	const {params} = place;
 	const doubt = incomplete && ['There may have been one all the same. ', html('bdi', {}, incomplete[0].reason), ' '];
 	if (!params.q && !isNarrowed(params)) {
 		return empty('The table has no routes. ', doubt);
 	}
 	const mayHaveMoreSpecifics = search?.value.includes('/') && params.match !== 'more_specific';
-	return empty('No route matches. ', doubt,
+	return empty(isNarrowed(params) && params.q ? 'No route matches both the search and the filters. ' : 'No route matches. ', doubt,
 		(params.rejected || params.modified) && 'Policy shows only where a router reports a peer both before and after it. ',
 		mayHaveMoreSpecifics && [link(href('routes', {...params, match: 'more_specific'}), 'Look for more specific routes'), '. '],
-		isNarrowed(params) && [link(href('routes', only(params, searchKeys)), 'Clear the filters'), '.']);
+		isNarrowed(params) && [clearingLink(place, 'Clear the filters'), '.']);
+}
+
+/**
+ * timelineButton is for a lookup, if the collector has a past.
+ * @param {URLParams} params
+ * @param {API.Search} search
+ */
+function timelineButton(params, {key}) {
+	const target = href('timeline', without(params, [...policyMenu.keys, 'limit']));
+	return key === 'lookup' && status.has_past && html('div', {class: 'actions'}, html('a', {class: 'button', href: target}, 'Its timeline'));
 }
 
 /**
@@ -60,23 +73,26 @@ function noRoutes(params, {search, incomplete}) {
 export async function showRoutes(root, place, signal) {
 	const {params} = place;
 	const heading = html('div', {class: 'heading'}, html('h1', {}, params.q ? 'Search' : 'Routes'));
-	const filters = html('div', {}, filterBar(place, [], policyMenu));
+	const filters = filterBar(place, [policyMenu], signal);
 	const warnings = html('div');
 	const messages = html('div', {role: 'status'});
 	const list = html('div');
 	const graph = html('div');
 	const graphPanel = panel('AS paths', graph);
-	const downloads = downloadButtons(params, messages, signal);
+	const downloads = downloadButtons('routes', params, messages, signal);
 	const paths = routeTable(signal);
 	graphPanel.hidden = true;
 	downloads.hidden = true;
 
-	const pager = routePager(params, signal, (page, routes) => {
+	const pages = pager(cursor => getRoutes({...params, cursor}, signal), (page, routes) => {
 		if (page.search) {
-			fill(heading, searchHeading(place, page.search));
+			fill(heading, searchHeading(place, page.search), timelineButton(params, page.search));
+		}
+		if (params.at) {
+			fill(warnings, answerGapNotice(page));
 		}
 		if (routes.length === 0) {
-			fill(list, !page.next && noRoutes(params, page));
+			fill(list, !page.next && noRoutes(place, page));
 			return;
 		}
 		paths.add(page.routes);
@@ -85,19 +101,15 @@ export async function showRoutes(root, place, signal) {
 		graphPanel.hidden = false;
 		downloads.hidden = false;
 	});
-	const askedAt = status.live && muted(`at ${timeOfDay(status.time)} · `, link(location.hash, 'Refresh'));
-	const listPanel = html('section', {class: 'panel'}, panelHead('Paths', askedAt, downloads), messages, list, pager.element);
-	fill(root, heading, filters, warnings, html('div', {class: 'results'}, listPanel, graphPanel));
+	const askedAt = status.live && !params.at && muted(`at ${timeOfDay(status.time)} · `, link(location.hash, 'Refresh'));
+	const listPanel = html('section', {class: 'panel'}, panelHead('Paths', askedAt, downloads), messages, list, pages.element);
+	fill(root, heading, momentBar(place), filters.element, warnings, html('div', {class: 'results'}, listPanel, graphPanel));
 
-	async function loadPeers() {
-		const peers = await getPeers({}, signal);
-		fill(filters, filterBar(place, peers, policyMenu));
-		const narrowing = only(params, peerKeys);
-		const searched = Object.keys(narrowing).length > 0 ? await getPeers(narrowing, signal) : peers;
-		fill(warnings, caveats(searched, params));
-	}
 	/** @param {Failure} error */
-	const warnOfPeers = error =>
-		fill(warnings, error.status !== 400 && notice('warn', 'The state of the peers is not known.', error.message));
-	await Promise.all([pager.load(), loadPeers().catch(warnOfPeers)]);
+	const unknownStates = error => error.status !== 400 && notice('warn', 'The state of the peers is not known.', error.message);
+	async function warnOfPeers() {
+		fill(warnings, await getPeers(only(params, peerKeys), signal).then(peers => caveats(peers, params), unknownStates));
+	}
+	// An answer about the past says itself what it lacks.
+	await Promise.all([pages.load(), filters.loaded, !params.at && warnOfPeers()]);
 }

@@ -18,7 +18,7 @@ export function badge(text, tone = '', title = undefined) {
  * @param {...Child} explanation
  */
 export function notice(tone, headline, ...explanation) {
-	return html('p', {class: `notice ${tone}`}, html('strong', {}, headline), ' ', explanation);
+	return html('div', {class: `notice ${tone}`}, html('strong', {}, headline), ' ', explanation);
 }
 
 /** @param {Failure} error */
@@ -103,7 +103,7 @@ export function tableRow(columns, item) {
  * @param {string} className
  */
 export function table(columns, items, className = 'wrapping') {
-	const headings = columns.map(column => html('th', {scope: 'col', class: column.class}, column.title));
+	const headings = columns.map(column => html('th', {scope: 'col', class: column.class}, column.heading ?? column.title));
 	const body = html('tbody', {}, items.map(item => tableRow(columns, item)));
 	return html('table', {class: className}, html('thead', {}, html('tr', {}, headings)), body);
 }
