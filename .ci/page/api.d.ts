@@ -307,6 +307,7 @@ declare namespace API {
 		action: string;
 		rib: RIB;
 		path_id?: number;
+		route_id?: string;
 		change?: string;
 		cause?: string;
 		previous?: Attributes;
