@@ -78,7 +78,7 @@ func connectNetwork(t *testing.T, collector string) network {
 		peer := numberedPeer(number)
 		frames := peer.Up(nil, nil, TLV(0, fmt.Appendf(nil, "Customer %d", number)))
 		if number%100 < 10 && number < 400 || number == 400 {
-			frames = append(frames, announcing(peer, watchedPrefix, []uint32{uint32(3356 + number%3), 64511})...)
+			frames = append(frames, announcing(peer, watchedPrefix, []uint32{uint32(3356 + number%3), 64501})...)
 		}
 		router := []*scriptedRouter{n.edge1, n.edge10, n.downtown}[number/200]
 		router.send(Join(frames, peer.Routes(endOfIPv4Dump)))

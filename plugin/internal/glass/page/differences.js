@@ -60,7 +60,7 @@ function version(route, other, key, tag) {
  * @param {API.Attributes} after
  * @param {Key[]} keys
  */
-export function differences(before, after, keys) {
+export function differences(before, after, keys = previousKeys) {
 	const changed = keys.filter(key => comparable(before, key) !== comparable(after, key));
 	if (changed.length === 0) {
 		return muted('Another attribute differs.');

@@ -28,7 +28,7 @@ function sessionCell({state, since, reason}) {
  * @param {API.Peer} peer
  */
 function peerStateCell({state, since, timestamp, reason}) {
-	const isEarlier = timestamp && state !== 'unknown' && secondsBetween(timestamp, since) > notableSeconds;
+	const isEarlier = timestamp && state === 'up' && secondsBetween(timestamp, since) > notableSeconds;
 	const routersWord = isEarlier && html('small', {title: dateAndTime(timestamp)}, 'for ', age(timestamp), ', says the router');
 	return [stateBadge(state), ' ', html('span', {class: 'muted tight'}, 'heard ', age(since), ' ago'), routersWord, reasonLine(reason)];
 }
@@ -107,13 +107,14 @@ export function flappingPrefixColumns(span) {
 	];
 }
 
-/** @param {API.Peer} peer */
-function flappingPeerCell(peer) {
-	return [peerLink(peer), muted(' · ', separated([name(routerName(peer.router)), vrfName(peer)], ' · ')), descriptionLine(peer)];
+/** @param {API.OfPeer & {description?: string}} peer */
+export function peerInALine(peer) {
+	const places = [name(routerName(peer.router)), vrfName(peer), peer.description && name(peer.description)];
+	return [peerLink(peer), muted(' · ', separated(places, ' · '))];
 }
 
 /** @type {Column<API.Peer>[]} */
 export const flappingPeerColumns = [
-	{title: 'Peer', class: 'breakable', cell: flappingPeerCell},
+	{title: 'Peer', class: 'breakable', cell: peerInALine},
 	{title: 'Changes', class: 'number', cell: peer => number(peer.changes)},
 ];

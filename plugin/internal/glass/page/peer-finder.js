@@ -1,7 +1,7 @@
 // This module finds the peers that some typed words name.
 
 import {contains, parseNetwork} from './addresses.js';
-import {peerName, states, worstState} from './peer-parts.js';
+import {hasState, peerName, states} from './peer-parts.js';
 import {tagTexts} from './tags.js';
 
 /** @typedef {(peer: API.Peer) => boolean} Test */
@@ -22,7 +22,7 @@ function exactTest(word) {
 		return ({peer}) => peer.asn === Number(word.slice(2));
 	}
 	if (Object.hasOwn(states, word)) {
-		return peer => [peer.state, worstState(peer)].includes(word);
+		return peer => hasState(peer, word);
 	}
 	return undefined;
 }

@@ -51,6 +51,15 @@ export function troubleFirst(items, stateOf) {
 }
 
 /**
+ * hasState is also true if one of the peer's views is in the state.
+ * @param {API.Peer} peer
+ * @param {string} state
+ */
+export function hasState(peer, state) {
+	return [peer, ...peer.views].some(part => part.state === state);
+}
+
+/**
  * worstState returns the worst among the state of a peer and those of its views.
  * @param {API.Peer} peer
  */

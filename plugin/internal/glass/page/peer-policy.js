@@ -3,7 +3,7 @@
 import {differences, policyKeys} from './differences.js';
 import {fill, html} from './dom.js';
 import {href, peerFilter, peerHref} from './links.js';
-import {routePager} from './pager.js';
+import {pager as routePager} from './pager.js';
 import {destination, destinationKey} from './route-parts.js';
 import {routeTable} from './route-table.js';
 import {empty, link, muted, notice, panel, panelHead, table} from './widgets.js';

@@ -7,13 +7,13 @@ import {changeCell, eventCell, routeCell} from './event-rows.js';
 import {changeMenu, clearingLink, filterBar, isNarrowed} from './filters.js';
 import {dateAndTime, number, timeOfDay} from './format.js';
 import {href, only, peerFilter, timelineHref, without} from './links.js';
-import {flappingPrefixColumns} from './overview-tables.js';
+import {flappingPrefixColumns, peerInALine} from './overview-tables.js';
 import {pager} from './pager.js';
 import {source} from './peer-parts.js';
 import {searchHeading} from './search-heading.js';
 import {answerGapNotice, status} from './status.js';
-import {noPastNotice, recentStart, spanBar} from './time-controls.js';
-import {justBefore} from './time.js';
+import {noPastNotice, recentStart, spanBar, timeKeys} from './time-controls.js';
+import {justBefore, micros} from './time.js';
 import {empty, errorNotice, link, muted, panelHead, table, tableRow} from './widgets.js';
 
 const defaultSeconds = 900;
@@ -27,7 +27,7 @@ function senderColumns(span) {
 	/** @param {API.Sender} sender */
 	const differences = sender => status.has_past && link(href('changes', {...peerFilter(sender), ...span}), 'What differs');
 	return [
-		{title: 'Peer', cell: source},
+		{title: 'Peer', class: 'wide breakable', cell: peerInALine},
 		{title: 'Announced', class: 'number', isLabelled: true, cell: sender => number(sender.announcements)},
 		{title: 'Withdrawn', class: 'number', isLabelled: true, cell: sender => number(sender.withdrawals)},
 		{title: '', class: 'number', cell: differences},
@@ -66,6 +66,14 @@ function differenceColumns(span) {
 }
 
 /**
+ * momentBefore returns the moment whose table lacks what was received at a time, unless the past begins with that.
+ * @param {API.Time} time
+ */
+function momentBefore(time) {
+	return status.past_since && micros(time) === micros(status.past_since) ? time : justBefore(time);
+}
+
+/**
  * @param {Place} place
  * @param {Span & {since: API.Time}} span
  * @param {Element} heading
@@ -73,8 +81,7 @@ function differenceColumns(span) {
  */
 function differencePanel(place, span, heading, signal) {
 	const {params} = place;
-	// A moment has what was received at it, and a span has that of its start and not that of its end.
-	const query = {...without(params, ['since', 'until', 'at']), from: justBefore(span.since), to: span.until && justBefore(span.until)};
+	const query = {...without(params, timeKeys), from: momentBefore(span.since), to: span.until && momentBefore(span.until)};
 	const columns = differenceColumns(span);
 	const rows = table(columns, [], 'wrapping differences');
 	const list = html('div');

@@ -7,7 +7,7 @@ import {counted, timeOfDay} from './format.js';
 import {href} from './links.js';
 import {flappingPeerColumns, flappingPrefixColumns, routerColumns} from './overview-tables.js';
 import {peerList} from './peer-list.js';
-import {invalidCounts, states, troubleFirst, worstState} from './peer-parts.js';
+import {hasState, invalidCounts, states, troubleFirst} from './peer-parts.js';
 import {ratePlot} from './rate-plot.js';
 import {keepFresh} from './refresh.js';
 import {shortList} from './short-list.js';
@@ -23,11 +23,10 @@ const flappingRows = 5;
  * @param {API.Peer[]} peers
  */
 function summary(routers, peers) {
-	const peerStates = peers.map(worstState);
 	const disconnected = routers.filter(router => router.state === 'disconnected').length;
 	const routes = routers.reduce((sum, router) => sum + router.routes, 0);
 	const trouble = ['down', 'unknown', 'incomplete', 'stale', 'syncing'].map(state => {
-		const count = peerStates.filter(other => other === state).length;
+		const count = peers.filter(peer => hasState(peer, state)).length;
 		const attributes = {class: `badge ${states[state].tone}`, href: href('', {find: state}), title: states[state].meaning};
 		return count > 0 && html('a', attributes, `${counted(count, 'peer')} ${state}`);
 	});
