@@ -2,13 +2,16 @@ package tests
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/input"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -40,12 +43,19 @@ func newBrowser(t *testing.T, refusedURLs ...string) *browser {
 		chromedp.Flag("disable-background-networking", true),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("no-proxy-server", true),
+		// The certificates of the tests are signed by themselves.
+		chromedp.IgnoreCertErrors,
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 	)
 	ctx, cancel := context.WithTimeout(context.Background(), browserPatience)
 	t.Cleanup(cancel)
 	ctx, stopChromium := chromedp.NewExecAllocator(ctx, options...)
 	t.Cleanup(stopChromium)
+	return newTab(ctx, t, refusedURLs...)
+}
+
+// newTab opens a tab in the Chromium of a context.
+func newTab(ctx context.Context, t *testing.T, refusedURLs ...string) *browser {
 	ctx, closeTab := chromedp.NewContext(ctx)
 	b := &browser{t, ctx}
 
@@ -66,9 +76,17 @@ func newBrowser(t *testing.T, refusedURLs ...string) *browser {
 // in returns the same tab for a subtest.
 func (b *browser) in(t *testing.T) *browser { return &browser{t, b.ctx} }
 
+// run makes a subtest that begins at the overview.
+func (b *browser) run(name string, test func(*browser)) {
+	b.t.Run(name, func(t *testing.T) {
+		b.in(t).goTo("#/")
+		test(b.in(t))
+	})
+}
+
 func isRefusal(message chromedp.ConsoleMessage, refusedURLs []string) bool {
 	for _, part := range refusedURLs {
-		if strings.Contains(message.URL, part) && strings.Contains(message.Text, "status of 400") {
+		if strings.Contains(message.URL, part) && strings.HasPrefix(message.Text, "Failed to load resource") {
 			return true
 		}
 	}
@@ -80,6 +98,36 @@ func lookingGlassURL(process *harness.Process) string {
 	const announcement = "The looking glass is at "
 	_, rest, _ := strings.Cut(process.Stderr.AwaitText(announcement), announcement)
 	return rest[:strings.LastIndex(rest, "/")+1]
+}
+
+const glassPassword = "correct-horse"
+
+// withTLSAndPassword returns the settings of a looking glass that has both.
+func withTLSAndPassword(t *testing.T) []string {
+	_, pem := testenv.SelfSigned(t)
+	const glass = "input.bmp.looking_glass."
+	return []string{glass + "address=127.0.0.1:0", glass + "password=" + glassPassword, glass + "tls.cert_file=" + pem, glass + "tls.key_file=" + pem}
+}
+
+func withPassword(page string) string { return strings.Replace(page, "://", "://noc:"+glassPassword+"@", 1) }
+
+// open loads a page, and waits for its view.
+func (b *browser) open(url string) {
+	b.t.Helper()
+	b.do(chromedp.Navigate(url))
+	b.await("main > div", "")
+}
+
+// goTo shows a view anew, even if it is the present one.
+func (b *browser) goTo(hash string) {
+	b.t.Helper()
+	evaluate[bool](b, fmt.Sprintf(`{
+		const link = Object.assign(document.body.appendChild(document.createElement('a')), {href: %q});
+		document.querySelector('main').replaceChildren();
+		link.dispatchEvent(new MouseEvent('click', {bubbles: true, cancelable: true}));
+		link.remove();
+	}; true`, hash))
+	b.await("main > div", "")
 }
 
 func (b *browser) do(steps ...chromedp.Action[chromedp.Void]) {
@@ -105,6 +153,39 @@ func (b *browser) await(selector, text string) {
 	}
 }
 
+func (b *browser) awaitTrue(expression string) {
+	b.t.Helper()
+	if _, err := chromedp.Run(b.ctx, chromedp.PollFunction[bool]("() => "+expression)); err != nil {
+		b.t.Fatalf("%s stays false: %v\n%s", expression, err, evaluate[string](b, "document.body.innerText"))
+	}
+}
+
+// texts returns those of the elements that a selector matches.
+func (b *browser) texts(selector string) []string {
+	b.t.Helper()
+	return evaluate[[]string](b, fmt.Sprintf("[...document.querySelectorAll(%q)].map(element => element.textContent)", selector))
+}
+
+// typeInto replaces the text of a field.
+func (b *browser) typeInto(selector, text string) {
+	b.t.Helper()
+	b.click(selector)
+	evaluate[bool](b, "document.activeElement.select(), document.execCommand('delete'), true")
+	b.do(chromedp.KeyEvent(text))
+}
+
+// choose gives a menu the focus, and picks the option with a label.
+func (b *browser) choose(selector, label string) {
+	b.t.Helper()
+	b.await(selector, label)
+	evaluate[bool](b, fmt.Sprintf(`{
+		const menu = document.querySelector(%q);
+		menu.focus();
+		[...menu.options].find(option => option.text === %q).selected = true;
+		menu.dispatchEvent(new Event('change', {bubbles: true}));
+	}; true`, selector, label))
+}
+
 func (b *browser) click(selector string) {
 	b.t.Helper()
 	b.await(selector, "")
@@ -122,6 +203,13 @@ func (b *browser) search(text string) {
 	b.do(chromedp.KeyEvent(text + "\r"))
 }
 
+// toFront shows a tab. One that is hidden draws nothing.
+func (b *browser) toFront() {
+	b.t.Helper()
+	_, err := chromedp.Call(b.ctx, page.BringToFront, cdp.Empty{})
+	require.NoError(b.t, err)
+}
+
 func (b *browser) back() {
 	b.t.Helper()
 	evaluate[bool](b, "history.back(), true")
@@ -133,10 +221,19 @@ func (b *browser) assertShowsNoHole() {
 	assert.NotRegexp(b.t, `undefined|NaN|null|\[object|Invalid|could not be loaded`, evaluate[string](b, "document.body.innerHTML"))
 }
 
+const phoneWidth = 360
+
+func (b *browser) onAPhone(look func()) {
+	b.t.Helper()
+	b.do(chromedp.EmulateViewport(phoneWidth, 740))
+	look()
+	b.do(chromedp.ResetViewport())
+}
+
 func (b *browser) assertFitsAPhone() {
 	b.t.Helper()
-	const width = 360
-	b.do(chromedp.EmulateViewport(width, 740))
-	assert.LessOrEqual(b.t, evaluate[int](b, "document.documentElement.scrollWidth"), width, "the page scrolls sideways")
-	b.do(chromedp.ResetViewport())
+	b.onAPhone(func() {
+		b.t.Helper()
+		assert.LessOrEqual(b.t, evaluate[int](b, "document.documentElement.scrollWidth"), phoneWidth, "the page scrolls sideways")
+	})
 }

@@ -106,6 +106,7 @@ func answeringWithPeers(peers []any) http.HandlerFunc {
 }
 
 func TestBrowserWithAnyOptionalKeyMissing(t *testing.T) {
+	t.Parallel()
 	_, page := startServe(t, nil, append(shippedCaptures(t), "--rpki", testenv.Path(t, "examples", "rpki.json"))...)
 	variants := func(list, query string) []any {
 		return variantsOf(gjson.Get(askGlass(t, page+"api/v1/"+list+query), list).Value().([]any), list)
@@ -126,12 +127,9 @@ func TestBrowserWithAnyOptionalKeyMissing(t *testing.T) {
 		"routers": answering(object{"routers": variants("routers", "")}),
 		"routes":  answering(object{"routes": routes}),
 		"peers":   answeringWithPeers(peers),
-		"events": func(w http.ResponseWriter, _ *http.Request) {
-			for _, event := range events {
-				line, _ := json.Marshal(event)
-				fmt.Fprintf(w, "data: %s\n\n", line)
-			}
-			fmt.Fprint(w, "event: end\ndata: {\"reason\":\"that is all\"}\n\n")
+		"tail": func(w http.ResponseWriter, r *http.Request) {
+			news := map[string][]any{"": events, "more": {}}[r.FormValue("cursor")]
+			answering(object{"records": news, "next": "more"})(w, r)
 		},
 	})
 	b := newBrowser(t)
@@ -142,8 +140,8 @@ func TestBrowserWithAnyOptionalKeyMissing(t *testing.T) {
 	b.assertShowsNoHole()
 
 	b.click("#nav-live")
-	b.await(".notice", "that is all")
-	assert.Positive(t, evaluate[int](b, "document.querySelectorAll('.events tbody tr').length"))
+	b.await(".events td", "")
+	b.await(".sessions td", "")
 	b.assertShowsNoHole()
 
 	b.click("#nav-overview")
@@ -160,6 +158,7 @@ func TestBrowserWithAnyOptionalKeyMissing(t *testing.T) {
 }
 
 func TestBrowserTellsPeersApartAndShowsEveryState(t *testing.T) {
+	t.Parallel()
 	peer := func(id, state string) any {
 		return object{
 			"router": object{"name": "leaf1"}, "peer": object{"type": "global", "address": "fe80::1", "asn": 64500, "bgp_id": id},

@@ -29,6 +29,7 @@ func (b *browser) awaitRoutes(filter string, count int) {
 }
 
 func TestBrowserShowsTagsAndFiltersByThem(t *testing.T) {
+	t.Parallel()
 	const markup = "<img src=x onerror=alert(1)>, & co"
 	files := fmt.Sprintf("input.bmp.tags.files=- %q\n- %q\n- %q",
 		testenv.WriteFile(t, "routers.csv", "router,role\nedge1,border\n"),
@@ -74,6 +75,7 @@ func TestBrowserShowsTagsAndFiltersByThem(t *testing.T) {
 }
 
 func TestBrowserTakesTypedFilters(t *testing.T) {
+	t.Parallel()
 	collector := runShippedWithTable(t, nil, "input.bmp.looking_glass.address=127.0.0.1:0")
 	page := lookingGlassURL(collector)
 	router := &scriptedRouter{t: t, address: "127.0.0.1", name: "edge1"}

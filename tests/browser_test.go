@@ -26,6 +26,7 @@ func behindProxy(t *testing.T, page string) string {
 }
 
 func TestBrowserOnTheSample(t *testing.T) {
+	t.Parallel()
 	server := harness.Start(t, harness.Command(t, nil, "serve", samplePath(t), "--address", "127.0.0.1:0"))
 	page := behindProxy(t, lookingGlassURL(server))
 	b := newBrowser(t, "format=mrt", "q=nonsense")
@@ -70,6 +71,7 @@ func TestBrowserOnTheSample(t *testing.T) {
 }
 
 func TestBrowserShowsTheROAsBehindAVerdict(t *testing.T) {
+	t.Parallel()
 	roas := filepath.Join(filepath.Dir(samplePath(t)), "rpki.json")
 	server := harness.Start(t, harness.Command(t, nil, "serve", samplePath(t), "--rpki", roas, "--address", "127.0.0.1:0"))
 	b := newBrowser(t)
@@ -87,6 +89,7 @@ func TestBrowserShowsTheROAsBehindAVerdict(t *testing.T) {
 }
 
 func TestBrowserOnALiveTable(t *testing.T) {
+	t.Parallel()
 	const markup = `<img src=x onerror=alert(1)>,"'&`
 	hostileName := markup + "\u202e"
 	hostileName += strings.Repeat("W", 255-len(hostileName))
@@ -95,14 +98,14 @@ func TestBrowserOnALiveTable(t *testing.T) {
 	page := lookingGlassURL(collector)
 	b := newBrowser(t)
 	b.do(chromedp.Navigate(page))
-	b.await(".empty", "No router has connected yet")
+	b.await("h2", "No router has connected yet")
 
 	// The overview shows the router without being asked, and leaves the focus where it is.
-	b.click("#find")
+	b.click("#search")
 	router := &scriptedRouter{t: t, address: "127.0.0.1", name: hostileName}
 	router.connect(collector.Address(), 60, 10)
 	b.await("#peers .name", markup+"\ufffdWWW")
-	assert.Equal(t, "find", evaluate[string](b, "document.activeElement.id"))
+	assert.Equal(t, "search", evaluate[string](b, "document.activeElement.id"))
 	assert.Zero(t, evaluate[int](b, "document.querySelectorAll('main img').length"))
 	b.assertFitsAPhone()
 
@@ -129,7 +132,7 @@ func TestBrowserOnALiveTable(t *testing.T) {
 
 	b.click("#pause")
 	router.peerDown(1)
-	b.await(".panel-head", "1 new since the pause")
+	b.await(".panel-head", "2 new since the pause")
 	assert.Equal(t, 1, evaluate[int](b, "document.querySelectorAll('.events tbody tr').length"))
 	b.click("#pause")
 	b.await(".events td", "its peer went down")

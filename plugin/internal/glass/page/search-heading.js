@@ -16,6 +16,8 @@ const pastLookupMatches = [['Covering'], ['Exact', 'exact'], ['More specific', '
 /** @type {Match[]} */
 const asMatches = [['Anywhere in the path'], ['Origin only', 'exact']];
 
+const asKeys = ['as_path_contains', 'origin_asns'];
+
 /** @type {Record<string, string | undefined>} */
 const subjects = {communities: 'Community', rds: 'RD', as_path_contains: 'AS number', origin_asns: 'AS number', macs: 'MAC address'};
 
@@ -24,8 +26,8 @@ function subjectOf({key, value}) {
 	if (key === 'lookup') {
 		return [value.includes('/') ? 'Prefix ' : 'Address ', mono(value)];
 	}
-	const isList = value.includes(',');
-	return [isList && 'Any ', `${subjects[key] ?? key} `, isList && 'of ', mono(value.replaceAll(/\bas(?=\d)/gi, '').replaceAll(',', ', '))];
+	const isASList = asKeys.includes(key) && value.includes(',');
+	return [isASList ? 'Any AS of ' : `${subjects[key] ?? key} `, mono(value.replaceAll(/\bas(?=\d)/gi, '').replaceAll(',', ', '))];
 }
 
 /**
@@ -36,7 +38,7 @@ function matchesOf(view, {key}) {
 	if (key === 'lookup') {
 		return view === 'timeline' || view === 'changes' ? pastLookupMatches : lookupMatches;
 	}
-	return key === 'as_path_contains' || key === 'origin_asns' ? asMatches : [];
+	return asKeys.includes(key) ? asMatches : [];
 }
 
 /**
