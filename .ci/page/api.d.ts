@@ -45,6 +45,7 @@ declare namespace API {
 		limits: {query_seconds: number; past_seconds: number};
 		rpki?: RPKIStatus;
 		tag_names?: string[];
+		attribute_keys?: string[];
 		incomplete?: Gap[];
 	}
 
@@ -272,6 +273,7 @@ declare namespace API {
 
 	/** Attributes is what a route has in common with its previous version. */
 	interface Attributes {
+		peer?: {asn: number};
 		as_path?: number[];
 		as_path_segments?: Segment[];
 		origin_asn?: number;
@@ -300,7 +302,7 @@ declare namespace API {
 		stale?: boolean;
 	}
 
-	interface Route extends OfPeer, Destination, Attributes {
+	interface Route extends OfPeer, Destination, Omit<Attributes, 'peer'> {
 		type: 'route';
 		received_at?: Time;
 		changed_at?: Time;

@@ -29,8 +29,7 @@ var (
 
 // previousKeysIn returns the keys of previous, with the labels that routes have for them.
 func previousKeysIn(schema []record.Key) (keys []detailKey) {
-	previous := schema[slices.IndexFunc(schema, func(key record.Key) bool { return key.Name == "previous" })]
-	for _, key := range previous.Keys {
+	for _, key := range record.PreviousKeys(schema) {
 		i := slices.IndexFunc(routeDetails, func(detail detailKey) bool { return detail.path == key.Name })
 		switch {
 		case i >= 0:

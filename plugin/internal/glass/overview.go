@@ -23,6 +23,7 @@ type statusAnswer struct {
 	Limits        limits      `json:"limits"`
 	RPKI          *rpkiStatus `json:"rpki,omitempty" doc:"Present if routes are validated"`
 	TagNames      []string    `json:"tag_names,omitempty" doc:"The tags that routes may have"`
+	AttributeKeys []string    `json:"attribute_keys" doc:"The keys that previous can have, which are all that can change in a route"`
 	gapNote
 }
 
@@ -49,6 +50,9 @@ func (s *Server) serveStatus(r *request) error {
 			Downloads: maxDownloads, EventStreams: maxTails, PastQueries: maxPastQueries, PastSeconds: int(maxPastTime / time.Second),
 		},
 		RPKI: s.subject.rpkiStatus(), TagNames: r.query.Tags.Names(), gapNote: gapNote{s.subject.Gaps},
+	}
+	for _, key := range record.PreviousKeys(record.ChangeSchema()) {
+		status.AttributeKeys = append(status.AttributeKeys, key.Name)
 	}
 	if status.HasPast {
 		status.PastSince.Time = s.subject.Past.Since()

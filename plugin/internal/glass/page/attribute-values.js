@@ -9,7 +9,7 @@ import {link, mono, muted} from './widgets.js';
  * @param {unknown} value
  * @returns {value is Record<string, unknown>}
  */
-function isObject(value) {
+export function isObject(value) {
 	return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 

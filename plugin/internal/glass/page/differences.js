@@ -1,70 +1,103 @@
 // This module shows how two versions of a route differ, as before → after.
 
+import {attributeValue, isObject} from './attribute-values.js';
 import {html, separated} from './dom.js';
 import {keyLabel, plain} from './format.js';
 import {asPath} from './route-parts.js';
+import {status} from './status.js';
 import {mono, muted} from './widgets.js';
 
-/** @typedef {keyof API.Attributes} Key */
+// These keys say in another form what others do.
+const repeatingKeys = ['as_path_segments', 'origin_asn', 'ext_community_details'];
+// Policy has no say in these.
+const verdictKey = /^(path_status|rpki|aspa|table$|peer$)/;
 
 /**
- * previousKeys has the keys to compare with a record's previous, which has no other attributes.
- * @type {Key[]}
+ * @param {unknown} a
+ * @param {unknown} b
  */
-export const previousKeys = [
-	'as_path', 'next_hop', 'next_hop_link_local', 'origin', 'local_pref', 'med', 'communities', 'large_communities',
-	'ext_communities', 'labels', 'path_status', 'path_status_reason', 'rpki_status', 'rpki_reason', 'aspa_status',
-];
-
-/**
- * policyKeys has the attributes that policy can change.
- * @type {Key[]}
- */
-export const policyKeys = [
-	...previousKeys.filter(key => !/^(path_status|rpki|aspa)/.test(key)),
-	'atomic_aggregate', 'aggregator', 'originator_id', 'cluster_list', 'aigp', 'otc', 'srv6_sid', 'unknown_attributes',
-];
-
-/**
- * @param {API.Attributes} route
- * @param {Key} key
- */
-function comparable(route, key) {
-	return JSON.stringify(key === 'as_path' ? route.as_path_segments ?? route.as_path : route[key]);
+function isSame(a, b) {
+	return JSON.stringify(a) === JSON.stringify(b);
 }
 
 /**
  * version marks with the tag those items of a list that the other version lacks.
- * @param {API.Attributes} route
- * @param {API.Attributes} other
- * @param {Key} key
+ * @param {string} key
+ * @param {unknown} value
+ * @param {unknown} other
  * @param {'del' | 'ins'} tag
  */
-function version(route, other, key, tag) {
-	const value = route[key];
-	if (key === 'as_path') {
-		return asPath(route);
-	}
+function version(key, value, other, tag) {
 	if (value === undefined) {
 		return muted('none');
 	}
-	if (key === 'communities' || key === 'large_communities' || key === 'ext_communities') {
-		const items = route[key] ?? [];
-		return mono(separated(items.map(item => other[key]?.includes(item) ? item : html(tag, {}, item))));
+	if (!Array.isArray(value) || value.some(isObject)) {
+		return attributeValue(key, value);
 	}
-	return mono(plain(value));
+	const others = Array.isArray(other) ? other : [];
+	return mono(separated(value.map(item => others.includes(item) ? plain(item) : html(tag, {}, plain(item)))));
+}
+
+/** @type {(label: string, before: Child, after: Child) => Child} */
+const line = (label, before, after) => html('div', {class: 'difference'}, muted(label), ' ', before, ' → ', after);
+
+/**
+ * linesOf goes down into objects, and lists of as many objects, to the fields that differ.
+ * @param {string[]} path
+ * @param {unknown} before
+ * @param {unknown} after
+ * @returns {Child[]}
+ */
+function linesOf(path, before, after) {
+	if (isSame(before, after)) {
+		return [];
+	}
+	if (isObject(before) && isObject(after)) {
+		return Object.keys({...before, ...after}).flatMap(key => linesOf([...path, key], before[key], after[key]));
+	}
+	if (Array.isArray(before) && Array.isArray(after) && before.length === after.length && before.some(isObject)) {
+		return before.flatMap((item, index) => linesOf(before.length > 1 ? [...path, `#${index + 1}`] : path, item, after[index]));
+	}
+	const key = path[path.length - 1];
+	return [line(path.map(keyLabel).join(' › '), version(key, before, after, 'del'), version(key, after, before, 'ins'))];
 }
 
 /**
  * @param {API.Attributes} before
  * @param {API.Attributes} after
- * @param {Key[]} keys
+ * @param {string} key
  */
-export function differences(before, after, keys = previousKeys) {
-	const changed = keys.filter(key => comparable(before, key) !== comparable(after, key));
-	if (changed.length === 0) {
-		return muted('Another attribute differs.');
+function linesOfKey(before, after, key) {
+	/** @type {Record<string, unknown>[]} */
+	const [old, fresh] = [{...before}, {...after}];
+	if (key === 'as_path') {
+		const isSamePath = isSame([before.as_path, before.as_path_segments], [after.as_path, after.as_path_segments]);
+		return isSamePath ? [] : [line(keyLabel(key), asPath(before), asPath(after))];
 	}
-	return changed.map(key => html('div', {},
-		muted(keyLabel(key)), ' ', version(before, after, key, 'del'), ' → ', version(after, before, key, 'ins')));
+	if (key === 'peer') {
+		// The key previous has only the peer's AS, and only if that was another.
+		return before.peer && after.peer ? linesOf(['peer_asn'], before.peer.asn, after.peer.asn) : [];
+	}
+	// A code is named by the key that it is the code of, unless that has no name for it.
+	const named = key.replace(/_code$/, '');
+	const isRepeated = repeatingKeys.includes(key) || named !== key && !isSame(old[named], fresh[named]);
+	return isRepeated ? [] : linesOf([key], old[key], fresh[key]);
+}
+
+/**
+ * @param {API.Attributes} before
+ * @param {API.Attributes} after
+ * @param {string[]} keys
+ */
+export function differences(before, after, keys = status.attribute_keys ?? []) {
+	const lines = keys.flatMap(key => linesOfKey(before, after, key));
+	return lines.length > 0 ? lines : muted('Only its encoding differs.');
+}
+
+/**
+ * @param {API.Attributes} before
+ * @param {API.Attributes} after
+ */
+export function policyDifferences(before, after) {
+	return differences(before, after, status.attribute_keys?.filter(key => !verdictKey.test(key)));
 }

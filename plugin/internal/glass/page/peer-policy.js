@@ -1,6 +1,6 @@
 // This module shows the routes of a peer that policy has rejected or changed.
 
-import {differences, policyKeys} from './differences.js';
+import {policyDifferences} from './differences.js';
 import {fill, html} from './dom.js';
 import {href, peerFilter, peerHref} from './links.js';
 import {pager as routePager} from './pager.js';
@@ -61,7 +61,7 @@ function pairUp(routes) {
 
 /** @param {Twins} twins */
 function changeCell({before, after}) {
-	return after ? differences(before, after, policyKeys) : muted('Its twin is not among the routes loaded.');
+	return after ? policyDifferences(before, after) : muted('Its twin is not among the routes loaded.');
 }
 
 /** @type {Column<Twins>[]} */

@@ -52,3 +52,8 @@ func ChangeSchema() []Key {
 	previous.Keys = slices.Concat(previous.Keys, keysOf(previousKey.inner[len(previous.Keys):]))
 	return keys
 }
+
+// PreviousKeys returns the keys that previous has in the [Schema] or the [ChangeSchema].
+func PreviousKeys(schema []Key) []Key {
+	return schema[slices.IndexFunc(schema, func(key Key) bool { return key.Name == previousKey.Name })].Keys
+}

@@ -26,8 +26,7 @@ var notInPrevious = strings.Fields(`type session seq part received_at collector 
 	route_id change cause previous changed_at stale tags`)
 
 func keysOfPrevious() (names []string) {
-	schema := record.ChangeSchema()
-	for _, key := range schema[slices.IndexFunc(schema, func(key record.Key) bool { return key.Name == "previous" })].Keys {
+	for _, key := range record.PreviousKeys(record.ChangeSchema()) {
 		names = append(names, key.Name)
 	}
 	return names
