@@ -37,7 +37,7 @@ func newBrowser(t *testing.T, refusedURLs ...string) *browser {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(chromiumPath(t)),
 		chromedp.DisableGPU,
-		chromedp.WindowSize(1280, 900),
+		chromedp.WindowSize(deskWidth, deskHeight),
 		// Chromium's sandbox does not start as root.
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("disable-background-networking", true),
@@ -149,14 +149,19 @@ func (b *browser) await(selector, text string) {
 		[...document.querySelectorAll(selector)].some(element => element.checkVisibility() && element.textContent.includes(text))`
 	_, err := chromedp.Run(b.ctx, chromedp.PollFunction[bool](isShown, chromedp.WithPollingArgs(selector, text)))
 	if err != nil {
-		b.t.Fatalf("no %s shows %q: %v\n%s", selector, text, err, evaluate[string](b, "document.body.innerText"))
+		b.t.Fatalf("no %s shows %q: %v\n%s", selector, text, err, b.sight())
 	}
+}
+
+// sight returns the URL and the first of what the page shows, for the report of a failure.
+func (b *browser) sight() string {
+	return evaluate[string](b, `location.hash + ' ' + document.body.innerText.replace(/\s+/g, ' ').slice(0, 2000)`)
 }
 
 func (b *browser) awaitTrue(expression string) {
 	b.t.Helper()
 	if _, err := chromedp.Run(b.ctx, chromedp.PollFunction[bool]("() => "+expression)); err != nil {
-		b.t.Fatalf("%s stays false: %v\n%s", expression, err, evaluate[string](b, "document.body.innerText"))
+		b.t.Fatalf("%s stays false: %v\n%s", expression, err, b.sight())
 	}
 }
 
@@ -169,9 +174,14 @@ func (b *browser) texts(selector string) []string {
 // typeInto replaces the text of a field.
 func (b *browser) typeInto(selector, text string) {
 	b.t.Helper()
-	b.click(selector)
-	evaluate[bool](b, "document.activeElement.select(), document.execCommand('delete'), true")
-	b.do(chromedp.KeyEvent(text))
+	b.await(selector, "")
+	evaluate[bool](b, fmt.Sprintf(`{
+		const field = document.querySelector(%q);
+		field.focus();
+		field.select();
+		document.execCommand('delete');
+		document.execCommand('insertText', false, %q);
+	}; true`, selector, text))
 }
 
 // choose gives a menu the focus, and picks the option with a label.
@@ -200,7 +210,9 @@ func (b *browser) search(text string) {
 	slash := input.DispatchKeyEventParams{Type: "keyDown", Key: "/", Text: "/"}
 	_, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, slash)
 	require.NoError(b.t, err)
-	b.do(chromedp.KeyEvent(text + "\r"))
+	_, err = chromedp.Call(b.ctx, input.InsertText, input.InsertTextParams{Text: text})
+	require.NoError(b.t, err)
+	b.do(chromedp.KeyEvent("\r"))
 }
 
 // toFront shows a tab. One that is hidden draws nothing.
@@ -221,13 +233,13 @@ func (b *browser) assertShowsNoHole() {
 	assert.NotRegexp(b.t, `undefined|NaN|null|\[object|Invalid|could not be loaded`, evaluate[string](b, "document.body.innerHTML"))
 }
 
-const phoneWidth = 360
+const phoneWidth, deskWidth, deskHeight = 360, 1280, 900
 
 func (b *browser) onAPhone(look func()) {
 	b.t.Helper()
 	b.do(chromedp.EmulateViewport(phoneWidth, 740))
 	look()
-	b.do(chromedp.ResetViewport())
+	b.do(chromedp.EmulateViewport(deskWidth, deskHeight))
 }
 
 func (b *browser) assertFitsAPhone() {

@@ -24,8 +24,8 @@ func TestBrowserOnFiveHundredPeers(t *testing.T) {
 	n := connectNetwork(t, collector.Address())
 	n.edge1.send(numberedPeer(7).Down(Hex("04")))
 	n.edge1.send(announcing(numberedPeer(9), watchedPrefix, []uint32{666}))
-	// The ASPAs of AS64501 and AS64502 do not name each other.
-	n.edge1.send(announcing(numberedPeer(8), "198.18.0.0/24", []uint32{64502, 64501}))
+	// AS3356 is a provider of neither AS64501 nor AS64502, so it has leaked this route.
+	n.edge1.send(announcing(numberedPeer(8), "198.18.0.0/24", []uint32{64502, 3356, 64501}))
 	const longPrefix = "80 20010db8 aaaabbbb ccccdddd eeeeffff"
 	announcement := peerOfIPv6.Routes(Reach("0002 01", "20010db8000000000000000000000001", longPrefix))
 	n.edge1.send(Join(announcement, peerOfIPv6.Routes(Unreach("0002 01", ""))))
@@ -82,7 +82,7 @@ func testLinksToPeers(b *browser) {
 
 func testPeerOrder(b *browser) {
 	b.click(`[data-sort="asn"]`)
-	b.await("#peers tbody tr:first-child", "AS174")
+	b.await("#peers tbody tr:first-child", "10.0.0.1")
 	assert.Equal(b.t, []string{"10.0.0.1", "10.0.0.2", "10.0.0.3"}, b.shownPeers()[:3])
 	b.click(`[data-sort="-asn"]`)
 	b.await("#peers tbody tr:first-child", "AS64603")

@@ -77,7 +77,8 @@ func TestBrowserTellsOfAnIncident(t *testing.T) {
 		b.await(".empty", "No route matches")
 		b.await("#clock", "live")
 
-		b.typeInto("#time-at", "2026-02-30\r")
+		b.typeInto("#time-at", "2026-02-30")
+		b.click("#time-go")
 		assert.Contains(b.t, evaluate[string](b, "document.querySelector('#time-at').validationMessage"), "Write a time")
 		b.goTo("#/routes?at=yesterday")
 		b.await(".notice", "“yesterday” is not a time")

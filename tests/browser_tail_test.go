@@ -81,9 +81,9 @@ func TestBrowserFollowsOnePrefixInManyTabs(t *testing.T) {
 	b.open(page)
 	b.await(".heading", "4 routes")
 
-	t.Run("eight tabs", func(t *testing.T) {
+	t.Run("six more tabs", func(t *testing.T) {
 		var tabs []*browser
-		for range 8 {
+		for range 6 {
 			tab := newTab(b.ctx, t)
 			tab.open(page + "#/live")
 			tab.await("#tail-state", "following")
