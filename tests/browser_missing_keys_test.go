@@ -117,7 +117,7 @@ func TestBrowserWithAnyOptionalKeyMissing(t *testing.T) {
 		peer.(object)["peer"].(object)["address"] = fmt.Sprintf("10.0.0.%d", i)
 	}
 	records := connectBMP(t, append([]string{"decode", "--change", "changed,removed"}, shippedCaptures(t)...)...)
-	decodeOthers := []string{"decode", "--type", "peer_up,peer_down,session_start,initiation,session_end,error"}
+	decodeOthers := []string{"decode", "--type", "peer_up,peer_down,initiation,session_end,error"}
 	records = append(records, connectBMP(t, append(decodeOthers, shippedCaptures(t)...)...)...)
 	events := variantsOf(gjson.Parse("["+strings.Join(records, ",")+"]").Value().([]any), "routes")
 	require.Less(t, len(events), 300, "the page draws no more")

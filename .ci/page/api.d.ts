@@ -318,7 +318,7 @@ declare namespace API {
 
 	/** A notice is a record of one of the other types that the live view asks for. */
 	interface Notice {
-		type: 'session_start' | 'initiation' | 'peer_up' | 'peer_down' | 'session_end' | 'error';
+		type: 'initiation' | 'peer_up' | 'peer_down' | 'session_end' | 'error';
 		received_at?: Time;
 		router: RouterName;
 		peer?: PeerName;

@@ -12,11 +12,11 @@ import {badge, mono, muted} from './widgets.js';
 /** @type {Record<string, Tone | undefined>} */
 const tones = {
 	added: 'good', changed: 'info', removed: 'bad',
-	peer_up: 'good', peer_down: 'bad', session_start: 'good', initiation: 'good', session_end: 'bad', error: 'bad',
+	peer_up: 'good', peer_down: 'bad', initiation: 'good', session_end: 'bad', error: 'bad',
 };
 
 /** @type {Record<string, string | undefined>} */
-const labels = {session_start: 'router connected', initiation: 'router named itself', session_end: 'router disconnected'};
+const labels = {initiation: 'router connected', session_end: 'router disconnected'};
 
 /** @type {Record<string, string | undefined>} */
 const causes = {

@@ -12,10 +12,9 @@ import {followTail} from './tail-poller.js';
 import {badge, empty, link, muted, notice, panelHead, table, tableRow} from './widgets.js';
 
 const maxRows = 300;
-const shownByDefault = {
-	types: 'route,peer_up,peer_down,session_start,initiation,session_end,error',
-	changes: 'added,changed,removed',
-};
+const shownTypes = 'route,peer_up,peer_down,initiation,session_end,error';
+// These change nothing, so they are shown only on request.
+const repeats = 'unchanged,absent';
 
 /** @type {Menu} */
 const liveChangeMenu = {...changeMenu, options: [...changeMenu.options, ['Sent again unchanged', {changes: 'unchanged'}]]};
@@ -186,6 +185,6 @@ export async function showLive(root, place, signal) {
 		}
 		panels.onPage(page);
 	}
-	followTail({...shownByDefault, ...params}, {...panels, onPage}, signal);
+	followTail({types: shownTypes, not_changes: params.changes ? undefined : repeats, ...params}, {...panels, onPage}, signal);
 	await filters.loaded;
 }
