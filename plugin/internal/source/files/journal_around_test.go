@@ -245,7 +245,9 @@ func newLargeJournal(t *testing.T, random *rand.Rand) (_ journal.Folder, checkpo
 			frames = append(frames, bmptest.Neighbor.Routes(f.announce(nlri, bmptest.Attribute(8, communities))))
 		}
 	}
+	const evpnPrefix = "05 22 0001c00002010064 00000000000000000000 00000000 18 c6336400 00000000 000641" // 198.51.100.0/24
 	frames = append(frames, bmptest.Neighbor.Routes(bmptest.Announce("00")))
+	frames = append(frames, bmptest.Neighbor.Routes(bmptest.Reach("001946", "c0000201", evpnPrefix)))
 	folder := journal.Folder{Disk: journal.OS{}, Path: t.TempDir()}
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(time.Until(journalStart))
@@ -277,6 +279,14 @@ func TestALookupReadsOnlyPiecesOfACheckpoint(t *testing.T) {
 		got, _ := l.ask(t, folder, true)
 		require.Equal(t, want, got, l)
 	}
+
+	inner := query.Query{Lookup: netip.MustParsePrefix("198.51.100.0/24"), Match: query.Exact, Inner: true}
+	config, at := newConfig(t, true), journalStart.Add(afterCheckpoint)
+	config.Table.Keep = inner.Needs().Keep
+	options := files.Options{Journal: true, TableOnly: true, Since: at, Until: at, Around: inner.Lookup, Inner: true, Warn: t.Errorf}
+	reader := files.NewReader(config, options)
+	require.NoError(t, reader.ReadJournal(folder, nil, func() bool { return true }))
+	assert.Len(t, ribtest.Held(reader.Table()), 1, "the EVPN route")
 
 	// The routes of IPv4 come first. Damage there is found by a lookup that needs them, which then begins earlier.
 	ofIPv4 := lookup{netip.MustParsePrefix("10.0.0.0/8"), true, afterCheckpoint, afterCheckpoint}
