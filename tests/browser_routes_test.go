@@ -41,7 +41,7 @@ func TestBrowserKeepsWhatWasLoadedAndDownloadsAll(t *testing.T) {
 	b.choose("#filter-families", "ipv6 unicast")
 	b.await(".panel-foot", "1 route")
 	b.click("#nav-timeline")
-	b.await(".notice", "keeps no past")
+	b.await(".notice", "no past to show")
 }
 
 func TestBrowserReadsWhatIsSearchedFor(t *testing.T) {

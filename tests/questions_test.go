@@ -180,7 +180,7 @@ func TestNoSilentNothing(t *testing.T) {
 		"use --lookup":                {"decode", "203.0.113.5", "--type", "termination"},
 		"there is no file to read in": {"decode", t.TempDir(), "--type", "termination"},
 		"--match more_specific":       {"routes", "--lookup", "203.0.0.0/16"},
-		"The files begin at":          {"routes", "--at", "2020-01-01"},
+		"The records begin at":        {"routes", "--at", "2020-01-01"},
 		"add --rib adj_rib_in_post":   {"routes", "-o", "mrt", "--router", "edge1"},
 		"No peer matched, of 8":       {"peers", "--state", "down", "--vrf", "blue"},
 		"None of the 1 that matched ": {"decode", "--type", "peer_down", "--count-by", "prefix"},

@@ -14,7 +14,7 @@ import (
 type statusAnswer struct {
 	Live          bool        `json:"live" doc:"False if the table was read from files"`
 	Time          query.Time  `json:"time" doc:"Now, or the moment that a table of files is of"`
-	HasPast       bool        `json:"has_past" doc:"Whether at, history and diff can be asked for. A collector needs a journal for that."`
+	HasPast       bool        `json:"has_past" doc:"Whether at, history and diff can be asked for. A collector needs a journal, and files need times."`
 	PastSince     query.Time  `json:"past_since,omitzero" doc:"The earliest time that the journal or the files have, if they have times"`
 	BMPAddresses  []string    `json:"bmp_addresses,omitempty" doc:"Where the collector listens for BMP, as host:port"`
 	Behind        bool        `json:"behind" doc:"The table lacks the latest messages, which wait for an output or in a journal"`
@@ -44,7 +44,6 @@ const behindAfter = time.Second
 func (s *Server) serveStatus(r *request) error {
 	status := statusAnswer{
 		Live: s.subject.isLive(), Time: query.Time{Time: s.subject.now()}, TableBytes: s.subject.Table.Bytes(),
-		HasPast: s.subject.Past != nil,
 		Limits: limits{
 			PageSize: MaxPageSize, QuerySeconds: int(maxQueryTime / time.Second), Connections: maxConnections, Queries: maxQueries,
 			Downloads: maxDownloads, EventStreams: maxTails, PastQueries: maxPastQueries, PastSeconds: int(maxPastTime / time.Second),
@@ -54,8 +53,9 @@ func (s *Server) serveStatus(r *request) error {
 	for _, key := range record.PreviousKeys(record.ChangeSchema()) {
 		status.AttributeKeys = append(status.AttributeKeys, key.Name)
 	}
-	if status.HasPast {
+	if s.subject.Past != nil {
 		status.PastSince.Time = s.subject.Past.Since()
+		status.HasPast = status.Live || !status.PastSince.IsZero()
 	}
 	if s.subject.BMPAddresses != nil {
 		status.BMPAddresses = s.subject.BMPAddresses()

@@ -52,7 +52,11 @@ export function changeCell(route) {
 	if (route.action === 'withdraw') {
 		return [previous && [muted('was '), pathSummary(previous)], tagLinks(route.tags)];
 	}
-	return [pathSummary(route), previous && route.change === 'changed' && differences(previous, route), tagLinks(route.tags)];
+	if (!previous || route.change !== 'changed') {
+		return [pathSummary(route), tagLinks(route.tags)];
+	}
+	const hasNewPath = String(previous.as_path) !== String(route.as_path);
+	return [differences(previous, route), hasNewPath ? statusBadges(route) : pathSummary(route), tagLinks(route.tags)];
 }
 
 /** @param {API.Notice} record */

@@ -38,7 +38,7 @@ function choiceIn({keys, options}, params) {
 	/** @param {MenuOption} option */
 	const isChosen = ([, chosen]) => [...keys, ...Object.keys(chosen)].every(key => String(chosen[key] ?? '') === (params[key] ?? ''));
 	const own = only(params, keys);
-	return options.find(isChosen) ?? [Object.values(own).join(' ') || 'All', own];
+	return options.find(isChosen) ?? [Object.values(own).join(' '), own];
 }
 
 /**
@@ -62,7 +62,7 @@ function menuControl(firstMenu, {view, params}) {
 		menu = newMenu;
 		const current = choiceIn(menu, params);
 		/** @type {MenuOption[]} */
-		const offered = [['All', {}], ...menu.options, current];
+		const offered = [['All', {}], ...[...menu.options, current].filter(([, chosen]) => queryString(chosen))];
 		const labels = new Map(offered.map(([label, chosen]) => [queryString(chosen), label]));
 		patch(select, [...labels].map(([value, label]) => html('option', {value}, label)));
 		if (select.value !== queryString(current[1])) {

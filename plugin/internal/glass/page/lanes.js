@@ -42,10 +42,11 @@ function routerKey(router) {
 /**
  * gapText says what a gap means, without its router.
  * @param {API.Outage} gap
+ * @param {boolean} isCut
  */
-export function gapText({reason, from, until}) {
+export function gapText({reason, from, until}, isCut) {
 	const seconds = secondsBetween(from, until);
-	const length = seconds < 1 ? 'under a second' : duration(seconds);
+	const length = (isCut ? 'at least ' : '') + (seconds < 1 ? `${Math.ceil(seconds * 1000)}\u00a0ms` : duration(seconds));
 	return reason === 'no_route' ? `no route for ${length}` : `routes not known for ${length}`;
 }
 
@@ -67,7 +68,7 @@ function peerLabel({route: {peer, table}}) {
 }
 
 /**
- * lanes returns the picture, and a function that moves its cursor to a time.
+ * lanes returns the picture, the frame in which it scrolls, and a function that points out a step in it.
  * @param {Story} story
  * @param {(time: number) => void} onPoint It gets the microseconds that were clicked on.
  */
@@ -94,7 +95,8 @@ export function lanes(story, onPoint) {
 	/** @param {API.Outage} gap */
 	function gapBar(gap) {
 		const until = gap.until === story.until ? Infinity : micros(gap.until);
-		return bar(gap.reason, micros(gap.from), until, `${dateAndTime(gap.from)}: ${gapText(gap)}`);
+		const text = gapText(gap, until === Infinity || gap.from === story.since);
+		return bar(gap.reason, micros(gap.from), until, `${dateAndTime(gap.from)}: ${text}`);
 	}
 
 	/**
@@ -122,7 +124,7 @@ export function lanes(story, onPoint) {
 	 */
 	function lane({label, members}, gaps) {
 		const routes = groupsOf(members, ({route}) => route.route_id, trackLabel);
-		return html('div', {class: 'lane'},
+		return html('div', {class: 'lane', 'data-key': peerKey(members[0].route)},
 			html('bdi', {class: 'lane-name mono', title: label}, label),
 			html('div', {class: 'lane-tracks'},
 				routes.map(route => [html('small', {title: route.label}, route.label), track(route.members, gaps)])));
@@ -134,7 +136,7 @@ export function lanes(story, onPoint) {
 		const gaps = story.gaps.filter(gap => routerKey(gap.router) === key);
 		const peers = groupsOf(shown.filter(({route}) => routerKey(route.router) === key), ({route}) => peerKey(route), peerLabel);
 		return [
-			html('div', {class: 'lane router'},
+			html('div', {class: 'lane router', 'data-key': key},
 				html('bdi', {class: 'lane-name', title: label}, label),
 				html('div', {class: 'lane-tracks'},
 					html('small', {}, gaps.length > 0 ? counted(gaps.length, 'gap') : 'no gap'), svg('svg', {class: 'track'}, gaps.map(gapBar)))),
@@ -155,8 +157,14 @@ export function lanes(story, onPoint) {
 		}
 	}
 
-	/** @param {API.Time} time */
-	function moveCursor(time) {
+	const frame = html('div', {class: 'scrolling', tabindex: 0}, html('div', {class: 'lanes', onclick: point}, routers.map(routerLanes), overlay));
+
+	/** @param {import('./story.js').Step} step */
+	function showStep({time, entries}) {
+		const keys = entries.map(entry => 'route' in entry ? peerKey(entry.route) : routerKey(entry.gap.router));
+		for (const element of frame.querySelectorAll('.lane')) {
+			element.classList.toggle('current', keys.includes(element.getAttribute('data-key') ?? ''));
+		}
 		for (const end of ['x1', 'x2']) {
 			cursor.setAttribute(end, `${scale.position(micros(time))}%`);
 		}
@@ -167,7 +175,7 @@ export function lanes(story, onPoint) {
 	const reasons = new Set(story.gaps.map(gap => gap.reason));
 	const elements = [
 		html('div', {class: 'lane-axis'}, html('div', {class: 'axis'}, [story.since, middle, story.until].map(time => html('span', {}, label(time))))),
-		html('div', {class: 'scrolling', tabindex: 0}, html('div', {class: 'lanes', onclick: point}, routers.map(routerLanes), overlay)),
+		frame,
 		html('div', {class: 'legend'},
 			origins.map((asn, index) => html('span', {class: `key origin-${index}`}, `origin AS${asn}`)),
 			shown.some(({route}) => originClass(route) === 'origin-other') && html('span', {class: 'key origin-other'}, 'another origin, or none'),
@@ -176,5 +184,5 @@ export function lanes(story, onPoint) {
 			reasons.has('no_session') && html('span', {class: 'key no_session'}, 'not known'),
 			tracks.length > maxTracks && muted(`Of ${counted(tracks.length, 'route')}, the ${maxTracks} that change most are drawn.`)),
 	];
-	return {elements, moveCursor};
+	return {elements, frame, showStep};
 }

@@ -19,7 +19,7 @@ const asMatches = [['Anywhere in the path'], ['Origin only', 'exact']];
 const asKeys = ['as_path_contains', 'origin_asns'];
 
 /** @type {Record<string, string | undefined>} */
-const subjects = {communities: 'Community', rds: 'RD', as_path_contains: 'AS number', origin_asns: 'AS number', macs: 'MAC address'};
+const subjects = {communities: 'Community', rds: 'RD', as_path_contains: 'AS number', origin_asns: 'AS number', macs: 'MAC address', as_paths: 'AS path'};
 
 /** @param {API.Search} search */
 function subjectOf({key, value}) {

@@ -5,7 +5,7 @@ import {fill, html, patch} from './dom.js';
 import {changeCell, eventCell, routeCell} from './event-rows.js';
 import {counted, dateAndTime, number, preciseTimeOfDay} from './format.js';
 import {gapText, lanes} from './lanes.js';
-import {href, replacePlace, without} from './links.js';
+import {href, peerKey, replacePlace, without} from './links.js';
 import {routerName, source} from './peer-parts.js';
 import {status} from './status.js';
 import {gapsAt, routesAt} from './story.js';
@@ -40,7 +40,7 @@ function entryBadge(entry) {
 
 /** @param {import('./story.js').Entry} entry */
 function entryDetails(entry) {
-	return 'route' in entry ? changeCell(entry.route) : !entry.isEnd && gapText(entry.gap);
+	return 'route' in entry ? changeCell(entry.route) : !entry.isEnd && gapText(entry.gap, entry.isCut);
 }
 
 /** @param {import('./story.js').Entry} entry */
@@ -61,7 +61,7 @@ const columns = [
 /** @param {API.Outage} gap */
 function gapNotice(gap) {
 	if (gap.reason === 'no_route') {
-		return notice('bad', 'No route.', gapRouter(gap), ' had none at this moment.');
+		return notice('bad', 'No route.', gapRouter(gap), ' had none in the view that counts: its Loc-RIB, or else after policy, or else before.');
 	}
 	return notice('warn', 'Not known.', 'What ', gapRouter(gap), ' had at this moment is not known, so its paths here may be wrong.');
 }
@@ -118,12 +118,25 @@ function zoomLinks({view, params}, story, time) {
 }
 
 /**
+ * scrollToCurrent moves only the frame. The browser's own way would move the page too, and the stepper with it.
+ * @param {Element} frame
+ */
+function scrollToCurrent(frame) {
+	const row = frame.querySelector('.current')?.getBoundingClientRect();
+	const {top, bottom, height} = frame.getBoundingClientRect();
+	if (row && (row.top < top || row.bottom > bottom)) {
+		frame.scrollTop += row.top - top - height / 3;
+	}
+}
+
+/**
  * storyPlayer returns the panels of a story, at the step of the URL's moment or else at the last.
  * @param {Place} place
+ * @param {Span} span It is what the story was asked for.
  * @param {Story} story
  * @param {Child} downloads
  */
-export function storyPlayer(place, story, downloads) {
+export function storyPlayer(place, span, story, downloads) {
 	const {params} = place;
 	const {steps} = story;
 	const rows = steps.flatMap((step, index) => step.entries.map(entry => ({...entry, step: index})));
@@ -149,16 +162,8 @@ export function storyPlayer(place, story, downloads) {
 		const element = table(columns, block, 'wrapping story');
 		block.forEach((row, i) => element.tBodies[0].rows[i].classList.toggle('current', row.step === index));
 		patch(list, rows.length > 0 ? element : empty('Nothing changed in this time.'));
-		patch(listFoot, muted(`Rows ${number(first + 1)} to ${number(first + block.length)} of ${number(rows.length)}. Step on to see the others.`));
+		patch(listFoot, muted(`Rows ${number(first + 1)} to ${number(first + block.length)} of ${number(rows.length)}. The others appear as you step to them.`));
 		listFoot.hidden = rows.length <= rowsInBlock;
-	}
-
-	function scrollList() {
-		const row = list.querySelector('.current')?.getBoundingClientRect();
-		const frame = list.getBoundingClientRect();
-		if (row && (row.top < frame.top || row.bottom > frame.bottom)) {
-			list.scrollTop += row.top - frame.top - frame.height / 3;
-		}
 	}
 
 	/** @param {number} index */
@@ -169,21 +174,21 @@ export function storyPlayer(place, story, downloads) {
 		// A button that is disabled would lose the focus.
 		earlier.ariaDisabled = String(index === 0);
 		later.ariaDisabled = String(index === steps.length - 1);
-		picture.moveCursor(step.time);
+		picture.showStep(step);
 		patch(zoom, zoomLinks(place, story, step.time));
 		patch(position, html('strong', {}, `${step.time.slice(0, 10)} ${preciseTimeOfDay(step.time)}`),
 			muted(index === 0 ? 'the start' : `step ${number(index)} of ${number(steps.length - 1)}`), routesLink);
 		patch(summary, stepSummary(story, step));
 		fill(graph, stepGraph(story, step));
 		showList(index);
-		requestAnimationFrame(scrollList);
+		requestAnimationFrame(() => [picture.frame, list].forEach(scrollToCurrent));
 	}
 
 	/** @param {number} index */
 	function goTo(index) {
 		if (index in steps) {
-			// The start is fixed too, since its default moves with the moment and with the clock.
-			replacePlace({since: params.since ?? (status.live ? story.since : undefined), at: steps[index].time});
+			// The span is fixed too, since its default moves with the moment and with the clock.
+			replacePlace({...span, at: steps[index].time});
 			show(index);
 		}
 	}
@@ -204,8 +209,10 @@ export function storyPlayer(place, story, downloads) {
 	}
 
 	show(Math.max(steps.findLastIndex(step => !params.at || micros(step.time) <= micros(params.at)), 0));
+	const peers = new Set(story.stretches.map(({route}) => peerKey(route))).size;
+	const counts = muted(`${counted(story.changes, 'change')} · ${counted(peers, 'peer')}`);
 	return html('div', {class: 'timeline'},
-		html('section', {class: 'panel', id: 'lanes'}, panelHead('Timeline', muted(counted(story.changes, 'change')), zoom), picture.elements),
+		html('section', {class: 'panel', id: 'lanes'}, panelHead('Timeline', counts, zoom), picture.elements),
 		html('section', {class: 'panel', id: 'player'},
 			html('div', {class: 'panel-head stepper'}, earlier, slider, later), position, graph, summary),
 		html('section', {class: 'panel', id: 'story'}, panelHead('Changes', downloads), list, listFoot));

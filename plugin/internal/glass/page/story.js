@@ -8,8 +8,8 @@ import {micros} from './time.js';
  */
 
 /**
- * An entry is a change of a route, or the start or the end of a gap.
- * @typedef {{time: API.Time} & ({route: API.Route, before?: API.Route} | {gap: API.Outage, isEnd: boolean})} Entry
+ * An entry is a change of a route, or the start or the end of a gap. A gap is cut if it may go on outside the story.
+ * @typedef {{time: API.Time} & ({route: API.Route, before?: API.Route} | {gap: API.Outage, isEnd: boolean, isCut: boolean})} Entry
  */
 
 /**
@@ -30,13 +30,14 @@ function endOf({records, next, since, until}) {
 
 /**
  * @param {API.Outage} gap
- * @param {API.Time} end
+ * @param {API.Time} since
+ * @param {API.Time} until
  * @returns {Entry[]}
  */
-function gapEntries(gap, end) {
-	const start = {time: gap.from, gap, isEnd: false};
+function gapEntries(gap, since, until) {
+	const start = {time: gap.from, gap, isEnd: false, isCut: gap.from <= since || gap.until >= until};
 	// A time without a route ends with a change, which has its own entry.
-	return gap.reason === 'no_session' && gap.until < end ? [start, {time: gap.until, gap, isEnd: true}] : [start];
+	return gap.reason === 'no_session' && gap.until < until ? [start, {...start, time: gap.until, isEnd: true}] : [start];
 }
 
 /** @param {API.HistoryPage} page */
@@ -48,7 +49,8 @@ export function readStory(page) {
 	/** @type {Map<string | undefined, Stretch>} */
 	const open = new Map();
 	const gaps = page.records.filter(record => record.type === 'gap');
-	const entries = gaps.flatMap(gap => gapEntries(gap, until));
+	/** @type {Entry[]} */
+	const changes = [];
 
 	for (const route of page.records.filter(record => record.type === 'route')) {
 		const time = route.change && route.received_at || since;
@@ -64,15 +66,16 @@ export function readStory(page) {
 		}
 		if (route.change) {
 			// The earlier record has every attribute, which the key previous of an archive may not.
-			entries.push({time, route: {...route, previous: earlier?.route ?? route.previous}, before: earlier?.route});
+			changes.push({time, route: {...route, previous: earlier?.route ?? route.previous}, before: earlier?.route});
 		}
 	}
 
+	const entries = [...changes, ...gaps.flatMap(gap => gapEntries(gap, since, until))];
 	// The API writes all times in one form, so they sort as text.
 	const byTime = new Map([[since, []], ...Map.groupBy(entries, entry => entry.time)]);
 	/** @type {Step[]} */
 	const steps = [...byTime.keys()].sort().map(time => ({time, entries: byTime.get(time) ?? []}));
-	return {since, until, stretches, gaps, steps, changes: entries.filter(entry => 'route' in entry).length};
+	return {since, until, stretches, gaps, steps, changes: changes.length};
 }
 
 /**

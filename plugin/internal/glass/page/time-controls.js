@@ -70,8 +70,12 @@ function buttonLink(id, target, label) {
 	return html('a', {id, class: 'button', href: target}, label);
 }
 
+function whyNoPast() {
+	return status.live ? 'This collector has no journal, which the field journal.directory turns on.' : 'These files have no times.';
+}
+
 export function noPastNotice() {
-	return notice('info', 'This collector keeps no past.', 'Give it a journal, with the field journal.directory, to go back in time.');
+	return notice('info', 'There is no past to show.', whyNoPast());
 }
 
 /** @param {API.Time} at */
@@ -93,8 +97,8 @@ export function momentBar(place) {
 	const {view, params} = place;
 	const {at} = params;
 	if (!status.has_past) {
-		const present = at && [' ', link(href(view, {...params, at: undefined}), 'Go to the present'), '.'];
-		return html('p', {class: 'time-bar muted'}, 'This collector has no journal, so it shows only the present.', present);
+		const present = at && [' ', link(href(view, {...params, at: undefined}), 'Go to that'), '.'];
+		return html('p', {class: 'time-bar muted'}, 'Only the latest table can be shown. ', whyNoPast(), present);
 	}
 	/** @param {[string, number]} jump */
 	function jumpLink([label, seconds]) {
@@ -125,12 +129,12 @@ export function spanBar(place, {since, until}) {
 }
 
 /**
- * recentStart returns a time some seconds before another, or the start of the past if that is later.
+ * recentStart returns a time some seconds before another, or undefined if the past begins between the two.
  * @param {API.Time} end
  * @param {number} seconds
  */
 export function recentStart(end, seconds) {
 	const start = shifted(end, -seconds);
 	const earliest = status.past_since;
-	return earliest && micros(earliest) > micros(start) && micros(earliest) <= micros(end) ? earliest : start;
+	return earliest && micros(earliest) > micros(start) && micros(earliest) <= micros(end) ? undefined : start;
 }

@@ -114,7 +114,8 @@ function differencePanel(place, span, heading, signal) {
  */
 export async function showChanges(root, place, signal) {
 	const {params} = place;
-	const span = {since: params.since ?? recentStart(params.until ?? status.time, defaultSeconds), until: params.until};
+	const since = params.since ?? recentStart(params.until ?? status.time, defaultSeconds) ?? status.past_since ?? status.time;
+	const span = {since, until: params.until};
 	const heading = html('div', {class: 'heading'}, html('h1', {}, 'What changed'));
 	const busiest = html('div');
 	const filters = status.has_past ? filterBar(place, [changeMenu], signal) : undefined;

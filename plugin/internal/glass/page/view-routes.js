@@ -81,6 +81,7 @@ export async function showRoutes(root, place, signal) {
 	const graphPanel = panel('AS paths', graph);
 	const downloads = downloadButtons('routes', params, messages, signal);
 	const paths = routeTable(signal);
+	const toGraph = html('button', {class: 'narrow', hidden: true, onclick: () => graphPanel.scrollIntoView()}, 'Graph ↓');
 	graphPanel.hidden = true;
 	downloads.hidden = true;
 
@@ -99,10 +100,11 @@ export async function showRoutes(root, place, signal) {
 		fill(list, paths.element);
 		fill(graph, asGraph(routes));
 		graphPanel.hidden = false;
+		toGraph.hidden = false;
 		downloads.hidden = false;
 	});
 	const askedAt = status.live && !params.at && muted(`at ${timeOfDay(status.time)} · `, link(location.hash, 'Refresh'));
-	const listPanel = html('section', {class: 'panel'}, panelHead('Paths', askedAt, downloads), messages, list, pages.element);
+	const listPanel = html('section', {class: 'panel'}, panelHead('Paths', askedAt, toGraph, downloads), messages, list, pages.element);
 	fill(root, heading, momentBar(place), filters.element, warnings, html('div', {class: 'results'}, listPanel, graphPanel));
 
 	/** @param {Failure} error */

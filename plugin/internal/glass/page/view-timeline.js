@@ -68,7 +68,7 @@ export async function showTimeline(root, givenPlace, signal) {
 	}
 	const span = spanOf(givenPlace.params);
 	const params = givenPlace.params.match === 'longest' ? without(givenPlace.params, ['match']) : givenPlace.params;
-	const place = {...givenPlace, params: span.until ? {...params, until: span.until} : params};
+	const place = {...givenPlace, params};
 	const query = {...params, ...span, at: undefined};
 	const filters = filterBar(place, [], signal);
 	const content = html('div', {}, muted('Reading the past…'));
@@ -82,7 +82,7 @@ export async function showTimeline(root, givenPlace, signal) {
 		fill(content, answerGapNotice(page), page.next && cutNotice(place, story), outsideNotice(place, story), messages,
 			story.stretches.length + story.changes === 0 &&
 				notice('info', 'No route is known in this time.', isNarrowed(params) && [clearingLink(place, 'Clear the filters'), '.']),
-			page.records.length > 0 && storyPlayer(place, story, downloadButtons('history', query, messages, signal)));
+			page.records.length > 0 && storyPlayer(place, span, story, downloadButtons('history', query, messages, signal)));
 	} catch (error) {
 		const failure = /** @type {Failure} */ (error);
 		const routesLink = link(href('routes', without(params, ['since', 'until'])), 'Search the routes instead');

@@ -46,10 +46,10 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 	}
 	story.Until = cmp.Or(until, last)
 	if !since.IsZero() && since.Before(first) {
-		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The files begin at %s.", userinput.SpellTime(first))})
+		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The records begin at %s.", userinput.SpellTime(first))})
 	}
 	if story.Until.Sub(last) > uploadLag {
-		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The files end at %s.", userinput.SpellTime(last))})
+		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The records end at %s.", userinput.SpellTime(last))})
 	}
 	for _, w := range r.witnesses {
 		if w.isJournal {

@@ -217,7 +217,7 @@ func TestStoriesOfTwoCollectors(t *testing.T) {
 		"one is killed, and the router sends no End-of-RIB": {
 			ams:  script{at(4, 1, Hello("r1"), first.Up(nil, nil), announce(first, narrow))},
 			fra:  script{at(4, 1, Hello("r1"), first.Up(nil, nil), announce(first, narrow)), at(6, 1, withdraw(first, narrow)), at(7, 1)},
-			want: "had 10.0.1.0/24, 6 removed 10.0.1.0/24, no_route 6-7, no_session 7-90", lacks: "The files end",
+			want: "had 10.0.1.0/24, 6 removed 10.0.1.0/24, no_route 6-7, no_session 7-90", lacks: "The records end",
 		},
 		"a quiet router leaves one": {
 			ams: script{r1, r2}.busy(2, 100), fra: script{r1, at(40, 1, Frame(3, Termination))},

@@ -36,7 +36,7 @@ func (s *Sources) ObservedTableAt(ctx context.Context, at time.Time, need query.
 	first, last := r.span()
 	moment := &query.Moment{Time: earliest(r.plan.until, last), Gaps: r.gapsOfObjects()}
 	if !at.IsZero() && at.Before(first) {
-		reason := fmt.Sprintf("The files begin at %s, after the time that was asked for.", userinput.SpellTime(first))
+		reason := fmt.Sprintf("The records begin at %s, after the time that was asked for.", userinput.SpellTime(first))
 		moment.Gaps = append(moment.Gaps, query.Gap{Reason: reason})
 	}
 	r.advanceTo(moment.Time)
