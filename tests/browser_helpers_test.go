@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -155,7 +156,8 @@ func (b *browser) await(selector, text string) {
 
 // sight returns the URL and the first of what the page shows, for the report of a failure.
 func (b *browser) sight() string {
-	return evaluate[string](b, `location.hash + ' ' + document.body.innerText.replace(/\s+/g, ' ').slice(0, 2000)`)
+	return evaluate[string](b, `document.querySelectorAll('option').forEach(option => option.remove()),
+		location.hash + ' ' + document.body.innerText.replace(/\s+/g, ' ').slice(0, 2000)`)
 }
 
 func (b *browser) awaitTrue(expression string) {
@@ -230,7 +232,8 @@ func (b *browser) back() {
 // assertShowsNoHole looks for what JavaScript makes of a value that is missing, and for a view that failed.
 func (b *browser) assertShowsNoHole() {
 	b.t.Helper()
-	assert.NotRegexp(b.t, `undefined|NaN|null|\[object|Invalid|could not be loaded`, evaluate[string](b, "document.body.innerHTML"))
+	hole := regexp.MustCompile(`.{0,200}(undefined|NaN|null|\[object|Invalid|could not be loaded).{0,200}`)
+	assert.Empty(b.t, hole.FindString(evaluate[string](b, "document.body.innerHTML")))
 }
 
 const phoneWidth, deskWidth, deskHeight = 360, 1280, 900

@@ -187,6 +187,8 @@ func TestBrowserTellsOfARealCapture(t *testing.T) {
 	b.await("h1", " in RD ")
 	b.await(".story td", "its peer went down")
 	b.click("#zoom-out")
+	b.await(".lane-axis", "01:00:11")
+	b.click("#last-15m")
 	b.await(".story .badge", "added")
 	b.assertShowsNoHole()
 	b.assertFitsAPhone()

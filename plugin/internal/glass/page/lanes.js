@@ -115,7 +115,7 @@ export function lanes(story, onPoint) {
 	/** @param {Stretch} stretch */
 	function trackLabel({route}) {
 		const destination = !hasOneDestination && [route.prefix ?? route.family, route.rd && `RD ${route.rd}`];
-		return [destination, viewNames[route.rib], route.path_id !== undefined && `#${route.path_id}`].flat().filter(Boolean).join(' ');
+		return [destination, viewNames[route.rib].replace(' ', '\u00a0'), route.path_id !== undefined && `#${route.path_id}`].flat().filter(Boolean).join(' ');
 	}
 
 	/**
