@@ -26,6 +26,10 @@ func (s *Sources) TableAt(ctx context.Context, at time.Time, need query.Need) (*
 
 // ObservedTableAt is [Sources.TableAt] with a handler, which may be nil, for the events that make the table.
 func (s *Sources) ObservedTableAt(ctx context.Context, at time.Time, need query.Need, observer event.Handler) (*query.Moment, error) {
+	if !at.IsZero() {
+		// Journals and captures have finer times than records show, and the table at a record's received_at must have that record.
+		at = justBefore(at.Truncate(time.Microsecond).Add(time.Microsecond))
+	}
 	r := s.newReading(ctx, scope{
 		since: cmp.Or(at, endOfTime), until: at, needsState: true, needsPeers: need.Peers, around: need.Around, inside: need.Inside,
 		inner: need.Inner, rest: need.Rest, filter: need.Filter,
