@@ -1,7 +1,7 @@
 // This module steps through a story. Each step moves the cursor of the lanes, redraws the graph, and becomes the page's moment.
 
 import {asGraph} from './as-graph.js';
-import {fill, html, patch} from './dom.js';
+import {fill, html, patch, separated} from './dom.js';
 import {changeCell, eventCell, routeCell} from './event-rows.js';
 import {counted, dateAndTime, number, preciseTimeOfDay} from './format.js';
 import {gapText, lanes} from './lanes.js';
@@ -74,7 +74,7 @@ function gapNotice(gap) {
 function stepSummary(story, {time, entries}) {
 	const changes = entries.filter(entry => 'route' in entry);
 	/** @param {{route: API.Route}} change */
-	const summary = ({route}) => html('div', {class: 'step-change'}, eventCell(route)[0], ' ', source(route), ' ', routeCell(route),
+	const summary = ({route}) => html('div', {class: 'step-change'}, separated([eventCell(route), source(route), routeCell(route)]),
 		html('div', {}, changeCell(route)));
 	const rest = changes.length - changesBesideGraph;
 	const gaps = gapsAt(story, time);
