@@ -25,7 +25,7 @@ type object = map[string]any
 // alwaysPresent has the keys that the page may count on, under the key of their object.
 // Of a route's destination, there is always one.
 var alwaysPresent = map[string]string{
-	"routes":           "type peer rib action family prefix evpn flowspec link_state sr_policy vpls rtc mvpn nlri",
+	"routes":           "type route_id peer rib action family prefix evpn flowspec link_state sr_policy vpls rtc mvpn nlri",
 	"peers":            "router peer state since routes changes views",
 	"routers":          "router state since peers_up peers_down routes",
 	"peer":             "type address asn",

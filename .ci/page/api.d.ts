@@ -42,7 +42,7 @@ declare namespace API {
 		bmp_addresses?: string[];
 		behind: boolean;
 		behind_seconds: number;
-		limits: {query_seconds: number; past_seconds: number};
+		limits: {page_size: number; query_seconds: number; past_seconds: number};
 		rpki?: RPKIStatus;
 		tag_names?: string[];
 		attribute_keys?: string[];
@@ -310,6 +310,8 @@ declare namespace API {
 		rib: RIB;
 		path_id?: number;
 		route_id?: string;
+		twin?: Route;
+		possible_twins?: Route[];
 		change?: string;
 		cause?: string;
 		previous?: Attributes;

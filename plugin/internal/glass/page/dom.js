@@ -77,6 +77,24 @@ export function fill(parent, ...children) {
 }
 
 /**
+ * arrange is like fill, but leaves in place the children that stay in the same order, so they keep the focus.
+ * @param {Element} parent
+ * @param {Element[]} children
+ */
+export function arrange(parent, children) {
+	const wanted = new Set(children);
+	[...parent.children].filter(child => !wanted.has(child)).forEach(child => child.remove());
+	let next = parent.firstElementChild;
+	for (const child of children) {
+		if (child === next) {
+			next = child.nextElementSibling;
+		} else {
+			parent.insertBefore(child, next);
+		}
+	}
+}
+
+/**
  * separated puts a separator between the items that are present.
  * @param {Child[]} items
  * @param {string} separator

@@ -1,30 +1,27 @@
-// This module shows the routes of a peer that policy has rejected or changed.
+// This module shows the routes of a peer that policy has rejected or changed, and keeps them up to date.
 
+import {getRoutes} from './api.js';
 import {policyDifferences} from './differences.js';
-import {fill, html} from './dom.js';
-import {href, peerFilter, peerHref} from './links.js';
-import {pager as routePager} from './pager.js';
-import {destination, destinationKey} from './route-parts.js';
+import {arrange, fill, html, patch} from './dom.js';
+import {timeOfDay} from './format.js';
+import {href, peerFilter, peerKey} from './links.js';
+import {pager} from './pager.js';
+import {asPath, destination} from './route-parts.js';
 import {routeTable} from './route-table.js';
-import {empty, link, muted, notice, panel, panelHead, table} from './widgets.js';
+import {status} from './status.js';
+import {empty, link, muted, notice, panel, panelHead, table, tableRow} from './widgets.js';
 
 const pageSize = 20;
-
-/** @typedef {{before: API.Route, after?: API.Route}} Twins */
+// After a search, a list rests for this many times as long as that took.
+const restFactor = 20;
 
 /**
  * @typedef {object} RouteList
+ * @property {'rejected' | 'modified'} parameter
  * @property {string} title
- * @property {API.Params} params
  * @property {string} whyEmpty
- * @property {(page: API.Route[], all: API.Route[]) => Child} render
- * @property {(all: API.Route[]) => number} [countOf]
+ * @property {{element: HTMLElement, show: (routes: API.Route[]) => void}} rows
  */
-
-/** @param {API.Route} route */
-function isReceived(route) {
-	return route.rib.startsWith('adj_rib_in');
-}
 
 /**
  * twinViews returns the views that the router reports on both sides of policy.
@@ -37,101 +34,192 @@ function twinViews(peer) {
 }
 
 /**
- * policyBasis changes when the policy panels need to be made again.
+ * versionOf changes when the routes of a peer have. What a dump adds is not among its changes, and neither are new verdicts.
  * @param {API.Peer} peer
  */
-export function policyBasis(peer) {
-	return [peer.state, ...twinViews(peer).map(view => view.rib + view.state)].join();
+function versionOf(peer) {
+	const views = twinViews(peer).map(view => [view.rib, view.state, view.routes, view.rpki_invalid, view.aspa_invalid]);
+	return [peer.since, peer.changes, views].join();
 }
 
-/**
- * pairUp gives each pre-policy route its post-policy twin. The path IDs of twins need not be the same.
- * @param {API.Route[]} routes
- * @returns {Twins[]}
- */
-function pairUp(routes) {
-	const groups = Map.groupBy(routes, route => `${isReceived(route)} ${destinationKey(route)}`);
-	return [...groups.values()].flatMap(group => {
-		const {pre = [], post = []} = Object.groupBy(group, route => route.rib.replace(/.*_/, ''));
-		/** @param {API.Route} before */
-		const twinOf = before => post.find(after => after.path_id === before.path_id) ?? post[0];
-		return pre.map(before => ({before, after: twinOf(before)}));
-	});
+/** @param {API.Route} route */
+function pathID(route) {
+	return route.path_id !== undefined && muted(` path\u00a0${route.path_id}`);
 }
 
-/** @param {Twins} twins */
-function changeCell({before, after}) {
-	return after ? policyDifferences(before, after) : muted('Its twin is not among the routes loaded.');
+/** @param {API.Route} route */
+function changeCell(route) {
+	const {twin, possible_twins: possible} = route;
+	if (twin) {
+		const hasNewID = twin.path_id !== undefined && twin.path_id !== route.path_id;
+		return [policyDifferences(route, twin), hasNewID && html('small', {}, `It is path ${twin.path_id} after policy.`)];
+	}
+	if (!possible) {
+		return muted('It has just changed again.');
+	}
+	return [
+		html('div', {}, muted('Before policy: '), asPath(route)),
+		html('details', {},
+			html('summary', {}, 'It cannot be told which path became which.'),
+			muted('Policy rejected this one, or made it one of these:'),
+			possible.map(other => html('div', {}, asPath(other), pathID(other)))),
+	];
 }
 
-/** @type {Column<Twins>[]} */
+/** @type {Column<API.Route>[]} */
 const changeColumns = [
-	{title: 'Route', cell: ({before}) => [destination(before), before.path_id !== undefined && muted(` path ${before.path_id}`)]},
-	{title: 'Direction', cell: ({before}) => isReceived(before) ? 'received' : 'sent'},
+	{title: 'Route', cell: route => [destination(route), pathID(route)]},
+	{title: 'Direction', cell: route => route.rib === 'adj_rib_in_pre' ? 'received' : 'sent'},
 	{title: 'Before → after', class: 'wide', cell: changeCell},
 ];
 
-/**
- * listPanel calls render with the routes of each page, and with all of them so far.
- * @param {RouteList} list
- * @param {API.Peer} peer
- * @param {AbortSignal} signal
- */
-function listPanel({title, params, whyEmpty, render, countOf}, peer, signal) {
-	const list = html('div');
-	const query = {...peerFilter(peer), ...params};
-	/**
-	 * A filter cannot always tell this peer from another with the same address.
-	 * @param {API.Route[]} routes
-	 */
-	const ofPeer = routes => routes.filter(route => peerHref(route) === peerHref(peer));
-	const pager = routePager({...query, limit: pageSize}, signal, (page, routes) => {
-		fill(list, routes.length > 0 ? render(ofPeer(page.routes), ofPeer(routes)) : !page.next && empty(whyEmpty));
-	}, countOf);
-	pager.load();
-	return html('section', {class: 'panel'}, panelHead(title, link(href('routes', query), 'Search or download')), list, pager.element);
+/** @returns {RouteList['rows']} */
+function changeTable() {
+	const element = table(changeColumns, []);
+	/** @type {Map<string | undefined, HTMLTableRowElement>} */
+	let shown = new Map();
+	/** @param {API.Route[]} routes */
+	function show(routes) {
+		shown = new Map(routes.map(route => {
+			const row = shown.get(route.route_id) ?? html('tr');
+			patch(row, [...tableRow(changeColumns, route).cells]);
+			return [route.route_id, row];
+		}));
+		arrange(element.tBodies[0], [...shown.values()]);
+	}
+	return {element, show};
 }
 
 /**
- * @param {API.Peer} peer
+ * getAgain returns, as one page, what now stands in the place of a list. Routes that are new to it push none of its own out.
+ * @param {API.Params} params
+ * @param {{routes: API.Route[], pages: number, hasMore: boolean}} list
  * @param {AbortSignal} signal
  */
-export function policyPanels(peer, signal) {
-	if (peer.peer.type === 'loc_rib') {
-		return [];
+async function getAgain(params, {routes, pages, hasMore}, signal) {
+	const known = new Set(routes.map(route => route.route_id));
+	let wanted = hasMore ? Math.max(routes.length, pageSize) : routes.length + pageSize;
+	/** @type {API.RoutePage} */
+	let all = {routes: []};
+	for (let searches = 0; searches <= pages && all.routes.length < wanted; searches++) {
+		const limit = Math.min(wanted - all.routes.length, status.limits.page_size);
+		const page = await getRoutes({...params, limit, cursor: all.next}, signal);
+		all = {...page, routes: [...all.routes, ...page.routes]};
+		if (!page.next || page.partial && searches + 1 >= pages) {
+			break;
+		}
+		const fresh = all.routes.filter(route => !known.has(route.route_id)).length;
+		const lacksLast = fresh < all.routes.length && !all.routes.some(route => route.route_id === routes.at(-1)?.route_id);
+		wanted = lacksLast ? Math.max(wanted, routes.length + fresh) : wanted;
 	}
+	return all;
+}
+
+/**
+ * listPanel returns a panel, and a function to call with each version of the peer.
+ * @param {RouteList} list
+ * @param {API.Params} ofPeer
+ * @param {string} firstVersion
+ * @param {AbortSignal} signal
+ */
+function listPanel({parameter, title, whyEmpty, rows}, ofPeer, firstVersion, signal) {
+	const query = {...ofPeer, [parameter]: true};
+	// Each of these comes with what policy made of it.
+	const params = {...query, ribs: 'in_pre,out_pre', limit: pageSize};
+	const body = html('div');
+	const lag = html('span', {class: 'muted'});
+	const nothing = empty(whyEmpty);
+	let shown = {version: firstVersion, time: status.time};
+	let restsUntil = 0;
+	let isSearching = false;
+
+	/** @param {() => Promise<API.RoutePage>} search */
+	async function timed(search) {
+		const start = performance.now();
+		isSearching = true;
+		try {
+			return await search();
+		} finally {
+			isSearching = false;
+			restsUntil = performance.now() + restFactor * (performance.now() - start);
+		}
+	}
+
+	const pages = pager(cursor => timed(() => getRoutes({...params, cursor}, signal)), (page, routes) => {
+		rows.show(routes);
+		arrange(body, routes.length > 0 ? [rows.element] : page.next ? [] : [nothing]);
+	}, `more-${parameter}`);
+	pages.load();
+
+	/** @param {string} version */
+	async function follow(version) {
+		if (version !== shown.version && !isSearching && performance.now() >= restsUntil) {
+			const {time} = status;
+			if (await pages.reload(list => timed(() => getAgain(params, list, signal)))) {
+				shown = {version, time};
+			}
+		}
+		fill(lag, version !== shown.version && `As of ${timeOfDay(shown.time)}. The peer has changed since.`);
+	}
+
+	const head = panelHead(title, lag, link(href('routes', query), 'Search or download'));
+	return {element: html('section', {class: 'panel', id: parameter}, head, body, pages.element), follow};
+}
+
+/** @param {API.Peer} peer */
+function whyNoComparison(peer) {
 	if (peer.state === 'down') {
-		return panel('Policy', empty('The peer is down, so it has no routes to compare.'));
+		return 'The peer is down, so it has no routes to compare.';
 	}
-	const views = twinViews(peer);
-	if (views.length === 0) {
-		return panel('Policy', empty(
-			'The router does not report this peer both before and after policy, ' +
-			'so what policy rejected or changed cannot be shown.'));
+	return twinViews(peer).length === 0 &&
+		'The router does not report this peer both before and after policy, so what policy rejected or changed cannot be shown.';
+}
+
+/**
+ * policyPanels returns an element, and a function to call with the peer each time that has been loaded.
+ * With at, the panels are of that moment and do not change.
+ * @param {AbortSignal} signal
+ * @param {API.Time} [at]
+ */
+export function policyPanels(signal, at) {
+	const notes = html('div');
+	const element = html('div', {id: 'policy'}, notes);
+	/** @type {ReturnType<typeof listPanel>[]} */
+	let lists = [];
+	/** @type {string | undefined} */
+	let listedPeer;
+
+	/** @param {API.Peer} peer */
+	function makeLists(peer) {
+		/** @type {RouteList[]} */
+		const kinds = [
+			{
+				parameter: 'rejected', title: 'Rejected by policy', rows: routeTable(signal),
+				whyEmpty: 'No rejected route is known. A router that reports only part of its post-policy view shows none.',
+			},
+			{parameter: 'modified', title: 'Changed by policy', rows: changeTable(), whyEmpty: 'Policy has changed no route.'},
+		];
+		return kinds.map(kind => listPanel(kind, {...peerFilter(peer), at}, versionOf(peer), signal));
 	}
-	const unsettled = views.find(view => view.state !== 'synced');
-	const rejectedTable = routeTable(signal);
-	/** @type {RouteList} */
-	const rejected = {
-		title: 'Rejected by policy',
-		params: {rejected: true},
-		whyEmpty: 'No rejected route is known. A router that reports only part of its post-policy view shows none.',
-		render(routes) {
-			rejectedTable.add(routes);
-			return rejectedTable.element;
-		},
-	};
-	/** @type {RouteList} */
-	const modified = {
-		title: 'Changed by policy',
-		params: {modified: true},
-		whyEmpty: 'Policy has changed no route.',
-		render: (_, routes) => table(changeColumns, pairUp(routes)),
-		countOf: routes => pairUp(routes).length,
-	};
-	return [
-		unsettled && notice('warn', `A view is ${unsettled.state}.`, 'The comparison of the routes before and after policy may be wrong.'),
-		listPanel(rejected, peer, signal),
-		listPanel(modified, peer, signal),
-	];
+
+	/** @param {API.Peer} [peer] */
+	function show(peer) {
+		const hasPolicy = peer && peer.peer.type !== 'loc_rib';
+		const obstacle = hasPolicy && whyNoComparison(peer);
+		const compared = hasPolicy && !obstacle ? peer : undefined;
+		const unsettled = compared && twinViews(compared).find(view => view.state !== 'synced');
+		patch(notes,
+			obstacle && panel('Policy', empty(obstacle)),
+			unsettled && notice('warn', `A view is ${unsettled.state}.`, 'The comparison of the routes before and after policy may be wrong.'));
+		const key = compared && peerKey(compared);
+		if (key !== listedPeer) {
+			listedPeer = key;
+			lists = compared ? makeLists(compared) : [];
+			arrange(element, [notes, ...lists.map(list => list.element)]);
+		} else if (compared && !at) {
+			lists.forEach(list => list.follow(versionOf(compared)));
+		}
+	}
+
+	return {element, show};
 }

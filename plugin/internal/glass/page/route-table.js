@@ -1,6 +1,6 @@
 // This module lists paths under their destinations, with details that open.
 
-import {html} from './dom.js';
+import {arrange, fill, html, patch} from './dom.js';
 import {viewDescriptions, viewNames} from './format.js';
 import {source} from './peer-parts.js';
 import {routeDetails} from './route-details.js';
@@ -23,7 +23,23 @@ function pathCell(route) {
 }
 
 /**
- * routeTable returns an empty table, and a function that adds routes to it.
+ * @typedef {object} Entry
+ * @property {API.Route} route
+ * @property {HTMLTableRowElement} row
+ * @property {HTMLTableRowElement} [heading]
+ * @property {HTMLTableRowElement} [details]
+ */
+
+/**
+ * contentOf leaves out what says where a route stands in an answer.
+ * @param {API.Route} route
+ */
+function contentOf(route) {
+	return JSON.stringify({...route, seq: undefined, part: undefined});
+}
+
+/**
+ * routeTable returns an empty table, and a function that makes it list some routes. Those that it had keep their focus and details.
  * @param {AbortSignal} signal
  */
 export function routeTable(signal) {
@@ -37,37 +53,62 @@ export function routeTable(signal) {
 		{title: 'Age', class: 'number', cell: route => age(route.changed_at)},
 	];
 	const element = table(columns, [], 'wrapping routes');
-	/** @type {string | undefined} */
-	let lastDestination;
+	/** @type {Map<string | undefined, Entry>} */
+	let entries = new Map();
 
 	/** @param {API.Route} route */
-	function detailsButton(route) {
+	function detailsCell(route) {
+		return html('td', {colspan: columns.length}, routeDetails(route, signal));
+	}
+
+	/** @param {API.Route} route */
+	function detailsButton({route_id: id}) {
 		const button = html('button', {'aria-expanded': 'false', 'aria-label': 'Details', onclick: toggle});
-		/** @type {HTMLTableRowElement | undefined} */
-		let details;
 		function toggle() {
-			details ??= html('tr', {class: 'details'}, html('td', {colspan: columns.length}, routeDetails(route, signal)));
-			if (details.isConnected) {
-				details.remove();
-			} else {
-				button.closest('tr')?.after(details);
+			const entry = /** @type {Entry} */ (entries.get(id));
+			entry.details?.remove();
+			entry.details = entry.details ? undefined : html('tr', {class: 'details'}, detailsCell(entry.route));
+			if (entry.details) {
+				entry.row.after(entry.details);
 			}
-			button.setAttribute('aria-expanded', String(details.isConnected));
+			button.setAttribute('aria-expanded', String(entry.details !== undefined));
 		}
 		return button;
 	}
 
-	/** @param {API.Route[]} routes */
-	function add(routes) {
-		for (const route of routes) {
-			const key = destinationKey(route);
-			if (key !== lastDestination) {
-				lastDestination = key;
-				element.tBodies[0].append(html('tr', {class: 'group'}, html('th', {colspan: columns.length}, destination(route))));
+	/**
+	 * @param {API.Route} route
+	 * @returns {Entry}
+	 */
+	function entryOf(route) {
+		const entry = entries.get(route.route_id) ?? {route, row: tableRow(columns, route)};
+		if (entry.route !== route && contentOf(entry.route) !== contentOf(route)) {
+			// The first cell has the button, which must stay as it is.
+			columns.slice(1).forEach((column, index) => patch(entry.row.cells[index + 1], column.cell(route)));
+			if (entry.details) {
+				fill(entry.details, detailsCell(route));
 			}
-			element.tBodies[0].append(tableRow(columns, route));
 		}
+		entry.route = route;
+		return entry;
 	}
 
-	return {element, add};
+	/** @param {API.Route[]} routes */
+	function show(routes) {
+		entries = new Map(routes.map(route => [route.route_id, entryOf(route)]));
+		const rows = [];
+		let lastDestination;
+		for (const entry of entries.values()) {
+			const key = destinationKey(entry.route);
+			if (key !== lastDestination) {
+				entry.heading ??= html('tr', {class: 'group'}, html('th', {colspan: columns.length}, destination(entry.route)));
+				rows.push(entry.heading);
+			}
+			lastDestination = key;
+			rows.push(entry.row, ...entry.details ? [entry.details] : []);
+		}
+		arrange(element.tBodies[0], rows);
+	}
+
+	return {element, show};
 }

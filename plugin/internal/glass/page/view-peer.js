@@ -5,7 +5,7 @@ import {fill, html, patch, separated} from './dom.js';
 import {hasLinkLocalAddress, href, peerFilter, peerKey} from './links.js';
 import {capabilitiesPanel, lastDownPanel, sessionPanel, statisticsPanel, viewsPanel} from './peer-panels.js';
 import {peerDistinction, peerLink, peerName, routerName, stateBadge, states, vrfName} from './peer-parts.js';
-import {policyBasis, policyPanels} from './peer-policy.js';
+import {policyPanels} from './peer-policy.js';
 import {keepFresh} from './refresh.js';
 import {answerGapNotice, status} from './status.js';
 import {momentBar} from './time-controls.js';
@@ -76,22 +76,16 @@ export async function showPeer(root, place, signal) {
 	const heading = html('div', {class: 'heading'}, html('h1', {}, 'Peer'));
 	const errors = html('div');
 	const sections = html('div', {}, muted('Loading…'));
-	const policy = html('div', {id: 'policy'});
-	/** @type {string | undefined} */
-	let shownBasis;
+	const policy = policyPanels(signal, params.at);
 
 	async function load() {
 		const {page, exact, namesakes} = await findPeers(params, signal);
 		const peer = exact ?? (namesakes.length === 1 && !hasLinkLocalAddress(namesakes[0].peer) ? namesakes[0] : undefined);
-		const basis = peer && policyBasis(peer);
 		patch(heading, peer ? peerHeading(peer, params.at) : html('h1', {}, 'Peer'));
 		patch(sections, html('div', {}, answerGapNotice(page)), peer ? peerSections(peer) : noPeer(namesakes));
-		if (basis !== shownBasis) {
-			shownBasis = basis;
-			fill(policy, peer && policyPanels(peer, signal));
-		}
+		policy.show(peer);
 	}
 
-	fill(root, heading, momentBar(place), errors, sections, policy);
+	fill(root, heading, momentBar(place), errors, sections, policy.element);
 	await keepFresh(load, errors, signal, params.at).loaded;
 }

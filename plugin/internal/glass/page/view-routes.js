@@ -96,7 +96,7 @@ export async function showRoutes(root, place, signal) {
 			fill(list, !page.next && noRoutes(place, page));
 			return;
 		}
-		paths.add(page.routes);
+		paths.show(routes);
 		fill(list, paths.element);
 		fill(graph, asGraph(routes));
 		graphPanel.hidden = false;
