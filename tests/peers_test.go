@@ -24,7 +24,8 @@ func TestPeersThatShareAnAddressCanBeToldApart(t *testing.T) {
 	unnumbered, locRIB := Peer{ASN: 64500, BGPID: 3}, Peer{Type: 3, ASN: 64500, BGPID: 3}
 	// Some routers give a Loc-RIB one BGP ID in its Peer Up and another later.
 	locRIBLater := Peer{Type: 3, ASN: 64500, BGPID: 4}
-	dialCollector(t, collector.Address(), Hello("edge1"), first.Up(nil, nil), second.Up(nil, nil), unnumbered.Up(nil, nil), locRIB.Up(nil, nil),
+	dialCollector(t, collector.Address(), Hello("edge1"),
+		first.Up(nil, nil), second.Up(nil, nil), unnumbered.Up(nil, nil), locRIB.Up(nil, nil),
 		first.Routes(Announce("08 01")), second.Routes(Announce("08 02")), unnumbered.Routes(Announce("08 03")),
 		locRIBLater.Routes(Announce("08 04")))
 	collector.Stdout.AwaitText("4.0.0.0/8")
@@ -54,7 +55,8 @@ func TestSortingPeers(t *testing.T) {
 	a, b := Peer{Address: "192.0.2.10", ASN: 1}, Peer{Address: "192.0.2.9", ASN: 2}
 	c, d := Peer{Address: "2001:db8::1", ASN: 3}, Peer{Address: "192.0.2.100", ASN: 10}
 	endOfRIB := Update(nil, nil, nil)
-	dialCollector(t, collector.Address(), Hello("edge10"), a.Up(nil, nil, TLV(0, []byte("Port 10"))), b.Up(nil, nil, TLV(0, []byte("port 9"))),
+	dialCollector(t, collector.Address(), Hello("edge10"),
+		a.Up(nil, nil, TLV(0, []byte("Port 10"))), b.Up(nil, nil, TLV(0, []byte("port 9"))),
 		a.Routes(Announce("08 01")), b.Routes(Announce("08 01  08 02")), b.Routes(endOfRIB))
 	collector.Stdout.AwaitText("end_of_rib")
 	dialCollector(t, collector.Address(), Hello("edge2"), c.Up(nil, nil), d.Up(nil, nil), d.Down([]byte{4}))

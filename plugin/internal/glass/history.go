@@ -42,7 +42,8 @@ func (s *Server) serveHistory(r *request) error {
 	all.lines = story.Records
 	note := gapNote{story.Gaps.Of(&q.Filter)}
 	if l.format == formatPage {
-		return sendPage(l, "records", all, aboutHistory{query.Time{Time: story.Since}, query.Time{Time: story.Until}, searchNote{q.Search}, note})
+		about := aboutHistory{query.Time{Time: story.Since}, query.Time{Time: story.Until}, searchNote{q.Search}, note}
+		return sendPage(l, "records", all, about)
 	}
 	return l.downloadRecords("history", note, all, query.StoryColumns)
 }

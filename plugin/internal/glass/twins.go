@@ -10,7 +10,7 @@ import (
 // twinKeys are what a page for modified adds to a pre-policy route, so that no client has to pair routes across pages.
 func twinKeys() []record.Key {
 	return []record.Key{
-		{Name: "twin", Kind: record.Object, Keys: record.Schema(), Doc: "In a page for modified: what policy made of this pre-policy route"},
+		{Name: "twin", Kind: record.Object, Keys: record.Schema(), Doc: "In a page for modified: what policy made of this route"},
 		{
 			Name: "possible_twins", Kind: record.Object, List: true, Keys: record.Schema(),
 			Doc: "In place of twin, if that cannot be told: the route became one of these, or was rejected",

@@ -59,7 +59,7 @@ type source struct {
 	// table is the name of its first route's table. Only an MRT dump needs it.
 	table wire.Text
 	// pairing is that of the last prefix that needed one.
-	pairing *pairing
+	pairing pairing
 	// longest is what [Answer.longestIn] has found, by RD.
 	longest map[string]int
 }

@@ -84,7 +84,7 @@ var parameters = append([]Parameter{
 	},
 	{
 		Name: "inner", Flag: "inner", Kind: Switch, topics: AboutRoutes | AboutEvents | AboutHistory | AboutDiff,
-		Doc:  "With true, which is the default for q, a lookup also finds the addresses and prefixes inside EVPN, FlowSpec and BGP-LS routes.",
+		Doc:  "With true, the default for q, a lookup also finds the addresses and prefixes inside EVPN, FlowSpec and BGP-LS routes.",
 		Help: "Let --lookup also find the addresses and prefixes inside EVPN, FlowSpec and BGP-LS routes",
 		apply: func(q *Query, _ string) error {
 			q.Inner = true

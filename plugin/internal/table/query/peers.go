@@ -172,7 +172,8 @@ func positionOf(router *rib.RouterStatus, peer *rib.PeerStatus) PeerPosition {
 	return PeerPosition{Router: router.Address, RouterName: []byte(router.Name), Peer: peer.Key}
 }
 
-// peersFrom yields the peers that pass the filter and are in a chosen state, from a position on. The rules of [rib.RouterStatus.Peers] hold.
+// peersFrom yields the peers that pass the filter and are in a chosen state, from a position on.
+// The rules of [rib.RouterStatus.Peers] hold.
 func (q *Query) peersFrom(table *rib.Table, from PeerPosition) iter.Seq2[*rib.RouterStatus, *rib.PeerStatus] {
 	return func(yield func(*rib.RouterStatus, *rib.PeerStatus) bool) {
 		first := event.Router{Address: from.Router, Name: wire.Text(from.RouterName)}

@@ -74,7 +74,7 @@ func (s *source) fate() fate {
 }
 
 func (s *source) isPaired(key []byte) bool {
-	return s.pairing != nil && bytes.Equal(s.pairing.nlri, nlriOf(key))
+	return s.pairing.nlri != nil && bytes.Equal(s.pairing.nlri, nlriOf(key))
 }
 
 // pairedPath returns the present route as a part of its prefix's pairing, or nil.
@@ -83,9 +83,9 @@ func (s *source) pairedPath() *policyPath {
 	switch {
 	case s.isPaired(key):
 	case isPrePolicy(s.RIB):
-		s.pairing = newPairing(key, s.Reader, s.twin)
+		s.pairing.read(key, s.Reader, s.twin)
 	default:
-		s.pairing = newPairing(key, s.twin, s.Reader)
+		s.pairing.read(key, s.twin, s.Reader)
 	}
 	return s.pairing.find(key, isPrePolicy(s.RIB))
 }
@@ -96,8 +96,7 @@ func (a *Answer) Twins() (twins iter.Seq[event.Route], isSure bool) {
 	s := a.merging[0]
 	var paths []*policyPath
 	if a.query.Policy == Modified && isPrePolicy(s.RIB) {
-		path := s.pairedPath()
-		paths, isSure = s.pairing.outcomesOf(path)
+		paths, isSure = s.pairing.outcomesOf(s.pairedPath())
 	}
 	return func(yield func(event.Route) bool) {
 		if len(paths) == 0 {

@@ -31,7 +31,7 @@ const maxPathsToCompare = 256
 type policyPath struct {
 	event.Route
 	packed  event.PackedRoute
-	storage event.Event
+	storage *event.Event
 	// neighbors is its AS path without repeats.
 	neighbors []uint32
 
@@ -53,8 +53,11 @@ type pairing struct {
 	before, after []*policyPath
 }
 
-func newPairing(key []byte, before, after *rib.Reader) *pairing {
-	p := &pairing{nlri: bytes.Clone(nlriOf(key)), before: readPaths(before, key), after: readPaths(after, key)}
+// read pairs the paths that have a key but for its path ID, in place of those that it had.
+func (p *pairing) read(key []byte, before, after *rib.Reader) {
+	p.nlri = append(p.nlri[:0], nlriOf(key)...)
+	p.before = readPaths(before, key, p.before)
+	p.after = readPaths(after, key, p.after)
 	p.pairEach(fateKept, func(a, b *policyPath) bool { return haveSameID(a, b) && areSame(a, b) })
 	if len(unpaired(p.before)) <= maxPathsToCompare && len(unpaired(p.after)) <= maxPathsToCompare {
 		p.pairEach(fateKept, areSame)
@@ -68,14 +71,19 @@ func newPairing(key []byte, before, after *rib.Reader) *pairing {
 		p.pairEach(fateChanged, func(_, _ *policyPath) bool { return true })
 	}
 	p.judgeUnpaired()
-	return p
 }
 
-func readPaths(reader *rib.Reader, key []byte) (paths []*policyPath) {
+// readPaths uses the storage of some old paths again.
+func readPaths(reader *rib.Reader, key []byte, old []*policyPath) (paths []*policyPath) {
 	for c := range reader.Paths(key) {
 		packed := c.Packed()
 		packed.Key = bytes.Clone(packed.Key) // It is in a page, which the next one overwrites.
 		p := &policyPath{packed: packed}
+		if len(paths) < len(old) {
+			p.storage = old[len(paths)].storage
+		} else {
+			p.storage = new(event.Event)
+		}
 		p.Route = p.storage.Restore(reader.Family, packed)
 		p.neighbors = slices.Compact(slices.Clone(p.Attributes().ASPath.ASNs))
 		paths = append(paths, p)

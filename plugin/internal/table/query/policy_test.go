@@ -80,7 +80,8 @@ func TestPathsArePairedOnlyIfThatIsSure(t *testing.T) {
 		"no IDs before policy": {before: "1 3", after: "7: 1 2, 8: 1 3"},
 		"no IDs":               {before: "1 2", after: "5 6", changed: "0>0"},
 		"alike, same IDs": {
-			before: "1: 1 med=1, 2: 1 med=2", after: "1: 1 med=1 pref=9, 2: 1 med=2 pref=9", changed: "1>1 2>2", changedIfSent: "1?1?2 2?1?2",
+			before: "1: 1 med=1, 2: 1 med=2", after: "1: 1 med=1 pref=9, 2: 1 med=2 pref=9",
+			changed: "1>1 2>2", changedIfSent: "1?1?2 2?1?2",
 		},
 	} {
 		const adjRIBOut, postPolicy = 0x10, 0x40

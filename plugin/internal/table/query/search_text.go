@@ -29,7 +29,7 @@ type textKind struct {
 // textKinds has the usual reading of a text before any other.
 var textKinds = []textKind{
 	{keyLookup, "address", labelled(`ip(v[46])?( address)?|address|prefix|network|route6?`), readAddress},
-	{keyCommunities, "community", labelled(`((large|ext|extended)[ _-]?)?communit(y|ies)`), readCommunities},
+	{keyCommunities, "community", labelled(`((large|ext|extended)[ _-]?)?(community|communities)`), readCommunities},
 	{keyPathContains, "AS", labelled(`asn?|aut-num`), readASNs},
 	{keyOrigins, "origin", labelled(`origin([ _-]asn?)?`), func(text string, isLabelled bool) (string, bool) {
 		asns, ok := readASNs(text, isLabelled)
@@ -139,16 +139,15 @@ func readPath(text string, isLabelled bool) (string, bool) {
 	if pathSyntax.MatchString(text) {
 		return text, isValueOf(keyPaths, text)
 	}
-	expression := "_"
 	words := strings.Fields(asLabel.ReplaceAllString(originCode.ReplaceAllString(text, ""), "$1"))
-	for _, word := range words {
+	for i, word := range words {
 		asn, err := userinput.ASN(word)
 		if err != nil {
 			return "", false
 		}
-		expression += fmt.Sprint(asn, "_")
+		words[i] = fmt.Sprint(asn)
 	}
-	return expression, len(words) > 1 || len(words) == 1 && isLabelled
+	return "_" + strings.Join(words, "_") + "_", len(words) > 1 || len(words) == 1 && isLabelled
 }
 
 // readRDs leaves out the form in hex unless there is a label, since any long number would pass for it.

@@ -33,7 +33,8 @@ func TestEachFieldIsInACheckpointOrNeedNotBe(t *testing.T) {
 		reflect.TypeFor[peer](): {saved: "key asn views PeerFacts holders speaker reports tables countsEachView"},
 		reflect.TypeFor[view](): {saved: "sets viewFacts deadline", rebuilt: "peer id"},
 		reflect.TypeFor[routeSet](): {
-			saved: "family slots values complete withPathIDs withoutPathIDs", rebuilt: "hashedKeys stale rpkiInvalid aspaInvalid", unused: "refreshing",
+			saved: "family slots values complete withPathIDs withoutPathIDs", rebuilt: "hashedKeys stale rpkiInvalid aspaInvalid",
+			unused: "refreshing",
 		},
 		reflect.TypeFor[sender](): {saved: "number isOpen outdatedAt replacedBy", unused: "isRestatement"},
 		reflect.TypeFor[report](): {saved: "sender sent missed ports epochAtUp owesDown isUpSinceMiss"},
