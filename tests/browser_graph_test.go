@@ -244,7 +244,7 @@ func TestBrowserGraphOnALiveTable(t *testing.T) {
 			`[{name: 'a-long-name'}, {name: 'a-long-name-too'}, {name: 'b-long-name'}, {name: 'b-long-name-too'}]`,
 			`[{name: 'edge\u0001'}, {name: 'edge\u0002'}, {}]`,
 		} {
-			script := fmt.Sprintf(`import('./router-labels.js').then(({routerLabels}) => routerLabels(%s, 8))`, routers)
+			script := fmt.Sprintf(`import('./graph/router-labels.js').then(({routerLabels}) => routerLabels(%s, 8))`, routers)
 			labels, err := chromedp.Run(tab.ctx, chromedp.Evaluate[[]string](script, chromedp.EvalAwaitPromise))
 			require.NoError(t, err)
 			assert.Equal(t, distinct(labels), labels)

@@ -1,19 +1,19 @@
 // This module shows the view that the URL names, and runs the search box.
 
-import {byID, fill, html, printable} from './dom.js';
-import {searchKeys} from './filters.js';
-import {currentPlace, href, only, replacePlace, withOpposites, without} from './links.js';
-import {followStatus, showStatus, status} from './status.js';
-import {timeForms, timeKeys} from './time-controls.js';
-import {parseTime} from './time.js';
-import {showChanges} from './view-changes.js';
-import {showLive} from './view-live.js';
-import {showOverview} from './view-overview.js';
-import {showPeer} from './view-peer.js';
-import {showRoutes} from './view-routes.js';
-import {showTimeline} from './view-timeline.js';
-import {beginVisit, leaveVisit, resumeVisit} from './visits.js';
-import {link, notice} from './widgets.js';
+import {byID, fill, html, printable} from './base/dom.js';
+import {currentPlace, href, only, replacePlace, withOpposites, without} from './base/links.js';
+import {followStatus, showStatus, status} from './base/status.js';
+import {parseTime} from './base/time.js';
+import {beginVisit, leaveVisit, resumeVisit} from './base/visits.js';
+import {link, notice} from './base/widgets.js';
+import {searchKeys} from './controls/filters.js';
+import {timeForms, timeKeys} from './controls/time-controls.js';
+import {showChanges} from './views/changes.js';
+import {showLive} from './views/live.js';
+import {showOverview} from './views/overview.js';
+import {showPeer} from './views/peer.js';
+import {showRoutes} from './views/routes.js';
+import {showTimeline} from './views/timeline.js';
 
 /**
  * @typedef {object} View
@@ -41,7 +41,7 @@ const missingView = {
 const main = /** @type {HTMLElement} */ (document.querySelector('main'));
 const searchBox = /** @type {HTMLInputElement} */ (byID('search'));
 
-/** @type {import('./visits.js').Visit | undefined} */
+/** @type {import('./base/visits.js').Visit | undefined} */
 let visit;
 
 /**
