@@ -65,6 +65,7 @@ func TestBrowserReadsWhatIsSearchedFor(t *testing.T) {
 		{"10.1.1.5", "Address 10.1.1.5", "10.1.1.5"},
 		{"192.0.2.1:100", "RD 192.0.2.1:100", "10.1.1.5"},
 		{"AS64509, AS64510", "Any AS of 64509, 64510", "10.3.0.0/24"},
+		{"origin 64509", "Origin AS 64509", "10.3.0.0/24"},
 		{"64500:100", "RD 64500:100", "10.2.0.0/24"},
 	} {
 		b.search(search.text)

@@ -78,7 +78,8 @@ function fixTimes() {
 		const time = parseTime(text, status.time);
 		if (!time) {
 			const reset = link(href(view, {...params, [key]: undefined}), 'Leave it out');
-			return {title: 'Not a time', show: root => fill(root, notice('bad', `“${text}” is not a time.`, timeForms, ' ', reset, '.'))};
+			const problem = notice('bad', `“${text}” is not a time.`, timeForms, ' ', reset, '.');
+			return {title: 'Not a time', show: root => fill(root, problem)};
 		}
 		if (time !== text) {
 			replacePlace({[key]: time});

@@ -99,7 +99,8 @@ function alerts() {
 	const lacksRPKIData = status.rpki?.has_data === false;
 	return [
 		status.behind &&
-			notice('warn', 'The table is behind.', 'The latest messages of routers wait for an output or in the journal, and are missing here.'),
+			notice('warn', 'The table is behind.',
+				'The latest messages of routers wait for an output or in the journal, and are missing here.'),
 		lacksRPKIData && notice('warn', 'There is no RPKI data.', 'It has not arrived or has expired, so routes have no verdict.'),
 		status.incomplete && gapNotice('The table is incomplete.', status.incomplete),
 	];

@@ -19,7 +19,15 @@ const asMatches = [['Anywhere in the path'], ['Origin only', 'exact']];
 const asKeys = ['as_path_contains', 'origin_asns'];
 
 /** @type {Record<string, string | undefined>} */
-const subjects = {communities: 'Community', rds: 'RD', as_path_contains: 'AS number', origin_asns: 'AS number', macs: 'MAC address', as_paths: 'AS path'};
+const subjects = {
+	communities: 'Community',
+	rds: 'RD',
+	distinguishers: 'Routing instance',
+	as_path_contains: 'AS number',
+	origin_asns: 'Origin AS',
+	as_paths: 'AS path',
+	macs: 'MAC address',
+};
 
 /** @param {API.Search} search */
 function subjectOf({key, value}) {
@@ -31,14 +39,15 @@ function subjectOf({key, value}) {
 }
 
 /**
- * @param {string} view
+ * @param {Place} place
  * @param {API.Search} search
  */
-function matchesOf(view, {key}) {
+function matchesOf({view, params}, {key}) {
 	if (key === 'lookup') {
 		return view === 'timeline' || view === 'changes' ? pastLookupMatches : lookupMatches;
 	}
-	return asKeys.includes(key) ? asMatches : [];
+	// A text that itself asks for the origin leaves no choice.
+	return key === 'as_path_contains' || key === 'origin_asns' && params.match === 'exact' ? asMatches : [];
 }
 
 /**
@@ -46,7 +55,7 @@ function matchesOf(view, {key}) {
  * @param {API.Search} search
  */
 export function searchHeading({view, params}, search) {
-	const matches = matchesOf(view, search);
+	const matches = matchesOf({view, params}, search);
 	const chosen = matches.find(([, match]) => match === params.match)?.[1];
 	/** @param {Match} choice */
 	const choice = ([label, match]) => html('a', {

@@ -41,7 +41,8 @@ function timeField(key, label, time, placeholder) {
  * @param {...Child} extras
  */
 function timeForm({view, params}, fields, ...extras) {
-	const form = html('form', {class: 'time-bar', 'aria-label': 'Time', onsubmit: go}, fields, html('button', {id: 'time-go'}, 'Go'), extras);
+	const form = html('form', {class: 'time-bar', 'aria-label': 'Time', onsubmit: go},
+		fields, html('button', {id: 'time-go'}, 'Go'), extras);
 
 	/** @param {Event} event */
 	function go(event) {

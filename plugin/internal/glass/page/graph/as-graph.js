@@ -29,7 +29,8 @@ function curveThrough(points, shift) {
 	const curves = points.slice(1).map((to, index) => {
 		const from = points[index];
 		const middle = (from.y + to.y) / 2;
-		return `V${from.y + nodeHeight / 2} C${from.x + shift},${middle} ${to.x + shift},${middle} ${to.x + shift},${to.y - nodeHeight / 2}`;
+		const [fromX, toX] = [from.x + shift, to.x + shift];
+		return `V${from.y + nodeHeight / 2} C${fromX},${middle} ${toX},${middle} ${toX},${to.y - nodeHeight / 2}`;
 	});
 	return `M${points[0].x + shift},${points[0].y} ${curves.join(' ')}`;
 }

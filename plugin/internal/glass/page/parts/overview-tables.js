@@ -99,7 +99,7 @@ export const peerColumns = [
  */
 export function flappingPrefixColumns(span) {
 	/** @param {API.FlappingPrefix} entry */
-	const changes = entry => html(status.has_past ? 'a' : 'span', {href: status.has_past && timelineHref(entry, span)}, number(entry.changes));
+	const changes = entry => status.has_past ? link(timelineHref(entry, span), number(entry.changes)) : number(entry.changes);
 	return [
 		{title: 'Prefix', class: 'breakable', cell: entry => separated([destination(entry), entry.table && muted(name(entry.table))])},
 		{title: 'Changes', class: 'number', cell: changes},

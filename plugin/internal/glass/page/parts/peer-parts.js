@@ -149,7 +149,8 @@ export function invalidCounts(views, filter) {
 	/** @type {(count: 'rpki_invalid' | 'aspa_invalid', key: string, noun: string, title: string) => Child} */
 	function invalidLink(count, key, noun, title) {
 		const total = views.reduce((sum, view) => sum + (view[count] ?? 0), 0);
-		return total > 0 && html('a', {class: 'badge bad', href: href('routes', {...filter, [key]: 'invalid'}), title}, counted(total, noun));
+		const target = href('routes', {...filter, [key]: 'invalid'});
+		return total > 0 && html('a', {class: 'badge bad', href: target, title}, counted(total, noun));
 	}
 	return separated([
 		invalidLink('rpki_invalid', 'rpki_statuses', 'invalid origin', 'Routes that the ROAs do not allow'),

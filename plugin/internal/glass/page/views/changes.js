@@ -44,11 +44,12 @@ function busiestPanels(span, {since, until, senders = [], prefixes, approximate}
 		return html('section', {class: 'panel'}, empty('The counts by peer and prefix do not cover this time.'));
 	}
 	const covered = `${timeOfDay(since)} to ${timeOfDay(until)}${approximate ? ', counts may be too low' : ''}`;
+	const noPrefix = empty('No prefix changed. A peer’s first table does not count.');
 	return html('div', {class: 'columns'},
 		html('section', {class: 'panel', id: 'senders'}, panelHead('Peers that sent most', muted(covered)),
 			senders.length > 0 ? table(senderColumns(span), senders, 'wrapping compact') : empty('No peer sent a route.')),
 		html('section', {class: 'panel', id: 'changed-most'}, panelHead('Prefixes that changed most', muted(covered)),
-			prefixes?.length ? table(flappingPrefixColumns(span), prefixes, 'compact') : empty('No prefix changed. A peer’s first table does not count.')));
+			prefixes?.length ? table(flappingPrefixColumns(span), prefixes, 'compact') : noPrefix));
 }
 
 /**
@@ -125,7 +126,8 @@ export async function showChanges(root, place, signal) {
 	async function loadBusiest() {
 		// These counts are of all routes, and would pass for those of the search.
 		if (status.has_past && (params.q || isNarrowed(params))) {
-			fill(busiest, html('p', {class: 'aside'}, link(href('changes', only(params, ['since', 'until'])), 'See all peers and prefixes of this time')));
+			const unfiltered = href('changes', only(params, ['since', 'until']));
+			fill(busiest, html('p', {class: 'aside'}, link(unfiltered, 'See all peers and prefixes of this time')));
 			return;
 		}
 		fill(busiest, await get('churn', {...span, limit: busiestRows}, signal).then(churn => busiestPanels(span, churn), errorNotice));

@@ -49,7 +49,8 @@ function activity(churn) {
 		panel('Update rate', ratePlot(churn.rate)),
 		html('section', {class: 'panel', id: 'flapping'},
 			panelHead('Prefixes that change most', since), flapping(flappingPrefixColumns({}), churn.prefixes)),
-		html('section', {class: 'panel'}, panelHead('Peers that change most', muted('since first seen')), flapping(flappingPeerColumns, churn.peers)),
+		html('section', {class: 'panel'}, panelHead('Peers that change most', muted('since first seen')),
+			flapping(flappingPeerColumns, churn.peers)),
 	];
 }
 
@@ -85,7 +86,8 @@ export async function showOverview(root, place, signal) {
 		const isNew = routers.length === 0 && status.live && !at;
 		patch(heading, summary(routers, allPeers));
 		patch(notices, answerGapNotice(page), isNew && firstSteps());
-		patch(charts, churn ? activity(churn) : html('p', {class: 'aside'}, link(href('changes', {since: at}), 'See what has changed since then')));
+		const changesLink = link(href('changes', {since: at}), 'See what has changed since then');
+		patch(charts, churn ? activity(churn) : html('p', {class: 'aside'}, changesLink));
 		routerList.show(troubleFirst(routers, routerState), at ? 'No router is known at this moment.' : 'The files have no router.');
 		if (sort === peers.sort()) {
 			peers.show(allPeers);

@@ -62,7 +62,8 @@ function noRoutes(place, {search, incomplete}) {
  */
 function timelineButton(params, {key}) {
 	const target = href('timeline', without(params, [...policyMenu.keys, 'limit']));
-	return key === 'lookup' && status.has_past && html('div', {class: 'actions'}, html('a', {class: 'button', href: target}, 'Its timeline'));
+	const button = html('a', {class: 'button', href: target}, 'Its timeline');
+	return key === 'lookup' && status.has_past && html('div', {class: 'actions'}, button);
 }
 
 /**

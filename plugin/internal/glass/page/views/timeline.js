@@ -63,7 +63,8 @@ export async function showTimeline(root, givenPlace, signal) {
 		return;
 	}
 	if (!givenPlace.params.q) {
-		fill(root, heading, notice('info', 'Search for an address or a prefix.', 'Its timeline shows what each peer announced for it, and when.'));
+		fill(root, heading, notice('info', 'Search for an address or a prefix.',
+			'Its timeline shows what each peer announced for it, and when.'));
 		return;
 	}
 	const span = spanOf(givenPlace.params);

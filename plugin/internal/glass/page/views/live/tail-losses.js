@@ -31,7 +31,8 @@ export function tailLosses({view, params}) {
 	/** @param {API.Route} route */
 	function peerSuggestions(route) {
 		const {peer} = route;
-		const others = peer.type === 'loc_rib' ? {not_ribs: 'loc_rib'} : {not_peers: [params.not_peers, peer.address].filter(Boolean).join()};
+		const leftOut = [params.not_peers, peer.address].filter(Boolean).join();
+		const others = peer.type === 'loc_rib' ? {not_ribs: 'loc_rib'} : {not_peers: leftOut};
 		return [
 			link(href(view, {...params, ...others}), `leave out ${peerName(peer)}`),
 			link(href(view, {...params, ...peerFilter(route)}), 'follow only that peer'),
@@ -52,7 +53,8 @@ export function tailLosses({view, params}) {
 		const interrupted = `The tail was interrupted ${counted(breaks, 'time')}.`;
 		return html('div', {id: 'tail-losses'},
 			missed && missedNotice(missed),
-			breaks > 0 && notice('warn', interrupted, 'The collector restarted, or this page was away for too long. Nobody counted what was missed.'));
+			breaks > 0 && notice('warn', interrupted,
+				'The collector restarted, or this page was away for too long. Nobody counted what was missed.'));
 	}
 
 	return {count, countBreak: () => breaks++, missedCount: () => missed?.records ?? 0, notices};

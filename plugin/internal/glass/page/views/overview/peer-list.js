@@ -61,9 +61,11 @@ export function peerList({params}, onSort) {
 	function draw() {
 		const ofRouter = peers.filter(({router}) => !hasRouter || router.address === params.router && router.name === params.name);
 		const {found, fragments} = findPeers(ofRouter, finder.value);
-		const inexact = found.length > 0 && fragments.length > 0 && `, by a part of a name, as none is “${fragments.join('” or “')}”`;
+		const isInexact = found.length > 0 && fragments.length > 0;
+		const inexact = isInexact && `, by a part of a name, as none is “${fragments.join('” or “')}”`;
 		const allRouters = href('', {...without(params, ['router', 'name']), find: finder.value, sort});
-		list.show(sort ? found : troubleFirst(found, worstState), peers.length > 0 ? 'No peer matches the filter.' : 'No router has reported a peer.');
+		const whyEmpty = peers.length > 0 ? 'No peer matches the filter.' : 'No router has reported a peer.';
+		list.show(sort ? found : troubleFirst(found, worstState), whyEmpty);
 		patch(count, found.length < peers.length && `${number(found.length)} of `, counted(peers.length, 'peer'), inexact);
 		patch(routerChip, hasRouter && html('a', {class: 'chip', href: allRouters, title: 'Show the peers of all routers'},
 			`router: ${routerName({address: params.router, name: params.name})} ×`));

@@ -52,7 +52,8 @@ export function ratePlot({start, step_seconds: stepSeconds, announcements, withd
 	return [
 		html('div', {class: 'plot'},
 			html('div', {class: 'axis'},
-				html('a', {id: 'peak', href: stepHref(totals.indexOf(peak))}, peakText), html('span', {}, 'Click a bar to see what is behind it.')),
+				html('a', {id: 'peak', href: stepHref(totals.indexOf(peak))}, peakText),
+				html('span', {}, 'Click a bar to see what is behind it.')),
 			svg('svg', {viewBox: `0 0 ${steps} ${height}`, preserveAspectRatio: 'none', role: 'group', 'aria-label': description},
 				totals.map((total, step) => total > 0 && bar(step))),
 			html('div', {class: 'axis'}, html('span', {}, label(timeOf(-padding))), html('span', {}, label(timeOf(totals.length))))),

@@ -210,7 +210,8 @@ export function policyPanels(signal, at) {
 		const unsettled = compared && twinViews(compared).find(view => view.state !== 'synced');
 		patch(notes,
 			obstacle && panel('Policy', empty(obstacle)),
-			unsettled && notice('warn', `A view is ${unsettled.state}.`, 'The comparison of the routes before and after policy may be wrong.'));
+			unsettled && notice('warn', `A view is ${unsettled.state}.`,
+				'The comparison of the routes before and after policy may be wrong.'));
 		const key = compared && peerKey(compared);
 		if (key !== listedPeer) {
 			listedPeer = key;

@@ -77,7 +77,8 @@ export function lanes(story, onPoint) {
 	const tracks = [...Map.groupBy(story.stretches, ({route}) => route.route_id).values()];
 	// If not all tracks fit, those with the most changes are drawn.
 	const shown = tracks.sort((a, b) => b.length - a.length || a[0].until - b[0].until).slice(0, maxTracks).flat();
-	const origins = [...new Set(story.stretches.map(({route}) => route.origin_asn))].filter(asn => asn !== undefined).slice(0, originColours);
+	const allOrigins = new Set(story.stretches.map(({route}) => route.origin_asn).filter(asn => asn !== undefined));
+	const origins = [...allOrigins].slice(0, originColours);
 	const hasOneDestination = new Set(shown.map(({route}) => destinationKey(route))).size === 1;
 
 	/** @param {API.Route} route */
@@ -89,8 +90,11 @@ export function lanes(story, onPoint) {
 		return svg('rect', {class: className, x: `${x}%`, width: `${Math.max(scale.position(until) - x, 0.3)}%`}, svg('title', {}, title));
 	}
 
-	/** @type {(className: string, time: number) => Child} */
-	const tick = (className, time) => svg('line', {class: className, x1: `${scale.position(time)}%`, x2: `${scale.position(time)}%`, y2: '100%'});
+	/** @param {number} time */
+	function tick(time) {
+		const x = `${scale.position(time)}%`;
+		return svg('line', {class: 'tick', x1: x, x2: x, y2: '100%'});
+	}
 
 	/** @param {API.Outage} gap */
 	function gapBar(gap) {
@@ -109,13 +113,14 @@ export function lanes(story, onPoint) {
 		return svg('svg', {class: 'track', 'aria-hidden': 'true'},
 			stretches.map(stretch => bar(`stretch ${originClass(stretch.route)}`, stretch.from, stretch.until, titleOf(stretch))),
 			gaps.filter(gap => gap.reason === 'no_session').map(gapBar),
-			stretches.map(({route, from}) => route.change && tick('tick', from)));
+			stretches.map(({route, from}) => route.change && tick(from)));
 	}
 
 	/** @param {Stretch} stretch */
 	function trackLabel({route}) {
 		const destination = !hasOneDestination && [route.prefix ?? route.family, route.rd && `RD ${route.rd}`];
-		return [destination, viewNames[route.rib].replace(' ', '\u00a0'), route.path_id !== undefined && `#${route.path_id}`].flat().filter(Boolean).join(' ');
+		const view = viewNames[route.rib].replace(' ', '\u00a0');
+		return [destination, view, route.path_id !== undefined && `#${route.path_id}`].flat().filter(Boolean).join(' ');
 	}
 
 	/**
@@ -139,12 +144,14 @@ export function lanes(story, onPoint) {
 			html('div', {class: 'lane router', 'data-key': key},
 				html('bdi', {class: 'lane-name', title: label}, label),
 				html('div', {class: 'lane-tracks'},
-					html('small', {}, gaps.length > 0 ? counted(gaps.length, 'gap') : 'no gap'), svg('svg', {class: 'track'}, gaps.map(gapBar)))),
+					html('small', {}, gaps.length > 0 ? counted(gaps.length, 'gap') : 'no gap'),
+					svg('svg', {class: 'track'}, gaps.map(gapBar)))),
 			peers.map(peer => lane(peer, gaps)),
 		];
 	}
 
-	const routers = groupsOf([...shown.map(({route}) => route), ...story.gaps].map(item => item.router), routerKey, router => routerName(router ?? {}));
+	const mentioned = [...shown.map(({route}) => route.router), ...story.gaps.map(gap => gap.router)];
+	const routers = groupsOf(mentioned, routerKey, router => routerName(router ?? {}));
 	const cursor = svg('line', {class: 'cursor', y2: '100%'});
 	const overlay = svg('svg', {class: 'overlay', 'aria-hidden': 'true'}, cursor);
 
@@ -157,7 +164,8 @@ export function lanes(story, onPoint) {
 		}
 	}
 
-	const frame = html('div', {class: 'scrolling', tabindex: 0}, html('div', {class: 'lanes', onclick: point}, routers.map(routerLanes), overlay));
+	const frame = html('div', {class: 'scrolling', tabindex: 0},
+		html('div', {class: 'lanes', onclick: point}, routers.map(routerLanes), overlay));
 
 	/** @param {import('./story.js').Step} step */
 	function showStep({time, entries}) {
@@ -173,12 +181,14 @@ export function lanes(story, onPoint) {
 	const label = secondsBetween(story.since, story.until) > secondsInDay / 2 ? dateAndTime : timeOfDay;
 	const middle = fromMicros(Math.round(scale.time(50) / microsInSecond) * microsInSecond);
 	const reasons = new Set(story.gaps.map(gap => gap.reason));
+	const hasOtherOrigin = shown.some(({route}) => originClass(route) === 'origin-other');
+	const axis = html('div', {class: 'axis'}, [story.since, middle, story.until].map(time => html('span', {}, label(time))));
 	const elements = [
-		html('div', {class: 'lane-axis'}, html('div', {class: 'axis'}, [story.since, middle, story.until].map(time => html('span', {}, label(time))))),
+		html('div', {class: 'lane-axis'}, axis),
 		frame,
 		html('div', {class: 'legend'},
 			origins.map((asn, index) => html('span', {class: `key origin-${index}`}, `origin AS${asn}`)),
-			shown.some(({route}) => originClass(route) === 'origin-other') && html('span', {class: 'key origin-other'}, 'another origin, or none'),
+			hasOtherOrigin && html('span', {class: 'key origin-other'}, 'another origin, or none'),
 			story.changes > 0 && html('span', {class: 'key tick'}, 'added or changed'),
 			reasons.has('no_route') && html('span', {class: 'key no_route'}, 'the router has no route'),
 			reasons.has('no_session') && html('span', {class: 'key no_session'}, 'not known'),

@@ -61,7 +61,8 @@ const columns = [
 /** @param {API.Outage} gap */
 function gapNotice(gap) {
 	if (gap.reason === 'no_route') {
-		return notice('bad', 'No route.', gapRouter(gap), ' had none in the view that counts: its Loc-RIB, or else after policy, or else before.');
+		return notice('bad', 'No route.', gapRouter(gap),
+			' had none in the view that counts: its Loc-RIB, or else after policy, or else before.');
 	}
 	return notice('warn', 'Not known.', 'What ', gapRouter(gap), ' had at this moment is not known, so its paths here may be wrong.');
 }
@@ -78,9 +79,10 @@ function stepSummary(story, {time, entries}) {
 		html('div', {}, changeCell(route)));
 	const rest = changes.length - changesBesideGraph;
 	const gaps = gapsAt(story, time);
+	const moreGaps = gaps.length - changesBesideGraph;
 	return [
 		gaps.slice(0, changesBesideGraph).map(gapNotice),
-		gaps.length > changesBesideGraph && empty(`${counted(gaps.length - changesBesideGraph, 'more router has', 'more routers have')} a gap.`),
+		moreGaps > 0 && empty(`${counted(moreGaps, 'more router has', 'more routers have')} a gap.`),
 		changes.slice(0, changesBesideGraph).map(summary),
 		rest > 0 && empty(`${counted(rest, 'more change')} of this moment ${rest === 1 ? 'is' : 'are'} in the list.`),
 	];
@@ -114,7 +116,10 @@ function zoomLinks({view, params}, story, time) {
 		const span = {since: shifted(time, -seconds / 2), until: micros(until) < micros(status.time) ? until : undefined};
 		return html('a', {id, class: 'button', href: href(view, {...params, ...span, at: time})}, label);
 	}
-	return [length > zoomFactor && zoom('zoom-in', 'Zoom in', length / zoomFactor), zoom('zoom-out', 'Zoom out', Math.max(length, 1) * zoomFactor)];
+	return [
+		length > zoomFactor && zoom('zoom-in', 'Zoom in', length / zoomFactor),
+		zoom('zoom-out', 'Zoom out', Math.max(length, 1) * zoomFactor),
+	];
 }
 
 /**
@@ -162,14 +167,16 @@ export function storyPlayer(place, span, story, downloads) {
 		const element = table(columns, block, 'wrapping story');
 		block.forEach((row, i) => element.tBodies[0].rows[i].classList.toggle('current', row.step === index));
 		patch(list, rows.length > 0 ? element : empty('Nothing changed in this time.'));
-		patch(listFoot, muted(`Rows ${number(first + 1)} to ${number(first + block.length)} of ${number(rows.length)}. The others appear as you step to them.`));
+		const range = `Rows ${number(first + 1)} to ${number(first + block.length)} of ${number(rows.length)}.`;
+		patch(listFoot, muted(`${range} The others appear as you step to them.`));
 		listFoot.hidden = rows.length <= rowsInBlock;
 	}
 
 	/** @param {number} index */
 	function show(index) {
 		const step = steps[index];
-		const routesLink = link(href('routes', {match: 'covering', ...without(params, ['since', 'until']), at: step.time}), 'The routes then');
+		const routesThen = {match: 'covering', ...without(params, ['since', 'until']), at: step.time};
+		const routesLink = link(href('routes', routesThen), 'The routes then');
 		slider.valueAsNumber = index;
 		// A button that is disabled would lose the focus.
 		earlier.ariaDisabled = String(index === 0);
