@@ -107,10 +107,15 @@ const glassPassword = "correct-horse"
 func withTLSAndPassword(t *testing.T) []string {
 	_, pem := testenv.SelfSigned(t)
 	const glass = "input.bmp.looking_glass."
-	return []string{glass + "address=127.0.0.1:0", glass + "password=" + glassPassword, glass + "tls.cert_file=" + pem, glass + "tls.key_file=" + pem}
+	return []string{
+		glass + "address=127.0.0.1:0", glass + "password=" + glassPassword,
+		glass + "tls.cert_file=" + pem, glass + "tls.key_file=" + pem,
+	}
 }
 
-func withPassword(page string) string { return strings.Replace(page, "://", "://noc:"+glassPassword+"@", 1) }
+func withPassword(page string) string {
+	return strings.Replace(page, "://", "://noc:"+glassPassword+"@", 1)
+}
 
 // open loads a page, and waits for its view.
 func (b *browser) open(url string) {

@@ -105,7 +105,8 @@ func TestBrowserFollowsOnePrefixInManyTabs(t *testing.T) {
 		Attribute(atomicAggregate, nil), Attribute(aggregator, Hex("0000fbf4 c0000209")),
 		Attribute(originatorID, Hex("c0000208")), Attribute(otc, U32(64500)), Attribute(250, Hex("beef")))))
 	b.await(".events td", "MED 10 → none")
-	for _, change := range []string{"atomic aggregate none → yes", "192.0.2.9", "originator ID none → 192.0.2.8", "OTC none → 64500", "beef"} {
+	changes := []string{"atomic aggregate none → yes", "192.0.2.9", "originator ID none → 192.0.2.8", "OTC none → 64500", "beef"}
+	for _, change := range changes {
 		b.await(".events td", change)
 	}
 

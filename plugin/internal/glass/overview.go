@@ -14,7 +14,7 @@ import (
 type statusAnswer struct {
 	Live          bool        `json:"live" doc:"False if the table was read from files"`
 	Time          query.Time  `json:"time" doc:"Now, or the moment that a table of files is of"`
-	HasPast       bool        `json:"has_past" doc:"Whether at, history and diff can be asked for. A collector needs a journal, and files need times."`
+	HasPast       bool        `json:"has_past" doc:"Whether at, history and diff work, which takes a journal or files with times"`
 	PastSince     query.Time  `json:"past_since,omitzero" doc:"The earliest time that the journal or the files have, if they have times"`
 	BMPAddresses  []string    `json:"bmp_addresses,omitempty" doc:"Where the collector listens for BMP, as host:port"`
 	Behind        bool        `json:"behind" doc:"The table lacks the latest messages, which wait for an output or in a journal"`
