@@ -214,7 +214,8 @@ func TestBrowserGraphOnALiveTable(t *testing.T) {
 		// redraw puts another graph in place of the view's. Its arguments can use all routes, one of them, and that as it was before.
 		redraw := func(arguments string) drawnGraph {
 			script := fmt.Sprintf(`(async () => {
-				const [{asGraph}, {routes}] = await Promise.all([import('./as-graph.js'), (await fetch('api/v1/routes?q=%s')).json()]);
+				const [{asGraph}, {routes}] = await Promise.all([
+					import('./graph/as-graph.js'), (await fetch('api/v1/routes?q=%s')).json()]);
 				const after = routes.find(route => route.as_path[0] === 65020);
 				const before = {...after, as_path: [65020, 701, 702]};
 				document.querySelector('.graph').replaceWith(asGraph(%s));

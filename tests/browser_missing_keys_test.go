@@ -112,6 +112,9 @@ func TestBrowserWithAnyOptionalKeyMissing(t *testing.T) {
 		return variantsOf(gjson.Get(askGlass(t, page+"api/v1/"+list+query), list).Value().([]any), list)
 	}
 	routes := variants("routes", "?limit=10000")
+	for i, route := range routes {
+		route.(object)["route_id"] = fmt.Sprint(i)
+	}
 	peers := variants("peers", "")
 	for i, peer := range peers {
 		peer.(object)["peer"].(object)["address"] = fmt.Sprintf("10.0.0.%d", i)

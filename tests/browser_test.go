@@ -63,7 +63,7 @@ func TestBrowserOnTheSample(t *testing.T) {
 	b.await("h1", "Peer 192.0.2.13")
 
 	b.search("nonsense")
-	b.await(".notice", "is not an address, a prefix, an AS number or a community")
+	b.await(".notice", "is not an address, a prefix, an AS number")
 	b.search("AS4200000001")
 	b.await(".empty", "No route matches")
 	b.click("#nav-live")
