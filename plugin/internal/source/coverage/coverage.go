@@ -151,8 +151,8 @@ func (s *Session) reason(cutAt time.Time, last loss) string {
 	case last.place > restated.place:
 		return last.reason(s.router)
 	case !cutAt.IsZero() && s.awaitsRoutes(cutAt):
-		return fmt.Sprintf("At %s, %s had only just connected or reported a peer, and may have had routes left to send.",
-			userinput.SpellTime(cutAt), describe(s.router))
+		return fmt.Sprintf("Routes may have been on their way, since %s had only just connected or reported a peer at %s.",
+			describe(s.router), userinput.SpellTime(cutAt))
 	default:
 		return ""
 	}

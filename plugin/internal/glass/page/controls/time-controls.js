@@ -4,7 +4,7 @@ import {html} from '../base/dom.js';
 import {dateAndTime, duration} from '../base/format.js';
 import {href} from '../base/links.js';
 import {status} from '../base/status.js';
-import {micros, parseTime, secondsBetween, shifted} from '../base/time.js';
+import {fromMicros, micros, parseTime, secondsBetween, shifted} from '../base/time.js';
 import {link, muted, notice} from '../base/widgets.js';
 
 export const timeKeys = ['at', 'since', 'until'];
@@ -27,8 +27,9 @@ function latestName() {
  * @param {string} placeholder
  */
 function timeField(key, label, time, placeholder) {
+	const text = time && fromMicros(micros(time)).replace('T', ' ').replace('Z', '');
 	const input = html('input', {
-		id: `time-${key}`, name: key, value: time?.replace('T', ' ').replace('Z', ''), placeholder, title: timeForms,
+		id: `time-${key}`, name: key, value: text, placeholder, title: timeForms,
 		autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', oninput: () => input.setCustomValidity(''),
 	});
 	return html('label', {}, muted(label), input);
@@ -111,7 +112,7 @@ export function momentBar(place) {
 		html('span', {class: 'shortcuts'}, jumps.map(jumpLink),
 			at && buttonLink('jump-latest', href(view, {...params, at: undefined}), status.live ? 'Now' : 'Latest')),
 		at && html('span', {}, pastNote(at)));
-	bar.classList.toggle('past', Boolean(at));
+	bar.classList.add(at ? 'past' : 'present');
 	return bar;
 }
 

@@ -19,8 +19,8 @@ export function sessionPanel(entry) {
 	const {router, peer, peer_up: up = {}} = entry;
 	const {local_port: localPort = 0, remote_port: remotePort = 0} = up;
 	return panel('Session', facts([
-		['we heard of its state', [dateAndTime(entry.since), ' ', muted(age(entry.since), '\u00a0ago')]],
-		['the router’s time for it', entry.timestamp ? dateAndTime(entry.timestamp) : muted('not sent')],
+		['state reported', [dateAndTime(entry.since), ' ', muted(age(entry.since), '\u00a0ago')]],
+		['state began', entry.timestamp ? [dateAndTime(entry.timestamp), muted(', says the router')] : muted('The router does not say.')],
 		['router', separated([link(routerPeersHref(router), text(routerName(router))), routerAddress(router)], ' · ')],
 		['AS', searchLink(`AS${peer.asn}`)],
 		['BGP ID', peer.bgp_id && mono(peer.bgp_id)],
@@ -130,6 +130,8 @@ const openRows = [
 	['ADD-PATH', open => addPathText(open.add_path)],
 ];
 
+const namesWithOwnRows = ['multiprotocol', 'add path'];
+
 /** @param {API.Peer} peer */
 export function capabilitiesPanel({peer_up: up}) {
 	const opens = [up?.sent_open, up?.received_open].filter(open => open !== undefined);
@@ -138,7 +140,7 @@ export function capabilitiesPanel({peer_up: up}) {
 	}
 	/** @param {API.Open} open */
 	const namesIn = open => (open.capabilities ?? []).map(capabilityName);
-	const names = [...new Set(opens.flatMap(namesIn))];
+	const names = [...new Set(opens.flatMap(namesIn))].filter(name => !namesWithOwnRows.includes(name));
 	/** @type {OpenRow[]} */
 	const capabilityRows = names.map(name => [name, open => namesIn(open).includes(name) ? 'yes' : undefined]);
 	const rows = [...openRows, ...capabilityRows].filter(([, read]) => opens.some(open => read(open) !== undefined));

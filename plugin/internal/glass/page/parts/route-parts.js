@@ -36,7 +36,7 @@ export function destination(route) {
 		return separated([family, typeof nlri === 'object' ? fieldsInALine(nlri) : mono(nlri)]);
 	}
 	const prefix = link(href('routes', {q: route.prefix, match: 'exact', rds: route.rd}), mono(route.prefix));
-	return separated([prefix, route.rd && muted(`RD ${route.rd}`), family]);
+	return separated([prefix, route.rd && muted(`RD\u00a0${route.rd}`), family]);
 }
 
 /**

@@ -61,8 +61,8 @@ function peerSections(peer) {
 	return [
 		html('div', {}, state.meaning && notice(state.tone, state.meaning, peer.reason && ['The reason: ', html('bdi', {}, peer.reason)])),
 		html('div', {class: 'columns'},
-			html('div', {}, sessionPanel(peer), viewsPanel(peer), lastDownPanel(peer), statisticsPanel(peer)),
-			html('div', {}, capabilitiesPanel(peer))),
+			html('div', {}, sessionPanel(peer), viewsPanel(peer), lastDownPanel(peer)),
+			html('div', {}, capabilitiesPanel(peer), statisticsPanel(peer))),
 	];
 }
 

@@ -81,10 +81,10 @@ function stepSummary(story, {time, entries}) {
 	const gaps = gapsAt(story, time);
 	const moreGaps = gaps.length - changesBesideGraph;
 	return [
-		gaps.slice(0, changesBesideGraph).map(gapNotice),
-		moreGaps > 0 && empty(`${counted(moreGaps, 'more router has', 'more routers have')} a gap.`),
 		changes.slice(0, changesBesideGraph).map(summary),
 		rest > 0 && empty(`${counted(rest, 'more change')} of this moment ${rest === 1 ? 'is' : 'are'} in the list.`),
+		gaps.slice(0, changesBesideGraph).map(gapNotice),
+		moreGaps > 0 && empty(`${counted(moreGaps, 'more router has', 'more routers have')} a gap.`),
 	];
 }
 
