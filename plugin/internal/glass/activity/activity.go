@@ -47,18 +47,19 @@ func (m *Monitor) count(e *event.Event) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.flaps.moveTo(e.ReceivedAt)
-	now := m.rate.stepOf(e.ReceivedAt)
-	if e.Cause == 0 { // The rate is that of the routes which routers send.
-		now.countSent(e)
+	ownStep := m.rate.stepOf(e.ReceivedAt)
+	if ownStep != nil && e.Cause == 0 { // The rate is that of the routes which routers send.
+		ownStep.countSent(e)
 	}
 	if len(e.Marks) > 0 {
 		for section := range e.Sections {
-			m.countFlaps(section, now)
+			m.countFlaps(section, ownStep)
 		}
 	}
 }
 
-func (m *Monitor) countFlaps(s event.Section, now *step) {
+// countFlaps takes a step that may be nil.
+func (m *Monitor) countFlaps(s event.Section, ownStep *step) {
 	for i := range s.Routes {
 		route := s.Route(i)
 		if !s.Event.Marks[route.Index].IsChurn || !route.NLRI.HasPrefix() {
@@ -67,6 +68,8 @@ func (m *Monitor) countFlaps(s event.Section, now *step) {
 		change := flap{Destination{s.Family, route.Table(), route.NLRI.RD.Value, route.NLRI.Prefix()}, s.Event.ReceivedAt}
 		key := idOf(change.Destination)
 		m.flaps.present.count(key, &change, maxFlapping)
-		now.flaps.count(key, &change, maxInStep)
+		if ownStep != nil {
+			ownStep.flaps.count(key, &change, maxInStep)
+		}
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/tablegen"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
@@ -40,13 +41,28 @@ func watchedTable(t *testing.T, live bool) (*Monitor, func(frames ...[]byte)) {
 // watchedTableOf also returns the table.
 func watchedTableOf(t testing.TB, live bool) (*Monitor, *rib.Table, func(frames ...[]byte)) {
 	monitor := NewMonitor(live)
+	table, feed := observedTable(t, monitor)
+	return monitor, table, feed
+}
+
+func observedTable(t testing.TB, observer event.Handler) (*rib.Table, func(frames ...[]byte)) {
 	settings := decode.NewConfig()
 	settings.Table = &rib.Config{StaleAfter: 1000 * time.Hour, MaxBytes: math.MaxInt64}
-	reader := files.NewReader(settings, files.Options{Warn: t.Errorf, TableOnly: true, Observer: monitor})
-	return monitor, reader.Table(), func(frames ...[]byte) {
+	reader := files.NewReader(settings, files.Options{Warn: t.Errorf, TableOnly: true, Observer: observer})
+	return reader.Table(), func(frames ...[]byte) {
 		stream := bytes.NewReader(bmptest.Join(frames...))
 		require.NoError(t, reader.Read(stream, func(render.Item) bool { return true }, func() bool { return true }))
 	}
+}
+
+// feedLate gives a monitor some frames that arrived a while ago, as a journal or a second file does.
+func feedLate(t *testing.T, m *Monitor, age time.Duration, frames ...[]byte) {
+	_, feed := observedTable(t, event.HandlerFunc(func(e *event.Event) {
+		late := *e
+		late.ReceivedAt = e.ReceivedAt.Add(-age)
+		m.Handle(&late)
+	}))
+	feed(frames...)
 }
 
 func changesOf(m *Monitor) map[string]int {
@@ -226,6 +242,39 @@ func TestTheRateOfFilesCoversAllTheirTime(t *testing.T) {
 		assert.EqualValues(t, 2, rate.Announcements[0])
 		assert.EqualValues(t, 1, rate.Announcements[3600/32])
 	})
+}
+
+func TestLateRoutesCountForTheirOwnTime(t *testing.T) {
+	for name, c := range map[string]struct {
+		live      bool
+		age       time.Duration
+		isCovered bool
+	}{
+		"a short backlog": {true, time.Minute, true},
+		"a long backlog":  {true, time.Hour, false},
+		"a second file":   {false, time.Hour, true},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			m, feed := watchedTable(t, c.live)
+			feed(announce(one))
+			feedLate(t, m, c.age, announce(two), withdraw(two))
+
+			arrival := time.Now().Add(-c.age)
+			var want []string
+			if c.isCovered {
+				want = []string{"192.0.2.1 1 1", "10.0.2.0/24 1"}
+			}
+			assert.Equal(t, want, linesOf(m.ReportOn(arrival, arrival.Add(time.Second), 10)), name)
+			assert.Equal(t, []string{"192.0.2.1 1 0"}, linesOf(m.ReportOn(arrival.Add(c.age/2), time.Time{}, 10)), name)
+			assert.LessOrEqual(t, len(m.Report(1).Rate.Announcements), rateSteps, name)
+
+			for range 2 { // The second time, a live count is of the previous period.
+				assert.Equal(t, map[string]int{"10.0.2.0/24": 1}, changesOf(m), name)
+				assert.WithinDuration(t, arrival, m.Report(1).Since.Time, 0, name)
+				time.Sleep(flapPeriod + time.Second)
+			}
+		})
+	}
 }
 
 func TestAFollowerOfTooMuchIsDropped(t *testing.T) {

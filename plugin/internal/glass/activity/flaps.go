@@ -67,20 +67,37 @@ func (t *flapTally) count(key id, change *flap, capacity int) {
 // flapCounter finds the prefixes that change most.
 type flapCounter struct {
 	live              bool
-	since, periodEnd  time.Time
-	present, previous flapTally
+	present, previous period
+	periodEnd         time.Time
+}
+
+// period has the flaps from some time on.
+type period struct {
+	flapTally
+	since time.Time
 }
 
 func (c *flapCounter) moveTo(at time.Time) {
 	switch {
-	case !at.After(c.periodEnd):
 	case c.periodEnd.IsZero() || c.live && at.After(c.periodEnd.Add(flapPeriod)):
-		*c = flapCounter{live: c.live, since: at, periodEnd: at.Add(flapPeriod)}
-	case c.live:
-		c.previous, c.present = c.present, flapTally{}
-		c.since = c.periodEnd.Add(-flapPeriod)
+		c.previous = period{since: at}
+		c.present = period{since: at}
+		c.periodEnd = at.Add(flapPeriod)
+	case c.live && at.After(c.periodEnd):
+		c.previous = c.present
+		c.present = period{since: c.periodEnd}
 		c.periodEnd = c.periodEnd.Add(flapPeriod)
+	case at.Before(c.present.since):
+		c.present.since = at
 	}
+}
+
+// since returns when the counts begin.
+func (c *flapCounter) since() time.Time {
+	if c.present.since.Before(c.previous.since) {
+		return c.present.since
+	}
+	return c.previous.since
 }
 
 func mostFlapping(flaps tally[flap], limit int) []Flapping {

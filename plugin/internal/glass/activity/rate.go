@@ -63,7 +63,7 @@ func (s *step) merge(other *step, capacity int) {
 	s.senders.merge(other.senders, capacity, addSender)
 }
 
-// stepOf makes the steps reach a time. An earlier time than they cover counts for the first.
+// stepOf makes the steps reach a time. It returns nil for one that a live rate has left behind, as in the backlog of a journal.
 func (r *rateCounter) stepOf(at time.Time) *step {
 	if r.steps == nil {
 		r.step = time.Second
@@ -72,7 +72,17 @@ func (r *rateCounter) stepOf(at time.Time) *step {
 		}
 		r.start = at.Truncate(r.step)
 	}
-	index := max(int64(at.Sub(r.start)/r.step), 0)
+	for at.Before(r.start) {
+		if len(r.steps) == rateSteps {
+			if r.live {
+				return nil
+			}
+			r.doubleStep()
+		}
+		r.steps = slices.Insert(r.steps, 0, new(step))
+		r.start = r.start.Add(-r.step)
+	}
+	index := int64(at.Sub(r.start) / r.step)
 	if excess := index - (rateSteps - 1); excess > 0 && r.live {
 		r.steps = slices.Delete(r.steps, 0, int(min(excess, int64(len(r.steps)))))
 		r.start = r.start.Add(time.Duration(excess) * r.step)

@@ -26,7 +26,7 @@ func (m *Monitor) Report(limit int) Report {
 	if m.flaps.live {
 		m.flaps.moveTo(time.Now())
 	}
-	report := Report{Since: query.Time{Time: m.flaps.since}, Rate: m.rate.report()}
+	report := Report{Since: query.Time{Time: m.flaps.since()}, Rate: m.rate.report()}
 	previous, present := m.flaps.previous.tally, m.flaps.present.snapshot()
 	m.mu.Unlock()
 
