@@ -77,6 +77,21 @@ func TestATailTellsOfTheSessionsBehindItsRoutes(t *testing.T) {
 	}
 }
 
+func TestATailTellsOfARouterWhosePeerHasNoPeerUp(t *testing.T) {
+	t.Parallel()
+	for parameters, want := range map[string][]string{
+		"peers=192.0.2.1": {"route", "session_end"},
+		"peer_asns=64500": {"route", "session_end"},
+		"peers=192.0.2.2": nil,
+		"peer_asns=64999": nil,
+	} {
+		r := startRig(t, bmptest.Hello("edge2"))
+		poll := r.startTail(asThePage + "&" + parameters)
+		r.feed(bmptest.Hello("edge1"), aRoute)
+		assert.Equal(t, want, listAt(poll(), "records.#.type"), parameters)
+	}
+}
+
 func TestTheCursorOfATail(t *testing.T) {
 	t.Parallel()
 	r := startRig(t, bmptest.Hello("edge1"))

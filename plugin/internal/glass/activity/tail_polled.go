@@ -21,7 +21,7 @@ type polledTail struct {
 
 	// The mutex of the tail guards the rest.
 	filtered, unfiltered *render.Writer
-	// routers has those that have a peer which senders chooses.
+	// routers has those that have a peer which senders chooses. It stays empty if that chooses all.
 	routers map[event.Router]bool
 	batch   batch
 }
@@ -32,7 +32,7 @@ func (m *Monitor) startPolledTail(f filter.Filter, source *tags.Source, table *r
 		routers: map[event.Router]bool{},
 	}
 	newWriter := func(f filter.Filter) *render.Writer {
-		config := &render.Config{Filter: f, Tags: source, Transient: true, Admit: t.batch.admit}
+		config := &render.Config{Filter: f, Tags: source, Transient: true, Admit: t.admit}
 		return render.NewWriter(config, t.batch.add)
 	}
 	t.filtered = newWriter(f)
@@ -68,9 +68,21 @@ func (t *polledTail) choosesSender(e *event.Event) bool {
 		return isChosen || t.routers[e.Session.Router]
 	}
 	if isChosen {
-		t.routers[e.Session.Router] = true
+		t.noteRouter(e)
 	}
 	return isChosen
+}
+
+// admit notes the router of a record that matches, since its peer may have sent no Peer Up.
+func (t *polledTail) admit(e *event.Event) bool {
+	t.noteRouter(e)
+	return t.batch.admit(e)
+}
+
+func (t *polledTail) noteRouter(e *event.Event) {
+	if !t.senders.IsEmpty() {
+		t.routers[e.Session.Router] = true
+	}
 }
 
 // take returns what has been collected since the last call.
