@@ -24,6 +24,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/internal/tablegen"
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 )
 
@@ -94,6 +95,12 @@ func (a *describedAPI) open(status int, endpoint string) (io.Reader, *openapi3.M
 	require.Equal(t, status, response.StatusCode, endpoint)
 	described := item.Get.Responses.Status(status)
 	require.NotNil(t, described, "%s: %d", endpoint, status)
+	for _, name := range []string{"Retry-After", "Bmp-Incomplete"} {
+		if value := response.Header.Get(name); value != "" {
+			require.Contains(t, described.Value.Headers, name, endpoint)
+			a.validate(endpoint, described.Value.Headers[name].Value.Schema.Value, value)
+		}
+	}
 	mediaType := response.Header.Get("Content-Type")
 	require.Contains(t, described.Value.Content, mediaType, endpoint)
 	if status == http.StatusOK {
@@ -153,6 +160,7 @@ func TestAnswersFitTheOpenAPIFile(t *testing.T) {
 	api := loadDescribedAPI(t, ofSample)
 	askAboutTheSample(api)
 	askAboutVectorsLive(api)
+	askBeyondTheLimits(api)
 	askForRefusals(api)
 	assert.Empty(t, slices.Collect(maps.Keys(api.unasked)), "the test must ask for these too")
 }
@@ -167,12 +175,14 @@ func askAboutTheSample(api *describedAPI) {
 	api.askFor("routes?limit=10000", "routes.#(rpki_status==invalid)", "routes.#(tags)")
 	api.askFor("routes?q=AS64501&limit=1&ribs=in_post", "search", "next")
 	api.askFor("routes?at=2020-01-01", "incomplete")
+	api.askFor("routes?at=2020-01-01&format=csv")
 	api.askFor("roas?lookup=203.0.113.5", "roas.0")
 	api.askFor("roas?lookup=10.0.0.0/8", "roas")
 	api.askFor("churn", "prefixes.0", "peers.0")
 	api.askFor("churn?since="+from, "senders.0")
 	api.askFor("churn?until=2020-01-01")
 	api.askFor("history?lookup=203.0.113.5", "records.#(previous)", "records.#(type==gap)")
+	api.askFor("history?q=203.0.113.5", "search")
 	api.askFor("diff?from="+from+"&to="+at, "records.#(previous)")
 	api.askFor("diff?routers=edge1&against=pe1", "old", "new")
 	api.askFor("routes?routers=edge1&ribs=in_post&format=mrt")
@@ -221,6 +231,25 @@ func askAboutVectorsLive(api *describedAPI) {
 	api.ask(http.StatusNotFound, "roas?lookup=203.0.113.5")
 }
 
+func askBeyondTheLimits(api *describedAPI) {
+	const routesInATail, eventStreams = 500, 16
+	collector := startCollector(api.t, journalFlags(api.t.TempDir(), "routing_table.enabled=true", "looking_glass.address=127.0.0.1:0")...)
+	api.server = awaitGlass(collector)
+	cursor := api.ask(http.StatusOK, "tail").Get("next").Str
+	events, _ := api.open(http.StatusOK, "events?types=session_end")
+	hangUp(api.t, dialCollector(api.t, collector.Address(), tablegen.Table{Routes: routesInATail + 1, Packed: true}.Bytes()))
+	for lines := bufio.NewScanner(events); !strings.HasPrefix(lines.Text(), "data: "); {
+		require.True(api.t, lines.Scan(), lines.Err())
+	}
+	api.askFor("tail?cursor="+cursor, "records.#(type==missed)")
+	api.ask(http.StatusGone, "tail?cursor=unknown")
+
+	for range eventStreams - 1 {
+		api.open(http.StatusOK, "events")
+	}
+	api.ask(http.StatusServiceUnavailable, "events")
+}
+
 // withRouterName puts another Initiation in the place of a stream's first.
 func withRouterName(stream []byte, name string) []byte {
 	const typeOffset = 5
@@ -235,11 +264,18 @@ func askForRefusals(api *describedAPI) {
 	_, api.server = startServe(api.t, []string{"BMP_TOKEN=sesame"}, vectorPath(api.t, "v3-basic"))
 	api.ask(http.StatusUnprocessableEntity, "routes?at=2h")
 	for _, endpoint := range []string{
-		"roas", "history", "routes?limit=0", "routes?limit=10001", "routes?match=nearest", "routes?rejected=maybe", "peers?state=lost",
+		"roas", "routes?limit=0", "routes?limit=10001", "routes?match=nearest", "routes?rejected=maybe", "peers?state=lost",
 		"diff?from=2h&format=mrt",
 	} {
 		api.ask(http.StatusBadRequest, endpoint)
 	}
-	api.token = "barley"
-	api.ask(http.StatusUnauthorized, "status")
+	const freeGuesses = 10
+	for guess := range freeGuesses {
+		api.token = fmt.Sprint("barley", guess)
+		api.ask(http.StatusUnauthorized, "status")
+	}
+	api.ask(http.StatusTooManyRequests, "status")
+
+	_, api.server = startServe(api.t, nil, "--allow", "192.0.2.0/24", vectorPath(api.t, "v3-basic"))
+	api.ask(http.StatusForbidden, "status")
 }

@@ -6,6 +6,8 @@ import (
 	"math"
 	"net/http"
 	"net/http/httptest"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -80,7 +82,19 @@ func (r *rig) ask(status int, endpoint string) string {
 	body, err := io.ReadAll(got.body)
 	require.NoError(r.t, err)
 	require.Equal(r.t, status, got.status, "%s: %s", endpoint, body)
+	r.requireDescribed(status, endpoint)
 	return string(body)
+}
+
+// requireDescribed holds a status to the OpenAPI file, also one that a test of the whole program cannot wait for.
+func (r *rig) requireDescribed(status int, endpoint string) {
+	r.t.Helper()
+	path, _, _ := strings.Cut(endpoint, "?")
+	for _, e := range endpoints() {
+		if e.path == path && status != http.StatusOK {
+			require.Contains(r.t, slices.Concat(usualRefusals, e.refusals), status, endpoint)
+		}
+	}
 }
 
 // values returns the list at a path in a good answer.

@@ -19,10 +19,12 @@ type aboutTail struct {
 func tailAnswerKeys() []record.Key {
 	keys := record.ChangeSchema()
 	for _, key := range record.KeysOf[activity.Missed]() {
-		if key.Name != "type" {
-			key.Doc = "missed: " + key.Doc
-			keys = append(keys, key)
+		if i := slices.IndexFunc(keys, func(other record.Key) bool { return other.Name == key.Name }); i >= 0 {
+			keys[i].Doc += ", " + key.Doc
+			continue
 		}
+		key.Doc = "missed: " + key.Doc
+		keys = append(keys, key)
 	}
 	list := record.Key{Name: "records", Kind: record.Object, List: true, Keys: keys}
 	return append([]record.Key{list}, record.KeysOf[aboutTail]()...)
