@@ -192,9 +192,6 @@ func (s *Server) serve(e *endpoint, w http.ResponseWriter, r *http.Request) erro
 		return err
 	}
 	asked := &request{Request: r, server: s, endpoint: e, w: w, values: values, query: q, work: work}
-	if err := asked.chooseReading(); err != nil {
-		return err
-	}
 	return asked.run()
 }
 

@@ -26,7 +26,7 @@ func TestOnlyReadingIsAllowed(t *testing.T) {
 		}
 		assert.Equal(t, http.StatusOK, r.open(http.MethodHead, path).status, path)
 	}
-	assert.Empty(t, r.tails, "HEAD must not leave a stream running")
+	assert.Empty(t, r.eventStreams, "HEAD must not leave a stream running")
 }
 
 func TestHeaders(t *testing.T) {

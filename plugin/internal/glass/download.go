@@ -49,10 +49,12 @@ func (w downloadWriter) Write(b []byte) (int, error) {
 func (w downloadWriter) write(b []byte) error {
 	r := w.r
 	if !r.isStreamed {
-		if r.body = append(r.body, b...); len(r.body) <= maxPageBytes {
+		r.body = append(r.body, b...)
+		if len(r.body) <= maxPageBytes {
 			return nil
 		}
-		b, r.body = r.body, nil
+		b = r.body
+		r.body = nil
 		if err := r.beginStreaming(); err != nil {
 			return err
 		}

@@ -28,7 +28,7 @@ func (s *Server) serveEvents(r *request) error {
 	if r.err != nil {
 		return r.err
 	}
-	if err := r.take(s.tails, "event streams"); err != nil {
+	if err := r.take(s.eventStreams, "event streams"); err != nil {
 		return err
 	}
 	tail := s.subject.Activity.Follow(r.query.Filter, s.subject.Tags)

@@ -46,7 +46,8 @@ func (s *Server) serveStatus(r *request) error {
 		Live: s.subject.isLive(), Time: query.Time{Time: s.subject.now()}, TableBytes: s.subject.Table.Bytes(),
 		Limits: limits{
 			PageSize: MaxPageSize, QuerySeconds: int(maxQueryTime / time.Second), Connections: maxConnections, Queries: maxQueries,
-			Downloads: maxDownloads, EventStreams: maxTails, PastQueries: maxPastQueries, PastSeconds: int(maxPastTime / time.Second),
+			Downloads: maxDownloads, EventStreams: maxEventStreams,
+			PastQueries: maxPastQueries, PastSeconds: int(maxPastTime / time.Second),
 		},
 		RPKI: s.subject.rpkiStatus(), TagNames: r.query.Tags.Names(), gapNote: gapNote{s.subject.Gaps},
 	}
@@ -95,11 +96,13 @@ func withPeerDetails(keys []record.Key) []record.Key {
 	named := func(keys []record.Key, name string) *record.Key {
 		return &keys[slices.IndexFunc(keys, func(key record.Key) bool { return key.Name == name })]
 	}
-	peer, details := named(keys, "peers").Keys, record.KeysOf[bmp.Details]()
+	peer := named(keys, "peers").Keys
+	details := record.KeysOf[bmp.Details]()
 	named(peer, "peer_up").Keys = details
 	named(peer, "peer_down").Keys = details
 	stats := named(peer, "stats")
-	stats.List, stats.Keys = true, named(details, "stats").Keys
+	stats.List = true
+	stats.Keys = named(details, "stats").Keys
 	return keys
 }
 

@@ -53,6 +53,9 @@ func (r *request) run() error {
 func (r *request) makeAnswer() error {
 	defer connectionOf(r.Context()).keepOpen()()
 	defer r.releaseSlots()
+	if err := r.chooseReading(); err != nil {
+		return err
+	}
 	return r.endpoint.serve(r.server, r)
 }
 
@@ -115,11 +118,11 @@ func answer[T any](r *request, value T) error {
 }
 
 // send makes some JSON the answer.
-func (r *request) send(json []byte) {
+func (r *request) send(body []byte) {
 	r.work.end(r.Context())
 	r.w.Header().Set("Content-Type", mediaJSON)
-	json = append(json, '\n')
-	r.body = json
+	body = append(body, '\n')
+	r.body = body
 }
 
 func (r *request) setWriteDeadline(at time.Time) {

@@ -37,13 +37,13 @@ const (
 
 	// maxUnsentBytes bounds the finished answers that wait for their clients.
 	maxUnsentBytes = 16 * maxPageBytes
-	// maxStreams is the requests at once on one connection of HTTP/2. It is more than can wait for events, downloads and the past.
-	maxStreams = 32
+	// maxHTTP2Streams is the requests at once on one connection. It is more than can wait for events, downloads and the past.
+	maxHTTP2Streams = 32
 
-	maxConnections = 256
-	maxQueries     = 32
-	maxDownloads   = 4
-	maxTails       = 16
+	maxConnections  = 256
+	maxQueries      = 32
+	maxDownloads    = 4
+	maxEventStreams = 16
 	// maxPastQueries counts the one that runs, and those that wait for it.
 	maxPastQueries = 8
 	// MaxQueryBytes bounds the parameters of a request.
@@ -92,16 +92,16 @@ type Server struct {
 	polls   *activity.Polls
 	running sync.WaitGroup
 
-	queries, downloads, tails slots
+	queries, downloads, eventStreams slots
 }
 
 // NewServer returns a server that does nothing until Start. warn gets what goes wrong with clients.
 func NewServer(config *Config, subject Subject, warn func(format string, args ...any)) *Server {
 	s := &Server{
 		subject: subject, config: config, pacer: newPacer(subject.Activity), past: newPastReader(),
-		queries: make(slots, maxQueries), downloads: make(slots, maxDownloads), tails: make(slots, maxTails),
+		queries: make(slots, maxQueries), downloads: make(slots, maxDownloads), eventStreams: make(slots, maxEventStreams),
+		polls: activity.NewPolls(subject.Activity, subject.Table, subject.Tags),
 	}
-	s.polls = activity.NewPolls(subject.Activity, subject.Table, subject.Tags)
 	s.http = &http.Server{
 		Handler:        withSafeHeaders(config.guard(s.routes(), newGuessLimiter(warn))),
 		ReadTimeout:    requestTimeout,
@@ -111,7 +111,9 @@ func NewServer(config *Config, subject Subject, warn func(format string, args ..
 		ErrorLog:       log.New(logWriter(warn), "", 0),
 		ConnContext:    withConnection,
 		// Without WriteByteTimeout, a client that reads nothing would keep its requests from ending. No request has a body to buffer.
-		HTTP2: &http.HTTP2Config{MaxConcurrentStreams: maxStreams, WriteByteTimeout: writeTimeout, MaxReceiveBufferPerConnection: 64 << 10},
+		HTTP2: &http.HTTP2Config{
+			MaxConcurrentStreams: maxHTTP2Streams, WriteByteTimeout: writeTimeout, MaxReceiveBufferPerConnection: 64 << 10,
+		},
 	}
 	return s
 }

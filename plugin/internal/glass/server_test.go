@@ -79,7 +79,7 @@ func onFakeClock(t *testing.T, test func(*testing.T, *rig, pipeListener)) {
 }
 
 func TestClientsThatDoNotReadFillTheirSlotsOnlyForAWhile(t *testing.T) {
-	for endpoint, limit := range map[string]int{"routes?format=csv": maxDownloads, "events": maxTails} {
+	for endpoint, limit := range map[string]int{"routes?format=csv": maxDownloads, "events": maxEventStreams} {
 		onFakeClock(t, func(t *testing.T, r *rig, l pipeListener) {
 			for range limit {
 				l.request(endpoint, "")

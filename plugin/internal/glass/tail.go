@@ -3,6 +3,7 @@ package glass
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 
@@ -53,11 +54,13 @@ func (s *Server) serveTail(r *request) error {
 		return refusalOfTail(err)
 	}
 	about.Next = r.readingMark + about.Next
-	body, err := appendMembers(slices.Concat([]byte(`{"records":[`), bytes.Join(records, []byte(",")), []byte("]")), about)
-	if err == nil {
-		r.send(append(body, '}'))
+	list := bytes.Join(records, []byte(","))
+	body, err := appendMembers(fmt.Appendf(nil, `{"records":[%s]`, list), about)
+	if err != nil {
+		return err
 	}
-	return err
+	r.send(append(body, '}'))
+	return nil
 }
 
 func refusalOfTail(err error) error {

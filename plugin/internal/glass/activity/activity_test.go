@@ -290,9 +290,9 @@ func TestAFollowerOfTooMuchIsDropped(t *testing.T) {
 		_, err := offer(tailBurst)
 		require.NoError(t, err)
 		time.Sleep(time.Second)
-		records, err := offer(MaxTailRate + 1)
+		records, err := offer(maxTailRate + 1)
 		assert.ErrorIs(t, err, errBusy)
-		assert.Len(t, records, MaxTailRate)
+		assert.Len(t, records, maxTailRate)
 
 		tail.Close()
 		assert.Empty(t, *m.tails.Load())

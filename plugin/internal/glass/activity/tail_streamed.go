@@ -13,17 +13,17 @@ import (
 
 // These limits keep a follower from costing the routers more than a little time and memory.
 const (
-	// MaxTailBytes is how much may wait for a follower.
-	MaxTailBytes = 16 << 20
-	// MaxTailRate is how many records a follower may get each second, over time.
-	MaxTailRate = 20_000
+	// maxTailBytes is how much may wait for a follower.
+	maxTailBytes = 16 << 20
+	// maxTailRate is how many records a follower may get each second, over time.
+	maxTailRate = 20_000
 	tailBurst   = 100_000
 )
 
 // The reasons for which a follower is dropped.
 var (
-	errSlow = fmt.Errorf("the client is too slow: %d MiB of records were waiting for it", MaxTailBytes>>20)
-	errBusy = fmt.Errorf("more than %d records a second match; narrow the filter", MaxTailRate)
+	errSlow = fmt.Errorf("the client is too slow: %d MiB of records were waiting for it", maxTailBytes>>20)
+	errBusy = fmt.Errorf("more than %d records a second match; narrow the filter", maxTailRate)
 )
 
 // StreamedTail collects the records that pass a filter, for a follower that waits for them. It gives all of them, or ends.
@@ -40,7 +40,7 @@ type StreamedTail struct {
 
 // Follow starts to collect records, with the tags of a source that may be nil. The caller must close the tail.
 func (m *Monitor) Follow(f filter.Filter, source *tags.Source) *StreamedTail {
-	t := &StreamedTail{arrived: make(chan struct{}, 1), limiter: rate.NewLimiter(MaxTailRate, tailBurst)}
+	t := &StreamedTail{arrived: make(chan struct{}, 1), limiter: rate.NewLimiter(maxTailRate, tailBurst)}
 	t.start(m, render.NewWriter(&render.Config{Filter: f, Tags: source}, t.add).Handle)
 	return t
 }
@@ -48,7 +48,7 @@ func (m *Monitor) Follow(f filter.Filter, source *tags.Source) *StreamedTail {
 func (t *StreamedTail) add(item render.Item) {
 	switch {
 	case t.err != nil:
-	case t.waitingBytes > MaxTailBytes:
+	case t.waitingBytes > maxTailBytes:
 		t.err = errSlow
 		t.waiting = nil
 	case !t.limiter.Allow():
