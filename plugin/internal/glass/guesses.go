@@ -16,6 +16,8 @@ const (
 	freeGuesses = 10
 	// guessInterval is how long it then takes to earn another.
 	guessInterval = 6 * time.Second
+	// rememberedGuesses is enough for the few scripts on one host that still have old secrets.
+	rememberedGuesses = 4
 	// sharedAllowances is so large that two clients seldom have the same one.
 	sharedAllowances = 1 << 14
 	// returningCookie marks a browser that has given the right secret. It lets nobody in.
@@ -31,15 +33,15 @@ type guessLimiter struct {
 	mu sync.Mutex
 	// byNetwork is chosen by a hash. So it never grows, and no number of other addresses makes it forget one.
 	byNetwork [sharedAllowances]allowance
-	// returning is for browsers with the cookie, so that a guesser behind their proxy does not lock them out.
+	// returning is for browsers with the cookie whose address is held back, so that a guesser behind their proxy does not lock them out.
 	returning allowance
 }
 
 type allowance struct {
 	// paidUntil is when all wrong guesses will have been forgiven.
 	paidUntil time.Time
-	// lastGuess is a hash. A script that repeats an old secret learns nothing, and so is charged once.
-	lastGuess uint64
+	// lastGuesses has hashes, the latest first. A script that repeats an old secret learns nothing, and so is charged once.
+	lastGuesses [rememberedGuesses]uint64
 }
 
 // wait returns how long it is until the next guess is allowed, which may be less than zero.
@@ -61,11 +63,12 @@ func (g *guessLimiter) admit(w http.ResponseWriter, r *http.Request, isRight boo
 	}
 	isReturning := slices.ContainsFunc(r.CookiesNamed(returningCookie), func(c *http.Cookie) bool { return isSecret(c.Value, g.cookie) })
 	network := networkOf(r.RemoteAddr)
-	own := &g.returning
-	if !isReturning {
-		own = &g.byNetwork[maphash.Comparable(g.seed, network)%sharedAllowances]
+	own := &g.byNetwork[maphash.Comparable(g.seed, network)%sharedAllowances]
+	wait := g.charge(own, guess, isRight)
+	if wait > 0 && isReturning {
+		wait = min(wait, g.charge(&g.returning, guess, isRight))
 	}
-	if wait := g.charge(own, guess, isRight); wait > 0 {
+	if wait > 0 {
 		g.warn("Looking glass: %s is held back for too many wrong passwords or tokens", network)
 		seconds := int((wait + time.Second - 1) / time.Second)
 		message := fmt.Sprintf("too many wrong passwords or tokens have come from your address; try again in %d s", seconds)
@@ -90,8 +93,9 @@ func (g *guessLimiter) charge(a *allowance, guess string, isRight bool) (wait ti
 	if wait := a.wait(); wait > 0 {
 		return wait
 	}
-	if !isRight && hash != a.lastGuess {
-		a.lastGuess = hash
+	if !isRight && !slices.Contains(a.lastGuesses[:], hash) {
+		copy(a.lastGuesses[1:], a.lastGuesses[:])
+		a.lastGuesses[0] = hash
 		a.paidUntil = time.Now().Add(max(time.Until(a.paidUntil), 0) + guessInterval)
 	}
 	return 0

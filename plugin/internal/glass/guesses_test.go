@@ -49,6 +49,14 @@ func (r *rig) guessAtOnce(cookies ...*http.Cookie) int {
 	return int(judged.Load())
 }
 
+// statusesOfOthers gives the right token from several addresses, since any one may share the guesser's allowance by chance.
+func (r *rig) statusesOfOthers(cookies ...*http.Cookie) (statuses []int) {
+	for _, client := range []string{"203.0.113.2:1", "203.0.113.3:1", "203.0.113.4:1"} {
+		statuses = append(statuses, r.withToken(client, "sesame", cookies...).Code)
+	}
+	return statuses
+}
+
 func withGuardedRig(t *testing.T, test func(*testing.T, *rig)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) { test(t, newRig(t, Config{Address: onNetwork, Token: "sesame"})) })
@@ -74,7 +82,9 @@ func TestAMissingOrRepeatedSecretIsNoNewGuess(t *testing.T) {
 	withGuardedRig(t, func(t *testing.T, r *rig) {
 		for range 2 * freeGuesses {
 			assert.Equal(t, http.StatusUnauthorized, r.withToken(guesser, "").Code)
-			assert.Equal(t, http.StatusUnauthorized, r.withToken(guesser, "last year's").Code)
+			for _, old := range []string{"last year's", "last month's", "last week's", "yesterday's"} {
+				assert.Equal(t, http.StatusUnauthorized, r.withToken(guesser, old).Code)
+			}
 			assert.Equal(t, http.StatusOK, r.withToken(guesser, "sesame").Code)
 		}
 	})
@@ -85,16 +95,22 @@ func TestAGuesserLocksOutNeitherOtherAddressesNorAReturningBrowser(t *testing.T)
 		cookie, err := http.ParseSetCookie(r.withToken(guesser, "sesame").Header().Get("Set-Cookie"))
 		require.NoError(t, err)
 		r.guessAtOnce()
-		var others []int // Any one of them may share the guesser's allowance by chance.
-		for _, client := range []string{"203.0.113.2:1", "203.0.113.3:1", "203.0.113.4:1"} {
-			others = append(others, r.withToken(client, "sesame").Code)
-		}
-		assert.Contains(t, others, http.StatusOK)
+		assert.Contains(t, r.statusesOfOthers(), http.StatusOK)
 
 		assert.Equal(t, http.StatusOK, r.withToken(guesser, "sesame", cookie).Code)
 		assert.Equal(t, http.StatusUnauthorized, r.withToken(guesser, "", cookie).Code)
 		assert.Zero(t, r.guessAtOnce(&http.Cookie{Name: cookie.Name, Value: "invented"}))
 		assert.Equal(t, 10, r.guessAtOnce(cookie))
+	})
+}
+
+func TestAGuesserWithTheCookieLocksOutNoBrowserElsewhere(t *testing.T) {
+	withGuardedRig(t, func(t *testing.T, r *rig) {
+		cookie, err := http.ParseSetCookie(r.withToken(guesser, "sesame").Header().Get("Set-Cookie"))
+		require.NoError(t, err)
+		r.guessAtOnce(cookie)
+		assert.Equal(t, http.StatusTooManyRequests, r.withToken(guesser, "sesame", cookie).Code)
+		assert.Contains(t, r.statusesOfOthers(cookie), http.StatusOK)
 	})
 }
 
