@@ -90,8 +90,9 @@ func endpoints() []endpoint {
 			answer: routesAnswerKeys, serve: (*Server).serveRoutes, recordSchema: "Route", refusals: ofPast,
 		},
 		{
-			path: "history", summary: "Gives the routes for a lookup at the start, and then each change and each gap. It needs lookup or q.",
-			topic: query.AboutHistory, own: []query.Parameter{limit, cursor}, downloads: []string{formatLines, formatCSV},
+			path:    "history",
+			summary: "Gives the routes for a lookup at the start, and then each change and each gap. It needs lookup or q.",
+			topic:   query.AboutHistory, own: []query.Parameter{limit, cursor}, downloads: []string{formatLines, formatCSV},
 			answer: historyAnswerKeys, serve: (*Server).serveHistory, recordSchema: "HistoryRecord", refusals: ofPast,
 		},
 		{
