@@ -118,3 +118,20 @@ func TestInvalidPathsAreCounted(t *testing.T) {
 		})
 	}
 }
+
+func TestAnArchiveCountsTheReturnOfExpiredRoutes(t *testing.T) {
+	t.Parallel()
+	collector := startCollector(t, journalFlags(t.TempDir(), "routing_table.enabled=true", "routing_table.stale_after=0s")...)
+	endOfRIB := Neighbor.Routes(Update(nil, nil, nil))
+	first := dialCollector(t, collector.Address(), Hello("edge1"), Neighbor.Up(nil, nil), Neighbor.Routes(Announce("08 01")), endOfRIB)
+	collector.Stdout.AwaitText("end_of_rib")
+	require.NoError(t, first.Close())
+	collector.Stdout.AwaitText(`"expired"`)
+	dialCollector(t, collector.Address(), Hello("edge1"), Neighbor.Up(nil, nil), Neighbor.Routes(Announce("08 01")), endOfRIB,
+		Peer{Address: "192.0.2.99", ASN: 64599}.Up(nil, nil))
+	collector.Stdout.AwaitText("192.0.2.99")
+
+	archive := testenv.WriteFile(t, "archive.jsonl", collector.Stdout.String()+"\n")
+	peers := connectBMP(t, "peers", archive, "--peer", Neighbor.Address)
+	assert.Equal(t, "2", distinctValues(peers, "changes"), "the route went, and came back")
+}

@@ -121,6 +121,9 @@ const (
 	CauseRPKI
 )
 
+// IsLoss reports whether the cause is one for which a route leaves a table though no router has withdrawn it.
+func (c Cause) IsLoss() bool { return c == CausePeerDown || c == CauseStale || c == CauseExpired }
+
 // CauseNames has the names of the causes, in order.
 var CauseNames = []string{"peer_down", "stale", "expired", "filter", "rpki"}
 

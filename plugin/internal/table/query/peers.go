@@ -66,7 +66,7 @@ type Peer struct {
 	Timestamp   Time         `json:"timestamp,omitzero" doc:"The router's own time in its Peer Up or Peer Down"`
 	Reason      wire.Text    `json:"reason,omitempty" doc:"Why the peer is down, or its state unknown"`
 	Routes      int          `json:"routes" doc:"In all views"`
-	Changes     int64        `json:"changes" doc:"Routes that were changed, removed, or added after their first dump"`
+	Changes     int64        `json:"changes" doc:"Routes changed, removed or added. A dump adds none until some have gone with a session."`
 	Views       []View       `json:"views"`
 
 	Tags map[string]string `json:"tags,omitempty" doc:"The tags that hold for the whole peer"`

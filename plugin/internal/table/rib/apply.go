@@ -185,6 +185,9 @@ func (f *Feed) applySection(v *view, s event.Section) {
 	countsAdded := !isCopy && (!isDump || v.hasLost(set))
 	for i := range marks {
 		mark := &marks[i]
+		if mark.Change == event.Removed && s.Event.Cause.IsLoss() && !v.hasLost(set) {
+			v.noteLoss(set) // The stored record of another table stands for a removal of our own.
+		}
 		mark.IsChurn = mark.Change.Replaces() || mark.Change == event.Added && countsAdded
 		if mark.IsChurn {
 			v.peer.Changes++

@@ -53,7 +53,7 @@ type PeerFacts struct {
 	Description wire.Text `json:"-"`
 	// Reported has the number of routes in each view by the router's statistics.
 	Reported ReportedCounts `json:"reported"`
-	// Changes counts the routes that were changed, removed, or added after their first dump.
+	// Changes counts the routes that were changed, removed or added, as [event.Mark.IsChurn] says.
 	Changes int64 `json:"changes"`
 	// Lost names the sets that have lost routes with a session. What a later dump adds to them is a change.
 	Lost []setName `json:"lost,omitempty"`
@@ -65,7 +65,7 @@ type setName struct {
 	Family bgp.Family `json:"family"`
 }
 
-// noteLoss is called when the table itself first removes routes of a set.
+// noteLoss is called when routes of a set first go without being withdrawn.
 func (v *view) noteLoss(set *routeSet) {
 	// Readers may have a copy of the facts.
 	v.peer.Lost = append(slices.Clip(v.peer.Lost), setName{v.RIB, set.family})
