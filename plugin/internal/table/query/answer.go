@@ -185,16 +185,24 @@ func (a *Answer) nextUnfiltered(ctx context.Context) *source {
 	return nil
 }
 
+// routesBetweenRests makes the cost of a rest, and of a look at the context, small beside that of the routes.
+const routesBetweenRests = 1024
+
 func (a *Answer) mayGoOn(ctx context.Context) bool {
-	const routesBetweenChecks = 1024
-	a.looked++
-	if a.looked%routesBetweenChecks == 0 {
-		if a.query.Rest != nil {
-			a.query.Rest()
-		}
+	if a.pace() {
 		a.err = ctx.Err()
 	}
 	return a.err == nil
+}
+
+// pace counts a route that was looked at. It reports whether a rest was due.
+func (a *Answer) pace() bool {
+	a.looked++
+	isDue := a.looked%routesBetweenRests == 0
+	if isDue && a.query.Rest != nil {
+		a.query.Rest()
+	}
+	return isDue
 }
 
 // Route implements [Routes].

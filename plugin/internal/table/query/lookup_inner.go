@@ -49,10 +49,12 @@ func (a *Answer) skips(s *source) bool {
 }
 
 // longestIn returns the length of the longest match among the EVPN routes of a source that have an RD.
+// It does not give up when time runs out, since the next page would have to start over.
 func (a *Answer) longestIn(s *source, rd string) int {
 	if s.longest == nil {
 		s.longest = map[string]int{}
 		for all := s.Open([]rib.Range{{}}, 1); all.Next(); {
+			a.pace()
 			if rd, prefix := splitEVPNKey(all); a.query.mayFind(prefix) {
 				s.longest[rd] = max(s.longest[rd], prefix.Bits())
 			}
