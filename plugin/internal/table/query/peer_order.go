@@ -44,9 +44,9 @@ var peerColumns = []peerColumn{
 	{[]string{"since"}, func(p *Peer) []byte { return sortableTime(p.Since) }},
 	{[]string{"routes", "views.routes"}, func(p *Peer) []byte { return sortableNumber(p.Routes) }},
 	{[]string{"changes"}, func(p *Peer) []byte { return sortableNumber(p.Changes) }},
-	{[]string{"rpki_invalid"}, sumOfViews(func(v View) uint64 { return uint64(v.RPKIInvalid) })},
-	{[]string{"aspa_invalid"}, sumOfViews(func(v View) uint64 { return uint64(v.ASPAInvalid) })},
-	{[]string{"reported_routes"}, sumOfViews(func(v View) uint64 { return *cmp.Or(v.ReportedRoutes, new(uint64)) })},
+	{[]string{"rpki_invalid"}, sumOfViews(func(v View) int { return v.RPKIInvalid })},
+	{[]string{"aspa_invalid"}, sumOfViews(func(v View) int { return v.ASPAInvalid })},
+	{[]string{"reported_routes"}, sumOfReported},
 	{[]string{"rib", "views.rib"}, namesOfViews},
 	{[]string{"type", "peer.type"}, func(p *Peer) []byte { return []byte(p.Peer.Type) }},
 	{[]string{"bgp_id", "peer.bgp_id"}, func(p *Peer) []byte { return sortableAddress(p.Peer.BGPID) }},
@@ -149,14 +149,26 @@ func worstState(p *Peer) []byte {
 	}))
 }
 
-func sumOfViews(count func(View) uint64) func(*Peer) []byte {
+func sumOfViews(count func(View) int) func(*Peer) []byte {
 	return func(p *Peer) []byte {
-		var sum uint64
+		sum := 0
 		for _, view := range p.Views {
 			sum += count(view)
 		}
 		return sortableNumber(sum)
 	}
+}
+
+// sumOfReported tells a router that counts no routes from one that gives no count.
+func sumOfReported(p *Peer) (value []byte) {
+	var sum uint64
+	for _, view := range p.Views {
+		if view.ReportedRoutes != nil {
+			sum += *view.ReportedRoutes
+			value = sortableNumber(sum)
+		}
+	}
+	return value
 }
 
 func namesOfViews(p *Peer) (names []byte) {
