@@ -32,8 +32,8 @@ type policyPath struct {
 	event.Route
 	packed  event.PackedRoute
 	storage *event.Event
-	// neighbors is its AS path without repeats.
-	neighbors []uint32
+	// asns is its AS path without repeats.
+	asns []uint32
 
 	fate fate
 	twin *policyPath
@@ -67,7 +67,8 @@ func (p *pairing) read(key []byte, before, after *rib.Reader) {
 			p.pairByID()
 		}
 	}
-	if len(unpaired(p.before)) == 1 && len(unpaired(p.after)) == 1 && isWhole(before) {
+	// An incomplete view may lack the path that the last one came from, unless it has room for only one.
+	if len(unpaired(p.before)) == 1 && len(unpaired(p.after)) == 1 && (isWhole(before) || !hasPathID(p.before[0].packed.Key)) {
 		p.pairEach(fateChanged, func(_, _ *policyPath) bool { return true })
 	}
 	p.judgeUnpaired()
@@ -85,7 +86,7 @@ func readPaths(reader *rib.Reader, key []byte, old []*policyPath) (paths []*poli
 			p.storage = new(event.Event)
 		}
 		p.Route = p.storage.Restore(reader.Family, packed)
-		p.neighbors = slices.Compact(slices.Clone(p.Attributes().ASPath.ASNs))
+		p.asns = slices.Compact(slices.Clone(p.Attributes().ASPath.ASNs))
 		paths = append(paths, p)
 	}
 	return paths
@@ -103,13 +104,13 @@ func haveSameID(a, b *policyPath) bool {
 }
 
 func areSame(a, b *policyPath) bool {
-	return slices.Equal(a.neighbors, b.neighbors) && event.SamePath(a.packed.Shared, b.packed.Shared)
+	return slices.Equal(a.asns, b.asns) && event.SamePath(a.packed.Shared, b.packed.Shared)
 }
 
 // mayBecome reports whether two AS paths differ in no more than repeats, and one AS in front.
 func mayBecome(before, after *policyPath) bool {
-	added := len(after.neighbors) - len(before.neighbors)
-	return (added == 0 || added == 1) && slices.Equal(before.neighbors, after.neighbors[added:])
+	added := len(after.asns) - len(before.asns)
+	return (added == 0 || added == 1) && slices.Equal(before.asns, after.asns[added:])
 }
 
 func pair(before, after *policyPath, f fate) {

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
@@ -103,4 +104,19 @@ func TestPathsArePairedOnlyIfThatIsSure(t *testing.T) {
 			assert.Equal(t, c.rejected, outcomes(t, Query{Policy: Rejected}, frames), "%s, flags %#x: rejected", name, direction)
 		}
 	}
+}
+
+// Without ADD-PATH a peer has one route for a prefix (RFC 4271, section 3.1), so an incomplete view hides no other.
+func TestAPathWithoutAnIDIsPairedInAnIncompleteView(t *testing.T) {
+	t.Parallel()
+	const postPolicy = 0x40
+	table := tableOf(t, filter.Filter{},
+		bmptest.Neighbor.Routes(pathUpdate("1 2")), bmptest.Neighbor.With(postPolicy).Routes(pathUpdate("5 6")))
+	table.MarkIncomplete()
+	q := Query{Policy: Modified}
+	answer := q.Ask(table)
+	require.True(t, answer.Next(t.Context()))
+	require.True(t, isPrePolicy(answer.Route().Event.Peer.RIB))
+	_, isSure := answer.Twins()
+	assert.True(t, isSure)
 }
