@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp/longtail"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -142,8 +141,8 @@ func destinationOf(route event.Route) (netip.Prefix, bgp.RD) {
 	if rare == nil || rare.NLRI == nil || rare.NLRI.EVPN == nil || rare.NLRI.EVPN.RD == nil {
 		return route.NLRI.Prefix().Masked(), route.NLRI.RD.Value
 	}
-	_, prefix := longtail.SplitEVPNKey(rare.NLRI.EVPN.Key)
-	return prefix, *rare.NLRI.EVPN.RD
+	inner := rare.NLRI.InnerPrefixes()
+	return cmp.Or(inner[0], inner[1]), *rare.NLRI.EVPN.RD
 }
 
 func (l *routeLog) add(router event.Router, s *step) {
