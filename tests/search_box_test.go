@@ -108,4 +108,5 @@ func TestTheSearchBox(t *testing.T) {
 	}
 	routes := connectBMP(t, "routes", archive, "--lookup", "10.1.1.5", "--inner", "--family", "evpn")
 	assert.Equal(t, "10.1.1.0/24", distinctValues(routes, "evpn.prefix"))
+	assert.Contains(t, outcomeOf(t, 0, nil, "routes", archive, "--lookup", "10.1.1.5", "--family", "evpn", "-o", "table"), "add --inner")
 }

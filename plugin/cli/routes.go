@@ -98,6 +98,8 @@ func explainNoRoutes(c *cli.Context, q *query.Query, table *rib.Table) {
 		hint("No route matched: no such peer is reported both before and after policy.")
 	case q.Lookup.IsValid() && !q.Lookup.IsSingleIP() && q.Match != query.MoreSpecific:
 		hint("No route matched. For the routes inside %s, use --match more_specific.", q.Lookup)
+	case table != nil && q.LeavesOutInner(table):
+		hint("No route matched. To look inside EVPN, FlowSpec and BGP-LS routes too, add --inner.")
 	case c.IsSet("router") || c.IsSet("table") || c.IsSet("peer"):
 		hint("No route matched. The peers command lists the routers, VRFs and peers that there are.")
 	default:

@@ -18,6 +18,19 @@ func (q *Query) LookupFilter() filter.Filter {
 	return filter.ByInnerPrefix(matchNames[q.Match]+" "+q.Lookup.String(), lookup.mayFind)
 }
 
+// LeavesOutInner reports whether a table has views that the lookup would look into only with [Query.Inner].
+func (q *Query) LeavesOutInner(table *rib.Table) bool {
+	if q.Inner || !q.Lookup.IsValid() {
+		return false
+	}
+	for reader := range table.Readers(q.views()) {
+		if reader.Family.HasInnerPrefixes() {
+			return true
+		}
+	}
+	return false
+}
+
 func (q *Query) mayFind(prefix netip.Prefix) bool {
 	switch {
 	case !prefix.Overlaps(q.Lookup):
