@@ -39,6 +39,14 @@ func TestEventsFollowALookup(t *testing.T) {
 	assert.Equal(t, `["203.0.113.0/24","changed",7,"192.0.2.1"]`, got.Raw)
 }
 
+func TestEventsWaitForACommunityThatIsAlsoAnRD(t *testing.T) {
+	// This is 10.2.0.0/24 with the RD 64500:100 (RFC 4364, section 4.3.4).
+	r := startRig(t, bmptest.Neighbor.Routes(bmptest.Reach("0001 80", "0000000000000000 c0000201", "70 000011 0000fbf400000064 0a0200")))
+	lines := bufio.NewScanner(r.open(http.MethodGet, apiPrefix+"events?q=64500:100").body)
+	r.feed(bmptest.Neighbor.Routes(bmptest.Announce("18 cb0071", bmptest.Attribute(8, bmptest.Hex("fbf4 0064")))))
+	assert.Equal(t, "203.0.113.0/24", gjson.Get(nextRecord(t, lines), "prefix").Str)
+}
+
 func TestEventsOfFilesEndAtOnce(t *testing.T) {
 	r := startRig(t, aRoute)
 	r.subject.Behind = nil

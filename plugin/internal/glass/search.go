@@ -20,7 +20,8 @@ func markOfReading(index int) string { return strconv.Itoa(index) + "~" }
 // chooseReading settles what the request's q means, if it can be read in several ways. The present table decides, also for the past.
 func (r *request) chooseReading() error {
 	usual, table := r.query.Search, r.server.subject.Table
-	if len(usual.Others) == 0 {
+	// A program that waits for a community on a stream must get that, whatever the table has so far.
+	if len(usual.Others) == 0 || r.endpoint.isEventStream {
 		return nil
 	}
 	if err := r.takeQuerySlot(); err != nil {
