@@ -20,6 +20,7 @@ type statusAnswer struct {
 	Behind        bool        `json:"behind" doc:"The table lacks the latest messages, which wait for an output or in a journal"`
 	BehindSeconds float64     `json:"behind_seconds" doc:"For how long they have"`
 	TableBytes    int64       `json:"table_bytes"`
+	KeepsAll      bool        `json:"keeps_all" doc:"False if routing_table.keep leaves out routes"`
 	Limits        limits      `json:"limits"`
 	RPKI          *rpkiStatus `json:"rpki,omitempty" doc:"Present if routes are validated"`
 	TagNames      []string    `json:"tag_names,omitempty" doc:"The tags that routes may have"`
@@ -44,6 +45,7 @@ const behindAfter = time.Second
 func (s *Server) serveStatus(r *request) error {
 	status := statusAnswer{
 		Live: s.subject.isLive(), Time: query.Time{Time: s.subject.now()}, TableBytes: s.subject.Table.Bytes(),
+		KeepsAll: !s.subject.IsPartial,
 		Limits: limits{
 			PageSize: MaxPageSize, QuerySeconds: int(maxQueryTime / time.Second), Connections: maxConnections, Queries: maxQueries,
 			Downloads: maxDownloads, EventStreams: maxEventStreams,

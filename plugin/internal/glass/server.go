@@ -57,6 +57,8 @@ var pageFiles embed.FS
 type Subject struct {
 	Table    *rib.Table
 	Activity *activity.Monitor
+	// IsPartial is true if the table is set to keep only some routes.
+	IsPartial bool
 	// Behind says for how long messages of routers have been waiting. It is nil for a table of files.
 	Behind func() time.Duration
 	// BMPAddresses says where routers can connect. It is nil for a source without sockets.

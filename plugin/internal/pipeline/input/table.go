@@ -47,6 +47,7 @@ func (in *Input) addDriver(resources *service.Resources) {
 		subject := glass.Subject{
 			Table:        in.driver.Table,
 			Activity:     monitor,
+			IsPartial:    !in.config.Decoding.Table.Keep.IsEmpty(),
 			Behind:       behind,
 			BMPAddresses: in.config.BMPAddresses,
 			Past:         in.config.Past,

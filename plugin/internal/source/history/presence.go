@@ -7,6 +7,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/capture"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
@@ -24,6 +25,8 @@ type presence struct {
 	losses []time.Time
 	// lookup, if it is valid, says which family's views count.
 	lookup netip.Prefix
+	// kept chooses the routes of the table. A view that it leaves out would seem to have none, so that does not count.
+	kept *filter.Filter
 }
 
 // session is one connection of a router, or one file of it.
@@ -103,8 +106,8 @@ func (d *dump) until() time.Time {
 	return d.lastEnd
 }
 
-func newPresence(lookup netip.Prefix) *presence {
-	return &presence{byKey: map[sessionKey]*session{}, crashes: map[event.Router][]time.Time{}, lookup: lookup}
+func newPresence(lookup netip.Prefix, kept *filter.Filter) *presence {
+	return &presence{byKey: map[sessionKey]*session{}, crashes: map[event.Router][]time.Time{}, lookup: lookup, kept: kept}
 }
 
 // hear returns a session that has been heard from one time until another.
@@ -177,17 +180,23 @@ func (p *presence) counts(family bgp.Family) bool {
 }
 
 func (p *presence) noteViews(s *session, e *event.Event) {
-	if e.Type == event.EndOfRIB && p.counts(e.Family) {
-		s.views[viewKeyOf(&e.Peer.Peer, e.Peer.RIB, e.Family)] = true
+	if e.Type == event.EndOfRIB {
+		p.noteView(s, e, e.Family)
 	}
 	if !e.Type.HasRoutes() {
 		return
 	}
 	s.hasCurrentRoute = s.hasCurrentRoute || !e.Stale
 	for section := range e.Sections {
-		if !section.Withdraw && p.counts(section.Family) {
-			s.views[viewKeyOf(&e.Peer.Peer, e.Peer.RIB, section.Family)] = true
+		if !section.Withdraw {
+			p.noteView(s, e, section.Family)
 		}
+	}
+}
+
+func (p *presence) noteView(s *session, e *event.Event, family bgp.Family) {
+	if p.counts(family) && p.kept.View(&e.Session.Router, &e.Peer.Peer, e.Peer.RIB) {
+		s.views[viewKeyOf(&e.Peer.Peer, e.Peer.RIB, family)] = true
 	}
 }
 
@@ -216,7 +225,7 @@ func (p *presence) hearRun(run *archive.Run, isSkipped bool) {
 
 // begin takes the table of a journal's checkpoint.
 func (p *presence) begin(table *rib.Table, clock time.Time) {
-	*p = *newPresence(p.lookup)
+	*p = *newPresence(p.lookup, p.kept)
 	for view := range table.Readers(rib.Selection{}) {
 		if view.State == rib.Stale {
 			continue

@@ -14,9 +14,10 @@ import (
 // reading is the work for one question.
 type reading struct {
 	*Sources
-	ctx     context.Context
-	catalog catalog
-	plan    plan
+	ctx       context.Context
+	startedAt time.Time
+	catalog   catalog
+	plan      plan
 	// distrustsNames is true once an object has had records of another time than its name says.
 	distrustsNames bool
 	surveyed       int64
@@ -54,7 +55,7 @@ type witness struct {
 func (s *Sources) newReading(ctx context.Context, needs scope) *reading {
 	needs.until = cmp.Or(needs.until, endOfTime)
 	r := &reading{
-		Sources: s, ctx: ctx, ofFiles: map[origin]*witness{}, faults: map[*object]*faultCount{},
+		Sources: s, ctx: ctx, startedAt: time.Now(), ofFiles: map[origin]*witness{}, faults: map[*object]*faultCount{},
 		plan: plan{scope: needs, sessions: map[sessionKey]*sessionOutline{}, routers: map[routerKey]*routerOutline{}},
 		emit: func(render.Item) bool { return true },
 		idle: func(bool) bool { return true },

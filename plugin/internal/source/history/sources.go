@@ -17,6 +17,7 @@ import (
 	"sync"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
@@ -35,6 +36,14 @@ type Config struct {
 	Progress func(Progress)
 }
 
+// kept returns the filter that chooses the routes of the table.
+func (c *Config) kept() *filter.Filter {
+	if c.Settings.Table == nil {
+		return new(filter.Filter)
+	}
+	return &c.Settings.Table.Keep
+}
+
 // Progress says how far the reading of a file, or of many, has come.
 type Progress struct {
 	Name string
@@ -49,6 +58,8 @@ type Sources struct {
 	roots     []*root
 	maxSteps  int
 	beginning func() beginning
+	// isLive is true for a journal that should reach up to the present.
+	isLive bool
 
 	mu sync.Mutex
 	// surveys saves a later question from looking at an object again.
@@ -83,6 +94,7 @@ func OfJournal(folder journal.Folder, settings *decode.Config) query.Past {
 	settings.RPKISource = nil
 	s := Open(context.Background(), nil, Config{Settings: settings})
 	s.maxSteps = maxStepsOnCollector
+	s.isLive = true
 	s.roots = []*root{{name: "the journal", journal: &folder}}
 	return s
 }

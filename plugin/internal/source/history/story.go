@@ -41,14 +41,20 @@ func (s *Sources) History(ctx context.Context, q *query.Query, since, until time
 	first, last := r.span()
 	r.advanceTo(earliest(r.plan.until, last))
 	story := &query.Story{Since: cmp.Or(since, earliest(first, r.plan.until)), Gaps: r.gapsOfObjects()}
-	if until.IsZero() && since.After(last) {
+	hasStopped := r.hasStoppedBefore(r.plan.until)
+	if until.IsZero() && (since.After(last) || hasStopped) {
 		until = latest(since, time.Now())
 	}
 	story.Until = cmp.Or(until, last)
 	if !since.IsZero() && since.Before(first) {
 		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The records begin at %s.", userinput.SpellTime(first))})
 	}
-	if story.Until.Sub(last) > uploadLag {
+	if !s.config.kept().IsEmpty() {
+		story.Gaps = append(story.Gaps, query.Gap{Reason: "Routes that routing_table.keep leaves out are missing."})
+	}
+	if hasStopped {
+		story.Gaps = append(story.Gaps, gapOfStop(last))
+	} else if story.Until.Sub(last) > uploadLag {
 		story.Gaps = append(story.Gaps, query.Gap{Reason: fmt.Sprintf("The records end at %s.", userinput.SpellTime(last))})
 	}
 	for _, w := range r.witnesses {

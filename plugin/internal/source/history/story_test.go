@@ -20,6 +20,9 @@ import (
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 	"github.com/connect-bmp/connect-bmp/internal/pcap"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
 
@@ -110,13 +113,17 @@ func stored(t *testing.T, lines []string, f format) string {
 
 // told returns a story in few words, with times in minutes, and what it says that it lacks.
 func told(t *testing.T, parameters string, since, until time.Time, names ...string) (story, lacks string) {
+	past, _ := open(t, names...)
+	return toldBy(t, past, parameters, since, until)
+}
+
+func toldBy(t *testing.T, past query.Past, parameters string, since, until time.Time) (story, lacks string) {
 	values, _ := url.ParseQuery(parameters)
 	if !values.Has("lookup") {
 		values.Set("lookup", lookedUp.String())
 	}
 	q, fault := query.AboutHistory.ParseURL(values)
 	require.Nil(t, fault)
-	past, _ := open(t, names...)
 	answer, err := past.History(t.Context(), q, since, until)
 	require.NoError(t, err)
 	var words []string
@@ -237,6 +244,39 @@ func TestStoriesOfTwoCollectors(t *testing.T) {
 			assert.Contains(t, lacks, test.lacks)
 			assert.Equal(t, test.lacks == "", lacks == "", lacks)
 		})
+	}
+}
+
+func TestRoutesThatTwoCollectorsHaveStoredAreObservedOnce(t *testing.T) {
+	t.Parallel()
+	both := script{connects(0, 1, []Peer{first}, narrow, wide), at(30, 1, withdraw(first, narrow))}
+	later := append(slices.Clip(both), at(40, 1, announce(first, narrow)))
+	past, _ := open(t, stored(t, both.lines(t, "ams", 0), asParquet), stored(t, later.lines(t, "fra", time.Second), asParquet))
+	routes := 0
+	_, err := past.ObservedTableAt(t.Context(), time.Time{}, query.Need{Peers: true}, event.HandlerFunc(func(e *event.Event) {
+		if e.Type == event.Routes {
+			routes += len(e.Marks)
+		}
+	}))
+	require.NoError(t, err)
+	assert.Equal(t, 4, routes)
+}
+
+func TestWhatATableDoesNotKeepIsNeverNoRoute(t *testing.T) {
+	t.Parallel()
+	const postPolicy = 0x40
+	folder := script{connects(0, 1, []Peer{first, first.With(postPolicy)}, narrow)}.busy(1, 100).captured(t)
+	for name, test := range map[string]struct{ key, value, want string }{
+		"another prefix":         {"prefixes", "203.0.113.0/24", "no_session 5-90"},
+		"the view before policy": {"ribs", "in_pre", "had 10.0.1.0/24"},
+	} {
+		settings := newSettings(t)
+		withTable(settings)
+		require.NoError(t, filter.KeyNamed(test.key).Add(&settings.Table.Keep, test.value))
+		past := history.Open(t.Context(), []string{folder}, history.Config{Settings: settings})
+		story, lacks := toldBy(t, past, "", minute(5), minute(90))
+		assert.Equal(t, test.want, story, name)
+		assert.Contains(t, lacks, "routing_table.keep", name)
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/archive"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/coverage"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
@@ -34,7 +35,7 @@ func (s *Sources) ObservedTableAt(ctx context.Context, at time.Time, need query.
 		since: cmp.Or(at, endOfTime), until: at, needsState: true, needsPeers: need.Peers, around: need.Around, inside: need.Inside,
 		inner: need.Inner, rest: need.Rest, filter: need.Filter,
 	})
-	if err := r.readTables(need.Keep, func(*witness) event.Handler { return observer }); err != nil {
+	if err := r.readTables(need.Keep, newSharedObserver(observer).handlerFor); err != nil {
 		return nil, err
 	}
 	first, last := r.span()
@@ -42,6 +43,9 @@ func (s *Sources) ObservedTableAt(ctx context.Context, at time.Time, need query.
 	if !at.IsZero() && at.Before(first) {
 		reason := fmt.Sprintf("The records begin at %s, after the time that was asked for.", userinput.SpellTime(first))
 		moment.Gaps = append(moment.Gaps, query.Gap{Reason: reason})
+	}
+	if r.hasStoppedBefore(r.plan.until) {
+		moment.Gaps = append(moment.Gaps, gapOfStop(last))
 	}
 	r.advanceTo(moment.Time)
 
@@ -79,7 +83,7 @@ func (r *reading) readTables(keep filter.Filter, observerOf func(*witness) event
 	r.options.Around, r.options.Inside, r.options.NeedsPeers = r.plan.around, r.plan.inside, r.plan.needsPeers
 	r.options.Inner = r.plan.inner
 	r.prepare = func(w *witness, options *files.Options) {
-		w.presence = newPresence(r.plan.around)
+		w.presence = newPresence(r.plan.around, r.config.kept())
 		observer := observerOf(w)
 		options.Observer = event.HandlerFunc(func(e *event.Event) {
 			w.presence.Handle(e)
@@ -158,6 +162,19 @@ func (r *reading) span() (first, last time.Time) {
 	return first, last
 }
 
+// longestPause is how long a running collector may leave its journal alone. It writes even while no router speaks.
+const longestPause = 3 * journal.TickPeriod
+
+// hasStoppedBefore reports whether the journal of a live looking glass ends well before a time, and before the present.
+func (r *reading) hasStoppedBefore(moment time.Time) bool {
+	_, last := r.span()
+	return r.isLive && !last.IsZero() && earliest(moment, r.startedAt).Sub(last) > longestPause
+}
+
+func gapOfStop(last time.Time) query.Gap {
+	return query.Gap{Reason: fmt.Sprintf("The journal ends at %s, so its collector may not be running.", userinput.SpellTime(last))}
+}
+
 // advanceTo runs the timers that fall between the last thing that each witness has read and a moment.
 func (r *reading) advanceTo(moment time.Time) {
 	for _, w := range r.witnesses {
@@ -208,7 +225,7 @@ func (a *account) reasonOfSilence(moment time.Time, isAtEnd bool) string {
 	case since.IsZero(), isAtEnd && !hasCrashed && moment.Sub(since) < rib.DefaultStaleAfter:
 		return ""
 	default:
-		return fmt.Sprintf("The files have no session of router %s from %s on, so its routes at %s are not known.",
+		return fmt.Sprintf("The records have no session of router %s from %s on, so its routes at %s are not known.",
 			a.router, userinput.SpellTime(since), userinput.SpellTime(moment))
 	}
 }

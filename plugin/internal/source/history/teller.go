@@ -188,7 +188,7 @@ func (t *teller) settle(now time.Time) {
 	}
 	reason := t.outageAt(now)
 	// It is no gap that the sources begin with the router's first connection.
-	isOpening := t.isFromStart && !t.wasKnown && reason == reasonNoSession && !s.isInDoubtAt(now)
+	isOpening := t.isFromStart && !t.wasKnown && now.Before(t.last) && reason == reasonNoSession && !s.isInDoubtAt(now)
 	t.wasKnown = t.wasKnown || !isOpening
 	if !isOpening {
 		t.setOutage(reason, now)
@@ -204,6 +204,8 @@ func (t *teller) outageAt(now time.Time) string {
 		return reason
 	case !s.witness.log.reaching.IsEmpty():
 		return "" // The router may well have no such VRF.
+	case !s.witness.presence.kept.IsEmpty():
+		return reasonNoSession // It may have had one that the table does not keep.
 	case s.isFiltered:
 		t.warn(fmt.Sprintf("The records of router %s seem to have been through a filter, which may have dropped these routes.", t.router))
 		return reasonNoSession
