@@ -203,10 +203,28 @@ func (b *browser) choose(selector, label string) {
 	}; true`, selector, label))
 }
 
+// click waits until an element is not covered by another. It finds and clicks that in one step, since the page may draw it anew.
 func (b *browser) click(selector string) {
 	b.t.Helper()
-	b.await(selector, "")
-	b.do(chromedp.Click(chromedp.CSS(selector)))
+	const clicks = `selector => {
+		const element = [...document.querySelectorAll(selector)].find(element => element.checkVisibility());
+		if (!element || document.querySelector('[aria-busy]')) {
+			return false;
+		}
+		element.scrollIntoView({block: 'center'});
+		const {x, y, width, height} = element.getClientRects()[0];
+		const point = {clientX: x + width / 2, clientY: y + height / 2};
+		const hit = document.elementFromPoint(point.clientX, point.clientY);
+		if (!element.contains(hit)) {
+			return false;
+		}
+		element.focus();
+		hit.dispatchEvent(new MouseEvent('click', {...point, bubbles: true, cancelable: true}));
+		return true;
+	}`
+	if _, err := chromedp.Run(b.ctx, chromedp.PollFunction[bool](clicks, chromedp.WithPollingArgs(selector))); err != nil {
+		b.t.Fatalf("%s cannot be clicked: %v\n%s", selector, err, b.sight())
+	}
 }
 
 // search uses only the keyboard.
