@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"net/http"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -39,7 +40,19 @@ func TestBrowserOnFiveHundredPeers(t *testing.T) {
 	b.run("the order", testPeerOrder)
 	b.run("the numbers", testOverviewNumbers)
 	b.run("shared addresses", testSharedAddresses)
+	b.run("a prefix of two VRFs", func(b *browser) { testBusiestPrefixOfAVRF(b, n.edge1) })
 	b.run("the menus", func(b *browser) { testMenus(b, collector.Address()) })
+}
+
+func TestBrowserGivesNoFirstStepsWhileBehind(t *testing.T) {
+	t.Parallel()
+	_, page := startServe(t, nil, samplePath(t))
+	status := object{"live": true, "behind": true, "time": "2027-01-01T00:00:00Z", "bmp_addresses": []string{"127.0.0.1:11019"}}
+	b := newBrowser(t)
+	noRouters := object{"routers": []any{}}
+	b.open(withMockedAPI(t, page, map[string]http.HandlerFunc{"status": answering(status), "routers": answering(noRouters)}))
+	b.await(".notice", "One may be connected all the same")
+	assert.Empty(t, b.texts(".prose"))
 }
 
 // shownPeers returns the names in the overview's list.
@@ -132,6 +145,15 @@ func testSharedAddresses(b *browser) {
 		b.await("#filter-peers.chosen", "")
 		assert.Equal(b.t, []string{prefix}, b.texts(".routes .group"), "the option %s", peer.option)
 	}
+}
+
+func testBusiestPrefixOfAVRF(b *browser, router *scriptedRouter) {
+	const shared = "172.16.1.0/24"
+	router.send(slices.Repeat(Join(announcing(peerInRed, shared, nil), withdrawing(peerInRed, shared)), 5))
+	router.send(announcing(peerInRed, shared, nil))
+	b.click(`#flapping a[href*="172.16.1.0"]`)
+	b.await(".routes", "64603")
+	b.await(".panel-foot", "1 route")
 }
 
 func testMenus(b *browser, collector string) {

@@ -1,6 +1,7 @@
 package tests
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -98,7 +99,7 @@ func TestBrowserTellsOfAnIncident(t *testing.T) {
 		b.click("#step-back")
 		b.await("#step-summary", "its peer went down")
 		b.do(chromedp.KeyEvent("\r"))
-		b.await("#step-summary", "No route. downtown had none")
+		b.await("#step-summary .notice.bad", "downtown")
 		evaluate[bool](b, "document.querySelector('#step-slider').focus(), true")
 		b.do(chromedp.KeyEvent(kb.ArrowLeft))
 		b.await(".story .current", "174 666")
@@ -113,17 +114,54 @@ func TestBrowserTellsOfAnIncident(t *testing.T) {
 		b.assertShowsNoHole()
 	})
 
+	b.run("a route that stops matching", func(b *browser) {
+		b.goTo("#/timeline?origin_asns=64501&q=" + watchedPrefix)
+		b.await(".story td", "changedand the filter now hides it")
+		b.click(".story .outcome a")
+		b.await(".routes", "174 666")
+		b.await(".panel-foot", "1 route")
+	})
+
 	b.run("two times", func(b *browser) {
 		b.click("#nav-changes")
 		b.setTime("since", calm)
 		b.await(".differences", "MED none → 50")
 		assert.Equal(b.t, []string{"removed", "changed", "removed"}, b.texts(".differences td:first-child .badge"))
+		b.typeInto("#time-until", "2020-01-01")
+		b.click("#time-go")
+		assert.Contains(b.t, evaluate[string](b, "document.querySelector('#time-until').validationMessage"), "after the start")
 		b.setTime("until", hijacked)
 		assert.Equal(b.t, []string{"changed"}, b.texts(".differences td:first-child .badge"))
 		b.assertFitsAPhone()
 		b.click(`.differences a[href^="#/timeline"]`)
 		b.await("#lanes .panel-head", "1 change")
 	})
+}
+
+func TestBrowserSaysWhatAJournalCannotTell(t *testing.T) {
+	t.Parallel()
+	folder := t.TempDir()
+	collector := startCollector(t, journalFlags(folder)...)
+	const fields = "routing_table: {enabled: true, keep: {prefixes: [203.0.113.0/24]}}, looking_glass: {address: '127.0.0.1:0'}"
+	dialCollector(t, collector.Address(), Hello("edge1"), Neighbor.Up(nil, nil), aRoute, announcing(Neighbor, "10.3.0.0/24", nil),
+		Neighbor.Routes(endOfIPv4Dump))
+	collector.Stdout.AwaitText("end_of_rib")
+	b := newBrowser(t)
+	b.open(awaitGlass(startReader(t, folder, "glass", fields)))
+
+	b.search("10.3.0.1")
+	b.await(".empty", "routing_table.keep")
+	b.click("#nav-timeline")
+	b.await(".notice", "routing_table.keep")
+	assert.Empty(t, b.texts(".no_route"))
+
+	collector.Signal(os.Kill)
+	b.await("#alerts", "the collector that writes it is not running")
+	for _, place := range []string{"#/?at=2100-01-01", "#/routes?at=2100-01-01", "#/changes", "#/timeline?q=" + watchedPrefix} {
+		b.goTo(place)
+		b.await("main .notice", "The journal ends at")
+	}
+	b.await(".lane.router .no_session", "not known")
 }
 
 // The facts in this test are as bgpdump prints them.
@@ -178,8 +216,8 @@ func TestBrowserTellsOfARealCapture(t *testing.T) {
 
 	b.click("#nav-changes")
 	b.await(".differences .badge", "added")
-	b.setTime("until", "01:00:15")
 	b.setTime("since", "01:00:14")
+	b.setTime("until", "01:00:15")
 	b.choose("#filter-peers", "203.0.113.44 AS64496 · ipf-zbl1327-r-daisy-90")
 	b.await("#filter-peers.chosen", "")
 	assert.Equal(t, []string{"removed"}, distinct(b.texts(".differences td:first-child .badge")))

@@ -105,6 +105,9 @@ func TestBrowserOnALiveTable(t *testing.T) {
 	router := &scriptedRouter{t: t, address: "127.0.0.1", name: hostileName}
 	router.connect(collector.Address(), 60, 10)
 	b.await("#peers .name", markup+"\ufffdWWW")
+	const showsItsEnd = `[...document.querySelectorAll('#peers .name > span')].every(start =>
+		start.getBoundingClientRect().right + 40 < start.parentElement.getBoundingClientRect().right)`
+	assert.True(t, evaluate[bool](b, showsItsEnd))
 	assert.Equal(t, "search", evaluate[string](b, "document.activeElement.id"))
 	assert.Zero(t, evaluate[int](b, "document.querySelectorAll('main img').length"))
 	b.assertFitsAPhone()

@@ -40,6 +40,7 @@ declare namespace API {
 		has_past: boolean;
 		past_since?: Time;
 		bmp_addresses?: string[];
+		keeps_all?: boolean;
 		behind: boolean;
 		behind_seconds: number;
 		limits: {page_size: number; query_seconds: number; past_seconds: number};

@@ -54,7 +54,7 @@ function paramsFor(target, {view, params}) {
 	const own = views.get(view)?.keys;
 	const query = wanted && own ? without(params, own.filter(key => !wanted.includes(key))) : {};
 	// The changes since a moment of the past are what sets it apart from the present.
-	return target === 'changes' && params.at && view !== 'timeline' ? {since: params.at, ...query} : query;
+	return target === 'changes' && params.at ? {since: params.at, ...query} : query;
 }
 
 function showNavigation() {

@@ -127,12 +127,23 @@ export function routerPeersHref(router) {
 }
 
 /**
- * timelineHref leads to the story of one destination, which must have a prefix.
+ * lookupOf returns the search for one destination, or undefined if that has no address.
  * @param {API.Destination} destination
- * @param {Span} span
+ * @returns {API.Params | undefined}
  */
-export function timelineHref({prefix, rd}, span = {}) {
-	return href('timeline', {q: prefix, match: 'exact', rds: rd, ...span});
+export function lookupOf({prefix, rd, evpn}) {
+	const inner = /** @type {{prefix?: string, ip?: string, rd?: string} | undefined} */ (evpn);
+	const q = prefix ?? inner?.prefix ?? inner?.ip;
+	return q ? {q, match: 'exact', rds: rd ?? inner?.rd} : undefined;
+}
+
+/**
+ * timelineHref leads to the story of one destination, which must have an address.
+ * @param {API.Destination} destination
+ * @param {API.Params} params
+ */
+export function timelineHref(destination, params) {
+	return href('timeline', {...lookupOf(destination), ...params});
 }
 
 /** @param {PeerReference} item */

@@ -30,9 +30,18 @@ export function hasVerdicts({view, params}) {
 	return Boolean(status.rpki) && !(status.live && isOfPast);
 }
 
+/**
+ * isFuture allows for the age of the status.
+ * @param {API.Time} time
+ */
+function isFuture(time) {
+	return status.live && secondsBetween(status.time, time) * 1000 > refreshMilliseconds + patienceMilliseconds;
+}
+
 /** @param {API.Time} time */
 function ageText(time) {
-	return duration(secondsBetween(time, currentPlace().params.at ?? status.time));
+	const {at} = currentPlace().params;
+	return duration(secondsBetween(time, at && !isFuture(at) ? at : status.time));
 }
 
 /**
@@ -82,13 +91,19 @@ function clock() {
 	}
 	const {at} = currentPlace().params;
 	if (at && status.has_past && !Number.isNaN(Date.parse(at))) {
-		return [badge('past', 'warn'), ` ${dateAndTime(at)}`];
+		return [badge(isFuture(at) ? 'future' : 'past', 'warn'), ` ${dateAndTime(at)}`];
 	}
 	if (!status.live) {
 		return [badge('from files'), ` as of ${dateAndTime(status.time)}`];
 	}
 	const state = status.behind ? badge(`behind by ${duration(status.behind_seconds)}`, 'warn') : badge('live', 'good');
 	return [state, ` ${timeOfDay(status.time)} UTC`];
+}
+
+function whyBehind() {
+	return status.bmp_addresses
+		? 'It lacks the latest messages of routers, which wait for an output or in the journal.'
+		: 'This process has not caught up with the journal, or the collector that writes it is not running.';
 }
 
 function alerts() {
@@ -98,9 +113,7 @@ function alerts() {
 	}
 	const lacksRPKIData = status.rpki?.has_data === false;
 	return [
-		status.behind &&
-			notice('warn', 'The table is behind.',
-				'The latest messages of routers wait for an output or in the journal, and are missing here.'),
+		status.behind && notice('warn', 'The live table is behind.', whyBehind()),
 		lacksRPKIData && notice('warn', 'There is no RPKI data.', 'It has not arrived or has expired, so routes have no verdict.'),
 		status.incomplete && gapNotice('The table is incomplete.', status.incomplete),
 	];
@@ -124,6 +137,11 @@ function gapNotice(headline, [first, ...others]) {
 export function answerGapNotice({incomplete = []}) {
 	const isNews = (/** @type {API.Gap} */ gap) => !status.incomplete?.some(known => known.reason === gap.reason);
 	return gapNotice('This answer is incomplete.', incomplete.filter(isNews));
+}
+
+/** keepCaveat goes with an answer that has no routes. */
+export function keepCaveat() {
+	return status.keeps_all === false && 'This collector holds only the routes that its routing_table.keep chooses. ';
 }
 
 /** @param {API.RPKIStatus} rpki */

@@ -25,7 +25,8 @@ export function notice(tone, headline, ...explanation) {
 export function errorNotice(error) {
 	const headline = error.status === 400 ? 'The collector cannot use this request.' : 'This could not be loaded.';
 	const message = error.parameter === 'q' ? error.message.replace(/^q: /, '') : error.message;
-	return html('div', {role: 'alert'}, notice('bad', headline, message));
+	const sentence = message.replace(/^[a-z](?!\w*:)/, letter => letter.toUpperCase());
+	return html('div', {role: 'alert'}, notice('bad', headline, sentence));
 }
 
 /** @param {...Child} explanation */
@@ -53,10 +54,14 @@ export function link(href, ...children) {
 
 /**
  * name shows text that a router chose, which cannot widen its place or turn its neighbours around.
+ * A long name is cut in the middle, since routers often differ only in the number at their ends.
  * @param {string} text
  */
 export function name(text) {
-	return html('bdi', {class: 'name', title: text}, text);
+	const endLength = 6;
+	const letters = [...text];
+	const [start, end] = [letters.slice(0, -endLength).join(''), letters.slice(-endLength).join('')];
+	return html('bdi', {class: 'name', title: text}, letters.length > 2 * endLength ? [html('span', {}, start), end] : text);
 }
 
 /**

@@ -30,8 +30,12 @@ function timeField(key, label, time, placeholder) {
 	const text = time && fromMicros(micros(time)).replace('T', ' ').replace('Z', '');
 	const input = html('input', {
 		id: `time-${key}`, name: key, value: text, placeholder, title: timeForms,
-		autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', oninput: () => input.setCustomValidity(''),
+		autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', oninput: clearComplaints,
 	});
+	// A field that has a complaint keeps the form from being sent, and the cause may have been in the other.
+	function clearComplaints() {
+		input.form?.querySelectorAll('input').forEach(field => field.setCustomValidity(''));
+	}
 	return html('label', {}, muted(label), input);
 }
 
@@ -48,12 +52,15 @@ function timeForm({view, params}, fields, ...extras) {
 	/** @param {Event} event */
 	function go(event) {
 		event.preventDefault();
-		/** @type {API.Params} */
+		/** @type {Record<string, API.Time | undefined>} */
 		const chosen = {};
 		for (const input of form.querySelectorAll('input')) {
 			const isLatest = /^\s*(now|latest)?\s*$/i.test(input.value);
 			chosen[input.name] = isLatest ? undefined : parseTime(input.value, status.time);
 			input.setCustomValidity(isLatest || chosen[input.name] ? '' : timeForms);
+		}
+		if (chosen.since && chosen.until && micros(chosen.until) <= micros(chosen.since)) {
+			form.querySelectorAll('input')[1].setCustomValidity('The end must be after the start.');
 		}
 		if (form.reportValidity()) {
 			location.hash = href(view, {...params, ...chosen});
@@ -80,15 +87,18 @@ export function noPastNotice() {
 	return notice('info', 'There is no past to show.', whyNoPast());
 }
 
+function verdictNote() {
+	return status.live && status.rpki && muted('A collector’s past has no RPKI verdicts.');
+}
+
 /** @param {API.Time} at */
 function pastNote(at) {
 	const seconds = secondsBetween(at, status.time);
 	if (seconds < 0) {
-		return `That is after ${status.live ? 'the present' : 'the latest table'}, ${dateAndTime(status.time)}.`;
+		return `That is after ${status.live ? 'the present' : 'the table that the server read at its start'}, ${dateAndTime(status.time)}.`;
 	}
 	const distance = status.live ? `${duration(seconds)} ago` : `${duration(seconds)} before the latest`;
-	const verdicts = status.live && status.rpki ? ' It has no RPKI verdicts.' : '';
-	return `This is the table of ${distance}.${verdicts}`;
+	return [`This is the table of ${distance}. `, verdictNote()];
 }
 
 /**
@@ -127,7 +137,8 @@ export function spanBar(place, {since, until}) {
 		buttonLink(`last-${label}`, href(place.view, {...place.params, since: shifted(status.time, -seconds), until: undefined}), label);
 	return timeForm(place,
 		[timeField('since', 'From', since, 'the start'), timeField('until', 'to', until, latestName())],
-		html('span', {class: 'shortcuts'}, muted('The last'), spans.map(lastLink)));
+		html('span', {class: 'shortcuts'}, muted('The last'), spans.map(lastLink)),
+		verdictNote());
 }
 
 /**

@@ -2,7 +2,9 @@
 
 import {html, separated} from '../base/dom.js';
 import {dateAndTime, timeOfDay, viewNames, words} from '../base/format.js';
-import {badge, mono, muted} from '../base/widgets.js';
+import {href, lookupOf, peerFilter} from '../base/links.js';
+import {status} from '../base/status.js';
+import {badge, link, mono, muted} from '../base/widgets.js';
 import {differences} from './differences.js';
 import {notificationText} from './peer-panels.js';
 import {source} from './peer-parts.js';
@@ -23,12 +25,13 @@ const causes = {
 	peer_down: 'its peer went down',
 	stale: 'not sent again after a reconnect',
 	expired: 'the router did not return',
-	filter: 'no longer passes the filter',
+	filter: 'and the filter now hides it',
 };
 
 /** @param {API.LiveRecord} record */
 export function eventCell(record) {
-	const kind = record.change ?? record.action ?? record.type;
+	// The API tells of a route that stops matching a filter as of one that is removed.
+	const kind = record.cause === 'filter' ? 'changed' : record.change ?? record.action ?? record.type;
 	return [badge(labels[kind] ?? words(kind), tones[kind]), record.cause && html('small', {}, causes[record.cause] ?? record.cause)];
 }
 
@@ -44,13 +47,23 @@ function pathSummary(route) {
 }
 
 /**
+ * outcomeLink leads to a route that a filter no longer lets through, as it was after its change.
+ * @param {API.Route} route
+ */
+function outcomeLink(route) {
+	const at = status.has_past ? route.received_at : undefined;
+	const search = {...lookupOf(route), ...peerFilter(route), ribs: route.rib, families: route.family, at};
+	return html('div', {class: 'outcome'}, link(href('routes', search), at ? 'See what it became' : 'See what it is now'));
+}
+
+/**
  * changeCell says what a route has become, and what it was.
  * @param {API.Route} route
  */
 export function changeCell(route) {
 	const {previous} = route;
 	if (route.action === 'withdraw') {
-		return [previous && [muted('was '), pathSummary(previous)], tagLinks(route.tags)];
+		return [previous && [muted('was '), pathSummary(previous)], route.cause === 'filter' && outcomeLink(route), tagLinks(route.tags)];
 	}
 	if (!previous || route.change !== 'changed') {
 		return [pathSummary(route), tagLinks(route.tags)];

@@ -2,7 +2,7 @@
 
 import {html, separated} from '../base/dom.js';
 import {dateAndTime, number, viewDescriptions, viewNames} from '../base/format.js';
-import {href, routerFilter, routerPeersHref, timelineHref} from '../base/links.js';
+import {filterableName, href, routerFilter, routerPeersHref, timelineHref} from '../base/links.js';
 import {age, status} from '../base/status.js';
 import {secondsBetween} from '../base/time.js';
 import {link, muted, name} from '../base/widgets.js';
@@ -28,8 +28,10 @@ function sessionCell({state, since, reason}) {
  * @param {API.Peer} peer
  */
 function peerStateCell({state, since, timestamp, reason}) {
-	const isEarlier = timestamp && state === 'up' && secondsBetween(timestamp, since) > notableSeconds;
-	const routersWord = isEarlier && html('small', {title: dateAndTime(timestamp)}, 'for ', age(timestamp), ', says the router');
+	// The clock of a router may be ahead of ours, and a time that is yet to come has no age.
+	const hasAge = timestamp && secondsBetween(timestamp, status.time) > 0;
+	const differs = hasAge && state === 'up' && Math.abs(secondsBetween(timestamp, since)) > notableSeconds;
+	const routersWord = differs && html('small', {title: dateAndTime(timestamp)}, 'for ', age(timestamp), ', says the router');
 	return [stateBadge(state), ' ', html('span', {class: 'muted tight'}, 'heard ', age(since), ' ago'), routersWord, reasonLine(reason)];
 }
 
@@ -99,9 +101,16 @@ export const peerColumns = [
  */
 export function flappingPrefixColumns(span) {
 	/** @param {API.FlappingPrefix} entry */
-	const changes = entry => status.has_past ? link(timelineHref(entry, span), number(entry.changes)) : number(entry.changes);
+	const vrfOf = entry => ({tables: filterableName(entry.table)});
+	/** @param {API.FlappingPrefix} entry */
+	const prefix = entry => separated([destination(entry, vrfOf(entry)), entry.table && muted(name(entry.table))]);
+	/** @param {API.FlappingPrefix} entry */
+	function changes(entry) {
+		const count = number(entry.changes);
+		return status.has_past ? link(timelineHref(entry, {...vrfOf(entry), ...span}), count) : count;
+	}
 	return [
-		{title: 'Prefix', class: 'breakable', cell: entry => separated([destination(entry), entry.table && muted(name(entry.table))])},
+		{title: 'Prefix', class: 'breakable', cell: prefix},
 		{title: 'Changes', class: 'number', cell: changes},
 		{title: 'Last', class: 'number', cell: entry => [age(entry.last), ' ago']},
 	];

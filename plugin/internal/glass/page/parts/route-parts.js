@@ -2,7 +2,7 @@
 
 import {html, separated} from '../base/dom.js';
 import {keyLabel, words} from '../base/format.js';
-import {href} from '../base/links.js';
+import {href, lookupOf} from '../base/links.js';
 import {badge, link, mono, muted} from '../base/widgets.js';
 import {fieldsInALine} from './attribute-values.js';
 
@@ -28,14 +28,17 @@ export function destinationKey(route) {
 	return JSON.stringify([route.family, route.rd, route.prefix, identity]);
 }
 
-/** @param {API.Destination} route */
-export function destination(route) {
+/**
+ * @param {API.Destination} route
+ * @param {API.Params} filter It narrows the link.
+ */
+export function destination(route, filter = {}) {
 	const family = !/^ipv[46]_unicast$/.test(route.family) && badge(keyLabel(route.family));
 	if (!route.prefix) {
 		const nlri = nlriOf(route);
 		return separated([family, typeof nlri === 'object' ? fieldsInALine(nlri) : mono(nlri)]);
 	}
-	const prefix = link(href('routes', {q: route.prefix, match: 'exact', rds: route.rd}), mono(route.prefix));
+	const prefix = link(href('routes', {...lookupOf(route), ...filter}), mono(route.prefix));
 	return separated([prefix, route.rd && muted(`RD\u00a0${route.rd}`), family]);
 }
 

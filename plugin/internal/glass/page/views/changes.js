@@ -3,9 +3,9 @@
 import {get, getDiff} from '../base/api.js';
 import {fill, html} from '../base/dom.js';
 import {dateAndTime, number, timeOfDay} from '../base/format.js';
-import {href, only, peerFilter, timelineHref, without} from '../base/links.js';
-import {answerGapNotice, status} from '../base/status.js';
-import {justBefore, micros} from '../base/time.js';
+import {href, lookupOf, only, peerFilter, timelineHref, without} from '../base/links.js';
+import {answerGapNotice, keepCaveat, status} from '../base/status.js';
+import {justBefore, micros, secondsBetween} from '../base/time.js';
 import {empty, errorNotice, link, muted, panelHead, table, tableRow} from '../base/widgets.js';
 import {downloadButtons} from '../controls/downloads.js';
 import {changeMenu, clearingLink, filterBar, isNarrowed} from '../controls/filters.js';
@@ -62,7 +62,7 @@ function differenceColumns(span) {
 		{title: 'Route', cell: routeCell},
 		{title: 'Peer', cell: source},
 		{title: 'Old → new', class: 'wide', cell: changeCell},
-		{title: '', class: 'number', cell: route => route.prefix && link(timelineHref(route, span), 'Timeline')},
+		{title: '', class: 'number', cell: route => lookupOf(route) && link(timelineHref(route, span), 'Timeline')},
 	];
 }
 
@@ -72,6 +72,15 @@ function differenceColumns(span) {
  */
 function momentBefore(time) {
 	return status.past_since && micros(time) === micros(status.past_since) ? time : justBefore(time);
+}
+
+/**
+ * momentText gives the time that was asked for, unless the past ends before that.
+ * @param {API.Time} asked
+ * @param {API.Time} found
+ */
+function momentText(asked, found) {
+	return dateAndTime(secondsBetween(found, asked) > 1 ? found : asked);
 }
 
 /**
@@ -97,9 +106,9 @@ function differencePanel(place, span, heading, signal) {
 			fill(heading, searchHeading(place, page.search));
 		}
 		const nothing = empty('No route differs. One that changed and changed back is not listed here, but is in its timeline. ',
-			isNarrowed(params) && [clearingLink(place, 'Clear the filters'), '.']);
+			keepCaveat(), isNarrowed(params) && [clearingLink(place, 'Clear the filters'), '.']);
 		rows.tBodies[0].append(...page.routes.map(route => tableRow(columns, route)));
-		fill(moments, `${dateAndTime(span.since)} against ${dateAndTime(span.until ?? page.to)}`);
+		fill(moments, `${momentText(span.since, page.from)} against ${momentText(span.until ?? page.to, page.to)}`);
 		fill(warnings, answerGapNotice(page));
 		fill(list, routes.length > 0 ? rows : !page.next && nothing);
 		downloads.hidden = routes.length === 0;

@@ -6,7 +6,7 @@ import {counted, timeOfDay} from '../base/format.js';
 import {href} from '../base/links.js';
 import {keepFresh} from '../base/refresh.js';
 import {answerGapNotice, status} from '../base/status.js';
-import {badge, empty, link, muted, panel, panelHead, table} from '../base/widgets.js';
+import {badge, empty, link, muted, notice, panel, panelHead, table} from '../base/widgets.js';
 import {momentBar} from '../controls/time-controls.js';
 import {flappingPeerColumns, flappingPrefixColumns, routerColumns} from '../parts/overview-tables.js';
 import {hasState, invalidCounts, states, troubleFirst} from '../parts/peer-parts.js';
@@ -54,6 +54,10 @@ function activity(churn) {
 	];
 }
 
+function waitingNotice() {
+	return notice('info', 'The table has no router yet.', 'One may be connected all the same, since the table is behind.');
+}
+
 /** @param {API.Router} router */
 function routerState({state, peers_down: down}) {
 	return state === 'connected' && down > 0 ? 'down' : state;
@@ -85,7 +89,7 @@ export async function showOverview(root, place, signal) {
 		const {routers} = page;
 		const isNew = routers.length === 0 && status.live && !at;
 		patch(heading, summary(routers, allPeers));
-		patch(notices, answerGapNotice(page), isNew && firstSteps());
+		patch(notices, answerGapNotice(page), isNew && (status.behind ? waitingNotice() : firstSteps()));
 		const changesLink = link(href('changes', {since: at}), 'See what has changed since then');
 		patch(charts, churn ? activity(churn) : html('p', {class: 'aside'}, changesLink));
 		routerList.show(troubleFirst(routers, routerState), at ? 'No router is known at this moment.' : 'The files have no router.');

@@ -4,7 +4,7 @@ import {getPeers, getRoutes} from '../base/api.js';
 import {fill, html} from '../base/dom.js';
 import {counted, timeOfDay} from '../base/format.js';
 import {href, only, withOpposites, without} from '../base/links.js';
-import {answerGapNotice, status} from '../base/status.js';
+import {answerGapNotice, keepCaveat, status} from '../base/status.js';
 import {empty, link, muted, notice, panel, panelHead} from '../base/widgets.js';
 import {downloadButtons} from '../controls/downloads.js';
 import {clearingLink, filterBar, isNarrowed} from '../controls/filters.js';
@@ -44,7 +44,7 @@ function caveats(peers, params) {
  */
 function noRoutes(place, {search, incomplete}) {
 	const {params} = place;
-	const doubt = incomplete && ['There may have been one all the same. ', html('bdi', {}, incomplete[0].reason), ' '];
+	const doubt = [keepCaveat(), incomplete && ['There may have been one all the same. ', html('bdi', {}, incomplete[0].reason), ' ']];
 	if (!params.q && !isNarrowed(params)) {
 		return empty('The table has no routes. ', doubt);
 	}

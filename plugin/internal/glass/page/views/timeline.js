@@ -52,6 +52,16 @@ function outsideNotice({params: {at}}, {since, until}) {
 }
 
 /**
+ * @param {Span} span
+ * @param {import('./timeline/story.js').Story} story
+ */
+function growthNotice(span, {until}) {
+	const hasGrown = !status.live && !span.until && secondsBetween(status.time, until) >= 1;
+	return hasGrown && notice('info', `This timeline goes on after ${dateAndTime(status.time)}.`,
+		'The other views show the table of that time, which the server read at its start, unless you give them another.');
+}
+
+/**
  * @param {HTMLElement} root
  * @param {Place} givenPlace
  * @param {AbortSignal} signal
@@ -80,7 +90,8 @@ export async function showTimeline(root, givenPlace, signal) {
 		const story = readStory({...page, records: page.records.map(withRouter)});
 		const messages = html('div', {role: 'status'});
 		fill(heading, page.search ? searchHeading(place, page.search) : html('h1', {}, 'Timeline'));
-		fill(content, answerGapNotice(page), page.next && cutNotice(place, story), outsideNotice(place, story), messages,
+		fill(content, answerGapNotice(page), page.next && cutNotice(place, story), outsideNotice(place, story),
+			growthNotice(span, story), messages,
 			story.stretches.length + story.changes === 0 &&
 				notice('info', 'No route is known in this time.', isNarrowed(params) && [clearingLink(place, 'Clear the filters'), '.']),
 			page.records.length > 0 && storyPlayer(place, span, story, downloadButtons('history', query, messages, signal)));

@@ -59,6 +59,7 @@ export function ratePlot({start, step_seconds: stepSeconds, announcements, withd
 			html('div', {class: 'axis'}, html('span', {}, label(timeOf(-padding))), html('span', {}, label(timeOf(totals.length))))),
 		html('div', {class: 'legend'},
 			html('span', {class: 'key announced'}, `${number(sum(announcements))} announced`),
-			html('span', {class: 'key withdrawn'}, `${number(sum(withdrawals))} withdrawn`)),
+			html('span', {class: 'key withdrawn'}, `${number(sum(withdrawals))} withdrawn`),
+			html('span', {}, 'Routes that go with a Peer Down are not in the plot.')),
 	];
 }

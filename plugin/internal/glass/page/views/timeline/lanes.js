@@ -4,7 +4,7 @@ import {html, svg} from '../../base/dom.js';
 import {counted, dateAndTime, duration, timeOfDay, viewNames} from '../../base/format.js';
 import {peerKey} from '../../base/links.js';
 import {fromMicros, micros, microsInSecond, secondsBetween} from '../../base/time.js';
-import {muted} from '../../base/widgets.js';
+import {muted, name} from '../../base/widgets.js';
 import {peerDistinction, peerName, routerName} from '../../parts/peer-parts.js';
 import {destinationKey} from '../../parts/route-parts.js';
 
@@ -118,7 +118,7 @@ export function lanes(story, onPoint) {
 
 	/** @param {Stretch} stretch */
 	function trackLabel({route}) {
-		const destination = !hasOneDestination && [route.prefix ?? route.family, route.rd && `RD ${route.rd}`];
+		const destination = !hasOneDestination && [route.prefix ?? route.family, route.rd && `RD\u00a0${route.rd}`];
 		const view = viewNames[route.rib].replace(' ', '\u00a0');
 		return [destination, view, route.path_id !== undefined && `#${route.path_id}`].flat().filter(Boolean).join(' ');
 	}
@@ -142,7 +142,7 @@ export function lanes(story, onPoint) {
 		const peers = groupsOf(shown.filter(({route}) => routerKey(route.router) === key), ({route}) => peerKey(route), peerLabel);
 		return [
 			html('div', {class: 'lane router', 'data-key': key},
-				html('bdi', {class: 'lane-name', title: label}, label),
+				html('div', {class: 'lane-name'}, name(label)),
 				html('div', {class: 'lane-tracks'},
 					html('small', {}, gaps.length > 0 ? counted(gaps.length, 'gap') : 'no gap'),
 					svg('svg', {class: 'track'}, gaps.map(gapBar)))),

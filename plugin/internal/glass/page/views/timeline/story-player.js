@@ -20,6 +20,7 @@ import {gapsAt, routesAt} from './story.js';
 const rowsInBlock = 200;
 // Beside the graph there is room for so many changes of one step.
 const changesBesideGraph = 3;
+const routersInNotice = 5;
 const zoomFactor = 5;
 
 /** @param {API.Outage} gap */
@@ -58,13 +59,20 @@ const columns = [
 	{title: 'Old → new', class: 'wide', cell: entryDetails},
 ];
 
-/** @param {API.Outage} gap */
-function gapNotice(gap) {
-	if (gap.reason === 'no_route') {
-		return notice('bad', 'No route.', gapRouter(gap),
-			' had none in the view that counts: its Loc-RIB, or else after policy, or else before.');
-	}
-	return notice('warn', 'Not known.', 'What ', gapRouter(gap), ' had at this moment is not known, so its paths here may be wrong.');
+/** @param {API.Outage[]} gaps */
+function gapRouters(gaps) {
+	const rest = gaps.length - routersInNotice;
+	return [separated(gaps.slice(0, routersInNotice).map(gapRouter), ', '), rest > 0 && ` and ${number(rest)} more`];
+}
+
+/** @param {API.Outage[]} gaps */
+function gapNotices(gaps) {
+	const {no_route: routeless, no_session: unknown} = Object.groupBy(gaps, gap => gap.reason);
+	return [
+		routeless && notice('bad', 'No route.', gapRouters(routeless),
+			' had none in the view that counts: the Loc-RIB, or else after policy, or else before.'),
+		unknown && notice('warn', 'Not known.', 'What ', gapRouters(unknown), ' had at this moment is not known, so the paths may be wrong.'),
+	];
 }
 
 /**
@@ -78,13 +86,11 @@ function stepSummary(story, {time, entries}) {
 	const summary = ({route}) => html('div', {class: 'step-change'}, separated([eventCell(route), source(route), routeCell(route)]),
 		html('div', {}, changeCell(route)));
 	const rest = changes.length - changesBesideGraph;
-	const gaps = gapsAt(story, time);
-	const moreGaps = gaps.length - changesBesideGraph;
 	return [
-		changes.slice(0, changesBesideGraph).map(summary),
-		rest > 0 && empty(`${counted(rest, 'more change')} of this moment ${rest === 1 ? 'is' : 'are'} in the list.`),
-		gaps.slice(0, changesBesideGraph).map(gapNotice),
-		moreGaps > 0 && empty(`${counted(moreGaps, 'more router has', 'more routers have')} a gap.`),
+		// A route may change twice in one moment, and the graph has its last version.
+		changes.slice(-changesBesideGraph).map(summary),
+		rest > 0 && empty(`${counted(rest, 'earlier change')} of this moment ${rest === 1 ? 'is' : 'are'} in the list.`),
+		gapNotices(gapsAt(story, time)),
 	];
 }
 
@@ -99,7 +105,7 @@ function stepGraph(story, {time, entries}) {
 	const changedIDs = new Set(changes.map(({route}) => route.route_id));
 	const marked = routes.filter(route => changedIDs.has(route.route_id));
 	const gone = changes.flatMap(({before}) => before ?? []);
-	return routes.length + gone.length > 0 ? asGraph(routes, {marked, gone}) : empty('No route is known at this moment.');
+	return routes.length + gone.length > 0 ? asGraph(routes, {marked, gone}) : empty('No matching route is known then.');
 }
 
 /**
