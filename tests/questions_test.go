@@ -46,6 +46,7 @@ var answers = map[string][2]string{
 	"What did policy change":        {"rib local_pref", "adj_rib_in_pre 100, adj_rib_in_post 50"},
 	"What was routed before":        {"prefix origin_asn", "203.0.113.128/25 64511"},
 	"Which origins":                 {"origin_asn", "64501, ..."},
+	"Which peers have the most":     {"peer.address", "2001:db8::1, 192.0.2.1, 192.0.2.5, ..."},
 	"Which peers are down": {
 		"peer.address reason", "192.0.2.9 the peer closed the session with a notification: administrative shutdown",
 	},
