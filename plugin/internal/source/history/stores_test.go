@@ -216,7 +216,11 @@ var parquetEncoder = sync.OnceValues(func() (*service.Resources, error) {
 		return nil, err
 	}
 	resources, _, err := builder.Build()
-	return resources, err
+	if err != nil {
+		return nil, err
+	}
+	// Benthos makes a resource at its first use, and two first uses at once are a race.
+	return resources, resources.AccessProcessor(context.Background(), "encoder", func(*service.ResourceProcessor) {})
 })
 
 func encodeParquet(t *testing.T, lines []string) (file []byte) {
