@@ -63,7 +63,7 @@ export async function request(path, params, signal) {
  * @param {string} text
  * @returns {Answer}
  */
-export function parseJSON(text) {
+function parseJSON(text) {
 	if (!/":\d{16}/.test(text)) {
 		return JSON.parse(text);
 	}

@@ -16,6 +16,9 @@ export const viewDescriptions = {
 	adj_rib_out_post: 'Sent, after policy',
 };
 
+// compareLabels puts edge2 before edge10.
+export const compareLabels = new Intl.Collator('en', {numeric: true}).compare;
+
 const numberFormat = new Intl.NumberFormat('en');
 
 /** @param {API.Counter} value */

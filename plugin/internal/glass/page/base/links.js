@@ -119,6 +119,14 @@ export function peerKey(item) {
 }
 
 /**
+ * routerKey is different for each router.
+ * @param {API.RouterName} [router]
+ */
+export function routerKey(router) {
+	return JSON.stringify([router?.address, router?.name]);
+}
+
+/**
  * routerPeersHref leads to the list of one router's peers.
  * @param {API.RouterName} router
  */

@@ -1,9 +1,10 @@
 // This module reads and computes times. A time is text, since a Date would lose the microseconds that records have.
 
 export const microsInSecond = 1e6;
+export const secondsInDay = 86_400;
 
 /** @type {Record<string, number>} */
-const secondsIn = {s: 1, m: 60, h: 3600, d: 86_400, w: 604_800};
+const secondsIn = {s: 1, m: 60, h: 3600, d: secondsInDay, w: 604_800};
 
 /**
  * micros returns the microseconds since 1970.
@@ -78,7 +79,7 @@ function parseDate(text, now) {
 	if (Number.isNaN(count) || !new Date(day).toISOString().startsWith(day)) {
 		return undefined;
 	}
-	return fromMicros(!date && count > micros(now) ? count - secondsIn.d * microsInSecond : count);
+	return fromMicros(!date && count > micros(now) ? count - secondsInDay * microsInSecond : count);
 }
 
 /**

@@ -53,6 +53,16 @@ export function link(href, ...children) {
 }
 
 /**
+ * buttonLink takes an ID if the focus is to return to the link in the view that it leads to.
+ * @param {string} href
+ * @param {string} label
+ * @param {string} [id]
+ */
+export function buttonLink(href, label, id) {
+	return html('a', {id, class: 'button', href}, label);
+}
+
+/**
  * name shows text that a router chose, which cannot widen its place or turn its neighbours around.
  * A long name is cut in the middle, since routers often differ only in the number at their ends.
  * @param {string} text

@@ -2,12 +2,12 @@
 
 import {getPeers, queryString} from '../base/api.js';
 import {html, patch} from '../base/dom.js';
-import {counted, viewDescriptions, words} from '../base/format.js';
+import {compareLabels, counted, viewDescriptions, words} from '../base/format.js';
 import {filterableName, href, only, peerFilter, routerFilter, without} from '../base/links.js';
 import {keepFresh} from '../base/refresh.js';
 import {hasVerdicts} from '../base/status.js';
 import {link} from '../base/widgets.js';
-import {peerDistinction, peerName, routerName} from '../parts/peer-parts.js';
+import {fullRouterName, peerDistinction, peerName, routerName} from '../parts/peer-parts.js';
 import {filterForm} from './filter-form.js';
 import {timeKeys} from './time-controls.js';
 
@@ -75,11 +75,9 @@ function menuControl(firstMenu, {view, params}) {
 	return {element: html('label', {}, html('span', {}, menu.label), select), update};
 }
 
-const collator = new Intl.Collator('en', {numeric: true});
-
 /** @param {MenuOption[]} options */
 function sorted(options) {
-	return options.sort(([a], [b]) => collator.compare(a, b));
+	return options.sort(([a], [b]) => compareLabels(a, b));
 }
 
 /**
@@ -87,8 +85,7 @@ function sorted(options) {
  * @returns {MenuOption}
  */
 function routerOption({router}) {
-	const label = router.name && router.address ? `${router.name} (${router.address})` : routerName(router);
-	return [label, routerFilter(router)];
+	return [fullRouterName(router), routerFilter(router)];
 }
 
 /**

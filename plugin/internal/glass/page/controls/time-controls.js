@@ -5,7 +5,7 @@ import {dateAndTime, duration} from '../base/format.js';
 import {href} from '../base/links.js';
 import {status} from '../base/status.js';
 import {fromMicros, micros, parseTime, secondsBetween, shifted} from '../base/time.js';
-import {link, muted, notice} from '../base/widgets.js';
+import {buttonLink, link, muted, notice} from '../base/widgets.js';
 
 export const timeKeys = ['at', 'since', 'until'];
 export const timeForms = 'Write a time in UTC like 2026-01-01 09:30 or 09:30, or one like 2h for two hours before the latest.';
@@ -70,15 +70,6 @@ function timeForm({view, params}, fields, ...extras) {
 	return form;
 }
 
-/**
- * @param {string} id
- * @param {string} target
- * @param {string} label
- */
-function buttonLink(id, target, label) {
-	return html('a', {id, class: 'button', href: target}, label);
-}
-
 function whyNoPast() {
 	return status.live ? 'This collector has no journal, which the field journal.directory turns on.' : 'These files have no times.';
 }
@@ -116,11 +107,11 @@ export function momentBar(place) {
 	function jumpLink([label, seconds]) {
 		const target = shifted(at ?? status.time, seconds);
 		const isPast = micros(target) < micros(status.time);
-		return (at || isPast) && buttonLink(`jump${seconds}`, href(view, {...params, at: isPast ? target : undefined}), label);
+		return (at || isPast) && buttonLink(href(view, {...params, at: isPast ? target : undefined}), label, `jump${seconds}`);
 	}
 	const bar = timeForm(place, timeField('at', 'Time', at, latestName()),
 		html('span', {class: 'shortcuts'}, jumps.map(jumpLink),
-			at && buttonLink('jump-latest', href(view, {...params, at: undefined}), status.live ? 'Now' : 'Latest')),
+			at && buttonLink(href(view, {...params, at: undefined}), status.live ? 'Now' : 'Latest', 'jump-latest')),
 		at && html('span', {}, pastNote(at)));
 	bar.classList.add(at ? 'past' : 'present');
 	return bar;
@@ -134,7 +125,7 @@ export function momentBar(place) {
 export function spanBar(place, {since, until}) {
 	/** @param {[string, number]} span */
 	const lastLink = ([label, seconds]) =>
-		buttonLink(`last-${label}`, href(place.view, {...place.params, since: shifted(status.time, -seconds), until: undefined}), label);
+		buttonLink(href(place.view, {...place.params, since: shifted(status.time, -seconds), until: undefined}), label, `last-${label}`);
 	return timeForm(place,
 		[timeField('since', 'From', since, 'the start'), timeField('until', 'to', until, latestName())],
 		html('span', {class: 'shortcuts'}, muted('The last'), spans.map(lastLink)),

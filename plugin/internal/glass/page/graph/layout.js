@@ -1,5 +1,6 @@
 // This module gives a place to each node in the rows of a graph, and a course to each edge.
 
+import {byID} from './nodes.js';
 import {laneID, laneWidth, minGap} from './rows.js';
 
 const maxGap = 36;
@@ -94,7 +95,7 @@ export function layOut(nodeRows, width) {
 			points[index].below.push(point);
 		});
 	}
-	const points = [...new Set([...places.values(), ...edges.flatMap(edge => edge.points)])].sort((a, b) => a.id < b.id ? -1 : 1);
+	const points = [...new Set([...places.values(), ...edges.flatMap(edge => edge.points)])].sort(byID);
 	const rows = nodeRows.map((_, row) => points.filter(point => point.row === row));
 
 	/** @type {(side: 'above' | 'below') => (point: Graph.Point) => number} */

@@ -1,7 +1,7 @@
 // This module explains a graph of AS paths, and says what it folds or leaves out.
 
 import {html, separated} from '../base/dom.js';
-import {counted, number} from '../base/format.js';
+import {compareLabels, counted, number} from '../base/format.js';
 import {facts, mono} from '../base/widgets.js';
 import {countRoutes, originOf, routerOf} from './paths.js';
 
@@ -23,7 +23,7 @@ function hopLinks(hops) {
 
 /** @param {Graph.Hop[]} hops */
 function sorted(hops) {
-	return hops.toSorted((a, b) => a.title.localeCompare(b.title, 'en', {numeric: true}));
+	return hops.toSorted((a, b) => compareLabels(a.title, b.title));
 }
 
 /**

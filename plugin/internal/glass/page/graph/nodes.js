@@ -91,8 +91,8 @@ export function joinPaths(paths, pinned) {
 }
 
 /**
- * @param {Graph.Node} a
- * @param {Graph.Node} b
+ * @param {{id: string}} a
+ * @param {{id: string}} b
  */
 export function byID(a, b) {
 	return a.id < b.id ? -1 : 1;

@@ -1,9 +1,10 @@
 // This module turns routes into the paths of a graph, in the order in which they deserve its room.
 
 import {counted} from '../base/format.js';
-import {href, routerFilter} from '../base/links.js';
-import {routerName} from '../parts/peer-parts.js';
+import {href, routerFilter, routerKey} from '../base/links.js';
+import {fullRouterName} from '../parts/peer-parts.js';
 import {collapsePrepends, segmentBrackets, segmentsOf} from '../parts/route-parts.js';
+import {byID} from './nodes.js';
 import {routerLabels} from './router-labels.js';
 
 // Up to this many routers, and this many origins, are never folded.
@@ -12,11 +13,6 @@ export const few = 4;
 const hopsAtEachEnd = 4;
 const maxSetLabelLength = 15;
 
-/** @param {API.RouterName} router */
-function routerID(router) {
-	return JSON.stringify([router.address, router.name]);
-}
-
 /**
  * routerHops returns the hop of each router, under its ID.
  * @param {API.Route[]} routes
@@ -24,14 +20,14 @@ function routerID(router) {
  * @returns {Map<string, Graph.Hop>}
  */
 function routerHops(routes, labelLimit) {
-	const byID = new Map(routes.map(({router}) => [routerID(router), router]));
-	const routers = [...byID].sort(([a], [b]) => a < b ? -1 : 1).map(([, router]) => router);
+	const byKey = new Map(routes.map(({router}) => [routerKey(router), router]));
+	const routers = [...byKey].sort(([a], [b]) => a < b ? -1 : 1).map(([, router]) => router);
 	const labels = routerLabels(routers, labelLimit(routers.length));
-	return new Map(routers.map((router, index) => [routerID(router), {
-		id: routerID(router),
+	return new Map(routers.map((router, index) => [routerKey(router), {
+		id: routerKey(router),
 		kind: 'router',
 		label: labels[index],
-		title: router.name && router.address ? `${router.name} (${router.address})` : routerName(router),
+		title: fullRouterName(router),
 		target: href('routes', routerFilter(router)),
 	}]));
 }
@@ -124,7 +120,7 @@ function inTurns(lists) {
  * @param {Graph.Path[]} paths
  */
 function byImportance(paths) {
-	const sorted = paths.toSorted((a, b) => a.hops.length - b.hops.length || (a.id < b.id ? -1 : 1));
+	const sorted = paths.toSorted((a, b) => a.hops.length - b.hops.length || byID(a, b));
 	/** @param {Graph.Mark} mark */
 	const having = mark => sorted.filter(path => path.marks.has(mark));
 	const changed = [having('marked'), having('gone')];
@@ -150,7 +146,7 @@ export function pathsOf(routes, {marked, gone}, labelLimit) {
 	const paths = new Map();
 	/** @param {API.Route} route */
 	function pathOf(route) {
-		const hops = [/** @type {Graph.Hop} */ (routers.get(routerID(route.router))), ...asHops(route)];
+		const hops = [/** @type {Graph.Hop} */ (routers.get(routerKey(route.router))), ...asHops(route)];
 		const id = hops.map(hop => hop.id).join(' ');
 		const path = paths.get(id) ?? {id, hops, marks: new Set(), routes: 0, isLeading: false, hasWrongOrigin: false};
 		paths.set(id, path);

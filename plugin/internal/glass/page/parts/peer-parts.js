@@ -73,6 +73,11 @@ export function routerName(router) {
 	return router.name || router.address || 'unnamed router';
 }
 
+/** @param {API.RouterName} router */
+export function fullRouterName(router) {
+	return router.name && router.address ? `${router.name} (${router.address})` : routerName(router);
+}
+
 /**
  * routerAddress is for a place beside routerName, so it does not repeat that.
  * @param {API.RouterName} router

@@ -10,7 +10,7 @@ import {fieldsInALine} from './attribute-values.js';
  * A route without a prefix has one of these keys.
  * @type {API.NLRIKey[]}
  */
-export const nlriKeys = ['evpn', 'flowspec', 'link_state', 'sr_policy', 'vpls', 'rtc', 'mvpn', 'nlri'];
+const nlriKeys = ['evpn', 'flowspec', 'link_state', 'sr_policy', 'vpls', 'rtc', 'mvpn', 'nlri'];
 
 /** @param {API.Destination} route */
 function nlriOf(route) {

@@ -5,7 +5,7 @@ import {fill, html, patch, separated} from '../base/dom.js';
 import {hasLinkLocalAddress, href, peerFilter, peerKey} from '../base/links.js';
 import {keepFresh} from '../base/refresh.js';
 import {answerGapNotice, status} from '../base/status.js';
-import {link, mono, muted, name, notice} from '../base/widgets.js';
+import {buttonLink, link, mono, muted, name, notice} from '../base/widgets.js';
 import {momentBar} from '../controls/time-controls.js';
 import {capabilitiesPanel, lastDownPanel, sessionPanel, statisticsPanel, viewsPanel} from '../parts/peer-panels.js';
 import {peerDistinction, peerLink, peerName, routerName, stateBadge, states, vrfName} from '../parts/peer-parts.js';
@@ -49,9 +49,9 @@ function peerHeading(peer, at) {
 		stateBadge(peer.state),
 		muted(`AS${peer.peer.asn} on `, name(routerName(peer.router)), vrf && [' in ', vrf]),
 		html('div', {class: 'actions'},
-			html('a', {class: 'button', href: href('routes', peerFilter(peer))}, 'Its routes'),
-			status.has_past && html('a', {class: 'button', href: href('changes', {...peerFilter(peer), since: at})}, 'What changed'),
-			status.live && html('a', {class: 'button', href: href('live', peerFilter(peer))}, 'Its live changes')),
+			buttonLink(href('routes', peerFilter(peer)), 'Its routes'),
+			status.has_past && buttonLink(href('changes', {...peerFilter(peer), since: at}), 'What changed'),
+			status.live && buttonLink(href('live', peerFilter(peer)), 'Its live changes')),
 	];
 }
 

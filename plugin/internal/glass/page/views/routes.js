@@ -5,7 +5,7 @@ import {fill, html} from '../base/dom.js';
 import {counted, timeOfDay} from '../base/format.js';
 import {href, only, withOpposites, without} from '../base/links.js';
 import {answerGapNotice, keepCaveat, status} from '../base/status.js';
-import {empty, link, muted, notice, panel, panelHead} from '../base/widgets.js';
+import {buttonLink, empty, link, muted, notice, panel, panelHead} from '../base/widgets.js';
 import {downloadButtons} from '../controls/downloads.js';
 import {clearingLink, filterBar, isNarrowed} from '../controls/filters.js';
 import {pager} from '../controls/pager.js';
@@ -62,8 +62,7 @@ function noRoutes(place, {search, incomplete}) {
  */
 function timelineButton(params, {key}) {
 	const target = href('timeline', without(params, [...policyMenu.keys, 'limit']));
-	const button = html('a', {class: 'button', href: target}, 'Its timeline');
-	return key === 'lookup' && status.has_past && html('div', {class: 'actions'}, button);
+	return key === 'lookup' && status.has_past && html('div', {class: 'actions'}, buttonLink(target, 'Its timeline'));
 }
 
 /**

@@ -3,13 +3,12 @@
 import {html, svg} from '../../base/dom.js';
 import {counted, dateAndTime, duration, number, timeOfDay} from '../../base/format.js';
 import {href} from '../../base/links.js';
-import {shifted} from '../../base/time.js';
+import {secondsInDay, shifted} from '../../base/time.js';
 import {empty} from '../../base/widgets.js';
 
 // A collector that has just started has a few steps, which would make very wide bars.
 const minSteps = 30;
 const height = 100;
-const secondsInDay = 86_400;
 
 /** @param {API.Rate} rate */
 export function ratePlot({start, step_seconds: stepSeconds, announcements, withdrawals}) {

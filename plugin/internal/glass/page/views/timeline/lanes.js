@@ -1,9 +1,9 @@
 // This module draws a story as a lane for each peer, with a track for each of its routes.
 
 import {html, svg} from '../../base/dom.js';
-import {counted, dateAndTime, duration, timeOfDay, viewNames} from '../../base/format.js';
-import {peerKey} from '../../base/links.js';
-import {fromMicros, micros, microsInSecond, secondsBetween} from '../../base/time.js';
+import {compareLabels, counted, dateAndTime, duration, timeOfDay, viewNames} from '../../base/format.js';
+import {peerKey, routerKey} from '../../base/links.js';
+import {fromMicros, micros, microsInSecond, secondsBetween, secondsInDay} from '../../base/time.js';
 import {muted, name} from '../../base/widgets.js';
 import {peerDistinction, peerName, routerName} from '../../parts/peer-parts.js';
 import {destinationKey} from '../../parts/route-parts.js';
@@ -15,11 +15,8 @@ import {destinationKey} from '../../parts/route-parts.js';
 const maxTracks = 200;
 // The style sheet has colours for so many origins, and one for the rest.
 const originColours = 4;
-const secondsInDay = 86_400;
 // The story fills the percentages between these, so that a change at either end can be seen.
 const [leftEdge, rightEdge] = [1, 97];
-
-const collator = new Intl.Collator('en', {numeric: true});
 
 /**
  * scaleOf converts between microseconds and the percentage of a track's width.
@@ -32,11 +29,6 @@ function scaleOf({since, until}) {
 		position: (/** @type {number} */ time) => Math.min(leftEdge + (time - start) / perPercent, 100),
 		time: (/** @type {number} */ position) => start + (position - leftEdge) * perPercent,
 	};
-}
-
-/** @param {API.RouterName} [router] */
-function routerKey(router) {
-	return JSON.stringify([router?.address, router?.name]);
 }
 
 /**
@@ -59,7 +51,7 @@ export function gapText({reason, from, until}, isCut) {
  */
 function groupsOf(items, keyOf, labelOf) {
 	const groups = [...Map.groupBy(items, keyOf).values()].map(members => ({members, label: labelOf(members[0])}));
-	return groups.sort((a, b) => collator.compare(a.label, b.label));
+	return groups.sort((a, b) => compareLabels(a.label, b.label));
 }
 
 /** @param {Stretch} stretch */

@@ -5,7 +5,7 @@ import {counted, dateAndTime, number, preciseTimeOfDay} from '../../base/format.
 import {href, peerKey, replacePlace, without} from '../../base/links.js';
 import {status} from '../../base/status.js';
 import {micros, secondsBetween, shifted} from '../../base/time.js';
-import {badge, empty, link, mono, muted, name, notice, panelHead, table} from '../../base/widgets.js';
+import {badge, buttonLink, empty, link, mono, muted, name, notice, panelHead, table} from '../../base/widgets.js';
 import {asGraph} from '../../graph/as-graph.js';
 import {changeCell, eventCell, routeCell} from '../../parts/event-rows.js';
 import {routerName, source} from '../../parts/peer-parts.js';
@@ -120,7 +120,7 @@ function zoomLinks({view, params}, story, time) {
 	function zoom(id, label, seconds) {
 		const until = shifted(time, seconds / 2 + 1);
 		const span = {since: shifted(time, -seconds / 2), until: micros(until) < micros(status.time) ? until : undefined};
-		return html('a', {id, class: 'button', href: href(view, {...params, ...span, at: time})}, label);
+		return buttonLink(href(view, {...params, ...span, at: time}), label, id);
 	}
 	return [
 		length > zoomFactor && zoom('zoom-in', 'Zoom in', length / zoomFactor),
