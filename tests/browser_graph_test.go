@@ -118,7 +118,7 @@ func TestBrowserGraphOnALiveTable(t *testing.T) {
 
 	collector := runShippedWithTable(t, nil, "input.bmp.looking_glass.address=127.0.0.1:0",
 		"input.bmp.rpki.file="+testenv.WriteFile(t, "rpki.json", graphRPKI), "input.bmp.rpki.customers=[65103]")
-	page := lookingGlassURL(collector)
+	page := awaitGlass(collector)
 	const lastPrefix = 500
 	for name, frames := range script {
 		dialCollector(t, collector.Address(), bmptest.Hello(name), frames, announcePath(bmptest.Neighbor, lastPrefix))

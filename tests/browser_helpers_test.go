@@ -18,7 +18,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
-	"github.com/connect-bmp/connect-bmp/tests/internal/harness"
 )
 
 // browserPatience bounds a whole test. Only one that fails waits for so long.
@@ -92,13 +91,6 @@ func isRefusal(message chromedp.ConsoleMessage, refusedURLs []string) bool {
 		}
 	}
 	return false
-}
-
-// lookingGlassURL waits until a process serves its page.
-func lookingGlassURL(process *harness.Process) string {
-	const announcement = "The looking glass is at "
-	_, rest, _ := strings.Cut(process.Stderr.AwaitText(announcement), announcement)
-	return rest[:strings.LastIndex(rest, "/")+1]
 }
 
 const glassPassword = "correct-horse"

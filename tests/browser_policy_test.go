@@ -31,7 +31,7 @@ func (r *scriptedRouter) sendPath(view byte, number, id int, origin, localPref u
 func TestBrowserShowsWhatPolicyDoes(t *testing.T) {
 	t.Parallel()
 	collector := runShippedWithTable(t, nil, "input.bmp.looking_glass.address=127.0.0.1:0", "input.bmp.journal.directory="+t.TempDir())
-	page := lookingGlassURL(collector) + "#/peer?router=127.0.0.1&name=edge1&peer=192.0.2.1"
+	page := awaitGlass(collector) + "#/peer?router=127.0.0.1&name=edge1&peer=192.0.2.1"
 	router := &scriptedRouter{t: t, address: "127.0.0.1", name: "edge1"}
 	router.dial(collector.Address())
 	addPath := bmptest.Hex("41 04 0000fbf4  45 04 000101 03")

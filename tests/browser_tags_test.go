@@ -36,7 +36,7 @@ func TestBrowserShowsTagsAndFiltersByThem(t *testing.T) {
 		testenv.WriteFile(t, "peers.csv", "peer,site\n192.0.2.1,ams\n192.0.2.2,ams2\n"),
 		testenv.WriteFile(t, "prefixes.csv", fmt.Sprintf("prefix,customer\n%s,%q\n", scriptedPrefix(1), markup)))
 	collector := runShippedWithTable(t, nil, "input.bmp.looking_glass.address=127.0.0.1:0", files)
-	page := lookingGlassURL(collector)
+	page := awaitGlass(collector)
 	router := &scriptedRouter{t: t, address: "127.0.0.1", name: "edge1"}
 	router.connect(collector.Address(), 3, 10)
 	router.send(bmptest.Peer{Address: "192.0.2.3", ASN: 64503}.Up(nil, nil, bmptest.TLV(0, []byte("<b>Transit</b>"))))
@@ -77,7 +77,7 @@ func TestBrowserShowsTagsAndFiltersByThem(t *testing.T) {
 func TestBrowserTakesTypedFilters(t *testing.T) {
 	t.Parallel()
 	collector := runShippedWithTable(t, nil, "input.bmp.looking_glass.address=127.0.0.1:0")
-	page := lookingGlassURL(collector)
+	page := awaitGlass(collector)
 	router := &scriptedRouter{t: t, address: "127.0.0.1", name: "edge1"}
 	router.connect(collector.Address(), 3, 10)
 	router.announce(0, 1, 20)

@@ -28,7 +28,7 @@ func behindProxy(t *testing.T, page string) string {
 func TestBrowserOnTheSample(t *testing.T) {
 	t.Parallel()
 	server := harness.Start(t, harness.Command(t, nil, "serve", samplePath(t), "--address", "127.0.0.1:0"))
-	page := behindProxy(t, lookingGlassURL(server))
+	page := behindProxy(t, awaitGlass(server))
 	b := newBrowser(t, "format=mrt", "q=nonsense")
 	b.do(chromedp.Navigate(page))
 	b.await("#peers tbody tr:first-child", "down")
@@ -75,7 +75,7 @@ func TestBrowserShowsTheROAsBehindAVerdict(t *testing.T) {
 	roas := filepath.Join(filepath.Dir(samplePath(t)), "rpki.json")
 	server := harness.Start(t, harness.Command(t, nil, "serve", samplePath(t), "--rpki", roas, "--address", "127.0.0.1:0"))
 	b := newBrowser(t)
-	b.do(chromedp.Navigate(lookingGlassURL(server)))
+	b.do(chromedp.Navigate(awaitGlass(server)))
 	b.await("#rpki-source", "3 ROAs and 2 ASPAs")
 
 	// The sample's peer 192.0.2.5 announces a /26 inside a ROA that allows nothing longer than a /24.
@@ -95,7 +95,7 @@ func TestBrowserOnALiveTable(t *testing.T) {
 	hostileName += strings.Repeat("W", 255-len(hostileName))
 
 	collector := runShippedWithTable(t, nil, "input.bmp.looking_glass.address=127.0.0.1:0")
-	page := lookingGlassURL(collector)
+	page := awaitGlass(collector)
 	b := newBrowser(t)
 	b.do(chromedp.Navigate(page))
 	b.await("h2", "No router has connected yet")
