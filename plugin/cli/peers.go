@@ -53,7 +53,7 @@ func runPeers(c *cli.Context) error {
 	if err := q.Order.Check(q.Tags); err != nil {
 		return fmt.Errorf("--sort: %w", err)
 	}
-	table, err := past.tableFor(q, query.Need{Keep: q.Filter.Identities(false), Filter: q.Filter, Peers: true})
+	table, err := past.tableFor(q, q.PeerNeeds())
 	if err != nil {
 		return err
 	}

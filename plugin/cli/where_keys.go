@@ -120,10 +120,9 @@ func (r *reading) resolve(names []string, keys []record.Key) bool {
 	r.path = strings.Join(names, ".")
 	r.key = record.Key{Keys: keys}
 	for _, name := range names {
-		i := slices.IndexFunc(r.key.Keys, func(k record.Key) bool { return k.Name == name })
-		switch {
-		case i >= 0:
-			r.key = r.key.Keys[i]
+		switch inner := record.FindKey(r.key.Keys, name); {
+		case inner != nil:
+			r.key = *inner
 		case r.key.Kind == record.TextMap:
 			r.key = record.Key{Kind: record.Text}
 		case r.key.Kind == record.Object && r.key.Keys == nil: // Details that are kept as raw JSON have no list of keys.

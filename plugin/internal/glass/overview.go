@@ -2,7 +2,6 @@ package glass
 
 import (
 	"encoding/json"
-	"slices"
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
@@ -95,16 +94,13 @@ func churnAnswerKeys() []record.Key { return withPeerDetails(record.KeysOf[churn
 
 // withPeerDetails adds, to the keys of an answer that has peers, what those keep as JSON.
 func withPeerDetails(keys []record.Key) []record.Key {
-	named := func(keys []record.Key, name string) *record.Key {
-		return &keys[slices.IndexFunc(keys, func(key record.Key) bool { return key.Name == name })]
-	}
-	peer := named(keys, "peers").Keys
+	peer := record.FindKey(keys, "peers").Keys
 	details := record.KeysOf[bmp.Details]()
-	named(peer, "peer_up").Keys = details
-	named(peer, "peer_down").Keys = details
-	stats := named(peer, "stats")
+	record.FindKey(peer, "peer_up").Keys = details
+	record.FindKey(peer, "peer_down").Keys = details
+	stats := record.FindKey(peer, "stats")
 	stats.List = true
-	stats.Keys = named(details, "stats").Keys
+	stats.Keys = record.FindKey(details, "stats").Keys
 	return keys
 }
 

@@ -153,8 +153,7 @@ func (s *Server) momentFor(r *request, need query.Need, takeSlot func() error) (
 // momentOfPeers is momentFor for routers and peers. All their pages and orders share a reading, if time and filter are the same.
 func (s *Server) momentOfPeers(r *request) (*query.Moment, error) {
 	r.isAboutPeers = true
-	need := query.Need{Keep: r.query.Filter.Identities(false), Filter: r.query.Filter, Peers: true}
-	return s.momentFor(r, need, r.takeQuerySlot)
+	return s.momentFor(r, r.query.PeerNeeds(), r.takeQuerySlot)
 }
 
 // tableAt reads at the pace that the routers leave room for.

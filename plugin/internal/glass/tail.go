@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/glass/activity"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
@@ -20,8 +19,8 @@ type aboutTail struct {
 func tailAnswerKeys() []record.Key {
 	keys := record.ChangeSchema()
 	for _, key := range record.KeysOf[activity.Missed]() {
-		if i := slices.IndexFunc(keys, func(other record.Key) bool { return other.Name == key.Name }); i >= 0 {
-			keys[i].Doc += ", " + key.Doc
+		if known := record.FindKey(keys, key.Name); known != nil {
+			known.Doc += ", " + key.Doc
 			continue
 		}
 		key.Doc = "missed: " + key.Doc

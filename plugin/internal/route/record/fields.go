@@ -2,7 +2,6 @@ package record
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/tidwall/gjson"
@@ -69,13 +68,13 @@ func (c choice) rowsOf(rows []row) (chosen []row) {
 
 func (c choice) add(path []string, keys []Key) error {
 	name := path[0]
-	i := slices.IndexFunc(keys, func(k Key) bool { return k.Name == name })
+	key := FindKey(keys, name)
 	switch {
 	case len(keys) == 0:
 		return fmt.Errorf("what comes before %q has no keys", name)
-	case i < 0 && len(keys) > fewKeys && closest(name, keys) != "":
+	case key == nil && len(keys) > fewKeys && closest(name, keys) != "":
 		return fmt.Errorf("no key %q; the closest is %s", name, closest(name, keys))
-	case i < 0:
+	case key == nil:
 		var names []string
 		for _, k := range keys {
 			names = append(names, k.Name)
@@ -85,8 +84,8 @@ func (c choice) add(path []string, keys []Key) error {
 		c[name] = nil
 		return nil
 	}
-	innerKeys := keys[i].Keys
-	if keys[i].Kind == TextMap {
+	innerKeys := key.Keys
+	if key.Kind == TextMap {
 		innerKeys = []Key{{Name: path[1]}} // It may have any name.
 	}
 	inner, chosen := c[name]

@@ -47,13 +47,11 @@ func onlyInWholePrevious(k row) row {
 // ChangeSchema is the [Schema] of the records that say all that has changed: those of a history, a diff and the looking glass.
 func ChangeSchema() []Key {
 	keys := slices.Clone(Schema())
-	previous := &keys[slices.IndexFunc(keys, func(key Key) bool { return key.Name == previousKey.Name })]
+	previous := FindKey(keys, previousKey.Name)
 	previous.Doc = "A changed or removed route as it was before"
 	previous.Keys = slices.Concat(previous.Keys, keysOf(previousKey.inner[len(previous.Keys):]))
 	return keys
 }
 
 // PreviousKeys returns the keys that previous has in the [Schema] or the [ChangeSchema].
-func PreviousKeys(schema []Key) []Key {
-	return schema[slices.IndexFunc(schema, func(key Key) bool { return key.Name == previousKey.Name })].Keys
-}
+func PreviousKeys(schema []Key) []Key { return FindKey(schema, previousKey.Name).Keys }

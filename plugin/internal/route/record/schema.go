@@ -4,6 +4,8 @@
 // writes, reads or describes records follows from the rows.
 package record
 
+import "slices"
+
 // Kind is the type of a key's value.
 type Kind uint8
 
@@ -40,6 +42,14 @@ type Key struct {
 // Schema returns every key that a record can have; callers must not change it.
 // The Parquet schema, the index template, the OpenAPI file and the reference follow from it.
 func Schema() []Key { return schema }
+
+// FindKey returns the one of some keys that has a name, or nil.
+func FindKey(keys []Key, name string) *Key {
+	if i := slices.IndexFunc(keys, func(key Key) bool { return key.Name == name }); i >= 0 {
+		return &keys[i]
+	}
+	return nil
+}
 
 var schema = keysOf(rowsOf(schemaOrder...))
 

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/netip"
-	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -51,9 +50,9 @@ func conforms(value gjson.Result, key record.Key) (err error) {
 	case key.Kind == record.Object:
 		seen := map[string]bool{}
 		value.ForEach(func(name, member gjson.Result) bool {
-			i := slices.IndexFunc(key.Keys, func(k record.Key) bool { return k.Name == name.Str })
-			if err = fmt.Errorf("%s is repeated or not in the schema", name.Str); i >= 0 && !seen[name.Str] {
-				seen[name.Str], err = true, conforms(member, key.Keys[i])
+			inner := record.FindKey(key.Keys, name.Str)
+			if err = fmt.Errorf("%s is repeated or not in the schema", name.Str); inner != nil && !seen[name.Str] {
+				seen[name.Str], err = true, conforms(member, *inner)
 			}
 			return err == nil
 		})

@@ -54,8 +54,8 @@ func appendMembers(dst []byte, object gjson.Result, keys []record.Key, leftOut [
 			continue
 		}
 		var key record.Key
-		if i := slices.IndexFunc(keys, func(key record.Key) bool { return key.Name == name.Str }); i >= 0 {
-			key = keys[i]
+		if known := record.FindKey(keys, name.Str); known != nil {
+			key = *known
 		}
 		dst = appendValue(appendKey(dst, name), value, &key)
 	}

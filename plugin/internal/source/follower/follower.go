@@ -175,7 +175,7 @@ func (f *Follower) Validator() event.Validator {
 // Behind implements [input.Replay]. It also grows while the collector is down, or holds routers back.
 func (f *Follower) Behind() time.Duration {
 	behind := max(time.Since(time.Unix(0, f.clock.Load())), 0)
-	if f.isAtEnd.Load() && behind < 3*journal.TickPeriod {
+	if f.isAtEnd.Load() && behind < journal.LongestPause {
 		return 0
 	}
 	return behind

@@ -162,13 +162,10 @@ func (r *reading) span() (first, last time.Time) {
 	return first, last
 }
 
-// longestPause is how long a running collector may leave its journal alone. It writes even while no router speaks.
-const longestPause = 3 * journal.TickPeriod
-
 // hasStoppedBefore reports whether the journal of a live looking glass ends well before a time, and before the present.
 func (r *reading) hasStoppedBefore(moment time.Time) bool {
 	_, last := r.span()
-	return r.isLive && !last.IsZero() && earliest(moment, r.startedAt).Sub(last) > longestPause
+	return r.isLive && !last.IsZero() && earliest(moment, r.startedAt).Sub(last) > journal.LongestPause
 }
 
 func gapOfStop(last time.Time) query.Gap {

@@ -34,6 +34,8 @@ type Log interface {
 const (
 	// TickPeriod is the longest that a running writer leaves the journal without an entry, unless it holds routers back.
 	TickPeriod = time.Second
+	// LongestPause is how old the last entry may be before a reader doubts that the writer is running.
+	LongestPause = 3 * TickPeriod
 	// A block follows the last no sooner than gatherTime, unless it is full. So a router that sends many
 	// small segments costs few writes and few heads, and a lone message does not wait.
 	gatherTime = time.Millisecond

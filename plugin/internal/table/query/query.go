@@ -42,6 +42,11 @@ type Query struct {
 	Rest func()
 }
 
+// PeerNeeds is [Query.Needs] for a query about routers or peers.
+func (q *Query) PeerNeeds() Need {
+	return Need{Keep: q.Filter.Identities(false), Filter: q.Filter, Peers: true}
+}
+
 // Needs returns what a table must hold to answer the query. A lookup in a file of many full tables thus takes next to no memory.
 func (q *Query) Needs() Need {
 	if !q.Lookup.IsValid() {

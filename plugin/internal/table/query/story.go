@@ -10,11 +10,11 @@ import (
 func StoryKeys() []record.Key {
 	keys := record.ChangeSchema()
 	for _, key := range record.KeysOf[Outage]() {
-		if i := slices.IndexFunc(keys, func(other record.Key) bool { return other.Name == key.Name }); i < 0 {
+		if known := record.FindKey(keys, key.Name); known == nil {
 			key.Kind = record.Time
 			keys = append(keys, key)
 		} else if key.Doc != "" {
-			keys[i].Doc = "Of a gap: " + key.Doc + ". Of others: " + keys[i].Doc
+			known.Doc = "Of a gap: " + key.Doc + ". Of others: " + known.Doc
 		}
 	}
 	return keys
