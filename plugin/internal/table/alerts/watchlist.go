@@ -2,6 +2,7 @@ package alerts
 
 import (
 	"fmt"
+	"iter"
 	"net/netip"
 	"slices"
 	"strings"
@@ -13,7 +14,15 @@ import (
 
 // Watchlist is the user's prefixes, each with the ASes that may originate it.
 type Watchlist struct {
-	origins bart.Table[[]uint32]
+	origins  bart.Table[[]permit]
+	warnings []string
+}
+
+// A permit is what one line says of one origin.
+type permit struct {
+	origin    uint32
+	lengths   userinput.LengthSet
+	upstreams []uint32
 }
 
 // ReadWatchlist reads a file with a prefix and its origins on each line.
@@ -45,36 +54,96 @@ func (w *Watchlist) add(text string, origins []uint32) error {
 		return fmt.Errorf("%s has no origin; put one such as AS64500 after it or in a column titled origin, "+
 			"or AS0 if nobody may announce it", text)
 	}
-	earlier, _ := w.origins.Get(prefix)
-	all := slices.Concat(earlier, origins)
-	slices.Sort(all)
-	w.origins.Insert(prefix, slices.Compact(all))
+	permits, _ := w.origins.Get(prefix)
+	for _, origin := range origins {
+		lengths := userinput.PrefixRange{Prefix: prefix, Min: prefix.Bits(), Max: prefix.Bits()}.Lengths()
+		permits = append(permits, permit{origin: origin, lengths: lengths})
+	}
+	w.origins.Insert(prefix, permits)
 	return nil
+}
+
+// Warnings returns what the file says that we do not follow.
+func (w *Watchlist) Warnings() []string { return w.warnings }
+
+// covering returns the longest listed prefix that contains a prefix, or equals it.
+func (w *Watchlist) covering(prefix netip.Prefix) (_ entry, isWatched bool) {
+	listed, permits, found := w.origins.LookupPrefixLPM(prefix)
+	return entry{listed, permits}, found
+}
+
+// entries returns the watched prefixes in order.
+func (w *Watchlist) entries() iter.Seq[entry] {
+	return func(yield func(entry) bool) {
+		for prefix, permits := range w.origins.AllSorted() {
+			if !yield(entry{prefix, permits}) {
+				return
+			}
+		}
+	}
 }
 
 // entry is one listed prefix.
 type entry struct {
 	prefix  netip.Prefix
-	origins []uint32
-}
-
-// covering returns the longest listed prefix that contains a prefix, or equals it.
-func (w *Watchlist) covering(prefix netip.Prefix) (_ entry, found bool) {
-	listed, origins, found := w.origins.LookupPrefixLPM(prefix)
-	return entry{listed, origins}, found
+	permits []permit
 }
 
 // allows reports whether an AS may originate the prefix. AS 0 never may (RFC 7607).
-func (e entry) allows(origin uint32) bool { return origin != 0 && slices.Contains(e.origins, origin) }
+func (e entry) allows(origin uint32) bool {
+	return origin != 0 && slices.ContainsFunc(e.permits, func(p permit) bool { return p.origin == origin })
+}
 
-func (e entry) mayBeAnnounced() bool { return slices.ContainsFunc(e.origins, e.allows) }
+// expects reports whether an origin may announce a part of some length. The prefix's own length always counts.
+func (e entry) expects(origin uint32, length int) bool {
+	hasLength := func(p permit) bool { return p.origin == origin && p.lengths.Has(length) }
+	return e.allows(origin) && (length == e.prefix.Bits() || slices.ContainsFunc(e.permits, hasLength))
+}
+
+// allowsUpstream reports whether an AS may stand before an origin in a path. Another listed origin always may.
+func (e entry) allowsUpstream(origin, upstream uint32) bool {
+	listed := e.upstreams(origin)
+	return len(listed) == 0 || slices.Contains(listed, upstream) || e.allows(upstream)
+}
+
+func (e entry) upstreams(origin uint32) []uint32 {
+	var all []uint32
+	for _, p := range e.permits {
+		if p.origin == origin {
+			all = append(all, p.upstreams...)
+		}
+	}
+	return all
+}
+
+func (e entry) mayBeAnnounced() bool {
+	return slices.ContainsFunc(e.permits, func(p permit) bool { return p.origin != 0 })
+}
+
+// shouldBeAnnounced is false for a prefix of which only parts are expected.
+func (e entry) shouldBeAnnounced() bool {
+	return slices.ContainsFunc(e.permits, func(p permit) bool { return p.origin != 0 && p.lengths.Has(e.prefix.Bits()) })
+}
 
 // originsText returns words such as "AS64500 or AS64501".
 func (e entry) originsText() string {
+	var origins []uint32
+	for _, p := range e.permits {
+		origins = append(origins, p.origin)
+	}
+	return anyOf(origins)
+}
+
+// upstreamsText is [entry.originsText] for the upstreams of an origin.
+func (e entry) upstreamsText(origin uint32) string { return anyOf(e.upstreams(origin)) }
+
+// anyOf sorts asns.
+func anyOf(asns []uint32) string {
+	slices.Sort(asns)
 	var names []string
-	for _, origin := range e.origins {
-		if e.allows(origin) {
-			names = append(names, fmt.Sprintf("AS%d", origin))
+	for _, asn := range slices.Compact(asns) {
+		if asn != 0 {
+			names = append(names, fmt.Sprintf("AS%d", asn))
 		}
 	}
 	if names == nil {
