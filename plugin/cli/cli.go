@@ -55,7 +55,8 @@ func Run(options ...service.CLIOptFunc) int {
 		fmt.Fprintln(os.Stderr, err)
 		return max(code, 1)
 	}
-	if stop.lostRecords {
+	// With later configs, the loss may have been that of a pipeline that was replaced long ago.
+	if stop.lostRecords || process.HasLost() && !line.takesLaterConfigs() {
 		return 1
 	}
 	return code

@@ -101,9 +101,9 @@ func warnOfSettings(root *yaml.Node, log *service.Logger) {
 			if hasSettingsWithout(node, "enabled") {
 				log.Warnf("%s has settings, and is off. Add enabled: true", name)
 			}
-			if slices.Contains(path, "bmp_journal") && hasSettingsWithout(node, "snapshot_interval") && raisesAlerts(root) {
+			if slices.Contains(path, "bmp_journal") && hasSettingsWithout(node, "snapshot_interval") && hasAlertsWithoutState(root) {
 				log.Warnf("After a restart bmp_alerts knows no routes, and bmp_journal does not repeat them. "+
-					"Add snapshot_interval: 10s to %s", name)
+					"Give it a state_file, or add snapshot_interval: 10s to %s", name)
 			}
 		case "looking_glass":
 			settings := maps.Collect(configcheck.Members(node))
@@ -153,9 +153,12 @@ func lacksDirectory(journal *yaml.Node) bool {
 	return len(settings) > 0
 }
 
-func raisesAlerts(root *yaml.Node) bool {
-	for path := range configcheck.Nodes(root) {
-		if slices.Contains(path, "bmp_alerts") {
+func hasAlertsWithoutState(root *yaml.Node) bool {
+	for path, node := range configcheck.Nodes(root) {
+		if path[len(path)-1] != "bmp_alerts" {
+			continue
+		}
+		if file := membersOf(node)["state_file"]; file == nil || strings.TrimSpace(file.Value) == "" {
 			return true
 		}
 	}

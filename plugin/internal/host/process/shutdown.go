@@ -2,13 +2,17 @@
 // It has an effect only under cli.Run.
 package process
 
-import "sync"
+import (
+	"sync"
+	"sync/atomic"
+)
 
 var (
 	failed  = make(chan struct{})
 	mu      sync.Mutex
 	cause   error
 	closers = map[*func()]struct{}{}
+	hasLost atomic.Bool
 )
 
 // Fail asks the process to stop, and to exit with an error. Only the first call counts.
@@ -30,6 +34,12 @@ func Cause() error {
 	defer mu.Unlock()
 	return cause
 }
+
+// NoteLoss says that a component has closed with something undelivered. It does not stop the process.
+func NoteLoss() { hasLost.Store(true) }
+
+// HasLost reports whether [NoteLoss] has been called.
+func HasLost() bool { return hasLost.Load() }
 
 // OnAbort has f called if the process gives up on a clean stop, in which case
 // Benthos closes nothing. The returned function withdraws it.

@@ -1,54 +1,96 @@
 package alerts
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
+	"strconv"
+	"strings"
 )
 
 // kind says what an alert is about.
 type kind string
 
 const (
-	foreignOrigin kind = "foreign_origin"
-	moreSpecific  kind = "more_specific"
-	rpkiInvalid   kind = "rpki_invalid"
-	vanished      kind = "vanished"
+	foreignOrigin      kind = "foreign_origin"
+	moreSpecific       kind = "more_specific"
+	unexpectedUpstream kind = "unexpected_upstream"
+	rpkiInvalid        kind = "rpki_invalid"
+	vanished           kind = "vanished"
 )
 
-// A fact is something that routes show, whichever routers, peers and views have them. Its alert
-// fires while it holds. The kind [vanished] is the other way round: its fact is that a listed
-// prefix is announced as it should be, and its alert fires when that stops.
+var kinds = []kind{foreignOrigin, moreSpecific, unexpectedUpstream, rpkiInvalid, vanished}
+
+// A fact is something that routes show, whichever routers, peers and views have them. It is a fault
+// while it holds. The kind [vanished] is the other way round: its fact is that a listed
+// prefix is announced as it should be, and it is a fault once that stops.
 type fact struct {
 	kind   kind
 	prefix netip.Prefix
-	// origin is only set for the kind foreignOrigin, and there it is zero if the path has none.
-	origin uint32
+	// asn is the foreign origin or the unexpected upstream. It is zero if there is none.
+	asn uint32
+	// isGroup is true if it stands for many facts about parts of the prefix.
+	isGroup bool
 }
 
-// id returns what an alert's two messages have in common.
-func (f fact) id() string {
-	if f.origin == 0 {
-		return fmt.Sprintf("%s %s", f.kind, f.prefix)
+// groupMark is RPSL's operator for the parts of a prefix.
+const groupMark = "^-"
+
+// String returns the ID of the fact's alert.
+func (f fact) String() string {
+	id := fmt.Sprintf("%s %s", f.kind, f.prefix)
+	if f.isGroup {
+		id += groupMark
 	}
-	return fmt.Sprintf("%s %s AS%d", f.kind, f.prefix, f.origin)
+	if f.asn != 0 {
+		id += fmt.Sprintf(" AS%d", f.asn)
+	}
+	return id
 }
 
-// factsOf returns what an announcement inside a listed prefix shows. A route that is wrong in
-// several ways shows only the gravest, so that one event makes one alert.
-func factsOf(r *record, listed entry, isInvalid bool) []fact {
-	isInternal := r.isInternal()
-	isExact := r.Prefix == listed.prefix
+func (f fact) MarshalText() ([]byte, error) { return []byte(f.String()), nil }
+
+func (f *fact) UnmarshalText(id []byte) (err error) {
+	name, rest, _ := strings.Cut(string(id), " ")
+	prefix, number, _ := strings.Cut(rest, " AS")
+	asn, err := strconv.ParseUint(cmp.Or(number, "0"), 10, 32)
+	if err != nil {
+		return err
+	}
+	*f = fact{kind: kind(name), asn: uint32(asn)}
+	prefix, f.isGroup = strings.CutSuffix(prefix, groupMark)
+	f.prefix, err = netip.ParsePrefix(prefix)
+	return err
+}
+
+// compareFacts gives an order that is the same in every run.
+func compareFacts(a, b fact) int {
+	return cmp.Or(cmp.Compare(a.kind, b.kind), a.prefix.Compare(b.prefix), cmp.Compare(a.asn, b.asn))
+}
+
+// factsOf returns what a route inside a listed prefix shows. One that is wrong in several
+// ways shows only the gravest, so that one event makes one alert.
+func factsOf(s sighting, listed entry) []fact {
+	isExact := s.Prefix == listed.prefix
 	switch {
-	case !isInternal && !listed.allows(r.OriginASN):
-		return []fact{{kind: foreignOrigin, prefix: r.Prefix, origin: r.OriginASN}}
-	case !isInternal && !isExact:
-		return []fact{{kind: moreSpecific, prefix: r.Prefix}}
-	case !isExact || !listed.mayBeAnnounced():
-		// Every network divides its own space internally.
+	case s.HasMalformedPath:
 		return nil
-	case isInvalid:
-		return []fact{{kind: vanished, prefix: r.Prefix}, {kind: rpkiInvalid, prefix: r.Prefix}}
-	default:
-		return []fact{{kind: vanished, prefix: r.Prefix}}
+	case s.IsInternal && (!isExact || !listed.mayBeAnnounced()):
+		return nil // Every network divides its own space internally.
+	case !s.IsInternal && !listed.allows(s.Origin):
+		return []fact{{kind: foreignOrigin, prefix: s.Prefix, asn: s.Origin}}
+	case !s.IsInternal && !listed.expects(s.Origin, s.Prefix.Bits()):
+		return []fact{{kind: moreSpecific, prefix: s.Prefix}}
 	}
+	var facts []fact
+	if isExact && listed.shouldBeAnnounced() && !s.IsDiscarded {
+		facts = append(facts, fact{kind: vanished, prefix: s.Prefix})
+	}
+	switch {
+	case s.Upstream != 0 && !listed.allowsUpstream(s.Origin, s.Upstream):
+		facts = append(facts, fact{kind: unexpectedUpstream, prefix: s.Prefix, asn: s.Upstream})
+	case s.RPKIStatus == "invalid":
+		facts = append(facts, fact{kind: rpkiInvalid, prefix: s.Prefix})
+	}
+	return facts
 }

@@ -15,27 +15,29 @@ import (
 // record is the part of a record that alerts depend on.
 type record struct {
 	Type       string    `json:"type"`
+	Part       int       `json:"part"`
 	ReceivedAt time.Time `json:"received_at"`
 	Router     routerKey `json:"router"`
 	Peer       struct {
 		Type          string `json:"type"`
 		Address       string `json:"address"`
 		Distinguisher string `json:"distinguisher"`
+		ASN           uint32 `json:"asn"`
+		BGPID         string `json:"bgp_id"`
 	} `json:"peer"`
-	RIB      string       `json:"rib"`
-	Family   string       `json:"family"`
-	Prefix   netip.Prefix `json:"prefix"`
-	ASPath   []uint32     `json:"as_path"`
-	Segments []struct {
-		Type string `json:"type"`
-	} `json:"as_path_segments"`
-	// OriginASN is zero if the path has no origin.
-	OriginASN  uint32 `json:"origin_asn"`
-	RPKIStatus string `json:"rpki_status"`
-	RPKIReason string `json:"rpki_reason"`
-	RouteID    string `json:"route_id"`
-	Change     string `json:"change"`
-	Cause      string `json:"cause"`
+	RIB    string       `json:"rib"`
+	Family string       `json:"family"`
+	Prefix netip.Prefix `json:"prefix"`
+	attributes
+	IsFromExternalPeer bool   `json:"external_peer"`
+	RPKIStatus         string `json:"rpki_status"`
+	RPKIReason         string `json:"rpki_reason"`
+	RouteID            string `json:"route_id"`
+	Change             string `json:"change"`
+	Cause              string `json:"cause"`
+	// RestartTime is in seconds.
+	RestartTime int `json:"restart_time"`
+	Count       int `json:"count"`
 
 	// whole is the record as it came.
 	whole json.RawMessage
@@ -82,25 +84,41 @@ func parseRecords(message []byte) ([]*record, error) {
 	}
 }
 
-// isGlobalUnicast reports whether the record is of a unicast route that the router's global
-// instance has received or selected. VPNs and VRFs have address spaces of their own.
-func (r *record) isGlobalUnicast() bool {
-	isRoute := r.Type == "route" || r.Type == "snapshot_route"
-	isUnicast := r.Family == "ipv4_unicast" || r.Family == "ipv6_unicast"
-	isGlobal := r.Peer.Type == "global" || r.Peer.Type == "loc_rib" && r.Peer.Distinguisher == ""
-	isSent := strings.HasPrefix(r.RIB, "adj_rib_out")
-	return isRoute && isUnicast && isGlobal && !isSent
+// isOfGlobalPeer reports whether the record is about the router's global instance. VRFs have address spaces of their own.
+func (r *record) isOfGlobalPeer() bool {
+	return r.Peer.Type == "global" || r.Peer.Type == "loc_rib" && r.Peer.Distinguisher == ""
 }
 
-// isInternal reports whether the route started in the router's own AS or confederation.
-func (r *record) isInternal() bool {
-	if len(r.Segments) == 0 {
-		return len(r.ASPath) == 0
-	}
-	for _, segment := range r.Segments {
-		if !strings.HasPrefix(segment.Type, "confed_") {
-			return false
-		}
-	}
-	return true
+// isGlobalUnicast reports whether the record is about unicast routes that the global instance has received or selected.
+func (r *record) isGlobalUnicast() bool {
+	isUnicast := r.Family == "ipv4_unicast" || r.Family == "ipv6_unicast"
+	isSent := strings.HasPrefix(r.RIB, "adj_rib_out")
+	return isUnicast && r.isOfGlobalPeer() && !isSent
 }
+
+// peerKey tells a router's global peers apart. Neighbours on different links may share a link-local address.
+func (r *record) peerKey() string {
+	if r.Peer.Type == "loc_rib" {
+		return r.Peer.Type
+	}
+	if address, _ := netip.ParseAddr(r.Peer.Address); address.IsLinkLocalUnicast() {
+		return r.Peer.Address + " (" + r.Peer.BGPID + ")"
+	}
+	return r.Peer.Address
+}
+
+// showsRouterInTable reports whether the table has the record's router, and has heard from it since any reset.
+func (r *record) showsRouterInTable() bool {
+	switch r.Type {
+	case "peer_up", "peer_down", "end_of_rib", "snapshot_start":
+		return true
+	case "route":
+		return r.Cause != "expired" && r.Cause != "rpki"
+	default:
+		return false
+	}
+}
+
+// isAtConnection tells the table_reset of a router that has just connected from one that a table makes up
+// by itself. The former follows another record of the same message.
+func (r *record) isAtConnection() bool { return r.Part != 1 }

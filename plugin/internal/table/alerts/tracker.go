@@ -1,11 +1,12 @@
 // Package alerts folds the routing table's records into alerts about the user's own prefixes.
 //
-// Each route shows some facts. The tracker counts the routes behind each fact, and makes a message
-// when a fact starts or stops holding. The [Output] sends those messages one at a time.
+// Each route shows some facts. The tracker counts the routes behind each fact, and tells the board when a
+// fault begins or ends. The board decides which messages that is worth, and puts them in the outbox, from
+// which the [Output] sends one at a time. What all three know is in a state, which a file can keep.
 package alerts
 
 import (
-	"cmp"
+	"encoding/json"
 	"errors"
 	"maps"
 	"net/netip"
@@ -13,219 +14,249 @@ import (
 	"time"
 )
 
-const (
-	// dumpWait is how long a router that has come back gets to send its routes again. It is the
-	// table's default for the same. A filter on prefixes drops the End-of-RIB that would tell us.
-	dumpWait = 5 * time.Minute
-	// expiryLag is how long the routes of a silent router may go on counting. With the default
-	// settings, TCP keepalives take two minutes to end its session, and its routes last five more.
-	expiryLag = 10 * time.Minute
-)
-
 var errUntracked = errors.New("a route has no route_id, so it raises no alert: turn on routing_table, and check its keep and max_bytes")
 
 // tracker knows the routes inside the listed prefixes. It is not safe for concurrent use.
 type tracker struct {
-	list    *Watchlist
-	routers map[routerKey]*router
+	list  *Watchlist
+	clock *clock
+	board *board
+
+	// routes has them by route ID.
+	routes *ledger[string, route]
 	// facts has those that hold, and those of the kind vanished that have ever held.
-	facts map[fact]*factState
-	// unsent has the alerts that await delivery, oldest first.
-	unsent []alert
+	facts   *ledger[fact, factState]
+	routers map[routerKey]*router
+	// tableIsOld is true once a record has shown that the table still has what it had in the last run.
+	tableIsOld bool
 }
 
-type router struct {
-	// routes has what each route shows, by route ID.
-	routes map[string][]fact
-	// unconfirmed has what the router showed before we lost sight of it.
-	unconfirmed map[fact]struct{}
-	// dumpTimeLeft is above zero from the router's return until unconfirmed is settled.
-	dumpTimeLeft time.Duration
+// route is replaced as a whole when anything about it changes.
+type route struct {
+	sighting
+	standing
+
+	id    string
+	facts []fact
+}
+
+// counted returns the facts that the route counts for. A nil route has none.
+func (r *route) counted() []fact {
+	if r == nil || r.IsOutOfSight {
+		return nil
+	}
+	return r.facts
 }
 
 type factState struct {
+	// Holds outlasts the routes of a router that is out of sight.
+	Holds bool `json:"holds"`
+	// Withdrawal is when and where a route last stopped showing the fact.
+	Withdrawal *withdrawal `json:"withdrawal,omitempty"`
+
 	routes int
-	// holds is what the user was last told. It outlasts the routes of a router that is out of sight.
-	holds bool
-	// withdrawnAt and withdrawnOn say when and where a route last stopped showing the fact.
-	withdrawnAt time.Time
-	withdrawnOn routerKey
 }
 
-func newTracker(list *Watchlist) *tracker {
-	return &tracker{list: list, routers: map[routerKey]*router{}, facts: map[fact]*factState{}}
+type withdrawal struct {
+	At     moment    `json:"at"`
+	Router routerKey `json:"router"`
+}
+
+// A cause is what makes a fact begin or end.
+type cause struct {
+	// route is as it is now or, if it has gone, as it was.
+	route sighting
+	at    time.Time
+	// record is nil unless one is the cause.
+	record json.RawMessage
+	// remark is set if a fault ends although no router says so. It tells the user why.
+	remark string
+}
+
+// newTracker takes up a state, which may have been saved with another list.
+func newTracker(list *Watchlist, s *state, c *clock, b *board) *tracker {
+	t := &tracker{clock: c, board: b, routes: &s.Routes, facts: &s.Facts, routers: map[routerKey]*router{}}
+	for _, id := range slices.Sorted(maps.Keys(t.routes.items)) {
+		r := t.routes.get(id)
+		r.id = id
+		t.store(nil, r)
+		t.resumeWait(r)
+	}
+	t.useList(list)
+	return t
 }
 
 // apply takes the next record of a router.
 func (t *tracker) apply(r *record) error {
-	if r.Type == "table_reset" {
-		t.reset(r.Router)
-		return nil
-	}
-	if !r.isGlobalUnicast() {
+	t.clock.observe(r.ReceivedAt)
+	t.followRouter(r)
+	if r.Type != "route" && r.Type != "snapshot_route" || !r.isGlobalUnicast() {
 		return nil
 	}
 	listed, isWatched := t.list.covering(r.Prefix)
+	held := t.routes.get(r.RouteID)
 	switch {
 	case !isWatched, r.Change == "absent":
 	case r.RouteID == "":
 		return errUntracked
+	case r.Change != "removed":
+		// An unchanged route may be new to us.
+		t.announce(held, r, listed)
+	case held == nil:
 	case r.Cause == "expired":
-		t.expire(r)
-	case r.Change == "removed":
-		t.replace(r, nil)
+		t.loseSightOf(held, forRouter)
+	case r.RestartTime > 0:
+		t.retain(held, r)
 	default:
-		// An unchanged route is new to us if the table was loaded from its file.
-		t.replace(r, factsOf(r, listed, t.isInvalid(r)))
+		t.replace(held, nil, causeIn(r, held.sighting))
 	}
 	return nil
 }
 
-// isInvalid keeps a route's last verdict while there is no RPKI data, whose loss mends nothing.
-func (t *tracker) isInvalid(r *record) bool {
-	if r.RPKIStatus != "" {
-		return r.RPKIStatus == "invalid"
-	}
-	return slices.Contains(t.router(r.Router).routes[r.RouteID], fact{kind: rpkiInvalid, prefix: r.Prefix})
-}
+func causeIn(r *record, s sighting) cause { return cause{route: s, at: r.ReceivedAt, record: r.whole} }
 
-func (t *tracker) router(key routerKey) *router {
-	if t.routers[key] == nil {
-		t.routers[key] = &router{routes: map[string][]fact{}, unconfirmed: map[fact]struct{}{}}
+// announce takes the route that is held under the record's ID, which may be nil.
+func (t *tracker) announce(held *route, r *record, listed entry) {
+	next := &route{id: r.RouteID, sighting: sightingOf(r)}
+	if held != nil && next.RPKIStatus == "" {
+		// The loss of the RPKI data mends nothing.
+		next.RPKIStatus, next.RPKIReason = held.RPKIStatus, held.RPKIReason
 	}
-	return t.routers[key]
-}
-
-// replace sets what a route shows.
-func (t *tracker) replace(r *record, facts []fact) {
-	routes := t.router(r.Router).routes
-	before := routes[r.RouteID]
-	if len(facts) == 0 {
-		delete(routes, r.RouteID)
-	} else {
-		routes[r.RouteID] = facts
-	}
-	for _, f := range facts {
-		if !slices.Contains(before, f) {
-			t.addRoute(f, r)
-		}
-	}
-	for _, f := range before {
-		if !slices.Contains(facts, f) {
-			t.removeRoute(f, r)
-		}
-	}
-}
-
-func (t *tracker) addRoute(f fact, cause *record) {
-	state, isKnown := t.facts[f]
-	if !isKnown {
-		state = new(factState)
-		t.facts[f] = state
-	}
-	state.routes++
+	next.facts = next.factsBy(listed)
 	switch {
-	case state.holds:
-	case f.kind != vanished:
-		t.report(f, firing, cause)
-	case isKnown:
-		t.report(f, cleared, cause)
-	}
-	state.holds = true
-}
-
-func (t *tracker) removeRoute(f fact, cause *record) {
-	state := t.facts[f]
-	state.routes--
-	state.withdrawnAt = cause.ReceivedAt
-	state.withdrawnOn = cause.Router
-	t.settle(f, cause)
-}
-
-// settle ends a fact if no route shows it.
-func (t *tracker) settle(f fact, cause *record) {
-	state := t.facts[f]
-	if state == nil || !state.holds || state.routes > 0 {
-		return
-	}
-	state.holds = false
-	for _, r := range t.routers {
-		delete(r.unconfirmed, f)
-	}
-	if f.kind == vanished {
-		t.report(f, firing, cause)
-		return
-	}
-	delete(t.facts, f)
-	t.report(f, cleared, cause)
-}
-
-// expire drops a route of a router that has not come back. That says nothing of the route itself,
-// so its facts stand, unless another router has seen them end in the meantime.
-func (t *tracker) expire(r *record) {
-	owner := t.router(r.Router)
-	owner.dumpTimeLeft = 0
-	for _, f := range t.forgetRoute(owner, r.RouteID) {
-		state := t.facts[f]
-		if state.withdrawnOn != r.Router && r.ReceivedAt.Sub(state.withdrawnAt) < expiryLag {
-			t.settle(f, r)
-		}
+	case next.IsInternal && next.Prefix != listed.prefix:
+		// A network may have millions of these, and they show nothing.
+		t.replace(held, nil, causeIn(r, next.sighting))
+	case held == nil || held.sighting != next.sighting || held.standing != next.standing:
+		t.replace(held, next, causeIn(r, next.sighting))
 	}
 }
 
-// reset starts the wait for the routes of a router that begins afresh.
-func (t *tracker) reset(key routerKey) {
-	owner := t.routers[key]
-	if owner == nil {
-		return
-	}
-	for id := range owner.routes {
-		t.forgetRoute(owner, id)
-	}
-	owner.dumpTimeLeft = dumpWait
-}
-
-// forgetRoute forgets a route without a verdict on its facts, and returns those.
-func (t *tracker) forgetRoute(owner *router, routeID string) []fact {
-	facts := owner.routes[routeID]
-	delete(owner.routes, routeID)
-	for _, f := range facts {
-		t.facts[f].routes--
-		owner.unconfirmed[f] = struct{}{}
+func (r *route) factsBy(listed entry) []fact {
+	facts := factsOf(r.sighting, listed)
+	if r.RestartTime > 0 {
+		// A route that the table has removed only keeps its prefix from vanishing.
+		return slices.DeleteFunc(facts, func(f fact) bool { return f.kind != vanished })
 	}
 	return facts
 }
 
-// advance lets some time pass, and ends the facts that a router has had long enough to show again.
-func (t *tracker) advance(elapsed time.Duration, now time.Time) {
-	for key, r := range t.routers {
-		if r.dumpTimeLeft <= 0 {
-			continue
+// replace puts one route in the place of another. Either may be nil.
+func (t *tracker) replace(old, next *route, why cause) {
+	t.store(old, next)
+	for _, f := range next.counted() {
+		t.count(f, +1)
+		t.begin(f, why)
+	}
+	for _, f := range old.counted() {
+		t.count(f, -1)
+	}
+	if old == nil {
+		return
+	}
+	for _, f := range old.facts {
+		if state := t.facts.get(f); state != nil && (next == nil || !slices.Contains(next.facts, f)) {
+			state.Withdrawal = &withdrawal{t.clock.now, old.Router}
+			t.facts.put(f, state)
+			t.endIfUnseen(f, why)
 		}
-		r.dumpTimeLeft -= elapsed
-		if r.dumpTimeLeft > 0 {
-			continue
-		}
-		byID := func(a, b fact) int { return cmp.Compare(a.id(), b.id()) }
-		for _, f := range slices.SortedFunc(maps.Keys(r.unconfirmed), byID) {
-			t.settle(f, &record{ReceivedAt: now.Add(r.dumpTimeLeft), Router: key})
-		}
-		clear(r.unconfirmed)
 	}
 }
 
-func (t *tracker) report(f fact, s status, cause *record) {
-	listed, _ := t.list.covering(f.prefix)
-	t.unsent = append(t.unsent, newAlert(f, s, listed, cause))
+// store is [tracker.replace] with no thought of facts.
+func (t *tracker) store(old, next *route) {
+	if old != nil {
+		t.routes.delete(old.id)
+		t.router(old.Router).remove(old)
+	}
+	if next != nil {
+		t.routes.put(next.id, next)
+		t.router(next.Router).add(next)
+	}
 }
 
-// neverSeen returns the prefixes that may be announced, and that we have not seen announced.
+func (t *tracker) count(f fact, routes int) {
+	if t.facts.get(f) == nil {
+		t.facts.put(f, new(factState))
+	}
+	t.facts.get(f).routes += routes
+}
+
+// begin takes a fact that a route shows.
+func (t *tracker) begin(f fact, why cause) {
+	if state := t.facts.get(f); !state.Holds {
+		t.setHolds(f, true, why)
+	}
+}
+
+func (t *tracker) endIfUnseen(f fact, why cause) {
+	if state := t.facts.get(f); state != nil && state.Holds && state.routes == 0 {
+		t.setHolds(f, false, why)
+	}
+}
+
+func (t *tracker) setHolds(f fact, holds bool, why cause) {
+	state := t.facts.get(f)
+	state.Holds = holds
+	t.facts.put(f, state)
+	if f.kind != vanished && !holds {
+		t.facts.delete(f)
+	}
+	isFault := holds != (f.kind == vanished)
+	listed, _ := t.list.covering(f.prefix)
+	t.board.report(newMessage(f, isFault, listed, why), listed.prefix)
+}
+
+// forget drops a fact of which nothing can be said any more.
+func (t *tracker) forget(f fact, remark string) {
+	t.facts.delete(f)
+	t.board.report(newMessage(f, false, entry{}, cause{at: t.clock.time(), remark: remark}), netip.Prefix{})
+}
+
+const listHasChanged = "the file of prefixes has changed"
+
+// useList judges all routes anew. No fact begins or ends until all are counted.
+func (t *tracker) useList(list *Watchlist) {
+	t.list = list
+	for _, state := range t.facts.items {
+		state.routes = 0
+	}
+	shownBy := map[fact]*route{}
+	for _, id := range slices.Sorted(maps.Keys(t.routes.items)) {
+		r := t.routes.get(id)
+		listed, isWatched := list.covering(r.Prefix)
+		if !isWatched {
+			t.store(r, nil)
+			continue
+		}
+		r.facts = r.factsBy(listed)
+		for _, f := range r.facts {
+			if shownBy[f] == nil || shownBy[f].IsOutOfSight {
+				shownBy[f] = r
+			}
+		}
+		for _, f := range r.counted() {
+			t.count(f, +1)
+		}
+	}
+	for _, f := range slices.SortedFunc(maps.Keys(t.facts.items), compareFacts) {
+		listed, isWatched := list.covering(f.prefix)
+		switch state := t.facts.get(f); {
+		case state.routes > 0:
+			t.begin(f, cause{route: shownBy[f].sighting, at: t.clock.time()})
+		case shownBy[f] != nil:
+		case f.kind != vanished || state.Holds || !isWatched || listed.prefix != f.prefix || !listed.shouldBeAnnounced():
+			t.forget(f, listHasChanged)
+		}
+	}
+}
+
+// neverSeen returns the prefixes that should be announced, and that we have not seen announced.
 func (t *tracker) neverSeen() []netip.Prefix {
 	var prefixes []netip.Prefix
-	for prefix, origins := range t.list.origins.AllSorted() {
-		listed := entry{prefix, origins}
-		if listed.mayBeAnnounced() && t.facts[fact{kind: vanished, prefix: prefix}] == nil {
-			prefixes = append(prefixes, prefix)
+	for listed := range t.list.entries() {
+		if listed.shouldBeAnnounced() && t.facts.get(fact{kind: vanished, prefix: listed.prefix}) == nil {
+			prefixes = append(prefixes, listed.prefix)
 		}
 	}
 	return prefixes

@@ -38,8 +38,14 @@ func expiry(router, peer, prefix string) keys {
 	return with(removal(router, peer, prefix), keys{"cause": "expired"})
 }
 
+// about returns a record that is about a router, or about the IPv4 routes of its peer 1.
+func about(router, recordType string) keys {
+	return with(removal(router, "1", ""), keys{"type": recordType, "prefix": nil, "route_id": nil, "change": nil})
+}
+
+// tableReset returns the one of a router that has just connected.
 func tableReset(router string) keys {
-	return keys{"type": "table_reset", "router": keys{"name": router}}
+	return with(about(router, "table_reset"), keys{"seq": 1, "part": 2})
 }
 
 func with(record, more keys) keys {
@@ -47,44 +53,81 @@ func with(record, more keys) keys {
 	return record
 }
 
-func encode(t *testing.T, record keys) []byte {
+func encode(t testing.TB, record keys) []byte {
 	body, err := json.Marshal(record)
 	require.NoError(t, err)
 	return body
 }
 
+// trackerRig is a tracker with its board and outbox, on a clock that only the test moves.
 type trackerRig struct {
 	*tracker
-	t *testing.T
+	t        *testing.T
+	holdDown time.Duration
+	state    *state
+	// told has the messages of the last step.
+	told []message
 }
 
-func newTrackerRig(t *testing.T) trackerRig {
-	return trackerRig{newTracker(watchlistOf(t, ourList)), t}
+func newTrackerRig(t *testing.T) *trackerRig { return newRigWith(t, ourList, 0) }
+
+func newRigWith(t *testing.T, list string, holdDown time.Duration) *trackerRig {
+	r := &trackerRig{t: t, holdDown: holdDown, state: new(state)}
+	r.start(watchlistOf(t, list))
+	return r
 }
 
-// expect applies a record, and checks the status and the ID of each alert that it causes.
-func (r trackerRig) expect(record keys, want ...string) {
+func (r *trackerRig) start(list *Watchlist) {
+	c := &clock{now: r.state.Now}
+	r.tracker = newTracker(list, r.state, c, newBoard(r.holdDown, r.state, c, newOutbox(r.state, nil)))
+}
+
+// restart takes the state through its JSON.
+func (r *trackerRig) restart(want ...string) {
+	r.t.Helper()
+	r.state.Now = r.clock.now
+	r.state.markAll()
+	saved, err := json.Marshal(r.state)
+	require.NoError(r.t, err)
+	r.state = new(state)
+	require.NoError(r.t, json.Unmarshal(saved, r.state))
+	r.start(r.list)
+	r.expectTold(want...)
+}
+
+func (r *trackerRig) feed(record keys) {
 	r.t.Helper()
 	records, err := parseRecords(encode(r.t, record))
 	require.NoError(r.t, err)
 	require.NoError(r.t, r.apply(records[0]))
-	r.expectUnsent(want)
 }
 
-func (r trackerRig) expectAfter(elapsed time.Duration, want ...string) {
+// expect applies a record, and checks the status and the ID of each message that it causes.
+func (r *trackerRig) expect(record keys, want ...string) {
 	r.t.Helper()
-	r.advance(elapsed, time.Now())
-	r.expectUnsent(want)
+	r.feed(record)
+	r.expectTold(want...)
 }
 
-func (r trackerRig) expectUnsent(want []string) {
+func (r *trackerRig) expectAfter(elapsed time.Duration, want ...string) {
 	r.t.Helper()
-	var got []string
-	for _, a := range r.unsent {
-		got = append(got, string(a.Status)+" "+a.ID)
+	r.clock.advance(elapsed)
+	r.expectTold(want...)
+}
+
+func (r *trackerRig) expectTold(want ...string) {
+	r.t.Helper()
+	assert.Equal(r.t, want, r.takeTold())
+}
+
+func (r *trackerRig) takeTold() (told []string) {
+	r.told = nil
+	for l := r.board.outbox.next(); l != nil; l = r.board.outbox.next() {
+		r.board.outbox.remove(l)
+		r.told = append(r.told, l.Message)
+		told = append(told, fmt.Sprint(l.Message.Status, " ", l.Message.ID))
 	}
-	r.unsent = nil
-	assert.Equal(r.t, want, got)
+	return told
 }
 
 func TestOneAlertForManyRoutes(t *testing.T) {
@@ -98,7 +141,8 @@ func TestOneAlertForManyRoutes(t *testing.T) {
 	r.expect(removal("a", "1", ours))
 	r.expect(removal("a", "2", ours), "cleared foreign_origin 192.0.2.0/24 AS64511")
 	r.expect(removal("b", "1", ours), "cleared foreign_origin 192.0.2.0/24 AS64509")
-	assert.Empty(t, r.facts)
+	assert.Empty(t, r.facts.items)
+	assert.Empty(t, r.routes.items)
 }
 
 func TestARouteRaisesOnlyItsGravestAlert(t *testing.T) {
@@ -157,52 +201,101 @@ func TestOnlyGlobalUnicastRoutesCount(t *testing.T) {
 		"firing foreign_origin 192.0.2.0/24 AS64511")
 }
 
-func TestARouterOutOfSightChangesNothing(t *testing.T) {
+func TestAnEmptyPathFromOutsideIsForeign(t *testing.T) {
 	r := newTrackerRig(t)
-	r.expect(announcement("a", "1", ours, 64500))
-	r.expect(announcement("a", "2", ours, 64500))
-	r.expect(removal("a", "2", ours))
-	r.expect(announcement("a", "1", ourHalf, 64500), "firing more_specific 192.0.2.128/25")
-	r.expect(expiry("a", "1", ours))
-	r.expect(expiry("a", "1", ourHalf))
-	r.expectAfter(time.Hour)
-
-	r.expect(tableReset("a"))
-	r.expect(announcement("a", "1", ours, 64500))
-	r.expect(announcement("a", "1", ourHalf, 64500))
-	r.expectAfter(time.Hour)
+	r.expect(with(announcement("a", "1", ours, 0), keys{"as_path": nil, "external_peer": true}), "firing foreign_origin 192.0.2.0/24")
+	assert.Contains(t, r.told[0].Text, "by an unknown AS")
 }
 
-func TestWhatAReturningRouterLacksIsOver(t *testing.T) {
+func TestTheTextSaysIfAROAAllowsAForeignOrigin(t *testing.T) {
 	r := newTrackerRig(t)
-	r.expect(announcement("a", "1", ours, 64500))
-	r.expect(announcement("a", "1", ourHalf, 64500), "firing more_specific 192.0.2.128/25")
-	r.expect(expiry("a", "1", ours))
-	r.expect(tableReset("a"))
-	r.expectAfter(dumpWait - time.Second)
-	r.expectAfter(time.Second, "cleared more_specific 192.0.2.128/25", "firing vanished 192.0.2.0/24")
-	r.expectAfter(time.Hour)
+	r.expect(with(announcement("a", "1", ours, hijacker), keys{"rpki_status": "valid"}), "firing foreign_origin 192.0.2.0/24 AS64511")
+	assert.Contains(t, r.told[0].Text, "A ROA allows this origin")
+	r.expect(with(announcement("a", "2", ours, 64509), keys{"rpki_status": "not_found"}), "firing foreign_origin 192.0.2.0/24 AS64509")
+	assert.NotContains(t, r.told[0].Text, "ROA")
 }
 
-func TestASilentRouterHidesNoWithdrawal(t *testing.T) {
-	for name, last := range map[string][2]keys{
-		"after its routes expire": {expiry("a", "1", ours), removal("b", "1", ours)},
-		"while they are stale":    {removal("b", "1", ours), with(expiry("a", "1", ours), keys{"received_at": "2026-01-01T00:05:00Z"})},
+// RFC 7606, sections 3 and 7, says which faults make a router take an announcement for a withdrawal.
+func TestMalformedRoutes(t *testing.T) {
+	undecoded := func(code int) keys { return keys{"unknown_attributes": []keys{{"type": code}}} }
+	for name, test := range map[string]struct {
+		keys     keys
+		vanishes bool
+	}{
+		"AS_PATH":               {with(undecoded(2), keys{"as_path": nil, "origin_asn": nil}), true},
+		"ORIGIN":                {undecoded(1), true},
+		"communities":           {undecoded(8), true},
+		"AGGREGATOR":            {undecoded(7), false},
+		"an unknown attribute":  {undecoded(200), false},
+		"a repeated AS_PATH":    {undecoded(2), false},
+		"repeated communities":  {with(undecoded(8), keys{"communities": []string{"64500:1"}}), false},
+		"accepted all the same": {with(undecoded(8), keys{"rib": "adj_rib_in_post"}), false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newTrackerRig(t)
 			r.expect(announcement("a", "1", ours, 64500))
-			r.expect(announcement("b", "1", ours, 64500))
-			r.expect(last[0])
-			r.expect(last[1], "firing vanished 192.0.2.0/24")
+			r.feed(with(announcement("a", "1", ours, 64500), test.keys))
+			if !test.vanishes {
+				r.expectTold()
+				return
+			}
+			r.expectTold("firing vanished 192.0.2.0/24")
+			assert.Contains(t, r.told[0].Text, "malformed")
 		})
 	}
 }
 
-func TestAnOldWithdrawalSaysNothingOfAnExpiry(t *testing.T) {
+func TestUpstreams(t *testing.T) {
+	segments := func(types ...string) keys {
+		return keys{"as_path_segments": []keys{{"type": types[0], "asns": []int{64499}}, {"type": types[1], "asns": []int{64500}}}}
+	}
+	const unexpected = "firing unexpected_upstream 192.0.2.0/24 AS64499"
+	for name, test := range map[string]struct {
+		path []int
+		more keys
+		want []string
+	}{
+		"a listed one":              {path: []int{64499, 64510, 64500}},
+		"another":                   {path: []int{64510, 64499, 64500}, want: []string{unexpected}},
+		"another, and prepending":   {path: []int{64499, 64499, 64500, 64500}, want: []string{unexpected}},
+		"none":                      {path: []int{64500, 64500}},
+		"the router's own, by FRR":  {path: []int{64499, 64500}, more: keys{"peer": keys{"type": "global", "asn": 64500}}},
+		"a member of a set":         {path: []int{64499, 64500}, more: segments("set", "sequence")},
+		"one of our confederation":  {path: []int{64499, 64500}, more: segments("confed_sequence", "sequence")},
+		"one in an earlier segment": {path: []int{64499, 64500}, more: segments("sequence", "sequence"), want: []string{unexpected}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRigWith(t, "prefix,origin,upstreams\n192.0.2.0/24,AS64500,AS64510", 0)
+			r.expect(with(with(announcement("a", "1", ours, 64500), keys{"as_path": test.path}), test.more), test.want...)
+		})
+	}
+}
+
+func TestARangeExpectsItsLengths(t *testing.T) {
+	r := newRigWith(t, "192.0.2.0/24^24-25 AS64500", 0)
+	r.expect(announcement("a", "1", ourHalf, 64500))
+	r.expect(with(announcement("a", "1", ourHalf, 64500), keys{"rpki_status": "invalid"}), "firing rpki_invalid 192.0.2.128/25")
+	r.expect(removal("a", "1", ourHalf), "cleared rpki_invalid 192.0.2.128/25")
+	r.expect(announcement("a", "1", "192.0.2.0/26", 64500), "firing more_specific 192.0.2.0/26")
+	r.expect(announcement("a", "1", ourHalf, hijacker), "firing foreign_origin 192.0.2.128/25 AS64511")
+}
+
+func TestAnotherListJudgesTheSameRoutes(t *testing.T) {
 	r := newTrackerRig(t)
+	use := func(list string, want ...string) {
+		t.Helper()
+		r.useList(watchlistOf(t, list))
+		r.expectTold(want...)
+	}
 	r.expect(announcement("a", "1", ours, 64500))
-	r.expect(announcement("b", "1", ours, 64500))
-	r.expect(removal("b", "1", ours))
-	r.expect(with(expiry("a", "1", ours), keys{"received_at": "2026-01-01T01:00:00Z"}))
+	r.expect(announcement("a", "2", ours, hijacker), "firing foreign_origin 192.0.2.0/24 AS64511")
+	r.expect(announcement("a", "1", ourHalf, 64500), "firing more_specific 192.0.2.128/25")
+
+	use(ours+" AS64511\n"+ourHalf+" AS64500",
+		"firing foreign_origin 192.0.2.0/24 AS64500", "cleared foreign_origin 192.0.2.0/24 AS64511", "cleared more_specific 192.0.2.128/25")
+	assert.Contains(t, r.told[1].Text, "the file of prefixes has changed")
+	r.expect(removal("a", "1", ourHalf), "firing vanished 192.0.2.128/25")
+	use("198.51.100.0/24 AS64500", "cleared foreign_origin 192.0.2.0/24 AS64500", "cleared vanished 192.0.2.128/25")
+	assert.Empty(t, r.routes.items)
+	assert.Empty(t, r.facts.items)
 }

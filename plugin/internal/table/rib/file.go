@@ -2,12 +2,12 @@ package rib
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"sync"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/savedfile"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -131,13 +131,12 @@ func (t *Table) ListRoutersInFile(log Log) *File {
 	return f
 }
 
-// setAside renames a file that is not ours, since a mistyped path must not destroy it.
+// setAside takes a file that is not ours.
 func (f *File) setAside() {
 	if info, err := os.Stat(f.path); err != nil || info.Size() == 0 {
 		return
 	}
-	aside := fmt.Sprintf("%s.%d.unknown", f.path, time.Now().Unix())
-	if os.Rename(f.path, aside) == nil {
+	if aside, err := savedfile.SetAside(f.path); err == nil {
 		f.log.Warnf("Moved %s to %s", f.path, aside)
 	}
 }
@@ -229,7 +228,7 @@ func (f *File) Save(allAcknowledged bool) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if err := replaceFile(f.path, f.writeTable); err != nil {
+	if err := savedfile.Replace(f.path, f.writeTable); err != nil {
 		f.log.Warnf("Could not save the routing table: %v", err)
 		return
 	}

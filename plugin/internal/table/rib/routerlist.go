@@ -10,6 +10,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/savedfile"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -49,7 +50,7 @@ func framesOf(write func(*frameWriter)) []byte {
 func newRouterList(path string, keys []event.Router) (*routerList, error) {
 	list := new(routerList)
 	content := list.extend(fileStart(listHeader), keys)
-	err := replaceFile(path, func(w io.Writer) error {
+	err := savedfile.Replace(path, func(w io.Writer) error {
 		_, err := w.Write(content)
 		return err
 	})

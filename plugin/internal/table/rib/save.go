@@ -7,8 +7,6 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
-	"os"
-	"path/filepath"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
@@ -158,30 +156,6 @@ func (w *frameWriter) json(kind byte, value any) {
 	w.frame(kind, body)
 }
 
-// replaceFile puts a new file in place of path. Whenever the process or the machine stops,
-// the path has either the old file or the whole new one.
-func replaceFile(path string, write func(io.Writer) error) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
-		return err
-	}
-	// The name is fixed, so that crashes leave no more than one such file behind.
-	temporary := path + ".tmp"
-	file, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o640)
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temporary)
-	err = write(file)
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(temporary, path); err != nil {
-		return err
-	}
-	syncDirectory(filepath.Dir(path))
-	return nil
-}
-
 // writeTable writes the content of a saved table's file, which ends in a checksum.
 func (f *File) writeTable(file io.Writer) error {
 	checksum := crc32.New(checksumTable)
@@ -193,12 +167,4 @@ func (f *File) writeTable(file io.Writer) error {
 	}
 	_, err := file.Write(checksum.Sum(nil))
 	return err
-}
-
-// syncDirectory makes a rename last. Not every system can sync a directory.
-func syncDirectory(path string) {
-	if directory, err := os.Open(path); err == nil {
-		_ = directory.Sync()
-		_ = directory.Close()
-	}
 }

@@ -1,0 +1,49 @@
+# Sends alerts about our own prefixes to Prometheus' Alertmanager. See docs/ask/alerts.md.
+input:
+  bmp:
+    address: ${BMP_ADDRESS:127.0.0.1:11019}
+    # The table holds only our own space, and follows changes of the file.
+    routing_table:
+      enabled: true
+      keep:
+        prefixes: ['@${PREFIXES_FILE:examples/our-prefixes.txt}']
+      watch_keep: true
+    # This passes the table's routes, and what shows when a router has sent them all.
+    filter:
+      any_of:
+        - changes: [added, changed, unchanged, removed]
+        - types: [peer_up, peer_down, end_of_rib, session_end]
+    # A validator's export, such as examples/rpki.json. The other alerts work without one.
+    rpki:
+      file: '${RPKI_FILE:}'
+
+output:
+  bmp_alerts:
+    file: '${PREFIXES_FILE:examples/our-prefixes.txt}'
+    state_file: '${ALERTS_STATE_FILE:alerts-alertmanager.state}'
+    # Alertmanager forgets its alerts when it restarts, and resolves one that is not repeated.
+    repeat_interval: ${ALERTS_REPEAT_INTERVAL:1m}
+    output:
+      http_client:
+        url: ${ALERTMANAGER_URL:http://127.0.0.1:9093}/api/v2/alerts
+        verb: POST
+        headers:
+          Content-Type: application/json
+        # A call that times out is made again, though it may have arrived.
+        timeout: 30s
+        # bmp_alerts tries again itself, for as long as it takes.
+        retries: 0
+      processors:
+        - mapping: |
+            # An open alert lasts an hour without a repeat, so that a restart of the collector does not resolve it.
+            let end = if this.status == "firing" { (timestamp_unix() + 3600).ts_format(tz: "UTC") } else { this.time }
+            root = [{
+              # The labels identify an alert, so they must be the same in all its messages.
+              "labels": {"alertname": "BGPPrefixAlert", "id": this.id, "kind": this.kind, "prefix": this.prefix, "severity": "critical"},
+              "annotations": {"summary": this.text},
+              "startsAt": this.time,
+              "endsAt": $end
+            }]
+
+http:
+  enabled: false
