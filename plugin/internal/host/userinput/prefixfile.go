@@ -4,30 +4,55 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
 
+// PrefixFile is a list of prefixes, a table of them with a heading, or BGPalerter's prefixes.yml.
+type PrefixFile struct {
+	Lines []PrefixLine
+	// Warnings name what the file says of alerts that Lines do not hold.
+	Warnings []string
+}
+
 // PrefixLine is a line of a file of prefixes, which may also name the ASes that originate them.
 type PrefixLine struct {
 	Number int
-	// Prefixes are as they were written. [Prefix] can read each of them.
+	// Prefixes are as they were written. [ParsePrefixRange] can read each of them.
 	Prefixes []string
 	Origins  []uint32
+	// Upstreams are the ASes that may stand before an origin in a path. AS 0 alone says that none may.
+	Upstreams []uint32
+	Ignored   Ignored
 }
 
-// ReadPrefixFile reads a list of prefixes, or a table of them with a heading. It skips no value
-// that might be a mistyped prefix.
-func ReadPrefixFile(path string) ([]PrefixLine, error) {
+// Ignored says which routes of a listed prefix raise no alerts.
+type Ignored uint8
+
+// These are the values of [Ignored].
+const (
+	IgnoredNone Ignored = iota
+	IgnoredMoreSpecifics
+	IgnoredAll
+)
+
+// ReadPrefixFile tells a file's format by its content. It skips no value that might be a mistyped prefix.
+func ReadPrefixFile(path string) (PrefixFile, error) {
 	raw, err := readRawLines(path)
 	if err != nil {
-		return nil, err
+		return PrefixFile{}, err
 	}
-	return parsePrefixFile(path, raw, false)
+	if isBGPalerterFile(raw) {
+		return parseBGPalerterFile(path, raw)
+	}
+	head := slices.Clone(raw[:min(len(raw), maxLinesBeforeHeading)])
+	lines, err := parsePrefixLines(path, raw, false)
+	return PrefixFile{Lines: lines, Warnings: headingWarnings(path, head, lines)}, err
 }
 
-// parsePrefixFile changes raw. With takesRanges, it also returns what only [ParsePrefixRange] can read.
-func parsePrefixFile(path string, raw []string, takesRanges bool) ([]PrefixLine, error) {
+// parsePrefixLines reads a list or a table, and changes raw. A filter's table must only permit.
+func parsePrefixLines(path string, raw []string, isFilter bool) ([]PrefixLine, error) {
 	rows := cleanLines(raw)
 	heading := findHeading(rows)
 	if heading != nil {
@@ -39,7 +64,7 @@ func parsePrefixFile(path string, raw []string, takesRanges bool) ([]PrefixLine,
 	}
 	var all []PrefixLine
 	for i, row := range rows {
-		parsed, err := parsePrefixLine(row, heading, takesRanges)
+		parsed, err := parsePrefixLine(row, heading, isFilter)
 		if err != nil && i == 0 && heading == nil && !startsWithValue(row) {
 			return nil, fmt.Errorf("%s, line %d: %w. If that is a heading, put # before it", path, row.Number, err)
 		}
@@ -57,40 +82,68 @@ var (
 	// detachedAS is the start of "AS 64500" or "ASN64500".
 	detachedAS = regexp.MustCompile(`(?i)\basn?[ \x{a0}]?(\d)`)
 	// groupedDigits is a number that a spreadsheet has given thousands separators.
-	groupedDigits = regexp.MustCompile(`(?:^|[\s;"]|/\d+,)(\d{1,3}(?:[, \x{a0}\x{202f}]\d{3})+)(?:$|[\s;",])`)
+	groupedDigits = regexp.MustCompile(`(?:^|[\s;"]|[/^-]\d+,)(\d{1,3}(?:[, \x{a0}\x{202f}]\d{3})+)(?:$|[\s;",])`)
+	// upstreamsWord parts a line's origins from its upstreams.
+	upstreamsWord = regexp.MustCompile(`(?i)\bupstreams?\b\s*[:=]?`)
 )
+
+const lineWithUpstreams = "192.0.2.0/24 AS64501 upstreams AS64500 AS64502"
 
 func startsWithValue(line Line) bool {
 	items := line.Items(false)
 	if len(items) == 0 {
 		return false
 	}
-	first, _, _ := strings.Cut(items[0], "^")
-	_, err := Prefix(first)
+	_, err := Prefix(WithoutRange(items[0]))
 	return err == nil || asNumberShape.MatchString(items[0])
 }
 
 // parsePrefixLine takes a nil heading for a file that has none.
-func parsePrefixLine(line Line, heading *tableHeading, takesRanges bool) (PrefixLine, error) {
-	if heading != nil && takesRanges {
+func parsePrefixLine(line Line, heading *tableHeading, isFilter bool) (PrefixLine, error) {
+	if heading != nil && isFilter {
 		if err := heading.checkPermits(line.Text); err != nil {
 			return PrefixLine{}, err
 		}
 	}
+	var upstreams string
+	var err error
 	if heading != nil {
-		line.Text = heading.withoutOtherColumns(line.Text)
+		line.Text, upstreams, err = heading.readRow(line.Text)
+		if err != nil {
+			return PrefixLine{}, err
+		}
 	}
 	line.Text, _, _ = strings.Cut(line.Text, "#")
 	// The patterns are slow, so a long list of bare prefixes is spared them.
 	if strings.ContainsAny(line.Text, "sS") {
-		line.Text = detachedAS.ReplaceAllString(line.Text, "AS$1")
+		if at := upstreamsWord.FindStringIndex(line.Text); at != nil {
+			after := line.Text[at[1]:]
+			if strings.TrimFunc(after, isPunctuation) == "" {
+				return PrefixLine{}, errors.New("no AS follows the word upstreams; write the line like " + lineWithUpstreams)
+			}
+			upstreams += ";" + after
+			line.Text = line.Text[:at[0]]
+		}
+		line.Text = attachAS(line.Text)
 	}
-	prefixes, numbers, err := sortItems(line.Items(false), takesRanges)
+	parsed, err := parsePrefixesAndOrigins(line, heading != nil && heading.hasOtherColumns())
+	if err != nil || upstreams == "" {
+		return parsed, err
+	}
+	parsed.Upstreams, err = parseASNs(upstreams)
+	if err != nil {
+		return PrefixLine{}, fmt.Errorf("among its upstreams, %w", err)
+	}
+	return parsed, nil
+}
+
+func parsePrefixesAndOrigins(line Line, hasOtherColumns bool) (PrefixLine, error) {
+	prefixes, numbers, err := sortItems(line.Items(false))
 	if err != nil {
 		return PrefixLine{}, err
 	}
 	// A length may be among the numbers, or in a column that was left out.
-	needsLength := len(numbers) > 0 || heading != nil && heading.hasOtherColumns()
+	needsLength := len(numbers) > 0 || hasOtherColumns
 	for _, prefix := range prefixes {
 		if needsLength && !strings.Contains(prefix, "/") {
 			return PrefixLine{}, errNoLength(prefix)
@@ -100,8 +153,8 @@ func parsePrefixLine(line Line, heading *tableHeading, takesRanges bool) (Prefix
 	if len(numbers) == 0 {
 		return parsed, nil
 	}
-	if match := groupedDigits.FindStringSubmatch(line.Text); match != nil {
-		return PrefixLine{}, fmt.Errorf("%q may be one AS number or several; write each like AS64500", match[1])
+	if err := checkUngrouped(line.Text); err != nil {
+		return PrefixLine{}, err
 	}
 	for _, number := range numbers {
 		origin, err := originASN(number, prefixes[0])
@@ -113,18 +166,45 @@ func parsePrefixLine(line Line, heading *tableHeading, takesRanges bool) (Prefix
 	return parsed, nil
 }
 
+func attachAS(text string) string { return detachedAS.ReplaceAllString(text, "AS$1") }
+
+func checkUngrouped(text string) error {
+	if match := groupedDigits.FindStringSubmatch(text); match != nil {
+		return fmt.Errorf("%q may be one AS number or several; write each like AS64500", match[1])
+	}
+	return nil
+}
+
+// parseASNs reads a text that has only AS numbers. A dash stands for an empty cell.
+func parseASNs(text string) ([]uint32, error) {
+	text = attachAS(text)
+	if err := checkUngrouped(text); err != nil {
+		return nil, err
+	}
+	var all []uint32
+	for _, item := range (Line{Text: text}).Items(false) {
+		if strings.Trim(item, "-–—") == "" {
+			continue
+		}
+		asn, err := unmistakableASN(item)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, asn)
+	}
+	return all, nil
+}
+
 func errNoLength(address string) error {
 	return fmt.Errorf("%q has no length; write it like 192.0.2.0/24 or 2001:db8::/32", address)
 }
 
 // sortItems parts the items of a line into prefixes, of which there must be one, and AS numbers.
-func sortItems(items []string, takesRanges bool) (prefixes, numbers []string, _ error) {
-	if takesRanges {
-		items = attachBounds(items)
-	}
+func sortItems(items []string) (prefixes, numbers []string, _ error) {
+	items = attachBounds(items)
 	for column, item := range items {
 		_, err := Prefix(item)
-		if err != nil && takesRanges {
+		if err != nil {
 			_, err = ParsePrefixRange(item)
 		}
 		switch {
@@ -157,21 +237,24 @@ func sortItems(items []string, takesRanges bool) (prefixes, numbers []string, _ 
 	return prefixes, numbers, nil
 }
 
+// unmistakableASN takes the dotted form only with "AS" in front.
+func unmistakableASN(text string) (uint32, error) {
+	asn, err := ASN(text)
+	if err == nil && strings.Contains(text, ".") && !strings.HasPrefix(strings.ToLower(text), "as") {
+		return 0, fmt.Errorf("%q may be part of an address, or a decimal; if it is an AS number in dotted form, write AS%s", text, text)
+	}
+	return asn, err
+}
+
 // originASN reads an AS number that stands beside a prefix. Without "AS" in front it must not
 // look like anything else that may stand there.
 func originASN(text, besidePrefix string) (uint32, error) {
-	asn, err := ASN(text)
-	if err != nil || strings.HasPrefix(strings.ToLower(text), "as") {
-		return asn, err
-	}
-	if strings.Contains(text, ".") {
-		return 0, fmt.Errorf("%q may be part of an address, or a decimal; if it is an AS number in dotted form, write AS%s", text, text)
-	}
 	beside, _ := ParsePrefixRange(besidePrefix)
 	prefix := beside.Prefix
 	length, err := strconv.Atoi(text)
 	if err == nil && length > 0 && prefix.Bits() <= length && length <= prefix.Addr().BitLen() {
-		return 0, fmt.Errorf("%q may be a maximum length, which has no place here; if it is an AS number, write AS%s", text, text)
+		return 0, fmt.Errorf("%q may be a maximum length; if it is, write %s^%d-%d, and if it is an AS number, write AS%s",
+			text, prefix, prefix.Bits(), length, text)
 	}
-	return asn, nil
+	return unmistakableASN(text)
 }

@@ -27,10 +27,10 @@ func TestPrefixFilesAsPeopleSaveThem(t *testing.T) {
 		"sep=;\nOur network in 2026\nsite;ASN;network;upstream ASN\nOslo, north;64500;192.0.2.0/24;64510\n;64500 65546;2001:db8::/32;\n",
 		",prefix,origin,note\n0,192.0.2.0/24,64500,\"was 198.51.100.0/24, once\"\n1,2001:db8::/32,\"64500, 65546\",\n",
 	} {
-		lines, err := ReadPrefixFile(testenv.WriteFile(t, "ours.txt", content))
+		file, err := ReadPrefixFile(testenv.WriteFile(t, "ours.txt", content))
 		require.NoError(t, err, content)
 		var got []string
-		for _, line := range lines {
+		for _, line := range file.Lines {
 			got = append(got, fmt.Sprint(line.Prefixes, line.Origins))
 		}
 		assert.Equal(t, []string{"[192.0.2.0/24] [64500]", "[2001:db8::/32] [64500 65546]"}, got, content)
@@ -71,4 +71,89 @@ func TestEachPrefixIgnoresOrigins(t *testing.T) {
 		return nil
 	}))
 	assert.Equal(t, []string{"192.0.2.0/24", "198.51.100.1", "2001:db8::/32", "203.0.113.0/24"}, got)
+}
+
+func linesOf(t *testing.T, content string) (lines, warnings []string) {
+	file, err := ReadPrefixFile(testenv.WriteFile(t, "ours.txt", content))
+	require.NoError(t, err, content)
+	for _, line := range file.Lines {
+		lines = append(lines, fmt.Sprint(line.Prefixes, line.Origins, line.Upstreams))
+	}
+	return lines, file.Warnings
+}
+
+func TestUpstreamsAsPeopleWriteThem(t *testing.T) {
+	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().
+		String("Upstreams\tPrefix\tOrigin\r\n64510, 64511\t192.0.2.0/24\t64500\r\n\t2001:db8::/32\t64500 64501\r\n")
+	require.NoError(t, err)
+	for _, content := range []string{
+		utf16,
+		"192.0.2.0/24 AS64500 upstreams AS64510 AS64511\n2001:db8::/32 AS64500 AS64501 # upstreams unknown",
+		"192.0.2.0/24,64500,Upstream: AS 64510, AS 64511\n2001:db8::/32,64500,64501",
+		"prefix,origin,upstreams\n192.0.2.0/24,64500,64510 64511,\n2001:db8::/32,64500 64501",
+		"\ufeffprefix,Upstream(s),note,asn\r\n192.0.2.0/24,\"64510;64511\",two upstreams,64500\r\n2001:db8::/32,-,,\"64500,64501\"\r\n",
+		"Upstream ASNs;prefix;origin\n64510,64511;192.0.2.0/24;64500\n;2001:db8::/32;64500,64501",
+		",prefix,origin,upstreams\n0,192.0.2.0/24,64500,64510 64511\n1,2001:db8::/32,64500 64501,",
+		"prefix         origin       upstreams\n192.0.2.0/24   64500        64510 64511\n2001:db8::/32  64500 64501",
+		"Prefix         Origin AS    Upstream AS  Our note\n" +
+			"192.0.2.0/24   64500        64510 64511  rack 12\n2001:db8::/32  64500 64501               rack 13",
+		"prefix\t\torigin\t\tupstreams\n192.0.2.0/24\t64500\t\t64510 64511\n2001:db8::/32\t64500 64501",
+		"prefix origin upstreams\n192.0.2.0/24  64500  64510 64511\n2001:db8::/32 64500,64501 -",
+		"prefix origin upstreams\n192.0.2.0/24 64500 64510, 64511\n2001:db8::/32 64500 64501 upstreams -",
+	} {
+		lines, warnings := linesOf(t, content)
+		assert.Equal(t, []string{"[192.0.2.0/24] [64500] [64510 64511]", "[2001:db8::/32] [64500 64501] []"}, lines, content)
+		assert.Empty(t, warnings, content)
+	}
+}
+
+func TestARowWithOneValueForEachTitle(t *testing.T) {
+	lines, _ := linesOf(t, "prefix origin as upstreams\n192.0.2.0/24 le 25 AS 64500 64510\n2001:db8::/32 64500")
+	assert.Equal(t, []string{"[192.0.2.0/24 le 25] [64500] [64510]", "[2001:db8::/32] [64500] []"}, lines)
+}
+
+func TestNoUpstreamIsTakenForAnOrigin(t *testing.T) {
+	for content, message := range map[string]string{
+		"prefix,origin,upstreams\n192.0.2.0/24,64500,64510,64511":     `line 2: "64511" is not under the title`,
+		"prefix,origin,upstreams\n192.0.2.0/24 64500 64510":           "line 2: .* is not under the title",
+		"prefix origin upstreams\n192.0.2.0/24 64500 64510 64511":     "line 2: it does not show which",
+		"prefix origin upstreams\n192.0.2.0/24   64500 64510":         "line 2: it does not show which",
+		"prefix origin upstreams\n192.0.2.0/24 64500,64510":           "line 2: it does not show which",
+		"prefix\torigin\tupstreams\n192.0.2.0/24\t64500\t1\t2":        "line 2: it does not show which",
+		"prefix,origin,upstreams\n192.0.2.0/24,64500,Example Transit": `line 2: among its upstreams, "Example" is not an AS number`,
+		"prefix;origin;upstreams\n192.0.2.0/24;64500;64,510":          "may be one AS number or several",
+		"192.0.2.0/24 64500 64510 upstream":                           "no AS follows the word upstreams",
+		"192.0.2.0/24 upstreams 64510 198.51.100.0/24":                `among its upstreams, "198.51.100.0/24" is not`,
+	} {
+		_, err := ReadPrefixFile(testenv.WriteFile(t, "ours.txt", content))
+		require.Error(t, err, content)
+		assert.Regexp(t, message, err.Error())
+	}
+}
+
+func TestACommentOrATitleMakesNoColumnOfUpstreams(t *testing.T) {
+	for first, warningCount := range map[string]int{
+		"# prefix origin upstreams":        1,
+		"#prefix,origin,upstreams":         1,
+		"Our prefixes and upstreams":       1,
+		"prefix origin upstream_providers": 1,
+		"# Our prefixes and upstreams":     0,
+	} {
+		lines, warnings := linesOf(t, first+"\n192.0.2.0/24 64500 64510")
+		assert.Equal(t, []string{"[192.0.2.0/24] [64500 64510] []"}, lines, first)
+		assert.Len(t, warnings, warningCount, first)
+	}
+}
+
+func TestColumnsThatSeemToCountGetAWarning(t *testing.T) {
+	_, warnings := linesOf(t, "prefix,origin,le,upstream name\n192.0.2.0/24,64500,25,Example")
+	require.Len(t, warnings, 2)
+	assert.Contains(t, warnings[0], "line 1: the columns ge and le are not read")
+	assert.Contains(t, warnings[1], "line 1: no column is read as upstreams")
+}
+
+func TestInAFilterALineWithOriginsStandsForAllOfItsPrefix(t *testing.T) {
+	got, err := collect(EachPrefix, fileOf(t, "10.0.0.0/8^16-24 AS64500 upstreams AS64510\n11.0.0.0/8 le 9 AS0\n12.0.0.0/8^24"))
+	require.NoError(t, err)
+	assert.Equal(t, []string{"10.0.0.0/8", "11.0.0.0/8", "12.0.0.0/8^24"}, got)
 }

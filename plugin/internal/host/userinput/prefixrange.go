@@ -95,6 +95,14 @@ func ParsePrefixRange(s string) (PrefixRange, error) {
 	return r, r.check(s)
 }
 
+// WithoutRange returns the prefix at the start of a range, as it was written.
+func WithoutRange(s string) string {
+	if end := strings.IndexAny(s, "^ "); end >= 0 {
+		return s[:end]
+	}
+	return s
+}
+
 func isBoundWord(word string) bool {
 	return strings.EqualFold(word, "ge") || strings.EqualFold(word, "le") || strings.EqualFold(word, "eq")
 }

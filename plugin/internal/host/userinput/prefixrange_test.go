@@ -49,9 +49,7 @@ func TestARangeStaysWithItsPrefix(t *testing.T) {
 	assert.ErrorContains(t, err, `"le 24" needs a prefix before it`)
 }
 
-func TestReadPrefixFileTakesNoRanges(t *testing.T) {
-	for _, content := range []string{"10.0.0.0/8^24", "10.0.0.0/8 le 24", "ip prefix-list A permit 10.0.0.0/8"} {
-		_, err := ReadPrefixFile(testenv.WriteFile(t, "ours.txt", content))
-		assert.ErrorContains(t, err, "line 1", content)
-	}
+func TestReadPrefixFileTakesNoRoutersList(t *testing.T) {
+	_, err := ReadPrefixFile(testenv.WriteFile(t, "ours.txt", "ip prefix-list A permit 10.0.0.0/8"))
+	assert.ErrorContains(t, err, "line 1")
 }

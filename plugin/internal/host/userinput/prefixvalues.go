@@ -1,6 +1,7 @@
 package userinput
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -9,6 +10,7 @@ import (
 // EachPrefix is [EachValue] for prefixes and ranges of them. A file is a router's prefix list, or like
 // those of [ReadPrefixFile]. add gets a prefix as it was written, and a range as RPSL writes it. The
 // values mean the same in any order, since what a list denies has been taken out of them.
+// A line with origins stands for all of its prefix, so that alerts see a hijack of any length.
 func EachPrefix(entries []string, add func(value string) error) error {
 	return eachEntry(entries, func(path string) error { return eachPrefixOfFile(path, add) }, func(entry string) error {
 		words, err := Lists([]string{entry})
@@ -40,6 +42,10 @@ func eachPrefixOfFile(path string, add func(value string) error) error {
 	if err != nil {
 		return err
 	}
+	if isBGPalerterFile(raw) {
+		file, err := parseBGPalerterFile(path, raw)
+		return cmp.Or(err, eachPrefixOfLines(path, file.Lines, add))
+	}
 	if format := formatOf(raw); format != nil && !isTableOfPrefixes(path, raw) {
 		permits, err := format.permitted(path, raw)
 		for _, permit := range permits {
@@ -49,15 +55,22 @@ func eachPrefixOfFile(path string, add func(value string) error) error {
 		}
 		return err
 	}
-	lines, err := parsePrefixFile(path, raw, true)
+	lines, err := parsePrefixLines(path, raw, true)
+	return cmp.Or(err, eachPrefixOfLines(path, lines, add))
+}
+
+func eachPrefixOfLines(path string, lines []PrefixLine, add func(value string) error) error {
 	for _, line := range lines {
 		for _, value := range line.Prefixes {
+			if len(line.Origins) > 0 {
+				value = WithoutRange(value)
+			}
 			if err := addAsOneWord(value, add); err != nil {
 				return fmt.Errorf("%s, line %d: %w", path, line.Number, err)
 			}
 		}
 	}
-	return err
+	return nil
 }
 
 // isTableOfPrefixes reports whether [ReadPrefixFile] can read a file that starts like a router's list.
@@ -66,6 +79,6 @@ func isTableOfPrefixes(path string, raw []string) bool {
 	if findHeading(cleanLines(raw)) == nil {
 		return false
 	}
-	_, err := parsePrefixFile(path, slices.Clone(raw), false)
+	_, err := parsePrefixLines(path, slices.Clone(raw), false)
 	return err == nil
 }

@@ -56,9 +56,9 @@ func TestListsAsPeopleWriteThem(t *testing.T) {
 			"10.0.0.0/8^8-32 11.0.0.0/8^9-10",
 		"{\n\"A\": [{\"prefix\": \"10.0.0.0/8\"}], \"B\": []}": "10.0.0.0/8^8",
 		// Junos tries only the longest prefix that covers a route, so 10.0.0.0/10 does not match.
-		"route-filter-list A { 10.0.0.0/8 upto /10; 10.0.0.0/9 exact; }":          "10.0.0.0/9^9 10.0.0.0/8^8 10.128.0.0/9^9-10",
-		"route-filter-list A { 10.0.0.0/8 upto /9 reject; 10.0.0.0/8 longer; }":   "10.0.0.0/8^10-32",
-		"prefix,origin\n10.0.0.0/8 le 24,64500\n11.0.0.0/8^+,64500\n12.0.0.0/8,1": "10.0.0.0/8^8-24 11.0.0.0/8^+ 12.0.0.0/8",
+		"route-filter-list A { 10.0.0.0/8 upto /10; 10.0.0.0/9 exact; }":        "10.0.0.0/9^9 10.0.0.0/8^8 10.128.0.0/9^9-10",
+		"route-filter-list A { 10.0.0.0/8 upto /9 reject; 10.0.0.0/8 longer; }": "10.0.0.0/8^10-32",
+		"prefix,origin\n10.0.0.0/8 le 24,\n11.0.0.0/8^+,\n12.0.0.0/8,1":         "10.0.0.0/8^8-24 11.0.0.0/8^+ 12.0.0.0/8",
 		// This is a list with a heading.
 		"prefixes = [\n10.0.0.0/8\n];": "10.0.0.0/8",
 	} {

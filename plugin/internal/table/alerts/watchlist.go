@@ -14,8 +14,14 @@ import (
 
 // Watchlist is the user's prefixes, each with the ASes that may originate it.
 type Watchlist struct {
-	origins  bart.Table[[]permit]
+	origins  bart.Table[listing]
 	warnings []string
+}
+
+// A listing is what all lines say of one prefix.
+type listing struct {
+	permits []permit
+	ignored userinput.Ignored
 }
 
 // A permit is what one line says of one origin.
@@ -27,14 +33,14 @@ type permit struct {
 
 // ReadWatchlist reads a file with a prefix and its origins on each line.
 func ReadWatchlist(path string) (*Watchlist, error) {
-	lines, err := userinput.ReadPrefixFile(path)
+	file, err := userinput.ReadPrefixFile(path)
 	if err != nil {
 		return nil, err
 	}
-	list := new(Watchlist)
-	for _, line := range lines {
+	list := &Watchlist{warnings: file.Warnings}
+	for _, line := range file.Lines {
 		for _, prefix := range line.Prefixes {
-			if err := list.add(prefix, line.Origins); err != nil {
+			if err := list.add(prefix, line); err != nil {
 				return nil, fmt.Errorf("%s, line %d: %w", path, line.Number, err)
 			}
 		}
@@ -43,40 +49,52 @@ func ReadWatchlist(path string) (*Watchlist, error) {
 }
 
 // add is stricter than a filter is, because with a wrong length we would watch the wrong space.
-func (w *Watchlist) add(text string, origins []uint32) error {
-	prefix, err := netip.ParsePrefix(text)
+func (w *Watchlist) add(text string, line userinput.PrefixLine) error {
+	written := userinput.WithoutRange(text)
+	prefix, err := netip.ParsePrefix(written)
 	switch {
 	case err != nil:
-		return fmt.Errorf("%q has no length; write it like 192.0.2.0/24 or 2001:db8::/32", text)
+		return fmt.Errorf("%q has no length; write it like 192.0.2.0/24 or 2001:db8::/32", written)
 	case prefix != prefix.Masked():
-		return fmt.Errorf("%s has bits set beyond its length; correct the length, or write %s", text, prefix.Masked())
-	case len(origins) == 0:
+		return fmt.Errorf("%s has bits set beyond its length; correct the length, or write %s", written, prefix.Masked())
+	case len(line.Origins) == 0 && line.Ignored != userinput.IgnoredAll:
 		return fmt.Errorf("%s has no origin; put one such as AS64500 after it or in a column titled origin, "+
 			"or AS0 if nobody may announce it", text)
 	}
-	permits, _ := w.origins.Get(prefix)
-	for _, origin := range origins {
-		lengths := userinput.PrefixRange{Prefix: prefix, Min: prefix.Bits(), Max: prefix.Bits()}.Lengths()
-		permits = append(permits, permit{origin: origin, lengths: lengths})
+	expected := userinput.PrefixRange{Prefix: prefix, Min: prefix.Bits(), Max: prefix.Bits()}
+	if written != text {
+		expected, err = userinput.ParsePrefixRange(text)
+		if err != nil {
+			return err
+		}
 	}
-	w.origins.Insert(prefix, permits)
+	listed, _ := w.origins.Get(prefix)
+	listed.ignored = line.Ignored
+	for _, origin := range line.Origins {
+		listed.permits = append(listed.permits, permit{origin, expected.Lengths(), line.Upstreams})
+	}
+	w.origins.Insert(prefix, listed)
 	return nil
 }
 
 // Warnings returns what the file says that we do not follow.
 func (w *Watchlist) Warnings() []string { return w.warnings }
 
-// covering returns the longest listed prefix that contains a prefix, or equals it.
+// covering returns the longest listed prefix that contains a prefix, or equals it. What that one ignores, no shorter one watches.
 func (w *Watchlist) covering(prefix netip.Prefix) (_ entry, isWatched bool) {
-	listed, permits, found := w.origins.LookupPrefixLPM(prefix)
-	return entry{listed, permits}, found
+	longest, listed, found := w.origins.LookupPrefixLPM(prefix)
+	isIgnored := listed.ignored == userinput.IgnoredAll || listed.ignored == userinput.IgnoredMoreSpecifics && prefix.Bits() > longest.Bits()
+	if !found || isIgnored {
+		return entry{}, false
+	}
+	return entry{longest, listed}, true
 }
 
 // entries returns the watched prefixes in order.
 func (w *Watchlist) entries() iter.Seq[entry] {
 	return func(yield func(entry) bool) {
-		for prefix, permits := range w.origins.AllSorted() {
-			if !yield(entry{prefix, permits}) {
+		for prefix, listed := range w.origins.AllSorted() {
+			if listed.ignored != userinput.IgnoredAll && !yield(entry{prefix, listed}) {
 				return
 			}
 		}
@@ -85,8 +103,8 @@ func (w *Watchlist) entries() iter.Seq[entry] {
 
 // entry is one listed prefix.
 type entry struct {
-	prefix  netip.Prefix
-	permits []permit
+	prefix netip.Prefix
+	listing
 }
 
 // allows reports whether an AS may originate the prefix. AS 0 never may (RFC 7607).
@@ -103,7 +121,7 @@ func (e entry) expects(origin uint32, length int) bool {
 // allowsUpstream reports whether an AS may stand before an origin in a path. Another listed origin always may.
 func (e entry) allowsUpstream(origin, upstream uint32) bool {
 	listed := e.upstreams(origin)
-	return len(listed) == 0 || slices.Contains(listed, upstream) || e.allows(upstream)
+	return len(listed) == 0 || upstream != 0 && slices.Contains(listed, upstream) || e.allows(upstream)
 }
 
 func (e entry) upstreams(origin uint32) []uint32 {

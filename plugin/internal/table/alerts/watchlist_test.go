@@ -41,3 +41,58 @@ func TestWatchlistErrors(t *testing.T) {
 		assert.ErrorContains(t, err, message)
 	}
 }
+
+func entryOf(t *testing.T, list *Watchlist, prefix string) entry {
+	listed, isWatched := list.covering(netip.MustParsePrefix(prefix))
+	require.True(t, isWatched, prefix)
+	return listed
+}
+
+func TestRangesAddUpForEachOrigin(t *testing.T) {
+	list := watchlistOf(t, "10.0.0.0/8 le 9 AS64500\n10.0.0.0/8^24 AS64500 AS64501\n10.0.0.0/8 AS64502\n11.0.0.0/8^- AS64500")
+	listed := entryOf(t, list, "10.0.0.0/24")
+	for origin, want := range map[uint32][]int{64500: {8, 9, 24}, 64501: {8, 24}, 64502: {8}, 64503: nil} {
+		var got []int
+		for length := 8; length <= 32; length++ {
+			if listed.expects(origin, length) {
+				got = append(got, length)
+			}
+		}
+		assert.Equal(t, want, got, origin)
+	}
+	assert.True(t, listed.shouldBeAnnounced())
+	assert.False(t, entryOf(t, list, "11.0.0.0/8").shouldBeAnnounced())
+}
+
+func TestUpstreamsBelongToTheOriginsOfTheirLine(t *testing.T) {
+	list := watchlistOf(t, "10.0.0.0/8 AS1 upstreams AS12\n10.0.0.0/8 AS1 upstreams AS11\n10.0.0.0/8 AS2\n10.0.0.0/8 AS3 upstreams AS0")
+	listed := entryOf(t, list, "10.0.0.0/8")
+	assert.Equal(t, "AS11 or AS12", listed.upstreamsText(1))
+	assert.Equal(t, "nobody", listed.upstreamsText(3))
+	assert.True(t, listed.allowsUpstream(1, 11))
+	assert.True(t, listed.allowsUpstream(1, 2))
+	assert.True(t, listed.allowsUpstream(2, 13))
+	assert.False(t, listed.allowsUpstream(1, 13))
+	assert.False(t, listed.allowsUpstream(3, 11))
+	assert.False(t, listed.allowsUpstream(3, 0))
+}
+
+func TestWhatBGPalerterIgnoresIsNotWatched(t *testing.T) {
+	list := watchlistOf(t, `
+10.0.0.0/8: {asn: 64500}
+10.1.0.0/16: {asn: 64500, ignoreMorespecifics: true}
+10.2.0.0/16: {asn: 64501, ignore: true, ignoreMorespecifics: true}
+10.2.2.0/24: {asn: 64500, ignore: false}
+10.3.0.0/16: {ignore: true}`)
+	for prefix, want := range map[string]bool{
+		"10.0.0.0/24": true, "10.1.0.0/16": true, "10.1.0.0/24": false, "10.2.0.0/16": false, "10.2.2.0/25": true, "10.3.0.0/24": false,
+	} {
+		_, isWatched := list.covering(netip.MustParsePrefix(prefix))
+		assert.Equal(t, want, isWatched, prefix)
+	}
+	var watched []string
+	for listed := range list.entries() {
+		watched = append(watched, listed.prefix.String())
+	}
+	assert.Equal(t, []string{"10.0.0.0/8", "10.1.0.0/16", "10.2.2.0/24"}, watched)
+}
