@@ -83,7 +83,8 @@ func (w *Watchlist) Warnings() []string { return w.warnings }
 // covering returns the longest listed prefix that contains a prefix, or equals it. What that one ignores, no shorter one watches.
 func (w *Watchlist) covering(prefix netip.Prefix) (_ entry, isWatched bool) {
 	longest, listed, found := w.origins.LookupPrefixLPM(prefix)
-	isIgnored := listed.ignored == userinput.IgnoredAll || listed.ignored == userinput.IgnoredMoreSpecifics && prefix.Bits() > longest.Bits()
+	isMoreSpecific := prefix.Bits() > longest.Bits()
+	isIgnored := listed.ignored == userinput.IgnoredAll || listed.ignored == userinput.IgnoredMoreSpecifics && isMoreSpecific
 	if !found || isIgnored {
 		return entry{}, false
 	}
