@@ -20,6 +20,7 @@ const (
 	capMultiprotocol   = 1
 	capExtendedMessage = 6
 	CapMultipleLabels  = 8
+	capGracefulRestart = 64
 	capFourOctetAS     = 65
 	CapAddPath         = 69
 	capFQDN            = 73
@@ -34,7 +35,7 @@ var capabilityNames = map[uint8]string{
 	7:                  "bgpsec",
 	CapMultipleLabels:  "multiple_labels",
 	9:                  "role",
-	64:                 "graceful_restart",
+	capGracefulRestart: "graceful_restart",
 	capFourOctetAS:     "four_octet_as",
 	67:                 "dynamic_capability",
 	68:                 "multisession",

@@ -58,6 +58,9 @@ var RIBNames = [...]string{"adj_rib_in_pre", "adj_rib_in_post", "adj_rib_out_pre
 
 func (r RIB) String() string { return RIBNames[r] }
 
+// IsReceived reports whether the view is an Adj-RIB-In.
+func (r RIB) IsReceived() bool { return r == AdjRIBInPre || r == AdjRIBInPost }
+
 // HasPathIDs reports whether routes in this view have path IDs, given the
 // directions in which the router uses them.
 func (r RIB) HasPathIDs(router bgp.AddPath) bool {

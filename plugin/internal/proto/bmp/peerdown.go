@@ -1,6 +1,8 @@
 package bmp
 
 import (
+	"slices"
+
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
@@ -12,11 +14,18 @@ const (
 	downRemoteNotification = 3
 )
 
+// downRemoteSilent is the Peer Down reason for a session that the peer closed without a NOTIFICATION.
+const downRemoteSilent = 4
+
+// restartEvents are the FSM events of a session that ends in a graceful restart. With 16 and 17 the peer has opened a new
+// connection, and with 18 the old one has failed (RFC 4724, section 5). A router that names no event sends 0, as FRR does.
+var restartEvents = []uint16{0, 16, 17, 18}
+
 var peerDownReasons = map[uint16]wire.Text{
 	downLocalNotification:  "the router closed the session with a notification",
 	downLocalEvent:         "the router closed the session without a notification",
 	downRemoteNotification: "the peer closed the session with a notification",
-	4:                      "the peer closed the session without a notification",
+	downRemoteSilent:       "the peer closed the session without a notification",
 	5:                      "the peer is no longer monitored",
 	6:                      "the router closed the session", // RFC 9069
 }
@@ -51,4 +60,20 @@ func (m *Message) decodePeerDown(c wire.Cursor, detector *Detector) error {
 	}
 	m.decodeTrailer(c, detector, m.useInformation)
 	return nil
+}
+
+// AllowsGracefulRestart reports whether a Peer Down may be the loss of the TCP connection alone, after
+// which a router keeps the routes of a peer that has graceful restart (RFC 4724, section 4.2).
+func (d *Details) AllowsGracefulRestart() bool {
+	if d.ReasonCode == nil {
+		return false
+	}
+	switch *d.ReasonCode {
+	case downRemoteSilent:
+		return true
+	case downLocalEvent:
+		return d.FSMEvent == nil || slices.Contains(restartEvents, *d.FSMEvent)
+	default:
+		return false
+	}
 }

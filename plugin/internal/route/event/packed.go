@@ -202,6 +202,7 @@ func (e *Event) restoreAllButAttributes(family bgp.Family, packed PackedRoute, w
 	nlri, hasPathID := restoreNLRI(family, packed)
 	lastTable := e.Annotations.Table
 	e.Type = Routes
+	e.RestartTime = 0
 	e.HasPeer = true
 	e.Annotations = bmp.Annotations{}
 	e.Warnings = e.Warnings[:0]

@@ -19,6 +19,8 @@ type Tracking struct {
 	View ViewID
 	// Cause is set if no router sent the event.
 	Cause Cause
+	// RestartTime is for how many seconds at most the router goes on using a route that a Peer Down has removed.
+	RestartTime uint16
 	// ShowPrevious asks for the earlier attributes in the records of changed and removed routes.
 	ShowPrevious Previous
 	// ChangedAt is when a route that comes out of the table was added or last changed.

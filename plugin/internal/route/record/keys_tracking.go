@@ -47,6 +47,9 @@ var changeKeys = &group{ofRoutes: true, when: func(r *Record) bool { return r.id
 	).readBy(into(placeIn(event.ChangeNames), func(r *Record, i int) { r.Event.Upstream.Change = event.Added + event.Change(i) })),
 	derived("cause", asName, "Why there is a record that no router sent: "+oneOf(event.CauseNames...), causeOf).
 		readBy(into(placeIn(event.CauseNames), func(r *Record, i int) { r.Event.Cause = event.CausePeerDown + event.Cause(i) })),
+	field("restart_time", integer[uint16](),
+		"With the cause peer_down: for how many seconds at most the router goes on using the route, under graceful restart (RFC 4724)",
+		func(r *Record) *uint16 { return &r.Event.RestartTime }),
 	previousKey,
 }}
 

@@ -49,7 +49,7 @@ func (s *Session) rules(known *peer) bgp.Rules {
 	rib := s.event.Peer.RIB
 	rules := bgp.Rules{
 		FourOctetAS:  s.event.FourOctetAS(),
-		Received:     rib == bmp.AdjRIBInPre || rib == bmp.AdjRIBInPost,
+		Received:     rib.IsReceived(),
 		AfterImport:  rib == bmp.AdjRIBInPost,
 		BeforeExport: rib == bmp.AdjRIBOutPre,
 	}

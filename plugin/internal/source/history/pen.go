@@ -99,6 +99,7 @@ func (p *pen) writeRemoval(s, old *step, at time.Time) {
 		e.ShowPrevious = event.NoPrevious
 	}
 	e.RestoreRemoval(s.key.family, cmp.Or(old, s).packed, s.cause)
+	e.RestartTime = s.restartTime
 	p.writer.Handle(e)
 }
 

@@ -52,6 +52,7 @@ type step struct {
 	isReaching    bool
 	isStale       bool
 	cause         event.Cause
+	restartTime   uint16
 	// isOfUnknown is true for the removal of a route that the collector had, and whose announcement the sources lack.
 	isOfUnknown bool
 
@@ -121,7 +122,7 @@ func (l *routeLog) addRoute(route event.Route, kind stepKind, at time.Time) {
 		key:     routeKey{e.View, route.Family, string(route.Key())},
 		session: *e.Session, collector: e.Collector, seq: e.Seq, part: route.Part(),
 		version: e.Version, dialect: e.Dialect, peer: e.Peer, peerKey: e.PeerKey, description: e.PeerDescription,
-		knownBGPID: e.KnownBGPID,
+		knownBGPID: e.KnownBGPID, restartTime: e.RestartTime,
 	}
 	s.packed = event.PackedRoute{
 		Key: bytes.Clone(route.Key()), Own: route.AppendOwn(nil), Shared: route.AppendShared(nil, route.Annotations()),

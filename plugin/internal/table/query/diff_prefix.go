@@ -101,7 +101,7 @@ func (p *path) isLike(other *path) bool {
 func (p *path) hasThirdPartyNextHop() bool {
 	peer := &p.Event.Peer
 	// A next hop of the other IP version may well be the peer's own.
-	return isReceived(peer.RIB) && p.NextHop.BitLen() == peer.Address.BitLen() && p.NextHop != peer.Address
+	return peer.RIB.IsReceived() && p.NextHop.BitLen() == peer.Address.BitLen() && p.NextHop != peer.Address
 }
 
 func samePath(a, b *bgp.ASPath) bool {

@@ -18,8 +18,6 @@ var twinViews = map[bmp.RIB]bmp.RIB{
 
 func isPrePolicy(view bmp.RIB) bool { return view == bmp.AdjRIBInPre || view == bmp.AdjRIBOutPre }
 
-func isReceived(view bmp.RIB) bool { return view == bmp.AdjRIBInPre || view == bmp.AdjRIBInPost }
-
 func isWhole(view *rib.Reader) bool { return !view.Incomplete && !view.Filtered }
 
 // twinOf returns the reader to compare another's routes with, or nil if the policy has nothing

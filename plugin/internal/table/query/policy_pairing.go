@@ -63,7 +63,7 @@ func (p *pairing) read(key []byte, before, after *rib.Reader) {
 		p.pairEach(fateKept, areSame)
 		p.pairUnique(func(a, b *policyPath) bool { return mayBecome(a, b) && a.NextHop == b.NextHop })
 		p.pairUnique(mayBecome)
-		if isReceived(before.RIB) {
+		if before.RIB.IsReceived() {
 			p.pairByID()
 		}
 	}

@@ -41,12 +41,18 @@ type Feed struct {
 // last record, so that those keep their numbers.
 type deferredWork struct {
 	reset     bool
-	down      []*view
+	down      []downView
 	obsolete  []*view
 	completed []viewSet
 	replaced  []replacedRoute
 	refreshed bool
 	ended     bool
+}
+
+// downView is a view that a Peer Down has detached. restart is zero unless the router goes on using routes of it.
+type downView struct {
+	view    *view
+	restart bgp.GracefulRestart
 }
 
 type viewSet struct {
@@ -231,14 +237,15 @@ func (f *Feed) EndMessage() {
 	if work.reset {
 		r.writeMarker(event.TableReset)
 	}
-	for _, v := range work.down {
-		r.withdrawAll(v, event.CausePeerDown)
+	for _, down := range work.down {
+		r.withdrawAll(down.view, removal{cause: event.CausePeerDown, restart: down.restart})
 	}
 	for _, v := range work.obsolete {
-		r.withdrawAll(v, event.CauseStale)
+		r.withdrawAll(v, removal{cause: event.CauseStale})
 	}
 	for _, replaced := range work.replaced {
-		r.writeRemovals(replaced.view, replaced.set, []heldRoute{{PackedRoute: replaced.route}}, event.CauseStale, false)
+		routes := []heldRoute{{PackedRoute: replaced.route}}
+		r.writeRemovals(replaced.view, replaced.set, routes, removal{cause: event.CauseStale, isReplaced: true})
 	}
 	for _, completed := range work.completed {
 		r.sweep(completed.view, completed.set)

@@ -3,6 +3,7 @@ package rib
 import (
 	"slices"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -22,8 +23,19 @@ func (r *router) write(e *event.Event) {
 // writeMarker writes a record that is about the router as a whole.
 func (r *router) writeMarker(kind event.Type) { r.write(&event.Event{Type: kind}) }
 
-// writeRemovals takes routes that have left the table. isChurn is false if they only give way to their like under other keys.
-func (r *router) writeRemovals(v *view, set *routeSet, routes []heldRoute, cause event.Cause, isChurn bool) {
+// removal says why routes have left the table.
+type removal struct {
+	cause event.Cause
+	// isReplaced is true if they only give way to their like under other keys.
+	isReplaced bool
+	// restart names the families whose routes the router goes on using.
+	restart bgp.GracefulRestart
+}
+
+// writeRemovals takes routes that have left the table.
+func (r *router) writeRemovals(v *view, set *routeSet, routes []heldRoute, why removal) {
+	isChurn := !why.isReplaced
+	restartTime := why.restart.TimeFor(set.family)
 	if isChurn && len(routes) > 0 && !v.hasLost(set) {
 		r.change(func() { v.noteLoss(set) })
 	}
@@ -32,17 +44,18 @@ func (r *router) writeRemovals(v *view, set *routeSet, routes []heldRoute, cause
 	e.View = v.id
 	e.ShowPrevious = r.table.config.previous()
 	for _, route := range routes {
-		e.RestoreRemoval(set.family, route.PackedRoute, cause)
+		e.RestoreRemoval(set.family, route.PackedRoute, why.cause)
+		e.RestartTime = restartTime
 		e.Marks[0].IsChurn = isChurn
 		r.write(e)
 	}
 }
 
 // withdrawAll writes a withdrawal for each route of a view that has been detached.
-func (r *router) withdrawAll(v *view, cause event.Cause) {
+func (r *router) withdrawAll(v *view, why removal) {
 	for _, set := range v.sets {
 		for pages := (pager{set: set}); !pages.done; {
-			r.writeRemovals(v, set, pages.read(r.data.RLocker()), cause, true)
+			r.writeRemovals(v, set, pages.read(r.data.RLocker()), why)
 		}
 	}
 	// A feed may remember the view, which must not keep the routes in memory.
@@ -64,7 +77,7 @@ func (r *router) sweep(v *view, set *routeSet) {
 			r.table.account(set.bytes() - bytesBefore)
 			v.peer.Changes += int64(len(stale))
 		})
-		r.writeRemovals(v, set, stale, event.CauseStale, true)
+		r.writeRemovals(v, set, stale, removal{cause: event.CauseStale})
 	}
 }
 
@@ -94,7 +107,7 @@ func (r *router) removeLeftovers(v *view) {
 			known.missed[v.RIB] = known.sent[v.RIB] // Its session may turn out to be alive.
 		}
 	})
-	r.withdrawAll(v, cause)
+	r.withdrawAll(v, removal{cause: cause})
 	r.wakeToForget(r.place.At)
 }
 

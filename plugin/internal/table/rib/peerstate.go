@@ -1,6 +1,7 @@
 package rib
 
 import (
+	"encoding/json"
 	"slices"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
@@ -107,7 +108,7 @@ func (f *Feed) peerDown(e *event.Event) {
 		mayBeAhead := holder != f.sender && holder.isCurrent() && holder.isOpen && !slices.Contains(behind, holder)
 		if !mayBeAhead && !f.yieldsTo(holder, e) {
 			r.detach(v)
-			f.afterMessage.down = append(f.afterMessage.down, v)
+			f.afterMessage.down = append(f.afterMessage.down, downView{v, v.restartAfter(e.Details)})
 		}
 	}
 	if f.speaksFor(p, e) {
@@ -118,6 +119,22 @@ func (f *Feed) peerDown(e *event.Event) {
 		r.keepDetails(&p.LastDown, e)
 		r.wakeToForget(e.ReceivedAt)
 	}
+}
+
+// restartAfter returns the peer's capability if the router goes on using routes of the view after a Peer Down.
+func (v *view) restartAfter(peerDown *bmp.Details) bgp.GracefulRestart {
+	if !v.RIB.IsReceived() || !peerDown.AllowsGracefulRestart() {
+		return bgp.GracefulRestart{}
+	}
+	var peerUp bmp.Details
+	if err := json.Unmarshal(v.peer.LastUp, &peerUp); err != nil {
+		return bgp.GracefulRestart{} // The peer has had no Peer Up.
+	}
+	if _, routerHasIt := peerUp.SentOpen.GracefulRestart(); !routerHasIt {
+		return bgp.GracefulRestart{}
+	}
+	restart, _ := peerUp.ReceivedOpen.GracefulRestart()
+	return restart
 }
 
 // nextDownAppliesTo reports whether a Peer Down in this session also ends the BGP session that
@@ -166,7 +183,7 @@ func (f *Feed) tableDown(p *peer, e *event.Event) bool {
 		return false
 	}
 	if v := p.views[bmp.LocRIB]; v != nil && !f.yieldsTo(v.holder(), e) {
-		f.afterMessage.down = append(f.afterMessage.down, f.router.detachFamilies(v, families))
+		f.afterMessage.down = append(f.afterMessage.down, downView{view: f.router.detachFamilies(v, families)})
 	}
 	if f.speaksFor(p, e) {
 		for i, table := range p.tables {

@@ -22,7 +22,7 @@ func countedView(statType uint16, header *bmp.PeerHeader, countsEachView bool) (
 			return bmp.AdjRIBInPre, true
 		}
 		// RFC 7854 does not say whether these count before or after policy, so the header decides.
-		return header.RIB, header.RIB == bmp.AdjRIBInPre || header.RIB == bmp.AdjRIBInPost
+		return header.RIB, header.RIB.IsReceived()
 	case 8, 10:
 		if countsBothSides {
 			return bmp.AdjRIBInPost, true

@@ -49,10 +49,6 @@ func (v *Validator) Validate(e *event.Event) {
 	}
 }
 
-func isReceived(e *event.Event) bool {
-	return e.Peer.RIB == bmp.AdjRIBInPre || e.Peer.RIB == bmp.AdjRIBInPost
-}
-
 // originOf follows RFC 6811, section 2. It returns zero for a path that ends in a set.
 func originOf(e *event.Event) (origin uint32, isKnown bool) {
 	path := &e.Update.Attributes.ASPath
@@ -64,10 +60,10 @@ func originOf(e *event.Event) (origin uint32, isKnown bool) {
 	// The route comes from the router's own AS. Only an internal peer sends an empty path, and the
 	// header of a Loc-RIB has the router's AS.
 	origin = e.Relation.LocalASN
-	if isEmpty && isReceived(e) && origin != 0 && origin != e.Peer.ASN {
+	if isEmpty && e.Peer.RIB.IsReceived() && origin != 0 && origin != e.Peer.ASN {
 		return 0, false // An external peer's path was missing or could not be read.
 	}
-	if origin == 0 && (isEmpty && isReceived(e) || e.Peer.RIB == bmp.LocRIB) {
+	if origin == 0 && (isEmpty && e.Peer.RIB.IsReceived() || e.Peer.RIB == bmp.LocRIB) {
 		origin = e.Peer.ASN
 	}
 	return origin, origin != 0
@@ -77,7 +73,7 @@ func originOf(e *event.Event) (origin uint32, isKnown bool) {
 func (v *Validator) verifyPath(d *Data, e *event.Event) event.ASPAStatus {
 	path, local, neighbour := &e.Update.Attributes.ASPath, e.Relation.LocalASN, e.Peer.ASN
 	fromMember := len(path.Segments) > 0 && path.Segments[0].Type.InConfederation()
-	if d.ASPACount() == 0 || !isReceived(e) || local == neighbour || fromMember {
+	if d.ASPACount() == 0 || !e.Peer.RIB.IsReceived() || local == neighbour || fromMember {
 		return 0
 	}
 	role := cmp.Or(e.Relation.Role, v.Roles[neighbour])
