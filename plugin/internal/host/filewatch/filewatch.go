@@ -33,8 +33,23 @@ func New(path string) *File {
 // If one File has reported that its file was written to, any other for that path does so from then on.
 func (f *File) HasChanged() bool {
 	f.look()
-	isPipe := f.taken != nil && f.taken.Mode()&fs.ModeNamedPipe != 0
-	if isPipe || isSame(f.seen, f.taken) || !f.hasSettled() {
+	return f.hasSettled() && f.take()
+}
+
+// HasChangedAtAll is like [File.HasChanged], but does not wait for the file to stay as it is.
+func (f *File) HasChangedAtAll() bool {
+	f.look()
+	return f.take()
+}
+
+// IsChanging reports whether the last look found a change that is yet to be reported.
+func (f *File) IsChanging() bool { return !f.IsPipe() && !isSame(f.seen, f.taken) }
+
+// IsPipe reports whether the file can be read only once.
+func (f *File) IsPipe() bool { return f.taken != nil && f.taken.Mode()&fs.ModeNamedPipe != 0 }
+
+func (f *File) take() bool {
+	if !f.IsChanging() {
 		return false
 	}
 	f.taken = f.seen

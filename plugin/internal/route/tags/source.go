@@ -4,15 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"os"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/filewatch"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 )
@@ -53,16 +52,13 @@ type Source struct {
 
 // file is a file of tags, and what was last seen of it.
 type file struct {
-	path string
-	set  *Set
+	path  string
+	watch *filewatch.File
+	set   *Set
 	// guessedLine is the first line that was not UTF-8, or zero.
 	guessedLine int
-	// tried is the file as it was when it was last read, and seen as it was at the last look. Each is nil if it was not there.
-	tried, seen fs.FileInfo
 	// isHeldBack is true if the file is good, and was refused because of what the others had.
 	isHeldBack bool
-	// isPipe is true if the file can be read only once.
-	isPipe bool
 }
 
 // NewSource reads the files, and returns nil if the config is empty. The error has a part for each fault.
@@ -74,6 +70,7 @@ func NewSource(config Config) (*Source, error) {
 	faults := []error{s.setValues(config.Values)}
 	for _, path := range config.Files {
 		f := &file{path: strings.TrimSpace(path)}
+		f.watch = filewatch.New(f.path)
 		faults = append(faults, f.read(s.bits))
 		s.files = append(s.files, f)
 	}
@@ -111,9 +108,6 @@ func (f *file) read(bits nameBits) error {
 		return err
 	}
 	defer opened.Close()
-	f.tried, _ = opened.Stat() // Without it the file is just read once more.
-	f.seen = f.tried
-	f.isPipe = f.tried != nil && f.tried.Mode()&fs.ModeNamedPipe != 0
 	set, guessedLine, err := readTable(opened, bits)
 	if err != nil {
 		return userinput.InFile(f.path, err)
@@ -172,9 +166,6 @@ func (f *file) warnOfGuess(log Log) {
 	}
 }
 
-// pollInterval is also how long a changed file must stay as it is, so that one is not read while it is being written.
-const pollInterval = time.Second
-
 // Watch reads each file again when it changes, until every caller has called the function that it returns.
 // A change since the files were last read counts at once.
 func (s *Source) Watch(log Log) (release func()) {
@@ -185,12 +176,12 @@ func (s *Source) Watch(log Log) (release func()) {
 	defer s.mu.Unlock()
 	s.watchers++
 	if s.watchers == 1 {
-		s.look(log, false)
+		s.look(log, (*filewatch.File).HasChangedAtAll)
 		ctx, cancel := context.WithCancel(context.Background())
 		var running sync.WaitGroup
 		running.Go(func() {
-			for sleep.For(ctx, pollInterval) {
-				s.look(log, true)
+			for sleep.For(ctx, filewatch.Interval) {
+				s.look(log, (*filewatch.File).HasChanged)
 			}
 		})
 		s.stopWatching = func() {
@@ -210,30 +201,17 @@ func (s *Source) release() {
 	}
 }
 
-// look reads the files that have changed. With mustSettle, one must also be as it was at the last look.
-func (s *Source) look(log Log, mustSettle bool) {
+// look reads the files that have changed.
+func (s *Source) look(log Log, hasChanged func(*filewatch.File) bool) {
 	for _, f := range s.files {
-		if f.isPipe {
-			continue
-		}
-		before := f.seen
-		f.seen, _ = os.Stat(f.path) // Reading it says what is wrong.
-		if !isSame(f.seen, f.tried) && (!mustSettle || isSame(f.seen, before)) {
+		if hasChanged(f.watch) {
 			s.reread(f, log)
 		}
 	}
 }
 
-func isSame(a, b fs.FileInfo) bool {
-	if a == nil || b == nil {
-		return a == b
-	}
-	return os.SameFile(a, b) && a.Size() == b.Size() && a.ModTime().Equal(b.ModTime()) && a.Mode() == b.Mode()
-}
-
 func (s *Source) reread(f *file, log Log) {
 	lastGood := f.set
-	f.tried = f.seen
 	f.isHeldBack = false
 	if err := f.read(s.bits); err != nil {
 		log.Warnf("%v. Its last good tags stay", err)
