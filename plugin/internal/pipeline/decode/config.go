@@ -68,7 +68,7 @@ func (c *Config) Override(network netip.Prefix, config *RouterConfig) {
 // FilterFingerprint returns a hash of the settings that decide which routes a consumer gets, and under which name.
 func (c *Config) FilterFingerprint() string {
 	hash := sha256.New()
-	fmt.Fprintln(hash, c.Default.Filter.Fingerprint(), c.Table.Keep.Fingerprint(), c.RPKI != nil)
+	fmt.Fprintln(hash, c.Default.Filter.Fingerprint(), c.Table.CurrentKeep().Fingerprint(), c.RPKI != nil)
 	testsTags := c.Default.Filter.TagNames() != nil
 	for network, config := range c.overrides.AllSorted() {
 		fmt.Fprintln(hash, network, config.Filter.Fingerprint())

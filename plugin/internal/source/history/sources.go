@@ -41,7 +41,7 @@ func (c *Config) kept() *filter.Filter {
 	if c.Settings.Table == nil {
 		return new(filter.Filter)
 	}
-	return &c.Settings.Table.Keep
+	return c.Settings.Table.CurrentKeep()
 }
 
 // Progress says how far the reading of a file, or of many, has come.

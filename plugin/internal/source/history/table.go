@@ -76,7 +76,7 @@ func (r *reading) readTables(keep filter.Filter, observerOf func(*witness) event
 	table := rib.Config{StaleAfter: rib.DefaultStaleAfter, MaxBytes: math.MaxInt64, Keep: keep}
 	if own := r.config.Settings.Table; own != nil {
 		table.StaleAfter, table.MaxBytes = own.StaleAfter, own.MaxBytes
-		table.Keep = own.Keep.Narrowed(keep)
+		table.Keep = own.CurrentKeep().Narrowed(keep)
 	}
 	r.settings = r.config.Settings.WithTable(&table)
 	r.options.TableOnly = true

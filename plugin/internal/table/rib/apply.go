@@ -107,14 +107,9 @@ func (f *Feed) setOf(v *view, family bgp.Family, e *event.Event) *routeSet {
 	return set
 }
 
-// keepsView reports whether the table is to hold routes of the event's view.
-func (f *Feed) keepsView(e *event.Event) bool {
-	return !e.Peer.Mask.IsValid() && f.table.config.keepsView(&e.Session.Router, &e.Peer.Peer, e.Peer.RIB)
-}
-
 // applyRoutes applies the routes of an event, and marks each with what it changed.
 func (f *Feed) applyRoutes(e *event.Event) {
-	if !f.keepsView(e) {
+	if !f.followsView(e) {
 		return
 	}
 	if e.Upstream.OfMergedPeer {
@@ -139,7 +134,7 @@ func (f *Feed) markRoutes(v *view, e *event.Event) {
 		e.KnownBGPID = v.peer.Peer.BGPID
 	}
 	for section := range e.Sections {
-		if f.table.config.Keep.Family(section.Family) {
+		if f.followsFamily(e, section.Family) {
 			f.applySection(v, section)
 		}
 	}
@@ -209,7 +204,7 @@ func (f *Feed) checkPathIDs(v *view, set *routeSet, s event.Section) {
 func (f *Feed) passSection(s event.Section) {
 	for i := range s.Routes {
 		switch route := s.Route(i); {
-		case !route.Identifiable() || !f.table.config.keepsRoute(route):
+		case !route.Identifiable() || !f.keepsRoute(route):
 		case s.Withdraw:
 			f.buffers.marks[route.Index] = event.Mark{Change: event.Absent, Before: event.PackedRoute{Key: f.keyOf(route)}}
 		default:
@@ -238,7 +233,7 @@ func (f *Feed) announce(v *view, set *routeSet, s event.Section) {
 		}
 		// A route that is held is followed whatever the limits say, or it would stay wrong.
 		entry := set.find(f.keyOf(route))
-		if entry.slot == nil && !f.table.config.keepsRoute(route) {
+		if entry.slot == nil && !f.keepsRoute(route) {
 			continue
 		}
 		if entry.slot == nil && !set.hasRoom(limit) {
@@ -274,7 +269,7 @@ func (f *Feed) withdraw(v *view, set *routeSet, s event.Section) {
 		if announced[string(entry.key)] {
 			entry.slot = nil
 		}
-		if entry.slot != nil || f.table.config.keepsRoute(route) {
+		if entry.slot != nil || f.keepsRoute(route) {
 			f.buffers.marks[route.Index] = set.remove(&entry)
 		}
 		if mayReplaceStandIns && !wasHeld {
@@ -319,7 +314,7 @@ func (r *router) refuse(v *view) {
 }
 
 func (f *Feed) endOfRIB(e *event.Event) {
-	if !f.keepsView(e) || !e.Family.Known() || !f.table.config.Keep.Family(e.Family) {
+	if !f.followsView(e) || !e.Family.Known() || !f.followsFamily(e, e.Family) {
 		return
 	}
 	if v, _ := f.viewOf(e, true); v != nil {
@@ -331,7 +326,7 @@ func (f *Feed) endOfRIB(e *event.Event) {
 
 // undecodable notes that a view may lack what a message said.
 func (f *Feed) undecodable(e *event.Event) {
-	if !e.HasPeer || e.Message.Type != bmp.TypeRouteMonitoring || !f.keepsView(e) {
+	if !e.HasPeer || e.Message.Type != bmp.TypeRouteMonitoring || !f.followsView(e) {
 		return
 	}
 	if v, _ := f.viewOf(e, true); v != nil {

@@ -31,6 +31,16 @@ type File struct {
 	isUnwritable bool
 }
 
+// mixedFingerprint is that of a table whose routes were chosen by more than one keep. No settings have it.
+const mixedFingerprint = "mixed"
+
+func (f *File) fingerprintToSave() string {
+	if f.table.config.hasChangedKeep() {
+		return mixedFingerprint
+	}
+	return f.fingerprint
+}
+
 // Log takes a file's messages.
 type Log interface {
 	Infof(format string, args ...any)
@@ -87,6 +97,8 @@ func (t *Table) readSaved(fingerprint string) ([]*router, error) {
 	case err != nil:
 	case l.header.InUse:
 		err = errors.New("the last run crashed, or stopped before all its records were acknowledged, or kept its table in a journal")
+	case l.header.Fingerprint == mixedFingerprint:
+		err = errors.New("keep was changed during the last run")
 	case l.header.Fingerprint != fingerprint:
 		err = errors.New("collector, filter or keep has changed since it was saved")
 	}

@@ -189,7 +189,7 @@ func (l *loader) readView(saved *savedView) error {
 		return errMalformed
 	}
 	l.view = nil
-	if l.isForeign && !l.table.config.keepsView(&l.router.key, &saved.Peer, saved.RIB) {
+	if l.isForeign && !l.table.config.CurrentKeep().View(&l.router.key, &saved.Peer, saved.RIB) {
 		return nil
 	}
 	l.view = l.router.addView(l.peer, saved.RIB)
@@ -202,7 +202,7 @@ func (l *loader) readView(saved *savedView) error {
 
 func (l *loader) readFamily(saved *savedFamily) error {
 	l.set = nil
-	if l.view == nil || l.isForeign && !l.table.config.Keep.Family(saved.Family) {
+	if l.view == nil || l.isForeign && !l.table.config.CurrentKeep().Family(saved.Family) {
 		return nil
 	}
 	if l.view.findSet(saved.Family) != nil {
@@ -262,9 +262,9 @@ func (l *loader) admit(route *event.PackedRoute, limit int64) bool {
 		route.Verdict = 0
 	}
 	// Most tables keep all routes, and need not unpack them.
-	if config := l.table.config; !config.Keep.IsEmpty() {
+	if keep := l.table.config.CurrentKeep(); !keep.IsEmpty() {
 		l.view.describe(&l.scratch)
-		if !config.keepsRoute(l.scratch.Restore(l.set.family, *route)) {
+		if !passesInView(keep, l.scratch.Restore(l.set.family, *route)) {
 			return false
 		}
 	}

@@ -67,8 +67,11 @@ func (r *replay) newTable() {
 	if r.validator != nil {
 		host.Validator = r.validator
 	}
-	config := r.config
-	r.table = rib.New(&config, host)
+	// Each table has its own copy, since a test may change the settings for the next.
+	c := &r.config
+	r.table = rib.New(&rib.Config{
+		Keep: c.Keep, Previous: c.Previous, StaleAfter: c.StaleAfter, SnapshotInterval: c.SnapshotInterval, MaxBytes: c.MaxBytes, File: c.File,
+	}, host)
 }
 
 func (r *replay) newWriter() *render.Writer {

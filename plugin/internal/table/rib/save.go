@@ -186,7 +186,7 @@ func replaceFile(path string, write func(io.Writer) error) error {
 func (f *File) writeTable(file io.Writer) error {
 	checksum := crc32.New(checksumTable)
 	s := saver{frameWriter: newFrameWriter(io.MultiWriter(file, checksum))}
-	s.json(frameHeader, savedHeader{Fingerprint: f.fingerprint})
+	s.json(frameHeader, savedHeader{Fingerprint: f.fingerprintToSave()})
 	s.saveRouters(f.table)
 	if err := s.flush(); err != nil {
 		return err

@@ -15,7 +15,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 )
@@ -29,12 +28,16 @@ const (
 
 // Config is the settings of a table. The field routing_table documents them.
 type Config struct {
+	// Keep is the filter that the table starts with. [Config.CurrentKeep] is the one in force.
 	Keep             filter.Filter
 	Previous         bool
 	StaleAfter       time.Duration
 	SnapshotInterval time.Duration
 	MaxBytes         int64
 	File             string
+
+	// changedKeep is nil until [Config.ChangeKeep] is called.
+	changedKeep atomic.Pointer[filter.Filter]
 }
 
 func (c *Config) previous() event.Previous {
@@ -46,14 +49,6 @@ func (c *Config) previous() event.Previous {
 
 // dumpPatience returns how long to wait for an End-of-RIB.
 func (c *Config) dumpPatience() time.Duration { return cmp.Or(c.StaleAfter, DefaultStaleAfter) }
-
-func (c *Config) keepsView(router *event.Router, peer *bmp.Peer, rib bmp.RIB) bool {
-	return c.Keep.View(router, peer, rib)
-}
-
-func (c *Config) keepsRoute(route event.Route) bool {
-	return c.Keep.Section(route.Section) && c.Keep.Route(route)
-}
 
 // Output takes the events of one router. Only one goroutine at a time calls it.
 type Output interface {
