@@ -77,6 +77,11 @@ func (p *Player) Begin(folder journal.Folder, target Target) (Beginning, error) 
 	return Beginning{journal.Mark{Position: oldest}, !beginsRun && p.host.Driver.Table != nil}, nil
 }
 
+// BeginAt is like [Player.Begin] for one checkpoint. It reports false, and leaves the player empty, unless that has a table.
+func (p *Player) BeginAt(folder journal.Folder, at journal.Position) (Beginning, bool, error) {
+	return p.beginAtOneOf(folder, []journal.Position{at}, func(c *Checkpoint) bool { return c.HasTable })
+}
+
 func (p *Player) beginAtOneOf(folder journal.Folder, places []journal.Position, fits func(*Checkpoint) bool) (Beginning, bool, error) {
 	judge := func(c *Checkpoint) Use {
 		if fits(c) {
@@ -98,5 +103,11 @@ func (p *Player) beginAtOneOf(folder journal.Folder, places []journal.Position, 
 // isCoveredBy reports whether a checkpoint has all routes that the player keeps.
 func (p *Player) isCoveredBy(c *Checkpoint) bool {
 	own := p.host.Driver.Config.Table
-	return own == nil || c.HasTable && (c.Keep == 0 || c.Keep == own.Keep.Fingerprint())
+	if own == nil {
+		return true
+	}
+	if !c.HasTable || slices.ContainsFunc(c.Sessions, func(s savedSession) bool { return s.PrecedesKeep }) {
+		return false
+	}
+	return c.Keep == 0 || c.Keep == own.CurrentKeep().Fingerprint()
 }

@@ -63,7 +63,7 @@ func (p *Player) WriteCheckpoint(folder journal.Folder, at journal.Mark, private
 	}
 	table := p.host.Driver.Table
 	if table != nil {
-		c.HasTable, c.Keep = true, p.host.Driver.Config.Table.Keep.Fingerprint()
+		c.HasTable, c.Keep = true, p.host.Driver.Config.Table.CurrentKeep().Fingerprint()
 	}
 	err := folder.WriteSealed(journal.CheckpointName(at.Position), func(w io.Writer) error {
 		head, err := json.Marshal(c)
@@ -162,7 +162,9 @@ func (p *Player) restore(c *Checkpoint, rest io.Reader, use Use) error {
 	p.clock = c.Mark.Time
 	p.host.Driver.InheritCollector(c.Collector)
 	for _, saved := range c.Sessions {
-		if s := p.accept(saved.ID); saved.State != nil {
+		s := p.accept(saved.ID)
+		s.precedesKeep = saved.PrecedesKeep
+		if saved.State != nil {
 			if err := s.open(saved.Router, saved.State, saved.NextSeq); err != nil {
 				return fmt.Errorf("session %s: %w", saved.ID, err)
 			}
@@ -177,8 +179,11 @@ func (p *Player) restore(c *Checkpoint, rest io.Reader, use Use) error {
 			return err
 		}
 	}
-	if !p.isCoveredBy(c) {
+	if use == Adopt && !p.isCoveredBy(c) {
 		p.markIncomplete()
+		for _, s := range p.sessions {
+			s.precedesKeep = s.decoder != nil
+		}
 	}
 	return nil
 }

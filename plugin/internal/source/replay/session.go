@@ -25,6 +25,8 @@ type playedSession struct {
 	watcher Watcher
 	// recorded is the writer's settings for the router. The reader's own win where they leave nothing to detection.
 	recorded session.Parsing
+	// precedesKeep is true if the table has the session's earlier routes only as another keep chose them, or not at all.
+	precedesKeep bool
 }
 
 // savedSession is a session in a checkpoint.
@@ -34,6 +36,8 @@ type savedSession struct {
 	Router  netip.Addr        `json:"router,omitzero"`
 	NextSeq uint64            `json:"next_seq,omitempty"`
 	State   *session.Snapshot `json:"state,omitempty"`
+	// PrecedesKeep is true if [Checkpoint.Keep] holds only for the session's later routes.
+	PrecedesKeep bool `json:"precedes_keep,omitempty"`
 }
 
 func (s *playedSession) save() savedSession {
@@ -41,7 +45,7 @@ func (s *playedSession) save() savedSession {
 		return savedSession{ID: s.id}
 	}
 	current := s.decoder.Session()
-	saved := savedSession{s.id, current.Router.Address, current.NextSeq(), current.Save()}
+	saved := savedSession{s.id, current.Router.Address, current.NextSeq(), current.Save(), s.precedesKeep}
 	saved.State.Parsing = s.recorded
 	return saved
 }
