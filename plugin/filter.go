@@ -4,10 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 )
 
@@ -71,4 +73,26 @@ func readFilter(r *configreader.Reader, keys []filter.Key, path ...string) (f fi
 	}
 	f.RequireAny(choices)
 	return f
+}
+
+// filesOfFilter returns the paths that a filter names with @, at any depth. It leaves faults to [readFilter].
+func filesOfFilter(conf *service.ParsedConfig, path ...string) (files []string) {
+	if len(path) > 0 && !conf.Contains(path...) {
+		return nil
+	}
+	within := func(name string) []string { return append(slices.Clip(path), name) }
+	for _, key := range filter.Keys {
+		entries, _ := conf.FieldStringList(within(key.Name)...)
+		for _, entry := range entries {
+			if userinput.NamesFile(entry) {
+				files = append(files, strings.TrimPrefix(strings.TrimSpace(entry), "@"))
+			}
+		}
+	}
+	files = append(files, filesOfFilter(conf, within(fieldNot)...)...)
+	choices, _ := conf.FieldObjectList(within(fieldAnyOf)...)
+	for _, choice := range choices {
+		files = append(files, filesOfFilter(choice)...)
+	}
+	return files
 }

@@ -23,10 +23,12 @@ func pipelineFields() []*service.ConfigField {
 }
 
 func readPipelineConfig(r *configreader.Reader, log *service.Logger) input.Config {
+	keepFiles := readKeepFiles(r) // This comes first, so that no change after the files are read is missed.
 	decoding := decodingSettings(r, joinLinesIfSafe(log))
 	return input.Config{
 		Decoding:        decoding,
 		LookingGlass:    readLookingGlass(r, decoding.Table != nil, log),
+		KeepFiles:       keepFiles,
 		Ordered:         r.Bool(fieldOrdered),
 		Metadata:        readMetadata(r, decoding),
 		MaxPendingBytes: configreader.Positive(r, r.Size, fieldMaxPendingBytes),

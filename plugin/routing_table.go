@@ -11,6 +11,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
@@ -20,6 +21,7 @@ const (
 	fieldRoutingTable     = "routing_table"
 	fieldEnabled          = "enabled"
 	fieldKeep             = "keep"
+	fieldWatchKeep        = "watch_keep"
 	fieldPrevious         = "previous"
 	fieldStaleAfter       = "stale_after"
 	fieldSnapshotInterval = "snapshot_interval"
@@ -37,6 +39,11 @@ func routingTableField() *service.ConfigField {
 			Default(false),
 		filterField(fieldKeep, identityKeys()).
 			Description("Hold only the routes that match. Others pass through unmarked."),
+		service.NewBoolField(fieldWatchKeep).
+			Description("Read the files that `keep` names with @ again when they change. " +
+				"With a journal, each router then gets a `table_reset` and its routes again. " +
+				"It has no effect on the scanner, or under `run --from`.").
+			Default(false),
 		service.NewBoolField(fieldPrevious).
 			Description("Add the earlier attributes to the record of a changed or removed route.").
 			Default(false),
@@ -56,7 +63,7 @@ func routingTableField() *service.ConfigField {
 				"and their views are `incomplete`.").
 			Default(humanize.IBytes(rib.DefaultMaxBytes)).Advanced(),
 	}
-	names := []string{fieldEnabled, fieldKeep, fieldPrevious, fieldStaleAfter, fieldSnapshotInterval, fieldFile, fieldMaxBytes}
+	names := []string{fieldEnabled, fieldKeep, fieldWatchKeep, fieldPrevious, fieldStaleAfter, fieldSnapshotInterval, fieldFile, fieldMaxBytes}
 	return service.NewObjectField(fieldRoutingTable, fields...).
 		Description("Know what is routed now. A consumer that applies the records in order holds exactly this table.").
 		LintRule(configreader.KnownKeysRule(fieldRoutingTable, names)).Optional()
@@ -86,14 +93,33 @@ func readRoutingTable(r *configreader.Reader) *rib.Config {
 		MaxBytes:         int64(configreader.Positive(r, r.Size, fieldRoutingTable, fieldMaxBytes)),
 		File:             strings.TrimSpace(r.Text(fieldRoutingTable, fieldFile)),
 	}
-	config.Keep = readFilter(r, identityKeys(), fieldRoutingTable, fieldKeep)
-	if config.Keep.TestsDescriptions() {
-		r.Check(errDescriptionWithTable, fieldRoutingTable, fieldKeep, "peers")
-	}
+	config.Keep = readKeep(r)
 	if !r.Bool(fieldRoutingTable, fieldEnabled) {
 		return nil
 	}
 	return config
+}
+
+func readKeep(r *configreader.Reader) filter.Filter {
+	keep := readFilter(r, identityKeys(), fieldRoutingTable, fieldKeep)
+	if keep.TestsDescriptions() {
+		r.Check(errDescriptionWithTable, fieldRoutingTable, fieldKeep, "peers")
+	}
+	return keep
+}
+
+// readKeepFiles returns nil unless there are files to watch. It does not read them.
+func readKeepFiles(r *configreader.Reader) *input.KeepFiles {
+	if !r.Bool(fieldRoutingTable, fieldEnabled) || !r.Bool(fieldRoutingTable, fieldWatchKeep) {
+		return nil
+	}
+	files, err := input.NewKeepFiles(filesOfFilter(r.ParsedConfig, fieldRoutingTable, fieldKeep), func() (filter.Filter, error) {
+		again := configreader.New(r.ParsedConfig)
+		keep := readKeep(again)
+		return keep, again.FirstErr()
+	})
+	r.Check(err, fieldRoutingTable, fieldWatchKeep)
+	return files
 }
 
 var wholeDays = regexp.MustCompile(`^(\d{1,5}) *(d|days?)$`)

@@ -20,6 +20,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/delivery"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
@@ -45,6 +46,7 @@ type Config struct {
 	RPKI         *fetch.Service // It is nil unless routes are validated.
 	LookingGlass *glass.Config  // It is nil unless that is on, and needs the routing table.
 	Past         query.Past     // It is nil without a journal.
+	KeepFiles    *KeepFiles     // It is nil unless they are watched.
 	// BMPAddresses says where the source listens, once it is open. It is nil for a source without sockets.
 	BMPAddresses func() []string
 
@@ -74,6 +76,8 @@ type Input struct {
 	tableMetrics *TableMetrics
 	tableStarted sync.Once
 	lookingGlass *glass.Server
+	// latestKeep is nil until the files of keep have changed.
+	latestKeep atomic.Pointer[filter.Filter]
 
 	logSession, logFault, logWarning *telemetry.Log
 

@@ -69,6 +69,9 @@ func (in *Input) openTable(glassListener net.Listener) {
 		in.runLiveTable()
 	}
 	in.workers.Go(in.publishTableMetrics)
+	if in.WatchesKeep() {
+		in.workers.Go(in.watchKeep)
+	}
 	if glassListener != nil {
 		in.log.Infof("The looking glass is at %s", in.lookingGlass.Start(glassListener))
 	}

@@ -39,7 +39,11 @@ func (f *Follower) follow() error {
 		if err != nil {
 			return err
 		}
-		f.restateFromHere(l.books.state, l.doubt)
+		if l.doubt != "" {
+			f.restateFromHere(l.books.state, l.doubt)
+		} else if err := f.changeKeep(); err != nil {
+			return err
+		}
 	}
 }
 
@@ -68,8 +72,9 @@ func (f *Follower) followLineage() error {
 		f.playOpening()
 		return nil
 	})
-	for err == nil && l.doubt == "" {
+	for err == nil && l.doubt == "" && l.nextKeep == nil {
 		err = f.sendNext()
+		l.nextKeep = f.wantedKeep()
 	}
 	f.input.Outlet().AwaitDelivery()
 	return err
@@ -78,7 +83,9 @@ func (f *Follower) followLineage() error {
 // sendNext waits for an entry, and sends its records.
 func (f *Follower) sendNext() error {
 	// A writer at max_bytes waits for a checkpoint, so one that is owed must not wait for an entry.
-	e, err := f.peek(!f.lineage.needsCheckpoint || f.finishing.Err() != nil)
+	// Nor must a change of keep, since the writer may be down.
+	mayWait := !f.lineage.needsCheckpoint && !f.input.WatchesKeep()
+	e, err := f.peek(mayWait || f.finishing.Err() != nil)
 	if errors.Is(err, io.EOF) {
 		f.checkpointIfDue(f.reader.Mark(), false)
 		f.awaitChange()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
 )
@@ -27,6 +28,8 @@ type lineage struct {
 	mayRepeat bool
 	// doubt, unless it is empty, says why the lineage has to end.
 	doubt string
+	// nextKeep, unless it is nil, is the keep for which the lineage has to end.
+	nextKeep *filter.Filter
 	// isCutShort is true if the follower has stopped before all records of an entry were sent.
 	isCutShort bool
 
@@ -204,8 +207,25 @@ func (f *Follower) explainReset(reason string) {
 	}
 }
 
-// adopt starts from the collector's checkpoints. The state is nil for a new name.
+// adopt starts from the collector's checkpoints, and says why. The state is nil for a new name.
 func (f *Follower) adopt(state *journal.State, reason string) error {
+	lacksRoutes, err := f.rebuild(state)
+	if err != nil {
+		return err
+	}
+	if lacksRoutes {
+		f.log.Warnf("The table is incomplete until routers connect again: %s", replay.LacksRoutesReason)
+	}
+	if state != nil {
+		f.explainReset(reason)
+	} else {
+		f.resetRoutersOfTableFile()
+	}
+	return nil
+}
+
+// rebuild makes the next lineage one that starts where a state ends, with a table that is taken anew from checkpoints.
+func (f *Follower) rebuild(state *journal.State) (lacksRoutes bool, _ error) {
 	target := replay.Target{Time: f.config.StartFrom}
 	wanted := journal.Mark{Time: target.Time}
 	if state != nil {
@@ -213,37 +233,41 @@ func (f *Follower) adopt(state *journal.State, reason string) error {
 		target = replay.Target{Position: wanted.Position}
 	}
 	target.PrefersSpeed = f.writer != nil // The collector's routers are about to send everything again.
-	beginning, err := f.player.Begin(f.config.Folder, target)
-	for ; errors.Is(err, io.EOF); beginning, err = f.player.Begin(f.config.Folder, target) {
+	beginning, err := f.begin(target, state)
+	for ; errors.Is(err, io.EOF); beginning, err = f.begin(target, state) {
 		if f.awaitChange(); f.finishing.Err() != nil {
-			return errStopped
+			return false, errStopped
 		}
 	}
 	if err != nil {
-		return err
-	}
-	if beginning.LacksRoutes {
-		f.log.Warnf("The table is incomplete until routers connect again: %s", replay.LacksRoutesReason)
+		return false, err
 	}
 	f.lineage, f.reader = newLineage(state), f.config.Folder.Read(beginning.Mark)
 	if err := f.noteLoss(wanted); err != nil {
-		return err
+		return false, err
 	}
 	if state == nil && !target.Time.IsZero() {
 		err = f.replayUntilTime(target.Time)
 	} else {
 		err = f.replayUntil(target.Position)
 	}
-	if err != nil {
-		return err
-	}
 	f.lineage.doubt = "" // The consumer is told the whole table anyway.
-	if state != nil {
-		f.explainReset(reason)
-	} else {
-		f.resetRoutersOfTableFile()
+	return beginning.LacksRoutes, err
+}
+
+// begin is [replay.Player.Begin], except that a change of keep must not cost a reader the routes that it holds.
+// So if the collector's checkpoints lack routes, a reader that watches its keep takes its own checkpoint.
+func (f *Follower) begin(target replay.Target, state *journal.State) (replay.Beginning, error) {
+	beginning, err := f.player.Begin(f.config.Folder, target)
+	// The journal may have deleted what follows an earlier one.
+	hasOwn := f.writer == nil && state != nil && state.Checkpoint >= beginning.Mark.Position
+	if err != nil || !beginning.LacksRoutes || !hasOwn || !f.input.WatchesKeep() {
+		return beginning, err
 	}
-	return nil
+	if own, found, err := f.player.BeginAt(f.ledger.Folder, state.Checkpoint); found || err != nil {
+		return own, err
+	}
+	return f.player.Begin(f.config.Folder, target)
 }
 
 // noteLoss puts in the opening what has been deleted between the place that was wanted and the reader.

@@ -60,7 +60,7 @@ var (
 	})
 	keeps = []ribtest.Filter{filters[0], filters[0], filters[2], filters[3]}
 	// lossLine matches the lines with which a pipeline says that its table may lack something.
-	lossLine = regexp.MustCompile("the journal is damaged|The table is incomplete|Cut off a torn end")
+	lossLine = regexp.MustCompile("the journal is damaged|The table is incomplete|the views are incomplete|Cut off a torn end")
 )
 
 // world plays random routers, outputs, crashes and faults against a rig.
@@ -86,6 +86,9 @@ func newWorld(r *rig, seed uint64, hasLosses bool) *world {
 	for _, p := range w.pipelines() {
 		w.consumers[p] = newConsumer(w, p)
 		p.filter, p.keep = filters[0], keeps[0]
+		if hasLosses && seed%2 == 1 {
+			p.watchKeep(p.keep)
+		}
 		for range w.random.IntN(6) {
 			w.changeSettings(p)
 		}
@@ -110,7 +113,7 @@ func (w *world) changeSettings(p *pipeline) {
 	case 0:
 		p.filter = oneOf(w.random, filters...)
 	case 1:
-		p.keep = oneOf(w.random, keeps...)
+		p.setKeep(oneOf(w.random, keeps...))
 	case 2:
 		p.validates = !p.validates
 	case 3:
@@ -125,6 +128,11 @@ func (w *world) changeSettings(p *pipeline) {
 }
 
 func (w *world) step() {
+	for _, p := range w.pipelines() {
+		if p.keepFile != "" && w.random.IntN(8) == 0 {
+			p.setKeep(oneOf(w.random, keeps...))
+		}
+	}
 	if w.hasLosses && w.random.IntN(6) == 0 {
 		w.causeLoss()
 	} else if w.random.IntN(2) == 0 {

@@ -140,6 +140,8 @@ type pipeline struct {
 	rig    *rig
 	name   string
 	output *output
+	// keepFile is empty unless the pipeline watches its keep. It is on the real disk.
+	keepFile string
 	// run is nil while no process has been started.
 	run *run
 }
@@ -193,6 +195,7 @@ func (p *pipeline) inputConfig(resources *service.Resources) input.Config {
 			StaleAfter: staleAfter + p.furtherStaleAfter, SnapshotInterval: p.snapshotInterval,
 		}
 		set(&decoding.Table.Keep, p.keep)
+		config.KeepFiles = p.keepFiles()
 	}
 	if p.validates {
 		decoding.RPKI = &fetch.Config{
