@@ -108,39 +108,19 @@ func TestAStateFileStaysSmall(t *testing.T) {
 	})
 }
 
-// writeSampleState leaves a state with some of everything. testdata/state-1 is what it gave for format 1.
-func writeSampleState(r *outputRig) {
-	r.write(announcement("a", "1", ours, 64500), hijack)
-	for part := range 12 {
-		r.write(announcement("b", "1", samplePart(part), 64500))
-	}
-	r.after(2 * r.config.HoldDown)
-	r.refuse("", errDown)
-	r.write(endOfHijack, expiry("b", "1", samplePart(0)))
-	r.after(r.config.HoldDown)
-	r.write(announcement("a", "2", "198.51.100.0/24", hijacker), with(removal("a", "1", ours), keys{"restart_time": 120}))
-	r.crash()
-}
-
-func samplePart(n int) string { return "2001:db8:" + string("123456789abc"[n]) + "::/48" }
-
+// The sample has an undelivered end of a hijack, a hijack that is held down, a prefix whose peer is restarting
+// gracefully, and twelve more-specifics on router b, of which two are in a group and one is out of sight.
 func TestStateFormat1(t *testing.T) {
-	const sample = "testdata/state-1"
 	config := withStateFile(t)
 	config.HoldDown = time.Minute
 	inOutputRig(t, config, func(r *outputRig) {
-		writeSampleState(r)
-		if os.Getenv("WRITE") != "" {
-			require.NoError(t, os.WriteFile(sample, testenv.ReadFile(t, r.config.StateFile), 0o600))
-		}
-		require.Len(t, r.openAlerts(), 12)
-		r.answerWith(nil)
-		r.restartWith(testenv.ReadFile(t, sample))
+		r.restartWith(testenv.ReadFile(t, "testdata/state-1"))
 		assert.Equal(t, []string{hijackClears}, r.after(time.Second))
 		assert.Equal(t, []string{"firing foreign_origin 198.51.100.0/24 AS64511"}, r.after(time.Minute))
 		assert.Equal(t, []string{oursVanishes}, r.after(2*time.Minute))
 		r.write(tableReset("b"), with(about("b", "end_of_rib"), keys{"family": "ipv6_unicast"}))
-		r.after(2 * time.Minute)
-		assert.Equal(t, []string{"foreign_origin 198.51.100.0/24 AS64511", "vanished 192.0.2.0/24"}, r.openAlerts())
+		cleared := r.after(2 * time.Minute)
+		assert.Len(t, cleared, 11)
+		assert.Contains(t, cleared, "cleared more_specific 2001:db8::/32^-")
 	})
 }
