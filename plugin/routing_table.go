@@ -63,7 +63,9 @@ func routingTableField() *service.ConfigField {
 				"and their views are `incomplete`.").
 			Default(humanize.IBytes(rib.DefaultMaxBytes)).Advanced(),
 	}
-	names := []string{fieldEnabled, fieldKeep, fieldWatchKeep, fieldPrevious, fieldStaleAfter, fieldSnapshotInterval, fieldFile, fieldMaxBytes}
+	names := []string{
+		fieldEnabled, fieldKeep, fieldWatchKeep, fieldPrevious, fieldStaleAfter, fieldSnapshotInterval, fieldFile, fieldMaxBytes,
+	}
 	return service.NewObjectField(fieldRoutingTable, fields...).
 		Description("Know what is routed now. A consumer that applies the records in order holds exactly this table.").
 		LintRule(configreader.KnownKeysRule(fieldRoutingTable, names)).Optional()

@@ -151,7 +151,8 @@ func TestAFilterOnChangesPassesTheVerdictsAndSnapshotsOfKeptRoutes(t *testing.T)
 
 func TestTheFilesOfKeepAreFoundAtAnyDepth(t *testing.T) {
 	conf, err := decodingSpec.ParseYAML(`routing_table: {keep: {
-		prefixes: [10.0.0.0/8, ' @a'], not: {peers: ['@b'], any_of: [{ribs: ['@c']}]}, any_of: [{rds: ['@d']}, {not: {macs: ['@e']}}]}}`, nil)
+		prefixes: [10.0.0.0/8, ' @a'], not: {peers: ['@b'], any_of: [{ribs: ['@c']}]},
+		any_of: [{rds: ['@d']}, {not: {macs: ['@e']}}]}}`, nil)
 	require.NoError(t, err)
 	assert.Equal(t, []string{"a", "b", "c", "d", "e"}, filesOfFilter(conf, fieldRoutingTable, fieldKeep))
 }

@@ -70,7 +70,8 @@ func (r *replay) newTable() {
 	// Each table has its own copy, since a test may change the settings for the next.
 	c := &r.config
 	r.table = rib.New(&rib.Config{
-		Keep: c.Keep, Previous: c.Previous, StaleAfter: c.StaleAfter, SnapshotInterval: c.SnapshotInterval, MaxBytes: c.MaxBytes, File: c.File,
+		Keep: c.Keep, Previous: c.Previous, StaleAfter: c.StaleAfter, SnapshotInterval: c.SnapshotInterval,
+		MaxBytes: c.MaxBytes, File: c.File,
 	}, host)
 }
 
