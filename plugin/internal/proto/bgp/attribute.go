@@ -153,6 +153,11 @@ func (s *attributeSet) insert(code uint8) bool {
 // NextHop returns the NEXT_HOP attribute. A route's own next hop is in its [Section].
 func (a *Attributes) NextHop() netip.Addr { return a.nextHop }
 
+// HasEmptyPath reports whether the path has no segments, for another reason than that AS_PATH is malformed.
+func (a *Attributes) HasEmptyPath() bool {
+	return len(a.ASPath.Segments) == 0 && !slices.ContainsFunc(a.Other, func(other Attribute) bool { return other.Type == attrASPath })
+}
+
 func (a *Attributes) reset() {
 	a.scalarAttributes = scalarAttributes{}
 	a.ASPath.reset()

@@ -136,6 +136,12 @@ func (e *Event) TableOf(annotations *bmp.Annotations, family bgp.Family) wire.Te
 	return ""
 }
 
+// IsFromExternalPeer reports whether the event's routes were received from a peer that is known to be in another AS than the router.
+func (e *Event) IsFromExternalPeer() bool {
+	local := e.Relation.LocalASN
+	return e.Peer.RIB.IsReceived() && (local != 0 && local != e.Peer.ASN || e.Upstream.OfExternalPeer)
+}
+
 // WarningCount returns the number of warnings on the message and on its single routes.
 func (e *Event) WarningCount() int {
 	if e.Type.HasRoutes() {

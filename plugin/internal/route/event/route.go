@@ -48,6 +48,16 @@ func (s Section) Spread() uint64 {
 // Attributes returns the path attributes. They mean nothing for a withdrawal.
 func (s Section) Attributes() *bgp.Attributes { return &s.Event.Update.Attributes }
 
+// HasEmptyExternalPath reports whether a peer in another AS has announced the routes with an empty path, as if they were the router's own.
+func (s Section) HasEmptyExternalPath() bool {
+	if s.Withdraw || !s.Attributes().HasEmptyPath() {
+		return false
+	}
+	// Routers report their local routes under a peer that has no address or no AS.
+	isPseudoPeer := s.Event.Peer.Address.IsUnspecified() || s.Event.Peer.ASN == 0
+	return !isPseudoPeer && s.Event.IsFromExternalPeer()
+}
+
 // Table returns the name of the table for the routes that have no TLV of their own.
 func (s Section) Table() wire.Text { return s.Event.TableOf(&s.Event.Annotations, s.Family) }
 

@@ -56,6 +56,8 @@ type Upstream struct {
 	Change Change
 	// OfMergedPeer is true if that table held the route under a link-local address without a BGP ID.
 	OfMergedPeer bool
+	// OfExternalPeer is true if that pipeline knew the peer to be in another AS. Its Peer Up may not have been stored.
+	OfExternalPeer bool
 }
 
 // IsFromMRT reports whether the event began in an MRT file.

@@ -38,6 +38,10 @@ func streams(t *testing.T) map[string][]byte {
 		Neighbor.Routes(Announce("08 0a 08 0b")),
 		Frame(3, Stats, Neighbor.Header(), U32(1), TLV(7, Hex("ffffffffffffffff"))),
 		Neighbor.Down(Hex("04")),
+		// The router is in AS 64496, and the peer has graceful restart.
+		Neighbor.Up(Hex("41 04 0000fbf0  40 02 0078"), Hex("41 04 0000fbf4  40 06 0078 0001 01 80")),
+		Neighbor.Routes(Update(nil, Attribute(2, nil), Hex("08 0a 08 0b"))),
+		Neighbor.Down(Hex("04")),
 	)}
 	for _, path := range paths {
 		all[filepath.Base(path)], err = os.ReadFile(path)

@@ -106,6 +106,10 @@ var detailKeys = &group{
 var troubleKeys = &group{when: hasTrouble, rows: []row{
 	derived("message_type", integer[bmp.MessageType](), "unknown, error: the BMP message type", messageTypeOf),
 	derived("error", asText, "error: what was wrong, and at which offset", errorOf),
+	derived("external_peer", asFlag,
+		"On an announcement in an Adj-RIB-In: the path is empty, though the peer's Peer Up shows that it is in another AS than the router",
+		func(r *Record) (bool, bool) { return true, hasEmptyExternalPath(r) },
+	).readBy(into(asFlag, func(r *Record, isExternal bool) { r.Event.Upstream.OfExternalPeer = isExternal })),
 	derived("warnings", listOf(textual[string]()), "Whatever was guessed or ignored in the message", warningsOf).readBy(readWarnings),
 	derived("trailing_bytes", asHex, "Bytes of the message that are neither its UPDATE nor a whole TLV, such as a second UPDATE",
 		func(r *Record) ([]byte, bool) { return r.Event.Trailing, len(r.Event.Trailing) > 0 }),
@@ -117,8 +121,10 @@ var troubleKeys = &group{when: hasTrouble, rows: []row{
 
 func hasTrouble(r *Record) bool {
 	e := r.Event
-	return r.IncludeRaw || r.rare != nil || e.Err != nil || len(e.Warnings)+len(e.Trailing) > 0 || isUndecoded(e)
+	return r.IncludeRaw || r.rare != nil || e.Err != nil || len(e.Warnings)+len(e.Trailing) > 0 || isUndecoded(e) || hasEmptyExternalPath(r)
 }
+
+func hasEmptyExternalPath(r *Record) bool { return r.isRoute() && r.HasEmptyExternalPath() }
 
 func isUndecoded(e *event.Event) bool { return e.Type == event.Unknown || e.Type == event.Error }
 

@@ -23,7 +23,7 @@ import (
 // notInPrevious has the keys of a route's record that say which route it is, or that describe its message.
 var notInPrevious = strings.Fields(`type session seq part received_at collector router bmp_version timestamp filtered rib action family
 	prefix path_id rd sequence timestamps extended_flags tlvs warnings trailing_bytes raw
-	route_id change cause previous changed_at stale tags`)
+	route_id change cause restart_time previous changed_at stale external_peer tags`)
 
 func keysOfPrevious() (names []string) {
 	for _, key := range record.PreviousKeys(record.ChangeSchema()) {

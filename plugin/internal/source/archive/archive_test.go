@@ -122,6 +122,13 @@ func TestRoutesThatAFileOfChangesDoesNotRepeatStay(t *testing.T) {
 	bmptest.Match(t, routesOf([]byte(lines), []byte(muchLater)), `{"prefix":"10.0.0.0/8"}`, `{"prefix":"12.0.0.0/8"}`)
 }
 
+func TestAnExternalPeerIsKnownWithoutItsPeerUp(t *testing.T) {
+	const route = `{"type":"route","peer":{"address":"192.0.2.1","asn":64500},"rib":"adj_rib_in_pre","action":"announce",` +
+		`"family":"ipv4_unicast",`
+	lines := route + `"prefix":"10.0.0.0/8","external_peer":true}` + "\n" + route + `"prefix":"11.0.0.0/8","as_path":[64500]}`
+	bmptest.Match(t, routesOf([]byte(lines)), `{"prefix":"11.0.0.0/8","external_peer":null}`, `{"prefix":"10.0.0.0/8","external_peer":true}`)
+}
+
 func TestLinesAsTheyGetSaved(t *testing.T) {
 	clean := read(decode.NewConfig(), false, bmptest.Join(bmptest.Hello("é"), announce("08 0a 08 0b"))).lines
 	lines := strings.Split(strings.TrimSpace(clean), "\n")

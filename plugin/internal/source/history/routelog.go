@@ -66,6 +66,7 @@ type step struct {
 	peerKey     bmp.PeerKey
 	description wire.Text
 	knownBGPID  netip.Addr
+	isExternal  bool
 }
 
 type routeKey struct {
@@ -122,7 +123,7 @@ func (l *routeLog) addRoute(route event.Route, kind stepKind, at time.Time) {
 		key:     routeKey{e.View, route.Family, string(route.Key())},
 		session: *e.Session, collector: e.Collector, seq: e.Seq, part: route.Part(),
 		version: e.Version, dialect: e.Dialect, peer: e.Peer, peerKey: e.PeerKey, description: e.PeerDescription,
-		knownBGPID: e.KnownBGPID, restartTime: e.RestartTime,
+		knownBGPID: e.KnownBGPID, isExternal: e.IsFromExternalPeer(), restartTime: e.RestartTime,
 	}
 	s.packed = event.PackedRoute{
 		Key: bytes.Clone(route.Key()), Own: route.AppendOwn(nil), Shared: route.AppendShared(nil, route.Annotations()),
@@ -167,5 +168,6 @@ func (s *step) describe(e *event.Event) {
 	e.Version, e.Dialect = s.version, s.dialect
 	e.Peer, e.PeerKey, e.PeerDescription = s.peer, s.peerKey, s.description
 	e.KnownBGPID = s.knownBGPID
+	e.Upstream.OfExternalPeer = s.isExternal
 	e.View, e.Cause = s.key.view, s.cause
 }

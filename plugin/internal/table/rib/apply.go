@@ -35,6 +35,7 @@ func (f *Feed) viewOf(e *event.Event, provesUp bool) (_ *view, isOvertaken bool)
 		v.Dialect = e.Dialect
 		v.Session = e.Session.ID
 		v.Relation = e.Relation
+		v.ofExternalPeer = v.ofExternalPeer || e.Upstream.OfExternalPeer
 	}
 	return v, isOvertaken
 }

@@ -41,6 +41,8 @@ type viewFacts struct {
 	Session string `json:"session"`
 	// Incomplete is true if routes were refused, or a message could not be decoded.
 	Incomplete bool `json:"incomplete"`
+	// ofExternalPeer is true once a stored record has said so. It is not saved.
+	ofExternalPeer bool
 }
 
 // describe sets in an event what comes from the view.
@@ -49,6 +51,7 @@ func (f *viewFacts) describe(e *event.Event) {
 	e.Version = f.Version
 	e.Dialect = f.Dialect
 	e.Relation = f.Relation
+	e.Upstream.OfExternalPeer = f.ofExternalPeer
 }
 
 // describe adds to that what comes from the view's peer.

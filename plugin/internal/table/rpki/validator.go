@@ -60,7 +60,7 @@ func originOf(e *event.Event) (origin uint32, isKnown bool) {
 	// The route comes from the router's own AS. Only an internal peer sends an empty path, and the
 	// header of a Loc-RIB has the router's AS.
 	origin = e.Relation.LocalASN
-	if isEmpty && e.Peer.RIB.IsReceived() && origin != 0 && origin != e.Peer.ASN {
+	if isEmpty && e.IsFromExternalPeer() {
 		return 0, false // An external peer's path was missing or could not be read.
 	}
 	if origin == 0 && (isEmpty && e.Peer.RIB.IsReceived() || e.Peer.RIB == bmp.LocRIB) {
