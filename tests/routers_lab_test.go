@@ -49,13 +49,13 @@ func (l *routerLab) documented(language string) string {
 	return strings.NewReplacer("198.51.100.100", "127.0.0.1", "192.0.2.1", "127.0.0.1", "11019", port).Replace(block)
 }
 
-// startGoBGP returns the address of the daemon's API.
-func (l *routerLab) startGoBGP(config string) string {
+// startGoBGP returns the address of the daemon's API, and the daemon.
+func (l *routerLab) startGoBGP(config string, flags ...string) (string, *harness.Process) {
 	l.t.Helper()
 	path := testenv.WriteFile(l.t, "gobgpd.toml", config)
 	api := "unix://" + filepath.Join(filepath.Dir(path), "api")
-	harness.Start(l.t, exec.Command("gobgpd", "--config-file", path, "--api-hosts", api, "--pprof-disable"))
-	return api
+	args := append([]string{"--config-file", path, "--api-hosts", api, "--pprof-disable"}, flags...)
+	return api, harness.Start(l.t, exec.Command("gobgpd", args...))
 }
 
 // goBGPFamilies configures a neighbour's families, with ADD-PATH for the first.
@@ -70,15 +70,20 @@ func goBGPFamilies(families ...string) string {
 	return config.String()
 }
 
-// startNeighbour returns once the collector has seen it come up.
-func (l *routerLab) startNeighbour(families string) {
-	l.t.Helper()
-	l.neighbourAPI = l.startGoBGP(`
+// neighbourConfig ends in the table of the neighbour's session with the router.
+func (l *routerLab) neighbourConfig() string {
+	return `
 global.config = {as = 64500, router-id = "192.0.2.1", port = -1}
 [[neighbors]]
 config = {neighbor-address = "127.0.0.1", peer-as = 64496}
 timers.config.connect-retry = 1
-transport.config.remote-port = ` + l.bgpPort + "\n" + families)
+transport.config.remote-port = ` + l.bgpPort + "\n"
+}
+
+// startNeighbour returns once the collector has seen it come up.
+func (l *routerLab) startNeighbour(families string) {
+	l.t.Helper()
+	l.neighbourAPI, _ = l.startGoBGP(l.neighbourConfig() + families)
 	l.expect(`"type": "peer_up"`, `"router.address": "127.0.0.1", "router.name": "edge1", "bmp_version": 3,
 		"peer.type": "global", "peer.address": "127.0.0.1", "peer.asn": 64500, "peer.bgp_id": "192.0.2.1", "warnings": null`)
 }

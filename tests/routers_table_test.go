@@ -287,7 +287,7 @@ config.afi-safi-name = "ipv4-unicast"
 [[neighbors.afi-safis]]
 config.afi-safi-name = "ipv6-unicast"
 `
-	api := lab.startGoBGP(`
+	api, _ := lab.startGoBGP(`
 global.config = {as = 64496, router-id = "192.0.2.254", local-address-list = ["127.0.0.1"], port = ` + lab.bgpPort + `}
 [[neighbors]]
 config = {neighbor-address = "127.0.0.1", peer-as = 64500}
