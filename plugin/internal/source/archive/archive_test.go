@@ -126,7 +126,8 @@ func TestAnExternalPeerIsKnownWithoutItsPeerUp(t *testing.T) {
 	const route = `{"type":"route","peer":{"address":"192.0.2.1","asn":64500},"rib":"adj_rib_in_pre","action":"announce",` +
 		`"family":"ipv4_unicast",`
 	lines := route + `"prefix":"10.0.0.0/8","external_peer":true}` + "\n" + route + `"prefix":"11.0.0.0/8","as_path":[64500]}`
-	bmptest.Match(t, routesOf([]byte(lines)), `{"prefix":"11.0.0.0/8","external_peer":null}`, `{"prefix":"10.0.0.0/8","external_peer":true}`)
+	routes := routesOf([]byte(lines))
+	bmptest.Match(t, routes, `{"prefix":"11.0.0.0/8","external_peer":null}`, `{"prefix":"10.0.0.0/8","external_peer":true}`)
 }
 
 func TestLinesAsTheyGetSaved(t *testing.T) {

@@ -2,6 +2,7 @@ package rib_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/tidwall/gjson"
@@ -56,4 +57,22 @@ func TestWhichRoutesAreMarkedAsFromAnExternalPeer(t *testing.T) {
 			assert.NotContains(t, r.takeRecords()[0], "external_peer")
 		})
 	}
+}
+
+func TestTheTablesOwnAnnouncementsKeepTheMarkOfAnExternalPeer(t *testing.T) {
+	r := newReplay(t, func(r *replay) {
+		validating(r)
+		r.config.SnapshotInterval = time.Hour
+	})
+	r.setROA("192.0.2.0/24", 24, 64501)
+	r.connect("r1", upWith(pre, inAS64496, ""), withPath(pre, ""))
+	r.takeRecords()
+
+	r.setROA("10.0.0.0/16", 24, 64501)
+	r.wait(time.Hour)
+	r.table.Restate("seed", r.now, nil)
+	bmptest.Match(t, bmptest.WithoutTypes(r.takeRecords(), "snapshot_start", "snapshot_end", "table_reset"),
+		`{"cause":"rpki","external_peer":true}`,
+		`{"type":"snapshot_route","external_peer":true}`,
+		`{"change":"added","external_peer":true}`)
 }
