@@ -117,9 +117,9 @@ func settingsOf(client yaml.Node) (settings yaml.Node, _ error) {
 	ownFields := []string{fieldURL, fieldFollowRedirects, fieldSuccessfulOn, fieldBackoffOn, fieldDropOn, fieldRateLimit, fieldBatching}
 	for name, value := range written {
 		if slices.Contains(ownFields, name) {
-			own[name] = value
+			own[name] = &value
 		} else {
-			inner[name] = value
+			inner[name] = &value
 		}
 	}
 	maps.Copy(inner, passAnswersOn())
