@@ -240,7 +240,7 @@ input: {bmp_journal: {directory: '`+t.TempDir()+`', name: alerts, routing_table:
 output: {bmp_alerts: {file: '`+prefixes+`', output: {drop: {}}}}`)
 	p := harness.Start(t, harness.Command(t, nil, "streams", "-o", main, collector, alerts))
 	assert.Contains(t, p.Stderr.AwaitText("input.bmp.journal has settings, and is off"), collector)
-	assert.Contains(t, p.Stderr.AwaitText("Add snapshot_interval"), alerts)
+	assert.Contains(t, p.Stderr.AwaitText("Give it a state_file, or add snapshot_interval"), alerts)
 	p.Address()
 	p.Stop()
 }

@@ -56,6 +56,7 @@ func TestTheReceiverEndsUpWithWhatIsWrongInTheTable(t *testing.T) {
 			config.File = testenv.WriteFile(t, "ours.csv", modelList(false))
 			config.HoldDown = time.Duration(seed%2) * 20 * time.Second
 			config.RepeatInterval = time.Duration(seed/2%2) * 3 * time.Minute
+			config.FollowsJournal = seed%3 == 1
 			inOutputRig(t, config, func(r *outputRig) {
 				w := newWorld(r, seed)
 				defer w.endTable(false)
@@ -106,6 +107,7 @@ func newWorld(r *outputRig, seed uint64) *world {
 	if seed%3 == 0 {
 		w.tableConfig.Table.File = filepath.Join(r.t.TempDir(), "table")
 	}
+	w.tableConfig.Table.SnapshotInterval = time.Duration(seed/4%2) * 2 * time.Minute
 	good := [2]uint32{modelUpstream, modelOrigin}
 	for _, name := range []string{"edge1", "edge2"} {
 		router := &modelRouter{name: name}
@@ -262,9 +264,9 @@ func (w *world) step() {
 	}
 }
 
-// restart sometimes leaves the table running, as a journal does in effect.
+// restart stands in for a journal by leaving the table running.
 func (w *world) restart() {
-	isClean, keepsTable := w.random.IntN(2) == 0, w.random.IntN(3) == 0
+	isClean, keepsTable := w.random.IntN(2) == 0, w.config.FollowsJournal
 	w.after(0)
 	if !keepsTable {
 		w.endTable(isClean)

@@ -2,6 +2,7 @@ package alerts
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -47,6 +48,10 @@ type record struct {
 type routerKey struct {
 	Address string `json:"address"`
 	Name    string `json:"name"`
+}
+
+func (k routerKey) compare(other routerKey) int {
+	return cmp.Or(cmp.Compare(k.Address, other.Address), cmp.Compare(k.Name, other.Name))
 }
 
 func (k routerKey) String() string {
@@ -110,7 +115,7 @@ func (r *record) peerKey() string {
 // showsRouterInTable reports whether the table has the record's router, and has heard from it since any reset.
 func (r *record) showsRouterInTable() bool {
 	switch r.Type {
-	case "peer_up", "peer_down", "end_of_rib", "snapshot_start":
+	case "peer_up", "peer_down", "end_of_rib", "stats", "snapshot_start":
 		return true
 	case "route":
 		return r.Cause != "expired" && r.Cause != "rpki"

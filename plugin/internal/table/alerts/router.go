@@ -13,9 +13,7 @@ type router struct {
 	// waiting has the number of routes that wait for each thing.
 	waiting map[wait]int
 
-	isHeard bool
-	// isDoubted is true if this run has made its routes wait for proof.
-	isDoubted bool
+	isHeard, hasLeft bool
 	// snapshot has the route IDs of the snapshot that is under way, if there is one.
 	snapshot map[string]bool
 }
@@ -83,11 +81,12 @@ func (t *tracker) followRouter(r *record) {
 		return
 	}
 	if r.showsRouterInTable() {
-		t.hear(owner)
+		t.hear(owner, r)
 	}
 	switch {
 	case r.Type == "session_end", r.Cause == "expired":
 		// A dump that is cut short shows nothing by what it lacks.
+		owner.hasLeft = true
 		t.setWaits(owner.routesThatWait(forDump), forRouter)
 	case r.Type == "peer_up":
 		// The router now waits for the peer's End-of-RIB, which not every router passes on.
@@ -125,6 +124,8 @@ func (t *tracker) reset(r *record) {
 	what := forRouter
 	if r.isAtConnection() {
 		what = forDump
+	}
+	if r.isAtConnection() && !t.followsJournal {
 		t.doubtUnheardRouters()
 	}
 	t.setWaits(owner.routesThatWait("", forDump, forRouter, forProof), what)
@@ -132,44 +133,24 @@ func (t *tracker) reset(r *record) {
 
 // doubtUnheardRouters allows for a table that has started empty. Nothing would then say that the routes of an absent router expire.
 func (t *tracker) doubtUnheardRouters() {
-	for _, owner := range t.sortedRouters(func(o *router) bool { return !t.tableIsOld && !o.isHeard && !o.isDoubted }) {
-		owner.isDoubted = true
-		t.setWaits(owner.routesThatWait(""), forProof)
+	for _, key := range slices.SortedFunc(maps.Keys(t.routers), routerKey.compare) {
+		if owner := t.routers[key]; !owner.isHeard {
+			t.setWaits(owner.routesThatWait(""), forProof)
+		}
 	}
 }
 
-// hear takes a router that the table has.
-func (t *tracker) hear(owner *router) {
-	proven := []*router{owner}
-	if !owner.isHeard && owner.waiting[""]+owner.waiting[forProof] > 0 {
-		// It has had no reset, so the table has kept its routes, and then those of the others too.
-		t.tableIsOld = true
-		proven = t.sortedRouters(func(o *router) bool { return o == owner || o.isDoubted })
-	}
+// hear takes a record that shows that the table has its router.
+func (t *tracker) hear(owner *router, r *record) {
 	owner.isHeard = true
-	for _, o := range proven {
-		for _, r := range o.routesThatWait(forProof) {
-			t.trust(r)
-		}
+	for _, proven := range owner.routesThatWait(forProof) {
+		t.trust(proven)
 	}
-	t.setWaits(owner.routesThatWait(forRouter), forDump)
-}
-
-func (t *tracker) sortedRouters(passes func(*router) bool) []*router {
-	var keys []routerKey
-	for key, owner := range t.routers {
-		if passes(owner) {
-			keys = append(keys, key)
-		}
+	// A router that has left has snapshots too, until its routes expire.
+	owner.hasLeft = owner.hasLeft && r.Type == "snapshot_start"
+	if !owner.hasLeft {
+		t.setWaits(owner.routesThatWait(forRouter), forDump)
 	}
-	slices.SortFunc(keys, func(a, b routerKey) int {
-		return cmp.Or(cmp.Compare(a.Address, b.Address), cmp.Compare(a.Name, b.Name))
-	})
-	var routers []*router
-	for _, key := range keys {
-		routers = append(routers, t.routers[key])
-	}
-	return routers
 }
 
 // followSnapshot removes the routes that a whole snapshot lacks. There are such if the state is older than the table.

@@ -55,12 +55,12 @@ func (t *tracker) setWait(r *route, what wait, length time.Duration) {
 	t.store(r, t.await(r, s, length))
 }
 
-// resumeWait takes a route of the last run. A restart of ours interrupts a dump, so that gets all its time again.
+// resumeWait takes a route of the last run.
 func (t *tracker) resumeWait(r *route) {
-	switch r.Wait {
-	case "":
-	case forDump:
-		t.setWait(r, forRouter, dumpWait)
+	switch {
+	case r.Wait == "":
+	case r.Wait == forDump && !t.followsJournal:
+		t.setWait(r, forRouter, dumpWait) // The restart has cut the dump short.
 	default:
 		t.clock.after(r.Due-t.clock.now, func() { t.endWait(r) })
 	}

@@ -105,6 +105,7 @@ func TestADumpThatIsCutShortShowsNothing(t *testing.T) {
 	r := restartedRig(t)
 	r.expect(tableReset("a"))
 	r.expect(about("a", "session_end"))
+	r.expect(about("a", "snapshot_start"))
 	r.expectAfter(time.Hour)
 	r.expect(about("a", "peer_up"))
 	r.restart()
@@ -130,13 +131,19 @@ func TestARouterThatANewTableLacksStopsCounting(t *testing.T) {
 }
 
 func TestAQuietRouterOfAnOldTableGoesOnCounting(t *testing.T) {
-	r := restartedRig(t)
-	r.expect(announcement("b", "1", ours, 64500))
-	r.restart()
-	r.expect(tableReset("new"))
-	r.expectAfter(time.Hour)
-	r.expect(removal("b", "1", ours))
-	r.expect(removal("a", "1", ours), oursVanishes)
+	for _, hasJournal := range []bool{true, false} {
+		r := restartedRig(t)
+		r.hasJournal = hasJournal
+		r.restart()
+		r.expect(tableReset("b"))
+		r.expect(announcement("b", "1", ours, 64500))
+		r.expectAfter(time.Hour)
+		if !hasJournal {
+			r.expect(about("a", "stats"))
+		}
+		r.expect(removal("b", "1", ours))
+		r.expect(removal("a", "1", ours), oursVanishes)
+	}
 }
 
 func TestAWholeSnapshotCorrectsAnOldState(t *testing.T) {

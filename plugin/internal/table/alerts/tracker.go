@@ -27,8 +27,8 @@ type tracker struct {
 	// facts has those that hold, and those of the kind vanished that have ever held.
 	facts   *ledger[fact, factState]
 	routers map[routerKey]*router
-	// tableIsOld is true once a record has shown that the table still has what it had in the last run.
-	tableIsOld bool
+	// followsJournal is true if the records go on where the last run ended, and so leave out nothing that has happened since.
+	followsJournal bool
 }
 
 // route is replaced as a whole when anything about it changes.
@@ -74,8 +74,8 @@ type cause struct {
 }
 
 // newTracker takes up a state, which may have been saved with another list.
-func newTracker(list *Watchlist, s *state, c *clock, b *board) *tracker {
-	t := &tracker{clock: c, board: b, routes: &s.Routes, facts: &s.Facts, routers: map[routerKey]*router{}}
+func newTracker(list *Watchlist, followsJournal bool, s *state, c *clock, b *board) *tracker {
+	t := &tracker{clock: c, board: b, routes: &s.Routes, facts: &s.Facts, routers: map[routerKey]*router{}, followsJournal: followsJournal}
 	for _, id := range slices.Sorted(maps.Keys(t.routes.items)) {
 		r := t.routes.get(id)
 		r.id = id

@@ -65,6 +65,8 @@ type trackerRig struct {
 	t        *testing.T
 	holdDown time.Duration
 	state    *state
+	// hasJournal counts from the next restart.
+	hasJournal bool
 	// told has the messages of the last step.
 	told []message
 }
@@ -79,7 +81,7 @@ func newRigWith(t *testing.T, list string, holdDown time.Duration) *trackerRig {
 
 func (r *trackerRig) start(list *Watchlist) {
 	c := &clock{now: r.state.Now}
-	r.tracker = newTracker(list, r.state, c, newBoard(r.holdDown, r.state, c, newOutbox(r.state, nil)))
+	r.tracker = newTracker(list, r.hasJournal, r.state, c, newBoard(r.holdDown, r.state, c, newOutbox(r.state, nil)))
 }
 
 // restart takes the state through its JSON.
