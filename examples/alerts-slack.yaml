@@ -14,7 +14,7 @@ input:
     filter:
       any_of:
         - changes: [added, changed, unchanged, removed]
-        - types: [peer_up, peer_down, end_of_rib, session_end]
+        - types: [initiation, peer_up, peer_down, end_of_rib, session_end]
     # A validator's export, such as examples/rpki.json. The other alerts work without one.
     rpki:
       file: '${RPKI_FILE:}'

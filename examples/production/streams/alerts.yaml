@@ -17,7 +17,7 @@ input:
     filter:
       any_of:
         - changes: [added, changed, unchanged, removed]
-        - types: [peer_up, peer_down, end_of_rib, session_end]
+        - types: [initiation, peer_up, peer_down, end_of_rib, session_end]
     rpki:
       file: '${RPKI_FILE:}'
 

@@ -84,6 +84,9 @@ func (t *tracker) followRouter(r *record) {
 		t.hear(owner, r)
 	}
 	switch {
+	case r.Type == "initiation":
+		// If the table has made up a reset, the router gets no other when it connects.
+		t.setWaits(owner.routesThatWait(forRouter), forDump)
 	case r.Type == "session_end", r.Cause == "expired":
 		// A dump that is cut short shows nothing by what it lacks.
 		owner.hasLeft = true
