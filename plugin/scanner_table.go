@@ -33,7 +33,7 @@ type scannerTable struct {
 func newScannerTable(settings *decode.Config, resources *service.Resources) *scannerTable {
 	t := &scannerTable{
 		files:   files.NewReader(settings, files.Options{Warn: telemetry.NewLog(resources.Logger().Warn).Printf}),
-		metrics: input.NewTableMetrics(resources.Metrics()),
+		metrics: input.NewTableMetrics(resources.Metrics(), settings.RPKISource != nil),
 		settled: make(chan struct{}, 1),
 	}
 	if settings.Table.File != "" {

@@ -37,6 +37,7 @@ func TestTableMetrics(t *testing.T) {
 	awaitPage(t, "http://"+web+"/metrics", http.StatusOK,
 		view("bmp_table_routes", "", "2"), view("bmp_table_reported_routes", "", "9"), view("bmp_table_state", `,state="syncing"`, "1"),
 		`(?m)^bmp_table_bytes\{.*\} [1-9]`, `(?m)^bmp_table_refused_routes_total\{.*\} 0$`)
+	awaitSeries(t, web, "bmp_table_rpki_invalid_routes", 0, map[string]string{})
 
 	_, err := conn.Write(Neighbor.Down([]byte{4}))
 	require.NoError(t, err)

@@ -8,6 +8,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
 // Meter counts and logs what happens in one session. It is not safe for concurrent use.
@@ -18,14 +19,33 @@ type Meter struct {
 	input   *Input
 	metrics *routerMetrics
 	name    string
+	// peers is nil unless the session is decoded, and open.
+	peers *peerMeter
 	// These are counted between publications, because a labelled metric costs more than decoding a route.
 	messages, routes, errors, warnings int
 	peersUp                            int // It is as last published.
 }
 
 // NewMeter returns a meter, which the caller must close.
-func (in *Input) NewMeter(router netip.Addr, session string) *Meter {
-	return &Meter{input: in, metrics: in.metrics.of(router), name: fmt.Sprintf("%s (session %s)", router, session)}
+func (in *Input) NewMeter(router netip.Addr, sessionID string) *Meter {
+	return &Meter{input: in, metrics: in.metrics.of(router), name: fmt.Sprintf("%s (session %s)", router, sessionID)}
+}
+
+// WatchPeers makes the meter follow the session's peers too. If that is restored, saved is what [Meter.SavePeers] returned.
+func (m *Meter) WatchPeers(s *session.Session, saved []PeerReport) {
+	limit := m.input.config.Decoding.ForRouter(s.Router.Address).Parsing.MaxPeers
+	m.peers = newPeerMeter(m.input.metrics.peers, s, limit)
+	m.peers.restore(saved)
+}
+
+// SavePeers returns what the session has said of its peers. It must follow [Meter.WatchPeers].
+func (m *Meter) SavePeers() []PeerReport { return m.peers.save() }
+
+func (m *Meter) releasePeers() {
+	if m.peers != nil {
+		m.peers.close()
+		m.peers = nil
+	}
 }
 
 // String names the session for the log.
@@ -42,6 +62,7 @@ func (m *Meter) Connect() {
 // Disconnect counts its end.
 func (m *Meter) Disconnect(reason string) {
 	m.Publish(0)
+	m.releasePeers()
 	m.metrics.connections.add(-1)
 	if !m.Quiet {
 		m.input.logSession.Printf("Router %s disconnected: %s", m, reason)
@@ -67,6 +88,9 @@ func (m *Meter) CountBlocked(d time.Duration) {
 
 // Handle implements [event.Handler].
 func (m *Meter) Handle(e *event.Event) {
+	if m.peers != nil {
+		m.peers.handle(e, m.Quiet)
+	}
 	if !m.Quiet {
 		m.count(e)
 		m.log(e)
@@ -119,5 +143,6 @@ func (m *Meter) Publish(peersUp int) {
 // Close publishes the last counts.
 func (m *Meter) Close() {
 	m.Publish(0)
+	m.releasePeers()
 	m.metrics.release()
 }

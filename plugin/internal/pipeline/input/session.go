@@ -55,6 +55,7 @@ func (s *decodedSession) Discard() {}
 func (s *decodedSession) Start(router netip.Addr, at time.Time) {
 	s.decoder = decode.NewDecoder(s.chain, router)
 	s.meter = s.input.NewMeter(router, s.decoder.Session().ID)
+	s.meter.WatchPeers(s.decoder.Session(), nil)
 	s.chain.Watcher = s.meter
 	s.meter.Connect()
 	s.decoder.Start(at)

@@ -41,7 +41,7 @@ func (in *Input) addDriver(resources *service.Resources) {
 	}
 	in.driver = decode.NewDriver(in.config.Decoding, host)
 	if in.driver.Table != nil {
-		in.tableMetrics = NewTableMetrics(resources.Metrics())
+		in.tableMetrics = NewTableMetrics(resources.Metrics(), in.config.Decoding.RPKISource != nil)
 	}
 	if in.config.LookingGlass != nil {
 		subject := glass.Subject{

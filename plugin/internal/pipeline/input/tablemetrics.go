@@ -38,12 +38,14 @@ func (k viewKey) labels() []string {
 // viewValues is what is published for one set of labels. It is zero if they have no view.
 type viewValues struct {
 	routes   int64
+	invalid  int64
 	reported bgp.Optional[int64]
 	inState  [len(rib.StateNames)]int64
 }
 
 func (v *viewValues) add(other viewValues) {
 	v.routes += other.routes
+	v.invalid += other.invalid
 	if other.reported.Present {
 		v.reported = bgp.Some(v.reported.Value + other.reported.Value)
 	}
@@ -67,8 +69,10 @@ func (v *view) isStale() bool {
 
 // TableMetrics is not safe for concurrent use.
 type TableMetrics struct {
-	routes, reported, state, bytes *service.MetricGauge
-	refused                        *service.MetricCounter
+	routes, invalid, reported, state, bytes *service.MetricGauge
+	refused                                 *service.MetricCounter
+	// validates is false without the RPKI, where a count of no invalid routes would mislead.
+	validates bool
 
 	labels           *telemetry.Budget[viewKey]
 	views            []*view // The oldest come first.
@@ -78,15 +82,17 @@ type TableMetrics struct {
 }
 
 // NewTableMetrics registers the metrics.
-func NewTableMetrics(benthos *service.Metrics) *TableMetrics {
+func NewTableMetrics(benthos *service.Metrics, validates bool) *TableMetrics {
 	m := telemetry.Registry{Metrics: benthos}
 	metrics := &TableMetrics{
 		routes:   m.Gauge("bmp_table_routes", "Routes that the routing table holds in a view.", labelNames...),
+		invalid:  m.Gauge("bmp_table_rpki_invalid_routes", "Routes in a view whose origin is invalid by the RPKI.", labelNames...),
 		reported: m.Gauge("bmp_table_reported_routes", "Routes in a view by the router's own statistics.", labelNames...),
 		state: m.Gauge("bmp_table_state", "1 for the state that a view is in: syncing, synced, stale or incomplete.",
 			append(labelNames, "state")...),
 		bytes:      m.Gauge("bmp_table_bytes", "Memory that the routing table holds."),
 		refused:    m.Counter("bmp_table_refused_routes_total", "Announcements that passed unmarked because of max_bytes."),
+		validates:  validates,
 		viewsByKey: map[viewKey]*view{},
 	}
 	metrics.labels = telemetry.NewBudget(maxViews, metrics.series)
@@ -125,7 +131,7 @@ func (m *TableMetrics) measure(table *rib.Table) {
 		for peer := range router.Peers(bmp.PeerKey{}) {
 			for _, status := range peer.Views {
 				reported := peer.Reported[status.RIB]
-				values := viewValues{routes: int64(status.Routes)}
+				values := viewValues{routes: int64(status.Routes), invalid: int64(status.RPKIInvalid)}
 				values.reported = bgp.Optional[int64]{Value: int64(reported.Value), Present: reported.Present}
 				values.inState[status.State] = 1
 				m.findOrAdd(viewKey{router.Address, peer.Key.Address, name, peer.Key.Distinguisher, status.RIB}).measured.add(values)
@@ -196,6 +202,9 @@ func (m *TableMetrics) set(labels []string, before, now viewValues) {
 	if isNew || now.routes != before.routes {
 		m.routes.Set(now.routes, labels...)
 	}
+	if m.validates && isNew || now.invalid != before.invalid {
+		m.invalid.Set(now.invalid, labels...)
+	}
 	if now.reported != before.reported {
 		m.reported.Set(now.reported.Value, labels...)
 	}
@@ -209,7 +218,9 @@ func (m *TableMetrics) set(labels []string, before, now viewValues) {
 // series lists all that a view may have.
 func (m *TableMetrics) series(key viewKey) []telemetry.Series {
 	labels := key.labels()
-	all := []telemetry.Series{telemetry.Gauge(m.routes, labels...), telemetry.Gauge(m.reported, labels...)}
+	all := []telemetry.Series{
+		telemetry.Gauge(m.routes, labels...), telemetry.Gauge(m.invalid, labels...), telemetry.Gauge(m.reported, labels...),
+	}
 	for _, name := range rib.StateNames {
 		all = append(all, telemetry.Gauge(m.state, withState(labels, name)...))
 	}

@@ -47,6 +47,18 @@ var typeOfMessage = [...]event.Type{
 // PeersUp returns the number of peers between their Peer Up and Peer Down.
 func (s *Session) PeersUp() int { return s.peers.up }
 
+// IsUp reports whether a peer is between its Peer Up and Peer Down.
+func (s *Session) IsUp(key bmp.PeerKey) bool { return s.peers.byKey[key].isUp() }
+
+// EachPeerUp yields the peers that are, in no order.
+func (s *Session) EachPeerUp(yield func(bmp.Peer) bool) {
+	for _, p := range s.peers.byKey {
+		if p.isUp() && !yield(p.Peer) {
+			return
+		}
+	}
+}
+
 // PeersKnown returns the number of peers that the session keeps state for.
 func (s *Session) PeersKnown() int { return s.peers.count }
 

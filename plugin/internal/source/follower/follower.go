@@ -135,6 +135,7 @@ func (f *Follower) StartUntil(in *input.Input, finishing context.Context) {
 	f.input, f.driver, f.finishing = in, in.Driver(), finishing
 	f.reading, f.stopReading = context.WithCancel(in.Closed())
 	f.player = replay.NewPlayer(replay.Host{Driver: f.driver, Watch: f.watch, Warn: f.logFault.Printf})
+	f.metrics.begin()
 	running, stopRunning := context.WithCancel(context.Background())
 	f.workers.Go(func() {
 		defer stopRunning()

@@ -11,6 +11,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/replay"
 )
@@ -45,10 +46,14 @@ func newMetrics(benthos *service.Metrics, name string) *metrics {
 
 func (m *metrics) loss(kind string) { m.losses.Incr(1, m.name, kind) }
 
-func (m *metrics) publishUntil(ctx context.Context, folder journal.Folder) {
-	// A series that starts at zero lets rate() see its first step.
+// begin makes the series of losses. One that starts at zero lets rate() see its first step. The shipped rules also
+// know a reader by them, so they must come before any series of a router.
+func (m *metrics) begin() {
 	m.losses.Incr(0, m.name, lossDeleted)
 	m.losses.Incr(0, m.name, lossDamaged)
+}
+
+func (m *metrics) publishUntil(ctx context.Context, folder journal.Folder) {
 	for goOn := true; goOn; goOn = sleep.For(ctx, metricsPeriod) {
 		m.publish(folder)
 	}
@@ -93,8 +98,9 @@ type sessionMeter struct {
 	meter    *input.Meter
 }
 
-func (f *Follower) watch(session event.Identity) replay.Watcher {
-	s := &sessionMeter{follower: f, meter: f.input.NewMeter(session.Router.Address, session.ID)}
+func (f *Follower) watch(watched *session.Session, peers []input.PeerReport) replay.Watcher {
+	s := &sessionMeter{follower: f, meter: f.input.NewMeter(watched.Router.Address, watched.ID)}
+	s.meter.WatchPeers(watched, peers)
 	if f.writer == nil {
 		s.current().Connect()
 	}
@@ -114,6 +120,8 @@ func (s *sessionMeter) Progress(messages, peersUp int) {
 	}
 	s.meter.Publish(peersUp)
 }
+
+func (s *sessionMeter) SavePeers() []input.PeerReport { return s.meter.SavePeers() }
 
 func (s *sessionMeter) Close(reason string) {
 	if s.follower.writer == nil {

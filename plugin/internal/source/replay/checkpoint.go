@@ -163,7 +163,7 @@ func (p *Player) restore(c *Checkpoint, rest io.Reader, use Use) error {
 	p.host.Driver.InheritCollector(c.Collector)
 	for _, saved := range c.Sessions {
 		if s := p.accept(saved.ID); saved.State != nil {
-			if err := s.open(saved.Router, saved.State, saved.NextSeq); err != nil {
+			if err := s.open(saved.Router, saved.State, saved.NextSeq, saved.Peers); err != nil {
 				return fmt.Errorf("session %s: %w", saved.ID, err)
 			}
 		}

@@ -11,8 +11,10 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
@@ -31,6 +33,8 @@ type Watcher interface {
 	event.Handler
 	// Progress follows each entry of the session.
 	Progress(messages, peersUp int)
+	// SavePeers returns what a checkpoint keeps for the session's next watcher.
+	SavePeers() []input.PeerReport
 	Close(reason string)
 }
 
@@ -39,7 +43,7 @@ type Host struct {
 	// Driver must be for a journal: see [decode.Host].
 	Driver *decode.Driver
 	// Watch may be nil.
-	Watch func(event.Identity) Watcher
+	Watch func(*session.Session, []input.PeerReport) Watcher
 	// Warn gets the faults of checkpoints, and bugs.
 	Warn func(format string, args ...any)
 	// Around, if it is valid, says that the table keeps only the routes that contain it or, with Inside, lie inside it.

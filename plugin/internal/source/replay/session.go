@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
@@ -34,6 +35,8 @@ type savedSession struct {
 	Router  netip.Addr        `json:"router,omitzero"`
 	NextSeq uint64            `json:"next_seq,omitempty"`
 	State   *session.Snapshot `json:"state,omitempty"`
+	// Peers has what the metrics need beyond the state, which forgets a peer that goes down.
+	Peers []input.PeerReport `json:"peers,omitempty"`
 }
 
 func (s *playedSession) save() savedSession {
@@ -41,13 +44,16 @@ func (s *playedSession) save() savedSession {
 		return savedSession{ID: s.id}
 	}
 	current := s.decoder.Session()
-	saved := savedSession{s.id, current.Router.Address, current.NextSeq(), current.Save()}
+	saved := savedSession{ID: s.id, Router: current.Router.Address, NextSeq: current.NextSeq(), State: current.Save()}
 	saved.State.Parsing = s.recorded
+	if s.watcher != nil {
+		saved.Peers = s.watcher.SavePeers()
+	}
 	return saved
 }
 
 // open gives the session its router, and the state that it has just before a message.
-func (s *playedSession) open(router netip.Addr, state *session.Snapshot, nextSeq uint64) error {
+func (s *playedSession) open(router netip.Addr, state *session.Snapshot, nextSeq uint64, peers []input.PeerReport) error {
 	host := &s.player.host
 	s.recorded = state.Parsing
 	if err := state.Load(host.Driver.Config.ForRouter(router).Parsing); err != nil {
@@ -60,7 +66,7 @@ func (s *playedSession) open(router netip.Addr, state *session.Snapshot, nextSeq
 		s.decoder.Skim(host.Around)
 	}
 	if host.Watch != nil {
-		s.watcher = host.Watch(s.decoder.Session().Identity)
+		s.watcher = host.Watch(s.decoder.Session(), peers)
 		s.watcher.Progress(0, s.decoder.Session().PeersUp())
 	}
 	return nil
@@ -70,10 +76,10 @@ func (s *playedSession) open(router netip.Addr, state *session.Snapshot, nextSeq
 func (s *playedSession) prepare(e *journal.Entry) {
 	if s.decoder == nil {
 		var state session.Snapshot
-		isKnown := e.Kind == journal.Start && json.Unmarshal(e.Data, &state.Parsing) == nil && s.open(e.Router, &state, 1) == nil
+		isKnown := e.Kind == journal.Start && json.Unmarshal(e.Data, &state.Parsing) == nil && s.open(e.Router, &state, 1, nil) == nil
 		if !isKnown {
 			own := s.player.host.Driver.Config.ForRouter(e.Router).Parsing
-			_ = s.open(e.Router, &session.Snapshot{Parsing: own}, 1) // Our own settings have been checked.
+			_ = s.open(e.Router, &session.Snapshot{Parsing: own}, 1, nil) // Our own settings have been checked.
 		}
 		if feed := s.chain.Feed(); feed != nil && e.Kind != journal.Start {
 			feed.MissEarlier()
