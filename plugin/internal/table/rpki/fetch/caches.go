@@ -57,6 +57,7 @@ func (s *Source) followCache(ctx context.Context, address string, isFallback boo
 		stopClosing := context.AfterFunc(ctx, func() { _ = conn.Close() })
 		session := newRTRSession(conn, version, s.config.MaxEntries)
 		err = s.follow(ctx, session, address, isFallback)
+		s.flushIfDisowned(session, address, err)
 		session.reportFault(err)
 		stopClosing()
 		_ = conn.Close()
@@ -67,6 +68,18 @@ func (s *Source) followCache(ctx context.Context, address string, isFallback boo
 		if version == 0 || session.agreed || !refusesVersion {
 			return session, explainEnd(err)
 		}
+	}
+}
+
+// flushIfDisowned drops the data in force if a session that has ended shows that its cache no longer stands behind it:
+// the session IDs did not match, or a new instance of the cache has failed to replace the data.
+func (s *Source) flushIfDisowned(session *rtrSession, address string, err error) {
+	if err == nil || address != s.instance.address {
+		return
+	}
+	isSucceeded := session.id.Present && session.instance(address).succeeds(s.instance)
+	if isSucceeded || errors.Is(err, errSessionMismatch) {
+		s.flush(err)
 	}
 }
 
@@ -98,6 +111,7 @@ func (s *Source) follow(ctx context.Context, session *rtrSession, address string
 		if session.sawOldASPA && !warned {
 			s.log.Warnf("The RPKI cache %s sends ASPAs in the layout of an old draft. They are ignored, and its ROAs are used", address)
 		}
+		s.instance = session.instance(address)
 		s.putInForce(session.data, address, time.Now(), session.timers.expire)
 
 		wait := session.timers.refresh

@@ -63,6 +63,11 @@ func (p pdu) appendTo(dst []byte) []byte {
 	return append(binary.BigEndian.AppendUint32(dst, uint32(pduHeaderLen+len(p.body))), p.body...)
 }
 
+// hasSessionID reports whether the field of a PDU from a cache is a session ID.
+func (p pdu) hasSessionID() bool {
+	return p.kind == pduSerialNotify || p.kind == pduCacheResponse || p.kind == pduEndOfData
+}
+
 // fault is something wrong that the cache has sent, which we report back to it.
 type fault struct {
 	code uint16

@@ -11,6 +11,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rpki"
 )
 
@@ -29,6 +30,20 @@ var (
 	longestTimers = timers{24 * time.Hour, 2 * time.Hour, 48 * time.Hour}
 )
 
+// errSessionMismatch says that we and the cache differ on the session ID, so that all data from it must go (section 5.1).
+var errSessionMismatch = errors.New("the session ID has changed")
+
+// cacheInstance is one run of a cache. Session IDs can be compared only within one version (section 5.1).
+type cacheInstance struct {
+	address string
+	version uint8
+	id      uint16
+}
+
+func (c cacheInstance) succeeds(earlier cacheInstance) bool {
+	return c.address == earlier.address && c.version == earlier.version && c.id != earlier.id
+}
+
 // rtrSession is one connection to a cache. It starts with a Reset Query even if it follows another, since a
 // cache that has restarted may have the same session ID and serial number for other data.
 type rtrSession struct {
@@ -44,8 +59,9 @@ type rtrSession struct {
 	timers timers
 
 	// data is nil until the first answer, and after a Cache Reset.
-	data       *rpki.Data
-	id         uint16
+	data *rpki.Data
+	// id is absent until a Reset Query is answered, since that answer may bring any ID (section 5.5).
+	id         bgp.Optional[uint16]
 	serial     uint32
 	notified   bool
 	sawOldASPA bool
@@ -59,6 +75,10 @@ func newRTRSession(conn net.Conn, version uint8, maxEntries int) *rtrSession {
 		version:    version,
 		timers:     defaultTimers,
 	}
+}
+
+func (s *rtrSession) instance(address string) cacheInstance {
+	return cacheInstance{address, s.version, s.id.Value}
 }
 
 func (s *rtrSession) send(p pdu) error {
@@ -95,6 +115,8 @@ func (s *rtrSession) read(deadline time.Time) (pdu, error) {
 		return p, fault{codeUnsupportedVersion, fmt.Errorf("a query of version %d was answered in version %d", s.version, p.version)}
 	case p.version != s.version:
 		return p, fault{codeUnexpectedVersion, fmt.Errorf("a PDU has version %d, where %d was agreed", p.version, s.version)}
+	case p.hasSessionID() && s.id.Present && p.field != s.id.Value:
+		return p, corrupt("%w from %d to %d", errSessionMismatch, s.id.Value, p.field)
 	}
 	return p, nil
 }
@@ -103,7 +125,7 @@ func (s *rtrSession) read(deadline time.Time) (pdu, error) {
 func (s *rtrSession) sync() error {
 	query := pdu{version: s.version, kind: pduResetQuery}
 	if s.data != nil {
-		query = pdu{s.version, pduSerialQuery, s.id, binary.BigEndian.AppendUint32(nil, s.serial)}
+		query = pdu{s.version, pduSerialQuery, s.id.Value, binary.BigEndian.AppendUint32(nil, s.serial)}
 	}
 	s.notified = false
 	if err := s.send(query); err != nil {
@@ -112,7 +134,11 @@ func (s *rtrSession) sync() error {
 	end := time.Now().Add(pduTimeout)
 	for {
 		p, err := s.read(end)
+		reported, isReported := errors.AsType[reportedError](err)
 		switch {
+		case isReported && reported.code == codeCorruptData && query.kind == pduSerialQuery:
+			// This is how a cache says that the query's session ID is not its own.
+			return fmt.Errorf("%w, it seems: %w", errSessionMismatch, err)
 		case err != nil:
 			return err
 		case p.kind == pduSerialNotify:
@@ -120,13 +146,12 @@ func (s *rtrSession) sync() error {
 			s.notified = s.agreed
 		case p.kind == pduCacheReset && s.data != nil:
 			s.data = nil
+			s.id = bgp.Optional[uint16]{}
 			return s.sync()
 		case p.kind != pduCacheResponse:
 			return corrupt("a query was answered with a PDU of type %d", p.kind)
-		case s.data != nil && p.field != s.id:
-			return corrupt("the session ID has changed from %d to %d", s.id, p.field)
 		default:
-			s.id = p.field
+			s.id = bgp.Some(p.field)
 			return s.readAnswer()
 		}
 	}
@@ -193,8 +218,8 @@ func (s *rtrSession) finish(end pdu, builder *rpki.Builder, hasChanges bool) err
 	if s.version == 0 {
 		wantedLen = 4
 	}
-	if len(end.body) != wantedLen || end.field != s.id {
-		return corrupt("End of Data has the wrong length or session ID")
+	if len(end.body) != wantedLen {
+		return corrupt("End of Data has the wrong length")
 	}
 	s.latest = nil // What fails from here on is not the fault of this PDU.
 	if hasChanges || s.data == nil {

@@ -98,7 +98,6 @@ func TestAFaultLeavesTheLastGoodData(t *testing.T) {
 	}{
 		"not RTR":              {nil, []byte("HTTP/1.1"), 0, "is it an RTR cache?"},
 		"no response":          {nil, v2.roa(announce, 2), 0, "answered with a PDU of type 4"},
-		"another session":      {nil, v2.pdu(3, 78), 0, "session ID has changed"},
 		"another version":      {begun, v1.roa(announce, 3), 8, "has version 1"},
 		"unknown type":         {begun, v2.pdu(99, 0), 5, "type 99"},
 		"huge length":          {begun, Hex("02 0b 0100 ffffffff"), 0, "length of 4294967295"},

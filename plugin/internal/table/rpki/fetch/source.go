@@ -64,6 +64,8 @@ type Source struct {
 	config *Config
 	log    Log
 	export exportState
+	// instance is the cache that the latest data came from. Only Run uses it.
+	instance cacheInstance
 	// takesExpired is true for a command, whose routes may be as old as its export.
 	takesExpired bool
 	// dial connects to a cache. Tests replace it.
@@ -197,10 +199,23 @@ func (s *Source) putInForce(data *rpki.Data, from string, asOf time.Time, validF
 func (s *Source) expire() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if time.Now().Before(s.expires) { // The data was confirmed just as the timer fired.
+	if time.Now().Before(s.expires) || !s.status.HasData { // The data was confirmed just as the timer fired, or is flushed.
 		return
 	}
 	s.log.Warnf("The RPKI data from %s has expired. Routes have no verdict until there is new data", s.status.From)
+	s.replace(nil)
+}
+
+// flush drops the data of a cache whose session ID has changed.
+func (s *Source) flush(reason error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.status.HasData {
+		return
+	}
+	s.log.Warnf("The RPKI data from %s is flushed, since its session ID has changed. Routes have no verdict until there is new data",
+		s.status.From)
+	s.status.LatestReason = fmt.Errorf("%s: %w", s.status.From, reason)
 	s.replace(nil)
 }
 
