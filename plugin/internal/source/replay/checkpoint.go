@@ -165,7 +165,7 @@ func (p *Player) restore(c *Checkpoint, rest io.Reader, use Use) error {
 		s := p.accept(saved.ID)
 		s.precedesKeep = saved.PrecedesKeep
 		if saved.State != nil {
-			if err := s.open(saved.Router, saved.State, saved.NextSeq); err != nil {
+			if err := s.open(saved.Router, saved.State, saved.NextSeq, saved.Peers); err != nil {
 				return fmt.Errorf("session %s: %w", saved.ID, err)
 			}
 		}
