@@ -1,9 +1,11 @@
 package webhook
 
 import (
+	"encoding/base64"
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -18,42 +20,51 @@ const (
 	longestRetryAfter = time.Hour
 	// mostCharactersQuoted is enough for a receiver's reason, and too few for a page of HTML.
 	mostCharactersQuoted = 200
-	// shortestSecret is longer than the words of a path such as /api/v2/alerts, which an answer may well use.
-	shortestSecret = 8
+	// shortestSecret leaves out words such as v2, which would hide parts of other words.
+	shortestSecret = 4
 )
 
 // answer is what a receiver said to one call.
 type answer struct {
 	target *url.URL
 	status int
-	body   string
+	// isPage is true if the body is HTML. The header does not tell, since many servers call any text HTML.
+	isPage bool
+	// body has no secrets.
+	body string
 	// location is nil unless the answer is a redirect.
 	location   *url.URL
 	retryAfter time.Duration
 }
 
-func readAnswer(reply *service.Message, target *url.URL) answer {
+func readAnswer(reply *service.Message, target *url.URL, hidden secrets) answer {
 	status, _ := reply.MetaGet(metaStatus)
 	body, _ := reply.AsBytes() // It was made from bytes.
-	a := answer{target: target, body: string(body)}
+	a := answer{target: target, body: hidden.hideIn(string(body))}
 	a.status, _ = strconv.Atoi(status) // http_client has set it.
+	a.isPage = strings.HasPrefix(http.DetectContentType(body), "text/html")
 	if location, ok := reply.MetaGet(metaLocation); ok && a.status/100 == 3 {
 		a.location, _ = target.Parse(location) // One that cannot be read is not followed.
 	}
 	if value, ok := reply.MetaGet(metaRetryAfter); ok && a.status/100 != 2 {
-		a.retryAfter = parseRetryAfter(value)
+		date, _ := reply.MetaGet(metaDate)
+		a.retryAfter = parseRetryAfter(value, date)
 	}
 	return a
 }
 
 // parseRetryAfter reads seconds or a date (RFC 9110, section 10.2.3). Anything else is no wait.
-func parseRetryAfter(value string) time.Duration {
-	wait, err := time.ParseDuration(strings.TrimSpace(value) + "s")
-	if err != nil {
-		date, _ := http.ParseTime(value)
-		wait = time.Until(date)
+// A date counts from the answer's own, since the receiver's clock may differ from ours.
+func parseRetryAfter(value, dateOfAnswer string) time.Duration {
+	if seconds, err := strconv.ParseFloat(value, 64); err == nil && seconds >= 0 {
+		return time.Duration(min(seconds, longestRetryAfter.Seconds()) * float64(time.Second))
 	}
-	return min(max(wait, 0), longestRetryAfter)
+	now, err := http.ParseTime(dateOfAnswer)
+	if err != nil {
+		now = time.Now()
+	}
+	end, _ := http.ParseTime(value) // The zero time has passed.
+	return min(max(end.Sub(now), 0), longestRetryAfter)
 }
 
 // redirectThatKeepsTheCall returns nil unless the same call is to be made elsewhere (RFC 9110, sections 15.4.8 and 15.4.9).
@@ -77,27 +88,39 @@ func (a answer) String() string {
 	if a.location != nil {
 		return fmt.Sprintf("%s. A redirect to %s is no delivery, so check the URL and the credentials", text, a.location.Host)
 	}
-	if reason := strings.Join(strings.Fields(withoutSecrets(a.body, a.target)), " "); reason != "" {
+	if reason := strings.Join(strings.Fields(a.body), " "); reason != "" {
 		text += fmt.Sprintf(": %.*s", mostCharactersQuoted, wire.Text(reason).Printable())
 	}
 	return text
 }
 
-// withoutSecrets hides in a text whatever a URL has beside its host. Servers often repeat the path in an error.
-func withoutSecrets(text string, target *url.URL) string {
+// secrets is whatever some URLs have beside their hosts. Servers often repeat the path in an error, whole or in part.
+type secrets []string
+
+func secretsOf(target *url.URL) secrets {
 	password, _ := target.User.Password()
-	secrets := []string{target.String(), target.RequestURI(), password, target.User.Username()}
-	for _, part := range []string{target.Path, target.EscapedPath(), target.RawQuery} {
+	found := secrets{target.RequestURI(), target.EscapedPath(), target.Path, password, target.User.Username()}
+	if target.User != nil {
+		found = append(found, base64.StdEncoding.EncodeToString([]byte(target.User.Username()+":"+password)))
+	}
+	query, _ := url.QueryUnescape(target.RawQuery) // Its raw form is hidden in any case.
+	for _, part := range []string{target.Path, target.EscapedPath(), query, target.RawQuery} {
 		for word := range strings.FieldsFuncSeq(part, func(r rune) bool { return strings.ContainsRune("/&=", r) }) {
 			if len(word) >= shortestSecret {
-				secrets = append(secrets, word)
+				found = append(found, word, url.QueryEscape(word))
 			}
 		}
 	}
-	for _, secret := range secrets {
+	return found
+}
+
+func (s secrets) hideIn(text string) string {
+	// The longest goes first, since another may be the start of it.
+	var pairs []string
+	for _, secret := range slices.SortedFunc(slices.Values(s), func(a, b string) int { return len(b) - len(a) }) {
 		if len(secret) > len("/") {
-			text = strings.ReplaceAll(text, secret, "[hidden]")
+			pairs = append(pairs, secret, "[hidden]")
 		}
 	}
-	return text
+	return strings.NewReplacer(pairs...).Replace(text)
 }

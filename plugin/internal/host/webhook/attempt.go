@@ -2,6 +2,7 @@ package webhook
 
 import (
 	"context"
+	"errors"
 	"sync"
 )
 
@@ -16,17 +17,19 @@ func (r *Refusal) Error() string { return r.reason }
 
 // Attempt follows one message through an output that may have several receivers.
 type Attempt struct {
-	mu       sync.Mutex
+	mu sync.Mutex
+	// A receiver is in refusals if it has refused the message, and in failures if its last call has failed in another way.
 	refusals map[*output]*Refusal
-	// passedOver is a refusal that has not come back as an error.
-	passedOver *Refusal
+	failures map[*output]error
+	// passedOver is a receiver whose refusal has not come back as an error.
+	passedOver *output
 }
 
 type attemptKey struct{}
 
 // NewAttempt returns the context that the message must have. Its end makes the receivers' outputs give up.
 func NewAttempt(ctx context.Context) (*Attempt, context.Context) {
-	a := &Attempt{refusals: map[*output]*Refusal{}}
+	a := &Attempt{refusals: map[*output]*Refusal{}, failures: map[*output]error{}}
 	return a, context.WithValue(ctx, attemptKey{}, a)
 }
 
@@ -39,30 +42,59 @@ func attemptOf(ctx context.Context) *Attempt {
 	return a
 }
 
-func (a *Attempt) note(receiver *output, refusal *Refusal) {
+// note takes the result of a call.
+func (a *Attempt) note(receiver *output, err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.refusals[receiver] = refusal
+	delete(a.failures, receiver)
+	if refusal, ok := errors.AsType[*Refusal](err); ok {
+		a.refusals[receiver] = refusal
+	} else if err != nil {
+		a.failures[receiver] = err
+	}
 }
 
-// passOver reports whether a receiver has refused the message already.
-func (a *Attempt) passOver(receiver *output) bool {
+// recall reports whether a receiver has refused the message already, and what its output is then to return.
+//
+// The outputs broker and retry write a message again for as long as that fails, so only a success ends
+// it. That must wait while another receiver fails, which may be the fallback of this one.
+func (a *Attempt) recall(receiver *output) (hasRefused bool, _ error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	refusal := a.refusals[receiver]
-	if refusal != nil {
-		a.passedOver = refusal
+	switch {
+	case refusal == nil:
+		return false, nil
+	case len(a.failures) > 0:
+		return true, refusal
+	default:
+		a.passedOver = receiver
+		return true, nil
 	}
-	return refusal != nil
 }
 
-// Outcome takes what the output has returned. If that is success although a receiver was passed over, it returns a
-// final refusal, since any other receiver has the message.
+// Outcome takes what the output has returned, and says what has become of the message. A refusal is final if every
+// receiver's is, or if another output of a broker has the message, and would get it again with each attempt.
 func (a *Attempt) Outcome(err error) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if err == nil && a.passedOver != nil {
-		return &Refusal{IsFinal: true, reason: a.passedOver.reason}
+		refusal := a.refusals[a.passedOver]
+		if len(a.refusals) < a.passedOver.branches {
+			return &Refusal{IsFinal: true, reason: refusal.reason}
+		}
+		err = refusal
+	}
+	if _, isRefusal := errors.AsType[*Refusal](err); !isRefusal {
+		return err
+	}
+	for _, failure := range a.failures {
+		return failure
+	}
+	for _, refusal := range a.refusals {
+		if !refusal.IsFinal {
+			return refusal
+		}
 	}
 	return err
 }

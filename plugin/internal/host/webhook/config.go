@@ -20,7 +20,7 @@ const (
 	clientName = "http_client"
 )
 
-// The fields of our output. All but the last are those of http_client that the inner one must not act on.
+// The fields of our output. All but the last two are those of http_client that the inner one must not act on.
 const (
 	fieldURL             = "url"
 	fieldFollowRedirects = "follow_redirects"
@@ -29,6 +29,8 @@ const (
 	fieldDropOn          = "drop_on"
 	fieldRateLimit       = "rate_limit"
 	fieldBatching        = "batching"
+	fieldMultipart       = "batch_as_multipart"
+	fieldBranches        = "branches"
 	fieldClient          = "client"
 )
 
@@ -37,6 +39,7 @@ const (
 	metaURL        = "bmp_webhook_url"
 	metaStatus     = "http_status_code"
 	metaLocation   = "location"
+	metaDate       = "date"
 	metaRetryAfter = "retry-after"
 )
 
@@ -53,6 +56,8 @@ func Spec() *service.ConfigSpec {
 			service.NewIntListField(fieldDropOn).Default([]int{}),
 			service.NewStringField(fieldRateLimit).Default(""),
 			service.NewBatchPolicyField(fieldBatching),
+			service.NewBoolField(fieldMultipart).Default(false),
+			service.NewIntField(fieldBranches).Description("How many outputs the brokers around this one have, or 1."),
 			service.NewStringField(fieldClient).Description("The inner output, as YAML."),
 		)
 }
@@ -70,7 +75,7 @@ func Adopt(conf *service.ParsedConfig, field string) (*service.OwnedOutput, erro
 			return nil, err
 		}
 	}
-	if fields[field], err = withWebhooks(original); err != nil {
+	if fields[field], err = withWebhooks(expanded(original), 1); err != nil {
 		return nil, err
 	}
 	return conf.FieldOutput(field)
@@ -81,40 +86,73 @@ func nodeOf(value any) (*yaml.Node, error) {
 	return node, node.Encode(value)
 }
 
-// withWebhooks returns a copy, since an alias may share a node with another part of the config.
-func withWebhooks(node *yaml.Node) (_ *yaml.Node, err error) {
+// expanded returns a copy without aliases, which may share a node with another part of the config.
+func expanded(node *yaml.Node) *yaml.Node {
 	if node.Kind == yaml.AliasNode {
 		node = node.Alias
 	}
 	result := *node
 	result.Anchor = ""
-	result.Content = make([]*yaml.Node, len(node.Content))
+	result.Content = nil
+	for _, child := range node.Content {
+		result.Content = append(result.Content, expanded(child))
+	}
+	return &result
+}
+
+// membersOf is empty unless the node is a mapping. Of two equal keys the last counts, as in Benthos.
+// A merge key counts too, since Benthos' linter accepts it.
+func membersOf(node *yaml.Node) map[string]*yaml.Node {
+	members, own := map[string]*yaml.Node{}, map[string]*yaml.Node{}
+	if node == nil || node.Kind != yaml.MappingNode {
+		return members
+	}
+	for pair := range slices.Chunk(node.Content, 2) {
+		if key, value := pair[0].Value, pair[1]; key == "<<" {
+			maps.Copy(members, membersOf(value))
+		} else {
+			own[key] = value
+		}
+	}
+	maps.Copy(members, own)
+	return members
+}
+
+// withWebhooks may change the nodes that it is given.
+func withWebhooks(node *yaml.Node, branches int) (_ *yaml.Node, err error) {
+	members := membersOf(node)
+	client := members[clientName]
+	if kind := members["type"]; client == nil && kind != nil && kind.Value == clientName {
+		client = members["plugin"]
+	}
+	if written := membersOf(client); written[fieldURL] != nil {
+		settings, err := settingsOf(written, branches)
+		ours := &yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{{Kind: yaml.ScalarNode, Value: Name}, settings}}
+		for pair := range slices.Chunk(node.Content, 2) {
+			if key := pair[0].Value; key == "label" || key == "processors" {
+				ours.Content = append(ours.Content, pair...)
+			}
+		}
+		return ours, err
+	}
+	if outputs := membersOf(members["broker"])["outputs"]; outputs != nil {
+		branches += len(outputs.Content) - 1
+	}
 	for i, child := range node.Content {
-		if result.Content[i], err = withWebhooks(child); err != nil {
+		if node.Content[i], err = withWebhooks(child, branches); err != nil {
 			return nil, err
 		}
 	}
-	var members map[string]yaml.Node
-	if result.Decode(&members) != nil || members[clientName].Kind != yaml.MappingNode {
-		return &result, nil
-	}
-	if members[Name], err = settingsOf(members[clientName]); err != nil {
-		return nil, err
-	}
-	delete(members, clientName)
-	delete(members, "type")
-	return nodeOf(members)
+	return node, nil
 }
 
 // settingsOf returns the settings of our output for those of an http_client.
-func settingsOf(client yaml.Node) (settings yaml.Node, _ error) {
-	var written map[string]yaml.Node
-	if err := client.Decode(&written); err != nil {
-		return settings, err
-	}
-	own := map[string]any{}
+func settingsOf(written map[string]*yaml.Node, branches int) (*yaml.Node, error) {
+	own := map[string]any{fieldBranches: branches}
 	inner := map[string]any{}
-	ownFields := []string{fieldURL, fieldFollowRedirects, fieldSuccessfulOn, fieldBackoffOn, fieldDropOn, fieldRateLimit, fieldBatching}
+	ownFields := []string{
+		fieldURL, fieldFollowRedirects, fieldSuccessfulOn, fieldBackoffOn, fieldDropOn, fieldRateLimit, fieldBatching, fieldMultipart,
+	}
 	for name, value := range written {
 		if slices.Contains(ownFields, name) {
 			own[name] = value
@@ -125,13 +163,13 @@ func settingsOf(client yaml.Node) (settings yaml.Node, _ error) {
 	maps.Copy(inner, passAnswersOn())
 	text, err := yaml.Marshal(map[string]any{fieldClient: map[string]any{clientName: inner}})
 	if err != nil {
-		return settings, err
+		return nil, err
 	}
 	own[fieldClient] = string(text)
-	return settings, settings.Encode(own)
+	return nodeOf(own)
 }
 
-// passAnswersOn returns the settings with which an http_client calls the URL that we give it, and hands back any answer.
+// passAnswersOn returns the settings with which an http_client calls the URL that we give it, once, and hands back any answer.
 func passAnswersOn() map[string]any {
 	var everyStatus []int
 	for status := 100; status <= 999; status++ {
@@ -142,7 +180,9 @@ func passAnswersOn() map[string]any {
 		fieldFollowRedirects: false,
 		fieldSuccessfulOn:    everyStatus,
 		fieldBackoffOn:       []int{},
+		fieldMultipart:       true,
+		"retries":            0,
 		"propagate_response": true,
-		"extract_headers":    map[string][]string{"include_prefixes": {metaLocation, metaRetryAfter}},
+		"extract_headers":    map[string][]string{"include_prefixes": {metaLocation, metaDate, metaRetryAfter}},
 	}
 }

@@ -16,8 +16,12 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 )
 
-// mostRedirects is more than any receiver needs, and ends a loop.
-const mostRedirects = 5
+const (
+	// mostRedirects is more than any receiver needs, and ends a loop.
+	mostRedirects = 5
+	// longestWait is how much of a Retry-After a write sits out. Before that it fails without a call, so that a fallback can take over.
+	longestWait = 10 * time.Second
+)
 
 // output is a [service.BatchOutput] that makes one call at a time.
 type output struct {
@@ -28,6 +32,8 @@ type output struct {
 	followsRedirects                bool
 	successfulOn, backoffOn, dropOn []int
 	rateLimit                       string
+	isMultipart                     bool
+	branches                        int
 
 	// notBefore is when the receiver's last Retry-After ends.
 	notBefore time.Time
@@ -46,6 +52,8 @@ func NewOutput(
 		backoffOn:        configreader.Read(r, r.FieldIntList, fieldBackoffOn),
 		dropOn:           configreader.Read(r, r.FieldIntList, fieldDropOn),
 		rateLimit:        r.Text(fieldRateLimit),
+		isMultipart:      r.Bool(fieldMultipart),
+		branches:         r.Int(fieldBranches),
 	}
 	if o.rateLimit != "" && !resources.HasRateLimit(o.rateLimit) {
 		r.Check(fmt.Errorf("no rate limit is named %q", o.rateLimit), fieldRateLimit)
@@ -53,6 +61,12 @@ func NewOutput(
 	batching := configreader.Read(r, r.FieldBatchPolicy, fieldBatching)
 	if err := r.Err(); err != nil {
 		return nil, batching, 0, err
+	}
+	// The start goes on, since the config may have other outputs, and the alerts can wait.
+	if text, isStatic := o.url.Static(); isStatic {
+		if _, err := parseTarget(text); err != nil {
+			resources.Logger().Errorf("No alert can be delivered: %v", err)
+		}
 	}
 	// A config that is parsed apart has resources of its own, whose log goes nowhere.
 	apart, err := service.NewConfigSpec().Field(service.NewOutputField(fieldClient)).ParseYAML(r.Text(fieldClient), nil)
@@ -65,39 +79,37 @@ func NewOutput(
 func (o *output) Connect(context.Context) error   { return o.client.Prime() }
 func (o *output) Close(ctx context.Context) error { return o.client.Close(ctx) }
 
+// WriteBatch gives up when the context of the messages ends. It then reports success, or else broker and retry would go on.
 func (o *output) WriteBatch(_ context.Context, batch service.MessageBatch) error {
-	for _, message := range batch {
-		if err := o.write(message); err != nil {
+	ctx := batch[0].Context()
+	attempt := attemptOf(ctx)
+	if hasRefused, err := attempt.recall(o); hasRefused {
+		return err
+	}
+	err := o.deliverAll(ctx, batch)
+	if ctx.Err() != nil {
+		return nil
+	}
+	attempt.note(o, err)
+	return err
+}
+
+func (o *output) deliverAll(ctx context.Context, batch service.MessageBatch) error {
+	if o.isMultipart {
+		return o.deliver(ctx, batch)
+	}
+	for single := range slices.Chunk(batch, 1) {
+		if err := o.deliver(ctx, single); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// write gives up on a message when its context ends.
-//
-// The outputs broker and retry write a message again for as long as that fails. So write reports
-// success for one that nobody waits for any more, and for one that the receiver has refused already.
-func (o *output) write(message *service.Message) error {
-	ctx := message.Context()
-	attempt := attemptOf(ctx)
-	if attempt.passOver(o) {
-		return nil
-	}
-	err := o.awaitTurn(ctx)
-	if err == nil {
-		err = o.deliver(ctx, message)
-	}
-	if ctx.Err() != nil {
-		return nil
-	}
-	if refusal, ok := errors.AsType[*Refusal](err); ok {
-		attempt.note(o, refusal)
-	}
-	return err
-}
-
 func (o *output) awaitTurn(ctx context.Context) error {
+	if wait := time.Until(o.notBefore); wait > longestWait {
+		return fmt.Errorf("the receiver has asked to wait, for another %v", wait.Round(time.Second))
+	}
 	for wait := time.Until(o.notBefore); sleep.For(ctx, wait); {
 		if o.rateLimit == "" {
 			return nil
@@ -111,27 +123,44 @@ func (o *output) awaitTurn(ctx context.Context) error {
 	return ctx.Err()
 }
 
+func parseTarget(text string) (*url.URL, error) {
+	target, err := url.Parse(strings.TrimSpace(text))
+	if err != nil || target.Host == "" || target.Scheme != "http" && target.Scheme != "https" {
+		return nil, errors.New("url: it is not like https://host/path; is a variable not set?")
+	}
+	return target, nil
+}
+
 // deliver returns errors that have no more of a URL than its host.
-func (o *output) deliver(ctx context.Context, message *service.Message) error {
-	text, err := o.url.TryString(message)
+func (o *output) deliver(ctx context.Context, parts service.MessageBatch) error {
+	text, err := parts.TryInterpolatedString(0, o.url)
 	if err != nil {
 		return fmt.Errorf("url: %w", err)
 	}
-	target, err := url.Parse(strings.TrimSpace(text))
-	if err != nil || target.Host == "" || target.Scheme != "http" && target.Scheme != "https" {
-		return errors.New("url: it is not like https://host/path; is a variable not set?")
+	target, err := parseTarget(text)
+	if err != nil {
+		return err
 	}
+	var hidden secrets
 	for redirects := 0; ; redirects++ {
-		a, err := o.call(ctx, message, target)
-		if err != nil {
-			return fmt.Errorf("%s: %s", target.Host, withoutSecrets(causeOf(err).Error(), target))
+		if err := o.awaitTurn(ctx); err != nil {
+			return err
 		}
-		next := a.redirectThatKeepsTheCall()
-		if next == nil || !o.followsRedirects || redirects == mostRedirects || slices.Contains(o.successfulOn, a.status) {
-			o.notBefore = time.Now().Add(a.retryAfter)
+		hidden = append(hidden, secretsOf(target)...)
+		reply, err := o.call(ctx, parts, target)
+		if err != nil {
+			return fmt.Errorf("%s: %s", target.Host, hidden.hideIn(causeOf(err).Error()))
+		}
+		a := readAnswer(reply, target, hidden)
+		o.notBefore = time.Now().Add(a.retryAfter)
+		// Some gateways send a call to their login page with a 307.
+		if redirects > 0 && a.isPage && a.status == http.StatusOK && !slices.Contains(o.successfulOn, a.status) {
+			return fmt.Errorf("%s answered a redirect with a web page. That is no delivery, so check the URL and the credentials", target.Host)
+		}
+		target = a.redirectThatKeepsTheCall()
+		if target == nil || !o.followsRedirects || redirects == mostRedirects || slices.Contains(o.successfulOn, a.status) {
 			return o.judge(a)
 		}
-		target = next
 	}
 }
 
@@ -143,18 +172,17 @@ func causeOf(err error) error {
 	return err
 }
 
-func (o *output) call(ctx context.Context, message *service.Message, target *url.URL) (answer, error) {
-	request := message.Copy()
-	request.MetaSetMut(metaURL, target.String())
-	request, answers := request.WithSyncResponseStore()
-	if err := o.client.Write(ctx, request); err != nil {
-		return answer{}, err
+func (o *output) call(ctx context.Context, parts service.MessageBatch, target *url.URL) (reply *service.Message, _ error) {
+	request, answers := parts.Copy().WithSyncResponseStore()
+	request[0].MetaSetMut(metaURL, target.String())
+	if err := o.client.WriteBatch(ctx, request); err != nil {
+		return nil, err
 	}
 	replies := slices.Concat(answers.Read()...)
 	if len(replies) == 0 {
-		return answer{}, errors.New("its answer could not be read")
+		return nil, errors.New("its answer could not be read")
 	}
-	return readAnswer(replies[0], target), nil
+	return replies[0], nil
 }
 
 // judge follows the user's lists of statuses first, in the order in which http_client does.
