@@ -31,17 +31,16 @@ output:
           Content-Type: application/json
         # A call that times out is made again, though it may have arrived.
         timeout: 30s
-        # bmp_alerts tries again itself, for as long as it takes.
-        retries: 0
       processors:
         - mapping: |
             # An open alert lasts an hour without a repeat, so that a restart of the collector does not resolve it.
-            let end = if this.status == "firing" { (timestamp_unix() + 3600).ts_format(tz: "UTC") } else { this.time }
+            # A cleared one ends a minute ago, since Alertmanager ignores an earlier end that is still ahead of its own clock.
+            let end = (timestamp_unix() + if this.status == "firing" { 3600 } else { -60 }).ts_format(tz: "UTC")
             root = [{
               # The labels identify an alert, so they must be the same in all its messages.
               "labels": {"alertname": "BGPPrefixAlert", "id": this.id, "kind": this.kind, "prefix": this.prefix, "severity": "critical"},
               "annotations": {"summary": this.text},
-              "startsAt": this.time,
+              "startsAt": if this.status == "firing" { this.time } else { $end },
               "endsAt": $end
             }]
 

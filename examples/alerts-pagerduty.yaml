@@ -26,22 +26,26 @@ output:
     # A fault that is over within this time wakes nobody.
     hold_down: ${ALERTS_HOLD_DOWN:0s}
     output:
-      http_client:
-        url: ${PAGERDUTY_URL:https://events.pagerduty.com/v2/enqueue}
-        verb: POST
-        headers:
-          Content-Type: application/json
-        # A call that times out is made again, though it may have arrived.
-        timeout: 30s
-        # bmp_alerts tries again itself, for as long as it takes.
-        retries: 0
+      # An alert for which the mapping fails is not sent, and waits.
+      reject_errored:
+        http_client:
+          url: ${PAGERDUTY_URL:https://events.pagerduty.com/v2/enqueue}
+          verb: POST
+          headers:
+            Content-Type: application/json
+          # A call that times out is made again, though it may have arrived.
+          timeout: 30s
       processors:
         - mapping: |
-            root.routing_key = "${PAGERDUTY_ROUTING_KEY}"
+            # PagerDuty would refuse each alert for good.
+            let key = env("PAGERDUTY_ROUTING_KEY").or("").trim()
+            root.routing_key = if $key.length() == 32 { $key } else {
+              throw("PAGERDUTY_ROUTING_KEY must be an integration key of 32 characters")
+            }
             root.dedup_key = this.id
             root.event_action = if this.status == "firing" { "trigger" } else { "resolve" }
             root.payload = if this.status == "firing" {{
-              "summary": this.text.slice(0, 1024),
+              "summary": this.text.slice(0, 1000),
               "source": this.prefix,
               "severity": "critical",
               "timestamp": this.time,

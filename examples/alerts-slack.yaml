@@ -25,19 +25,25 @@ output:
     state_file: '${ALERTS_STATE_FILE:alerts-slack.state}'
     output:
       http_client:
-        url: ${SLACK_WEBHOOK_URL}
+        url: '${SLACK_WEBHOOK_URL:}'
         verb: POST
         headers:
           Content-Type: application/json
         # A call that times out is made again, though it may have arrived.
         timeout: 30s
-        # bmp_alerts tries again itself, for as long as it takes.
-        retries: 0
+        rate_limit: slack
       processors:
         - mapping: |
             let mark = if this.status == "firing" { ":red_circle: " } else { ":white_check_mark: " }
             # A router chooses its own name, so that must not count as markup.
             root.text = $mark + this.text.replace_all("&", "&amp;").replace_all("<", "&lt;").replace_all(">", "&gt;")
+
+# Slack takes one message a second.
+rate_limit_resources:
+  - label: slack
+    local:
+      count: 1
+      interval: 1s
 
 http:
   enabled: false
