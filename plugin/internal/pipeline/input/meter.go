@@ -7,6 +7,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/peermeter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
@@ -20,7 +21,7 @@ type Meter struct {
 	metrics *routerMetrics
 	name    string
 	// peers is nil unless the session is decoded, and open.
-	peers *peerMeter
+	peers *peermeter.Meter
 	// These are counted between publications, because a labelled metric costs more than decoding a route.
 	messages, routes, errors, warnings int
 	peersUp                            int // It is as last published.
@@ -32,18 +33,18 @@ func (in *Input) NewMeter(router netip.Addr, sessionID string) *Meter {
 }
 
 // WatchPeers makes the meter follow the session's peers too. If that is restored, saved is what [Meter.SavePeers] returned.
-func (m *Meter) WatchPeers(s *session.Session, saved []PeerReport) {
+func (m *Meter) WatchPeers(s *session.Session, saved []peermeter.Report) {
 	limit := m.input.config.Decoding.ForRouter(s.Router.Address).Parsing.MaxPeers
-	m.peers = newPeerMeter(m.input.metrics.peers, s, limit)
-	m.peers.restore(saved)
+	m.peers = peermeter.New(m.input.metrics.peers, s, limit)
+	m.peers.Restore(saved)
 }
 
 // SavePeers returns what the session has said of its peers. It must follow [Meter.WatchPeers].
-func (m *Meter) SavePeers() []PeerReport { return m.peers.save() }
+func (m *Meter) SavePeers() []peermeter.Report { return m.peers.Save() }
 
 func (m *Meter) releasePeers() {
 	if m.peers != nil {
-		m.peers.close()
+		m.peers.Close()
 		m.peers = nil
 	}
 }
@@ -89,7 +90,7 @@ func (m *Meter) CountBlocked(d time.Duration) {
 // Handle implements [event.Handler].
 func (m *Meter) Handle(e *event.Event) {
 	if m.peers != nil {
-		m.peers.handle(e, m.Quiet)
+		m.peers.Handle(e, m.Quiet)
 	}
 	if !m.Quiet {
 		m.count(e)

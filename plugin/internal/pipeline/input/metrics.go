@@ -7,6 +7,7 @@ import (
 	"github.com/redpanda-data/benthos/v4/public/service"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/peermeter"
 )
 
 // maxRouterLabels bounds the series that routers can create. While so many are in use, further
@@ -16,7 +17,7 @@ const maxRouterLabels = 1000
 type metrics struct {
 	connections, peersUp, queued                        *service.MetricGauge
 	messages, routes, errors, warnings, blocked, losses *service.MetricCounter
-	peers                                               *peerMetrics
+	peers                                               *peermeter.Metrics
 
 	mu      sync.Mutex
 	labels  *telemetry.Budget[string]
@@ -35,7 +36,7 @@ func newMetrics(benthos *service.Metrics) *metrics {
 		warnings:    m.Counter("bmp_warnings_total", "Warnings on messages and routes, before any filter.", "router"),
 		blocked:     m.Counter("bmp_blocked_milliseconds_total", "Time that connections have spent waiting for the output.", "router"),
 		losses:      m.Counter("bmp_losses_total", "Signs that data from a router was lost, by kind.", "router", "kind"),
-		peers:       newPeerMetrics(m),
+		peers:       peermeter.NewMetrics(m),
 		routers:     map[string]*routerMetrics{},
 	}
 	all.labels = telemetry.NewBudget(maxRouterLabels, all.series)

@@ -32,7 +32,10 @@ type viewKey struct {
 
 // labels returns the values of labelNames.
 func (k viewKey) labels() []string {
-	return []string{addressLabel(k.router), k.routerName, addressLabel(k.peer), distinguisherLabel(k.distinguisher), k.rib.String()}
+	return []string{
+		telemetry.AddressLabel(k.router), k.routerName,
+		telemetry.AddressLabel(k.peer), telemetry.DistinguisherLabel(k.distinguisher), k.rib.String(),
+	}
 }
 
 // viewValues is what is published for one set of labels. It is zero if they have no view.
@@ -228,17 +231,3 @@ func (m *TableMetrics) series(key viewKey) []telemetry.Series {
 }
 
 func withState(labels []string, state string) []string { return append(slices.Clip(labels), state) }
-
-func addressLabel(address netip.Addr) string {
-	if !address.IsValid() {
-		return ""
-	}
-	return address.String()
-}
-
-func distinguisherLabel(rd bgp.RD) string {
-	if rd == (bgp.RD{}) {
-		return ""
-	}
-	return rd.String()
-}

@@ -10,6 +10,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/peermeter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
@@ -98,7 +99,7 @@ type sessionMeter struct {
 	meter    *input.Meter
 }
 
-func (f *Follower) watch(watched *session.Session, peers []input.PeerReport) replay.Watcher {
+func (f *Follower) watch(watched *session.Session, peers []peermeter.Report) replay.Watcher {
 	s := &sessionMeter{follower: f, meter: f.input.NewMeter(watched.Router.Address, watched.ID)}
 	s.meter.WatchPeers(watched, peers)
 	if f.writer == nil {
@@ -121,7 +122,7 @@ func (s *sessionMeter) Progress(messages, peersUp int) {
 	s.meter.Publish(peersUp)
 }
 
-func (s *sessionMeter) SavePeers() []input.PeerReport { return s.meter.SavePeers() }
+func (s *sessionMeter) SavePeers() []peermeter.Report { return s.meter.SavePeers() }
 
 func (s *sessionMeter) Close(reason string) {
 	if s.follower.writer == nil {

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/peermeter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/record"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
@@ -34,7 +34,7 @@ type Watcher interface {
 	// Progress follows each entry of the session.
 	Progress(messages, peersUp int)
 	// SavePeers returns what a checkpoint keeps for the session's next watcher.
-	SavePeers() []input.PeerReport
+	SavePeers() []peermeter.Report
 	Close(reason string)
 }
 
@@ -43,7 +43,7 @@ type Host struct {
 	// Driver must be for a journal: see [decode.Host].
 	Driver *decode.Driver
 	// Watch may be nil.
-	Watch func(*session.Session, []input.PeerReport) Watcher
+	Watch func(*session.Session, []peermeter.Report) Watcher
 	// Warn gets the faults of checkpoints, and bugs.
 	Warn func(format string, args ...any)
 	// Around, if it is valid, says that the table keeps only the routes that contain it or, with Inside, lie inside it.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
-	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/peermeter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/journal"
@@ -40,7 +40,7 @@ type savedSession struct {
 	// PrecedesKeep is true if [Checkpoint.Keep] holds only for the session's later routes.
 	PrecedesKeep bool `json:"precedes_keep,omitempty"`
 	// Peers has what the metrics need beyond the state, which forgets a peer that goes down.
-	Peers []input.PeerReport `json:"peers,omitempty"`
+	Peers []peermeter.Report `json:"peers,omitempty"`
 }
 
 func (s *playedSession) save() savedSession {
@@ -58,7 +58,7 @@ func (s *playedSession) save() savedSession {
 }
 
 // open gives the session its router, and the state that it has just before a message.
-func (s *playedSession) open(router netip.Addr, state *session.Snapshot, nextSeq uint64, peers []input.PeerReport) error {
+func (s *playedSession) open(router netip.Addr, state *session.Snapshot, nextSeq uint64, peers []peermeter.Report) error {
 	host := &s.player.host
 	s.recorded = state.Parsing
 	if err := state.Load(host.Driver.Config.ForRouter(router).Parsing); err != nil {

@@ -1,4 +1,5 @@
-package input
+// Package peermeter publishes the metrics of peers. A [Meter] follows one session, and [Metrics] puts all sessions together.
+package peermeter
 
 import (
 	"slices"
@@ -8,9 +9,9 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
-// peerMeter follows the peers of one session. It is not safe for concurrent use.
-type peerMeter struct {
-	metrics *peerMetrics
+// Meter follows the peers of one session. It is not safe for concurrent use.
+type Meter struct {
+	metrics *Metrics
 	session *session.Session
 	number  int
 	// router is the one that the peers are claimed for. A session learns its name late.
@@ -22,35 +23,37 @@ type peerMeter struct {
 	last *peerClaim
 }
 
-func newPeerMeter(metrics *peerMetrics, s *session.Session, limit int) *peerMeter {
-	return &peerMeter{
+// New returns a meter for up to limit peers, which the caller must close.
+func New(metrics *Metrics, s *session.Session, limit int) *Meter {
+	return &Meter{
 		metrics: metrics, session: s, number: metrics.numberSession(), router: s.Router, limit: limit,
 		peers: map[bmp.PeerKey]*peerClaim{},
 	}
 }
 
-// restore takes what save returned. A checkpoint may lack that, and then the session still knows who is up.
-func (m *peerMeter) restore(saved []PeerReport) {
+// Restore takes what Save returned. A checkpoint may lack that, and then the session still knows who is up.
+func (m *Meter) Restore(saved []Report) {
 	for _, report := range saved {
 		m.add(report)
 	}
 	for peer := range m.session.EachPeerUp {
-		report := newPeerReport(peer)
+		report := newReport(peer)
 		report.State = peerUp
 		m.add(report)
 	}
 }
 
-func (m *peerMeter) save() (reports []PeerReport) {
+// Save returns what the session has said of its peers.
+func (m *Meter) Save() (reports []Report) {
 	for _, p := range m.peers {
 		reports = append(reports, p.report)
 	}
-	slices.SortFunc(reports, func(a, b PeerReport) int { return a.Key.Compare(b.Key) })
+	slices.SortFunc(reports, func(a, b Report) int { return a.Key.Compare(b.Key) })
 	return reports
 }
 
 // add returns nil if the peer is there already, or there is no room for it.
-func (m *peerMeter) add(report PeerReport) *peerClaim {
+func (m *Meter) add(report Report) *peerClaim {
 	if m.peers[report.Key] != nil || len(m.peers) >= m.limit {
 		return nil
 	}
@@ -60,20 +63,21 @@ func (m *peerMeter) add(report PeerReport) *peerClaim {
 	return p
 }
 
-func (m *peerMeter) remove(p *peerClaim) {
+func (m *Meter) remove(p *peerClaim) {
 	m.metrics.release(p)
 	delete(m.peers, p.report.Key)
 	m.last = nil
 }
 
-func (m *peerMeter) close() {
+// Close withdraws the session's word on its peers.
+func (m *Meter) Close() {
 	for _, p := range m.peers {
 		m.remove(p)
 	}
 }
 
-// handle takes an event. isRepeat says that the session is being gone over again.
-func (m *peerMeter) handle(e *event.Event, isRepeat bool) {
+// Handle takes an event. isRepeat says that the session is being gone over again.
+func (m *Meter) Handle(e *event.Event, isRepeat bool) {
 	switch e.Type {
 	case event.Routes, event.EndOfRIB:
 		m.handleRoutes(e, isRepeat)
@@ -85,7 +89,7 @@ func (m *peerMeter) handle(e *event.Event, isRepeat bool) {
 	}
 }
 
-func (m *peerMeter) handleRoutes(e *event.Event, isRepeat bool) {
+func (m *Meter) handleRoutes(e *event.Event, isRepeat bool) {
 	p := m.peerOf(e)
 	if p == nil {
 		return
@@ -101,7 +105,7 @@ func (m *peerMeter) handleRoutes(e *event.Event, isRepeat bool) {
 	}
 }
 
-func (m *peerMeter) handleReport(e *event.Event, isRepeat bool) {
+func (m *Meter) handleReport(e *event.Event, isRepeat bool) {
 	p := m.peerOf(e)
 	if p == nil {
 		return
@@ -122,7 +126,7 @@ func (m *peerMeter) handleReport(e *event.Event, isRepeat bool) {
 }
 
 // removeAnonymous takes a link-local peer that comes up with a BGP ID to be the one that went down without.
-func (m *peerMeter) removeAnonymous(e *event.Event) {
+func (m *Meter) removeAnonymous(e *event.Event) {
 	anonymous := bmp.Peer{PeerKey: e.Peer.PeerKey, ASN: e.Peer.ASN}
 	if p := m.peers[anonymous.Key()]; p != nil && p.report.isAnonymous() && p.report.State == peerDown && e.Peer.HasBGPID() {
 		m.remove(p)
@@ -130,7 +134,7 @@ func (m *peerMeter) removeAnonymous(e *event.Event) {
 }
 
 // peerOf returns nil for a wildcard, and if there is no room for the peer.
-func (m *peerMeter) peerOf(e *event.Event) *peerClaim {
+func (m *Meter) peerOf(e *event.Event) *peerClaim {
 	if e.Peer.Mask.IsValid() {
 		return nil
 	}
@@ -143,18 +147,18 @@ func (m *peerMeter) peerOf(e *event.Event) *peerClaim {
 		m.last = m.peers[key]
 	}
 	if m.last == nil {
-		m.last = m.add(newPeerReport(*peer))
+		m.last = m.add(newReport(*peer))
 	}
 	return m.last
 }
 
 // followName moves the peers to the labels of the router's new name.
-func (m *peerMeter) followName() {
+func (m *Meter) followName() {
 	if m.router == m.session.Router {
 		return
 	}
-	saved := m.save()
-	m.close()
+	saved := m.Save()
+	m.Close()
 	m.router = m.session.Router
-	m.restore(saved)
+	m.Restore(saved)
 }

@@ -1,4 +1,4 @@
-package input
+package peermeter
 
 import (
 	"cmp"
@@ -40,8 +40,8 @@ type peerID struct {
 	key    bmp.PeerKey
 }
 
-// peerMetrics puts together what all sessions say of their peers.
-type peerMetrics struct {
+// Metrics puts together what all sessions say of their peers.
+type Metrics struct {
 	state, rejectedRoutes     *service.MetricGauge
 	updates, rejectedPrefixes *service.MetricCounter
 
@@ -82,12 +82,13 @@ type sharedPeer struct {
 type peerClaim struct {
 	peer    *sharedPeer
 	session int
-	report  PeerReport
+	report  Report
 }
 
-func newPeerMetrics(m telemetry.Registry) *peerMetrics {
+// NewMetrics registers the metrics.
+func NewMetrics(m telemetry.Registry) *Metrics {
 	names := peerLabels(peerLabelNames)
-	all := &peerMetrics{
+	all := &Metrics{
 		state: m.Gauge("bmp_peer_state", "1 for the state that a peer is in: up, down or unmonitored. All are 0 once its router is gone.",
 			names.with("state")...),
 		updates: m.Counter("bmp_peer_updates_total", "BGP UPDATEs with routes in a view of a peer, before any filter.",
@@ -109,7 +110,7 @@ func newPeerMetrics(m telemetry.Registry) *peerMetrics {
 }
 
 // series lists all that a peer may have.
-func (m *peerMetrics) series(labels peerLabels) []telemetry.Series {
+func (m *Metrics) series(labels peerLabels) []telemetry.Series {
 	all := []telemetry.Series{telemetry.Counter(m.rejectedPrefixes, labels[:]...), telemetry.Gauge(m.rejectedRoutes, labels[:]...)}
 	for _, state := range peerStates {
 		all = append(all, telemetry.Gauge(m.state, labels.with(string(state))...))
@@ -120,7 +121,7 @@ func (m *peerMetrics) series(labels peerLabels) []telemetry.Series {
 	return all
 }
 
-func (m *peerMetrics) numberSession() int {
+func (m *Metrics) numberSession() int {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.sessions++
@@ -128,7 +129,7 @@ func (m *peerMetrics) numberSession() int {
 }
 
 // claim lets a session speak of a peer. The caller must release the claim.
-func (m *peerMetrics) claim(id peerID, bgpID netip.Addr, session int) *peerClaim {
+func (m *Metrics) claim(id peerID, bgpID netip.Addr, session int) *peerClaim {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	p := m.peers[id]
@@ -144,10 +145,10 @@ func (m *peerMetrics) claim(id peerID, bgpID netip.Addr, session int) *peerClaim
 	return c
 }
 
-func (m *peerMetrics) acquireTotals(id peerID, bgpID netip.Addr) *peerTotals {
+func (m *Metrics) acquireTotals(id peerID, bgpID netip.Addr) *peerTotals {
 	labels := peerLabels{
-		addressLabel(id.router.Address), id.router.Name.Printable(),
-		addressLabel(id.key.Address), distinguisherLabel(id.key.Distinguisher), addressLabel(bgpID),
+		telemetry.AddressLabel(id.router.Address), id.router.Name.Printable(),
+		telemetry.AddressLabel(id.key.Address), telemetry.DistinguisherLabel(id.key.Distinguisher), telemetry.AddressLabel(bgpID),
 	}
 	if !m.labels.Acquire(labels) {
 		return &m.other
@@ -158,7 +159,7 @@ func (m *peerMetrics) acquireTotals(id peerID, bgpID netip.Addr) *peerTotals {
 	return m.totals[labels]
 }
 
-func (m *peerMetrics) release(c *peerClaim) {
+func (m *Metrics) release(c *peerClaim) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	p := c.peer
@@ -178,7 +179,7 @@ func (m *peerMetrics) release(c *peerClaim) {
 }
 
 // countUpdate needs a claim on the peer.
-func (m *peerMetrics) countUpdate(p *sharedPeer, rib bmp.RIB) {
+func (m *Metrics) countUpdate(p *sharedPeer, rib bmp.RIB) {
 	if p.updates[rib].Add(1) > 1 {
 		return
 	}
@@ -190,7 +191,7 @@ func (m *peerMetrics) countUpdate(p *sharedPeer, rib bmp.RIB) {
 	m.updated = append(m.updated, p)
 }
 
-func (m *peerMetrics) publishAllUpdates() {
+func (m *Metrics) publishAllUpdates() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, p := range m.updated {
@@ -199,7 +200,7 @@ func (m *peerMetrics) publishAllUpdates() {
 	m.updated = nil
 }
 
-func (m *peerMetrics) publishUpdates(p *sharedPeer) {
+func (m *Metrics) publishUpdates(p *sharedPeer) {
 	for rib, name := range bmp.RIBNames {
 		if count := p.updates[rib].Swap(0); count > 0 {
 			m.updates.Incr(count, p.totals.labels.with(name)...)
@@ -208,7 +209,7 @@ func (m *peerMetrics) publishUpdates(p *sharedPeer) {
 }
 
 // update publishes a session's new report. mayBeOld says that a later one may have been published before.
-func (m *peerMetrics) update(c *peerClaim, report PeerReport, mayBeOld bool) {
+func (m *Metrics) update(c *peerClaim, report Report, mayBeOld bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	isNewCount := report.RejectedPrefixes != c.report.RejectedPrefixes
@@ -230,7 +231,7 @@ func (p *sharedPeer) counter() *peerClaim {
 }
 
 // setGauges takes each value from the newest session that has it.
-func (m *peerMetrics) setGauges(p *sharedPeer) {
+func (m *Metrics) setGauges(p *sharedPeer) {
 	var (
 		state  peerState
 		routes bgp.Optional[uint64]
@@ -247,7 +248,7 @@ func (m *peerMetrics) setGauges(p *sharedPeer) {
 	}
 }
 
-func (m *peerMetrics) setState(p *sharedPeer, state peerState) {
+func (m *Metrics) setState(p *sharedPeer, state peerState) {
 	if state == p.state {
 		return
 	}
@@ -265,7 +266,7 @@ func (m *peerMetrics) setState(p *sharedPeer, state peerState) {
 }
 
 // followCounter adds what the router's counter has risen by. One that falls has been reset, or has wrapped around.
-func (m *peerMetrics) followCounter(p *sharedPeer, count uint64, mayBeOld bool) {
+func (m *Metrics) followCounter(p *sharedPeer, count uint64, mayBeOld bool) {
 	rise := count
 	if count >= p.rejectedPrefixes {
 		rise -= p.rejectedPrefixes

@@ -1,4 +1,4 @@
-package input
+package peermeter
 
 import (
 	"maps"
@@ -28,8 +28,8 @@ const (
 	downUnmonitored = 5
 )
 
-// PeerReport is what one session has said of a peer. It is stored in checkpoints, as JSON: add to it, but never rename or remove.
-type PeerReport struct {
+// Report is what one session has said of a peer. It is stored in checkpoints, as JSON: add to it, but never rename or remove.
+type Report struct {
 	Key bmp.PeerKey `json:"key"`
 	// BGPID is invalid unless it is what tells the peer from others.
 	BGPID            netip.Addr           `json:"bgp_id,omitzero"`
@@ -41,8 +41,8 @@ type PeerReport struct {
 	RejectedRoutes map[bgp.Family]uint64 `json:"rejected_routes,omitempty"`
 }
 
-func newPeerReport(peer bmp.Peer) PeerReport {
-	report := PeerReport{Key: peer.Key()}
+func newReport(peer bmp.Peer) Report {
+	report := Report{Key: peer.Key()}
 	if peer.IsLinkLocal() && peer.HasBGPID() {
 		report.BGPID = peer.BGPID
 	}
@@ -50,7 +50,7 @@ func newPeerReport(peer bmp.Peer) PeerReport {
 }
 
 // isAnonymous reports whether the peer is a link-local one whose BGP ID is not known.
-func (r *PeerReport) isAnonymous() bool { return r.Key.IsLinkLocal() && !r.BGPID.IsValid() }
+func (r *Report) isAnonymous() bool { return r.Key.IsLinkLocal() && !r.BGPID.IsValid() }
 
 // stateAfterDown returns the state that a Peer Down leaves. A Loc-RIB has no BGP session that could be down.
 func stateAfterDown(e *event.Event) peerState {
@@ -61,7 +61,7 @@ func stateAfterDown(e *event.Event) peerState {
 }
 
 // takeStats reads a Stats Report.
-func (r *PeerReport) takeStats(e *event.Event) {
+func (r *Report) takeStats(e *event.Event) {
 	routes := map[bgp.Family]uint64{}
 	maps.Copy(routes, r.RejectedRoutes)
 	for _, stat := range e.Details.Stats {
@@ -77,7 +77,7 @@ func (r *PeerReport) takeStats(e *event.Event) {
 }
 
 // takeRejectedPrefixes keeps to the first view that counts any, since two counters in turn would look like resets.
-func (r *PeerReport) takeRejectedPrefixes(count uint64, rib bmp.RIB) {
+func (r *Report) takeRejectedPrefixes(count uint64, rib bmp.RIB) {
 	if r.RejectedPrefixes.Value == 0 || rib == r.RejectedIn {
 		r.RejectedPrefixes = bgp.Some(count)
 		r.RejectedIn = rib
@@ -85,7 +85,7 @@ func (r *PeerReport) takeRejectedPrefixes(count uint64, rib bmp.RIB) {
 }
 
 // rejectedRoutes adds up the families.
-func (r *PeerReport) rejectedRoutes() (sum bgp.Optional[uint64]) {
+func (r *Report) rejectedRoutes() (sum bgp.Optional[uint64]) {
 	for _, routes := range r.RejectedRoutes {
 		sum = bgp.Some(sum.Value + routes)
 	}

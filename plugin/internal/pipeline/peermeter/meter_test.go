@@ -1,4 +1,4 @@
-package input
+package peermeter
 
 import (
 	"fmt"
@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
@@ -18,7 +19,7 @@ import (
 // peerRig is a session whose events go to a meter, once it has one.
 type peerRig struct {
 	session *session.Session
-	meter   *peerMeter
+	meter   *Meter
 }
 
 func newPeerRig() *peerRig {
@@ -29,13 +30,13 @@ func newPeerRig() *peerRig {
 
 func (r *peerRig) Handle(e *event.Event) {
 	if r.meter != nil {
-		r.meter.handle(e, false)
+		r.meter.Handle(e, false)
 	}
 }
 
 func (r *peerRig) watch(limit int) {
-	r.meter = newPeerMeter(newMetrics(service.MockResources().Metrics()).peers, r.session, limit)
-	r.meter.restore(nil)
+	r.meter = New(NewMetrics(telemetry.Registry{Metrics: service.MockResources().Metrics()}), r.session, limit)
+	r.meter.Restore(nil)
 }
 
 func (r *peerRig) send(frames ...[]byte) {
@@ -45,7 +46,7 @@ func (r *peerRig) send(frames ...[]byte) {
 }
 
 func (r *peerRig) states() (states []peerState) {
-	for _, report := range r.meter.save() {
+	for _, report := range r.meter.Save() {
 		states = append(states, report.State)
 	}
 	return states
@@ -65,7 +66,7 @@ func TestASessionsPeersAreBoundedAndReleased(t *testing.T) {
 		r.send(Peer{Address: fmt.Sprint("192.0.2.", i+1)}.Down([]byte{4}))
 	}
 	assert.Equal(t, []peerState{peerDown, peerDown}, r.states())
-	r.meter.close()
+	r.meter.Close()
 	assert.Empty(t, r.meter.metrics.peers)
 	assert.Empty(t, r.meter.metrics.totals)
 }
