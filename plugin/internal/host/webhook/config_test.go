@@ -50,8 +50,12 @@ func TestSettingsOfHTTPClientStillWork(t *testing.T) {
 			`http_client: {url: URL, max_in_flight: 8, propagate_response: false, extract_headers: {include_patterns: [a]}, retries: 9}`,
 			[]string{alert},
 		},
-		"multipart":          {`http_client: {url: URL, multipart: [{content_type: a/b, body: '${! this.id }'}]}`, []string{"a/b\r\n\r\na\r\n"}},
-		"batching":           {`http_client: {url: URL, batching: {count: 9, period: 1ms, processors: [{resource: shout}]}}`, []string{`"ID"`}},
+		"multipart": {
+			`http_client: {url: URL, multipart: [{content_type: a/b, body: '${! this.id }'}]}`, []string{"a/b\r\n\r\na\r\n"},
+		},
+		"batching": {
+			`http_client: {url: URL, batching: {count: 9, period: 1ms, processors: [{resource: shout}]}}`, []string{`"ID"`},
+		},
 		"a batch":            {`{http_client: {url: URL}, ` + split + `}`, []string{`"x"`, `"y"`}},
 		"batch_as_multipart": {`{http_client: {url: URL, batch_as_multipart: true}, ` + split + `}`, []string{"multipart/form-data"}},
 		"a resource":         {`{http_client: {url: URL}, processors: [{resource: shout}]}`, []string{`{"ID":"A"}`}},
@@ -64,7 +68,8 @@ func TestSettingsOfHTTPClientStillWork(t *testing.T) {
 		"an alias of fields": {`broker: {outputs: [{http_client: &a {url: URL}}, {http_client: *a}]}`, []string{alert, alert}},
 		"an alias of values": {`http_client: {url: &a URL, headers: {X-Url: *a}}`, []string{"X-Url:[http://127"}},
 		"a merge of fields": {
-			`broker: {outputs: [{http_client: &a {url: URL, verb: PUT}}, {http_client: {<<: *a, timeout: 9s}}]}`, []string{"PUT /", "PUT /"},
+			`broker: {outputs: [{http_client: &a {url: URL, verb: PUT}}, {http_client: {<<: *a, timeout: 9s}}]}`,
+			[]string{"PUT /", "PUT /"},
 		},
 		"another output": {`drop: {}`, nil},
 	} {

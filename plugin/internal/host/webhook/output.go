@@ -155,7 +155,7 @@ func (o *output) deliver(ctx context.Context, parts service.MessageBatch) error 
 		o.notBefore = time.Now().Add(a.retryAfter)
 		// Some gateways send a call to their login page with a 307.
 		if redirects > 0 && a.isPage && a.status == http.StatusOK && !slices.Contains(o.successfulOn, a.status) {
-			return fmt.Errorf("%s answered a redirect with a web page. That is no delivery, so check the URL and the credentials", target.Host)
+			return fmt.Errorf("%s redirects to a web page. That is no delivery, so check the URL and the credentials", target.Host)
 		}
 		target = a.redirectThatKeepsTheCall()
 		if target == nil || !o.followsRedirects || redirects == mostRedirects || slices.Contains(o.successfulOn, a.status) {

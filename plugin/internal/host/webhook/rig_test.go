@@ -98,12 +98,13 @@ func newRig(t *testing.T, output string) *rig {
 	require.NoError(t, env.RegisterBatchOutput(Name, Spec(), NewOutput))
 	adopted := make(chan error, 1)
 	spec := service.NewConfigSpec().Field(service.NewOutputField("output"))
-	require.NoError(t, env.RegisterOutput("owner", spec, func(conf *service.ParsedConfig, _ *service.Resources) (service.Output, int, error) {
+	newOwner := func(conf *service.ParsedConfig, _ *service.Resources) (service.Output, int, error) {
 		var err error
 		r.output, err = Adopt(conf, "output")
 		adopted <- err
 		return idleOutput{}, 1, nil
-	}))
+	}
+	require.NoError(t, env.RegisterOutput("owner", spec, newOwner))
 	builder := env.NewStreamBuilder()
 	builder.SetLogger(slog.New(slog.NewTextHandler(r.log, &slog.HandlerOptions{Level: slog.LevelDebug - 4})))
 	require.NoError(t, builder.SetYAML(`
