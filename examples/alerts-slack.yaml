@@ -36,7 +36,9 @@ output:
         - mapping: |
             let mark = if this.status == "firing" { ":red_circle: " } else { ":white_check_mark: " }
             # A router chooses its own name, so that must not count as markup.
-            root.text = $mark + this.text.replace_all("&", "&amp;").replace_all("<", "&lt;").replace_all(">", "&gt;")
+            let text = this.text.replace_all("&", "&amp;").replace_all("<", "&lt;").replace_all(">", "&gt;")
+            # IPv6 addresses are marked as code, since :100: is the name of an emoji.
+            root.text = $mark + $text.re_replace_all("[0-9a-f]*:[0-9a-f:]*:[0-9a-f:/]*", "`$0`")
 
 # Slack takes one message a second.
 rate_limit_resources:

@@ -153,6 +153,9 @@ func TestSlackExample(t *testing.T) {
 	assert.GreaterOrEqual(t, time.Since(start), 2*time.Second, "three calls at one a second")
 	Match(t, posted.All(), `{"text":"~Foreign origin: 203.0.113.128/25"}`, `{"text":"~Cleared: 203.0.113.128/25"}`)
 	assert.Contains(t, gjson.Get(posted.All()[0], "text").Str, "First seen on &lt;!channel&gt; &amp; co, from")
+	reach := Attribute(14, Hex("0002 01 10 20010db8000000000000000000000001 00  40 20010db812000100"))
+	router.send(Neighbor.Routes(Update(nil, Join(pathTo(foreignASN), reach), nil)))
+	posted.AwaitText("Foreign origin: `2001:db8:1200:100::/64` is")
 }
 
 func TestSlackExampleWithoutItsURL(t *testing.T) {

@@ -7,10 +7,12 @@ import (
 )
 
 const (
-	// An outbox that has this many letters drops those that the receiver can do without. The limit is low while the receiver fails,
-	// since a new alert must wait for all before it, and Slack takes only one a second.
+	// An outbox that has this many letters drops those that the receiver can do without. The limit is low while the receiver fails
+	// or is slow, since a new alert must wait for all before it, and Slack takes only one a second.
 	limitWhileFailing = 1000
 	limitOtherwise    = 10_000
+	// A receiver is slow if a letter has waited this long.
+	slowAge = time.Minute
 )
 
 // outbox is the queue of messages that await delivery. It is not safe for concurrent use.
@@ -65,7 +67,7 @@ func (o *outbox) add(m message) {
 	o.saved.put(l.number, l)
 
 	limit := limitOtherwise
-	if o.isFailing {
+	if o.isFailing || o.age() > slowAge {
 		limit = limitWhileFailing
 	}
 	if len(o.letters) > max(limit, 2*o.leftByTrim) {
