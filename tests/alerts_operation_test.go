@@ -36,7 +36,7 @@ output:
       - stdout: {}
       - bmp_alerts:
           file: '`+testenv.Path(t, "examples", "our-prefixes.txt")+`'
-          output: {http_client: {url: '`+webhook.url+`', retries: 0}}`))
+          output: {http_client: {url: '`+webhook.url+`'}}`))
 	router := r.connect("edge1")
 	router.send(hijack)
 	webhook.refused.AwaitText(http.MethodPost)
@@ -57,9 +57,8 @@ func TestAlertsOutliveACrash(t *testing.T) {
 	t.Parallel()
 	r := newAlertsRig(t, 0)
 	webhook := newGate(t, r.url)
-	start := func() {
-		r.startBehind(webhook, testenv.Path(t, "examples", "our-prefixes.txt"), "ALERTS_STATE_FILE="+filepath.Join(filepath.Dir(t.TempDir()), "state"))
-	}
+	state := "ALERTS_STATE_FILE=" + filepath.Join(t.TempDir(), "state")
+	start := func() { r.startBehind(webhook, copyOfOurPrefixes(t), state) }
 	start()
 	router := r.connect("edge1")
 	webhook.isShut.Store(true)

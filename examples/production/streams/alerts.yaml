@@ -33,5 +33,3 @@ output:
           Content-Type: application/json
         # A call that times out is made again, though it may have arrived.
         timeout: 30s
-        # bmp_alerts tries again itself, for as long as it takes.
-        retries: 0

@@ -93,7 +93,8 @@ func (o *Output) reportUndelivered() {
 	switch letters := o.outbox.letters; {
 	case len(letters) == 0:
 	case o.keepsLetters():
-		o.logInfo.Printf("Stopping with %d alerts not yet delivered. They are in %s, and come at the next start", len(letters), o.config.StateFile)
+		o.logInfo.Printf("Stopping with %d alerts not yet delivered. They are in %s, and come at the next start",
+			len(letters), o.config.StateFile)
 	default:
 		process.NoteLoss()
 		o.logRefusal.Printf("Stopping with %d alerts not delivered, which a state_file would keep. The latest: %s",

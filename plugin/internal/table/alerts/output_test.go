@@ -126,7 +126,7 @@ func (r *outputRig) refuse(text string, err error) {
 	})
 }
 
-var errDown = errors.New(`Post "https://user:secret@example.com/secret?key=secret": it is down`)
+var errDown = errors.New(`calling "https://user:secret@example.com/secret?key=secret": it is down`)
 
 // write sends the records as the lines of one message.
 func (r *outputRig) write(records ...keys) {

@@ -215,10 +215,11 @@ func pick[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN
 
 // change announces or withdraws some prefixes alike.
 func (w *world) change(r *modelRouter, p *modelPeer, prefixes ...string) {
-	path := [2]uint32{pick[uint32](w.random, modelUpstream, modelUpstream, 64509), pick[uint32](w.random, modelOrigin, modelOrigin, hijacker)}
+	upstream := pick[uint32](w.random, modelUpstream, modelUpstream, 64509)
+	origin := pick[uint32](w.random, modelOrigin, modelOrigin, hijacker)
 	isWithdrawn := w.random.IntN(2) == 0
 	for _, prefix := range prefixes {
-		p.paths[prefix] = path
+		p.paths[prefix] = [2]uint32{upstream, origin}
 		if isWithdrawn {
 			delete(p.paths, prefix)
 		}
