@@ -93,7 +93,7 @@ func newAlertsOutput(
 	if err := r.Err(); err != nil {
 		return nil, service.BatchPolicy{}, 0, err
 	}
-	config.FollowsJournal = input.AnyReadsJournal() // Benthos makes a stream's input before its output.
+	config.TableIsKept = input.AnySavesTable() // Benthos makes a stream's input before its output.
 	if input.FromFiles != nil {
 		config.EndOfFiles = input.FromFiles.End
 		if config.StateFile != "" {

@@ -29,16 +29,6 @@ type Replay interface {
 // ErrLeftInJournal is the error of a drain that did not wait for the output. Nothing is lost.
 var ErrLeftInJournal = errors.New("stopped with records that are left in the journal")
 
-// AnyReadsJournal reports whether the process has an input whose source is a [Replay].
-func AnyReadsJournal() bool {
-	for key := range inputs.Range {
-		if key.(*Input).replay != nil {
-			return true
-		}
-	}
-	return false
-}
-
 // Driver is for a [Replay].
 func (in *Input) Driver() *decode.Driver { return in.driver }
 

@@ -62,6 +62,16 @@ func (in *Input) savesTable() bool {
 	return in.driver.Table != nil && (in.config.Decoding.Table.File != "" || in.replay != nil)
 }
 
+// AnySavesTable reports whether the process has an input whose table outlives a run.
+func AnySavesTable() bool {
+	for key := range inputs.Range {
+		if key.(*Input).savesTable() {
+			return true
+		}
+	}
+	return false
+}
+
 // openTable loads the routing table. That comes after listening has succeeded, so that a
 // second process with the same config leaves the first one's file alone.
 func (in *Input) openTable(glassListener net.Listener) {

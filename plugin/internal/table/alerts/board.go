@@ -116,7 +116,7 @@ func (b *board) hold(known *fault, wait time.Duration) {
 		if known.Change == change {
 			b.act(known, *change)
 		}
-	})
+	}).due
 	b.keep(change.ID, known)
 }
 

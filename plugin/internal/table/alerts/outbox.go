@@ -113,6 +113,10 @@ func (o *outbox) trim(target int) {
 	unheardOf := map[fact]bool{}
 	for _, l := range o.letters {
 		m := &l.Message
+		if l != first[m.ID] && m.Status == firing && first[m.ID].Message.Status == firing {
+			m.IsRepeat = true // What cleared the alert in between is gone.
+			o.saved.put(l.number, l)
+		}
 		opensAlert := l == first[m.ID] && m.Status == firing && !m.IsRepeat && !l.mayHaveArrived
 		if opensAlert && last[m.ID].Message.Status == cleared && len(o.letters)-2*len(unheardOf) > target {
 			unheardOf[m.ID] = true

@@ -27,8 +27,8 @@ type Config struct {
 	StateFile      string
 	HoldDown       time.Duration
 	RepeatInterval time.Duration
-	// FollowsJournal is true if the records come through a journal.
-	FollowsJournal bool
+	// TableIsKept is true if the table outlives a run, in its file or in a journal.
+	TableIsKept bool
 	// EndOfFiles is nil unless the records come from files, and time is to pass only as they say.
 	// It returns the latest time in the files, or zero until they have been read.
 	EndOfFiles func() time.Time
@@ -122,9 +122,12 @@ func (o *Output) restore(list *Watchlist) (err error) {
 		}
 	}
 	o.clock.now = o.state.Now
+	if o.config.EndOfFiles == nil {
+		o.clock.runStart = time.Now()
+	}
 	o.outbox = newOutbox(&o.state, o.reportOverflow)
 	o.board = newBoard(o.config.HoldDown, &o.state, &o.clock, o.outbox)
-	o.tracker = newTracker(list, o.config.FollowsJournal, &o.state, &o.clock, o.board)
+	o.tracker = newTracker(list, o.config.TableIsKept, &o.state, &o.clock, o.board)
 	o.save()
 	return nil
 }

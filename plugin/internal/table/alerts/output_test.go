@@ -203,6 +203,36 @@ func TestAFullQueueKeepsWhatMatters(t *testing.T) {
 	})
 }
 
+func TestASecondTrimLeavesNoAlertOpen(t *testing.T) {
+	o := newOutbox(new(state), func(message) {})
+	id := fact{kind: vanished}
+	for _, s := range []status{firing, cleared, firing} {
+		o.add(message{ID: id, Status: s})
+	}
+	o.trim(0)
+	o.remove(o.next())
+	o.add(message{ID: id, Status: cleared})
+	o.trim(0)
+	require.NotEmpty(t, o.letters)
+	assert.Equal(t, cleared, o.letters[len(o.letters)-1].Message.Status)
+}
+
+func TestDowntimeCountsTowardsNoWait(t *testing.T) {
+	config := withStateFile(t)
+	config.HoldDown = time.Minute
+	inOutputRig(t, config, func(r *outputRig) {
+		stats := func() keys { return with(about("a", "stats"), keys{"received_at": time.Now()}) }
+		r.write(with(announcement("a", "1", ourHalf, hijacker), keys{"received_at": time.Now()}))
+		leftInJournal := stats()
+		r.crash()
+		r.after(time.Hour)
+		r.start()
+		r.write(leftInJournal, stats())
+		assert.Empty(t, r.after(59*time.Second))
+		assert.Equal(t, []string{hijackFires}, r.after(2*time.Second))
+	})
+}
+
 func TestARefusedAlertHoldsUpNoOther(t *testing.T) {
 	flap := func(r *outputRig) {
 		r.write(announcement("a", "1", ours, 64500), removal("a", "1", ours))
@@ -213,7 +243,7 @@ func TestARefusedAlertHoldsUpNoOther(t *testing.T) {
 			r.refuse(hijackFires, &webhook.Refusal{IsFinal: true})
 			r.write(hijack)
 			flap(r)
-			assert.Contains(t, r.log(), "refused for good, and set aside: foreign_origin 192.0.2.128/25 AS64511")
+			assert.Contains(t, r.log(), "not sent again: foreign_origin 192.0.2.128/25 AS64511")
 			r.answerWith(nil)
 			assert.Empty(t, r.after(time.Hour))
 		})

@@ -56,7 +56,7 @@ func TestTheReceiverEndsUpWithWhatIsWrongInTheTable(t *testing.T) {
 			config.File = testenv.WriteFile(t, "ours.csv", modelList(false))
 			config.HoldDown = time.Duration(seed%2) * 20 * time.Second
 			config.RepeatInterval = time.Duration(seed/2%2) * 3 * time.Minute
-			config.FollowsJournal = seed%3 == 1
+			config.TableIsKept = keeperOf(seed) != keptNowhere
 			inOutputRig(t, config, func(r *outputRig) {
 				w := newWorld(r, seed)
 				defer w.endTable(false)
@@ -72,6 +72,17 @@ func TestTheReceiverEndsUpWithWhatIsWrongInTheTable(t *testing.T) {
 	}
 }
 
+// keeper says where the table outlives a run.
+type keeper uint64
+
+const (
+	keptInFile keeper = iota
+	keptInJournal
+	keptNowhere
+)
+
+func keeperOf(seed uint64) keeper { return keeper(seed % 3) }
+
 // world plays random routers, restarts and faults of the receiver.
 type world struct {
 	*outputRig
@@ -79,6 +90,7 @@ type world struct {
 	routers      []*modelRouter
 	expectsParts bool
 
+	keeper      keeper
 	tableConfig *decode.Config
 	driver      *decode.Driver
 	tableFile   *rib.File
@@ -102,9 +114,9 @@ type modelPeer struct {
 }
 
 func newWorld(r *outputRig, seed uint64) *world {
-	w := &world{outputRig: r, random: rand.New(rand.NewPCG(seed, 0)), tableConfig: decode.NewConfig()}
+	w := &world{outputRig: r, random: rand.New(rand.NewPCG(seed, 0)), keeper: keeperOf(seed), tableConfig: decode.NewConfig()}
 	w.tableConfig.Table = &rib.Config{StaleAfter: rib.DefaultStaleAfter, MaxBytes: rib.DefaultMaxBytes}
-	if seed%3 == 0 {
+	if w.keeper == keptInFile {
 		w.tableConfig.Table.File = filepath.Join(r.t.TempDir(), "table")
 	}
 	w.tableConfig.Table.SnapshotInterval = time.Duration(seed/4%2) * 2 * time.Minute
@@ -267,7 +279,7 @@ func (w *world) step() {
 
 // restart stands in for a journal by leaving the table running.
 func (w *world) restart() {
-	isClean, keepsTable := w.random.IntN(2) == 0, w.config.FollowsJournal
+	isClean, keepsTable := w.random.IntN(2) == 0, w.keeper == keptInJournal
 	w.after(0)
 	if !keepsTable {
 		w.endTable(isClean)

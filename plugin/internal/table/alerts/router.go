@@ -13,7 +13,9 @@ type router struct {
 	// waiting has the number of routes that wait for each thing.
 	waiting map[wait]int
 
-	isHeard, hasLeft bool
+	isHeard bool
+	// hasLeft is true from the end of a session until the router speaks again.
+	hasLeft bool
 	// snapshot has the route IDs of the snapshot that is under way, if there is one.
 	snapshot map[string]bool
 }
@@ -128,7 +130,9 @@ func (t *tracker) reset(r *record) {
 	if r.isAtConnection() {
 		what = forDump
 	}
-	if r.isAtConnection() && !t.followsJournal {
+	// A router that connects gets a reset only if the table has none of its routes.
+	hasLostRoutes := owner.waiting[""] > 0
+	if r.isAtConnection() && (hasLostRoutes || !t.tableIsKept) {
 		t.doubtUnheardRouters()
 	}
 	t.setWaits(owner.routesThatWait("", forDump, forRouter, forProof), what)

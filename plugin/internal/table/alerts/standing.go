@@ -38,10 +38,11 @@ const (
 	forProof wait = "proof"
 )
 
-// await gives a route another standing, with a wait that begins now. It returns the new route.
+// await gives a route another standing, with a wait that begins now. The route that it returns must be stored.
 func (t *tracker) await(r *route, s standing, length time.Duration) *route {
 	next := &route{id: r.id, sighting: r.sighting, standing: s, facts: r.facts}
-	next.Due = t.clock.after(length, func() { t.endWait(next) })
+	next.timer = t.clock.after(length, func() { t.endWait(next) })
+	next.Due = next.timer.due
 	return next
 }
 
@@ -59,16 +60,20 @@ func (t *tracker) setWait(r *route, what wait, length time.Duration) {
 func (t *tracker) resumeWait(r *route) {
 	switch {
 	case r.Wait == "":
-	case r.Wait == forDump && !t.followsJournal:
-		t.setWait(r, forRouter, dumpWait) // The restart has cut the dump short.
+	case r.Wait != forDump:
+		r.timer = t.clock.after(r.Due-t.clock.now, func() { t.endWait(r) })
+	case t.tableIsKept:
+		t.setWait(r, forDump, dumpWait)
 	default:
-		t.clock.after(r.Due-t.clock.now, func() { t.endWait(r) })
+		t.setWait(r, forRouter, dumpWait) // The restart has cut the dump short.
+	}
+	if t.routes.get(r.id).Wait == forRouter {
+		t.router(r.Router).hasLeft = true
 	}
 }
 
 func (t *tracker) endWait(r *route) {
 	switch {
-	case t.routes.get(r.id) != r:
 	case r.Wait == forDump || r.Wait == forPeer:
 		t.replace(r, nil, cause{route: r.sighting, at: t.clock.time()})
 	case !r.IsOutOfSight:

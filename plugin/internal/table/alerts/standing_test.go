@@ -106,12 +106,15 @@ func TestADumpThatIsCutShortShowsNothing(t *testing.T) {
 	r.expect(tableReset("a"))
 	r.expect(about("a", "session_end"))
 	r.expect(about("a", "snapshot_start"))
+	r.restart()
+	r.expect(about("a", "snapshot_start"))
 	r.expectAfter(time.Hour)
 	r.expect(about("a", "peer_up"))
 	r.restart()
 	r.expectAfter(time.Hour)
 	r.expect(about("a", "peer_up"))
 	r.expectAfter(dumpWait, oursVanishes, hijackClears)
+	assert.Empty(t, r.clock.timers)
 }
 
 func TestAResetWithoutItsRouterShowsNothing(t *testing.T) {
@@ -130,15 +133,26 @@ func TestARouterThatANewTableLacksStopsCounting(t *testing.T) {
 	r.expect(removal("b", "1", ours), oursVanishes)
 }
 
+func TestATableThatWasMeantToBeKeptCanBeLost(t *testing.T) {
+	r := restartedRig(t)
+	r.expect(announcement("b", "1", ours, 64500))
+	r.keepsTable = true
+	r.restart()
+	r.expect(tableReset("b"))
+	r.expect(announcement("b", "1", ours, 64500))
+	r.expectAfter(time.Hour)
+	r.expect(removal("b", "1", ours), oursVanishes)
+}
+
 func TestAQuietRouterOfAnOldTableGoesOnCounting(t *testing.T) {
-	for _, hasJournal := range []bool{true, false} {
+	for _, keepsTable := range []bool{true, false} {
 		r := restartedRig(t)
-		r.hasJournal = hasJournal
+		r.keepsTable = keepsTable
 		r.restart()
 		r.expect(tableReset("b"))
 		r.expect(announcement("b", "1", ours, 64500))
 		r.expectAfter(time.Hour)
-		if !hasJournal {
+		if !keepsTable {
 			r.expect(about("a", "stats"))
 		}
 		r.expect(removal("b", "1", ours))

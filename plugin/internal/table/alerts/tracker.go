@@ -27,8 +27,8 @@ type tracker struct {
 	// facts has those that hold, and those of the kind vanished that have ever held.
 	facts   *ledger[fact, factState]
 	routers map[routerKey]*router
-	// followsJournal is true if the records go on where the last run ended, and so leave out nothing that has happened since.
-	followsJournal bool
+	// tableIsKept is true if the table is meant to outlive a run. Its records then say what has become of each router.
+	tableIsKept bool
 }
 
 // route is replaced as a whole when anything about it changes.
@@ -38,6 +38,8 @@ type route struct {
 
 	id    string
 	facts []fact
+	// timer is nil unless the route waits for something.
+	timer *timer
 }
 
 // counted returns the facts that the route counts for. A nil route has none.
@@ -74,8 +76,8 @@ type cause struct {
 }
 
 // newTracker takes up a state, which may have been saved with another list.
-func newTracker(list *Watchlist, followsJournal bool, s *state, c *clock, b *board) *tracker {
-	t := &tracker{clock: c, board: b, routes: &s.Routes, facts: &s.Facts, routers: map[routerKey]*router{}, followsJournal: followsJournal}
+func newTracker(list *Watchlist, tableIsKept bool, s *state, c *clock, b *board) *tracker {
+	t := &tracker{clock: c, board: b, routes: &s.Routes, facts: &s.Facts, routers: map[routerKey]*router{}, tableIsKept: tableIsKept}
 	for _, id := range slices.Sorted(maps.Keys(t.routes.items)) {
 		r := t.routes.get(id)
 		r.id = id
@@ -118,7 +120,7 @@ func causeIn(r *record, s sighting) cause { return cause{route: s, at: r.Receive
 // announce takes the route that is held under the record's ID, which may be nil.
 func (t *tracker) announce(held *route, r *record, listed entry) {
 	next := &route{id: r.RouteID, sighting: sightingOf(r)}
-	if held != nil && next.RPKIStatus == "" {
+	if held != nil && next.RPKIStatus == "" && next.Origin == held.Origin {
 		// The loss of the RPKI data mends nothing.
 		next.RPKIStatus, next.RPKIReason = held.RPKIStatus, held.RPKIReason
 	}
@@ -166,6 +168,7 @@ func (t *tracker) replace(old, next *route, why cause) {
 // store is [tracker.replace] with no thought of facts.
 func (t *tracker) store(old, next *route) {
 	if old != nil {
+		t.clock.cancel(old.timer)
 		t.routes.delete(old.id)
 		t.router(old.Router).remove(old)
 	}

@@ -65,8 +65,8 @@ type trackerRig struct {
 	t        *testing.T
 	holdDown time.Duration
 	state    *state
-	// hasJournal counts from the next restart.
-	hasJournal bool
+	// keepsTable counts from the next restart.
+	keepsTable bool
 	// told has the messages of the last step.
 	told []message
 }
@@ -81,7 +81,7 @@ func newRigWith(t *testing.T, list string, holdDown time.Duration) *trackerRig {
 
 func (r *trackerRig) start(list *Watchlist) {
 	c := &clock{now: r.state.Now}
-	r.tracker = newTracker(list, r.hasJournal, r.state, c, newBoard(r.holdDown, r.state, c, newOutbox(r.state, nil)))
+	r.tracker = newTracker(list, r.keepsTable, r.state, c, newBoard(r.holdDown, r.state, c, newOutbox(r.state, nil)))
 }
 
 // restart takes the state through its JSON.
@@ -160,6 +160,11 @@ func TestLosingRPKIDataClearsNothing(t *testing.T) {
 	r.expect(with(announcement("a", "1", ours, 64500), keys{"rpki_status": "invalid"}), "firing rpki_invalid 192.0.2.0/24")
 	r.expect(with(announcement("a", "1", ours, 64500), keys{"cause": "rpki"}))
 	r.expect(with(announcement("a", "1", ours, 64500), keys{"rpki_status": "not_found"}), "cleared rpki_invalid 192.0.2.0/24")
+
+	// The verdict on another origin says nothing.
+	r.feed(with(announcement("a", "2", ours, hijacker), keys{"rpki_status": "invalid"}))
+	r.takeTold()
+	r.expect(announcement("a", "2", ours, 64500), "cleared foreign_origin 192.0.2.0/24 AS64511")
 }
 
 func TestVanishing(t *testing.T) {
