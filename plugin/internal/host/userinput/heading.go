@@ -134,6 +134,28 @@ func (h *tableHeading) hasUpstreams() bool {
 	return h.spaced != nil || slices.Contains(h.columns, upstreamColumn)
 }
 
+// withoutUpstreams returns a heading for which a column of upstreams is like any other.
+func (h *tableHeading) withoutUpstreams() *tableHeading {
+	plain := *h
+	plain.spaced = nil
+	plain.columns = slices.Clone(h.columns)
+	for i, kind := range h.columns {
+		if kind == upstreamColumn {
+			plain.columns[i] = otherColumn
+		}
+	}
+	return &plain
+}
+
+// hasUpstreamsAsNotes reports whether a table has a column of upstreams without any AS number, such as one of companies.
+func (h *tableHeading) hasUpstreamsAsNotes(rows []Line) bool {
+	mayHaveAS := func(row Line) bool {
+		_, upstreams, err := sortCells(splitCells(row.Text, h.separator), h.columns)
+		return err != nil || countASNs(upstreams) > 0
+	}
+	return slices.Contains(h.columns, upstreamColumn) && !slices.ContainsFunc(rows, mayHaveAS)
+}
+
 var errBoundColumns = errors.New("the columns ge and le are not read; write each range like 10.0.0.0/8^16-24")
 
 // checkPermits refuses a row whose other columns would keep a router from permitting all of its prefix.

@@ -23,8 +23,9 @@ func headingWarnings(path string, head []string, lines []PrefixLine) []string {
 	if heading.hasBounds {
 		warn(heading.lineNumber, errBoundColumns.Error())
 	}
-	if !heading.hasUpstreams() && strings.Contains(strings.ToLower(head[heading.lineNumber-1]), "upstream") {
-		warn(heading.lineNumber, "no column is read as upstreams; if one has their AS numbers, give it just the title upstreams")
+	hasUpstreams := slices.ContainsFunc(lines, func(l PrefixLine) bool { return len(l.Upstreams) > 0 })
+	if !hasUpstreams && strings.Contains(strings.ToLower(head[heading.lineNumber-1]), "upstream") {
+		warn(heading.lineNumber, "no column is read as upstreams; that takes one with AS numbers, and just the title upstreams")
 	}
 	return all
 }

@@ -62,9 +62,16 @@ func parsePrefixLines(path string, raw []string, isFilter bool) ([]PrefixLine, e
 	if len(rows) == 0 {
 		return nil, fmt.Errorf("%s has no values; list at least one prefix", path)
 	}
+	if heading != nil && heading.hasUpstreamsAsNotes(rows) {
+		heading = heading.withoutUpstreams()
+	}
 	var all []PrefixLine
 	for i, row := range rows {
 		parsed, err := parsePrefixLine(row, heading, isFilter)
+		// A filter has no use for upstreams, so it does not matter if they cannot be read or told from origins.
+		if err != nil && isFilter && heading != nil {
+			parsed, err = parsePrefixLine(row, heading.withoutUpstreams(), isFilter)
+		}
 		if err != nil && i == 0 && heading == nil && !startsWithValue(row) {
 			return nil, fmt.Errorf("%s, line %d: %w. If that is a heading, put # before it", path, row.Number, err)
 		}

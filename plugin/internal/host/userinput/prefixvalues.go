@@ -44,7 +44,9 @@ func eachPrefixOfFile(path string, add func(value string) error) error {
 	}
 	if isBGPalerterFile(raw) {
 		file, err := parseBGPalerterFile(path, raw)
-		return cmp.Or(err, eachPrefixOfLines(path, file.Lines, add))
+		// A prefix has a line for each origin. A repeat would change the filter's fingerprint, and so reset a table.
+		lines := slices.CompactFunc(file.Lines, func(a, b PrefixLine) bool { return slices.Equal(a.Prefixes, b.Prefixes) })
+		return cmp.Or(err, eachPrefixOfLines(path, lines, add))
 	}
 	if format := formatOf(raw); format != nil && !isTableOfPrefixes(path, raw) {
 		permits, err := format.permitted(path, raw)
