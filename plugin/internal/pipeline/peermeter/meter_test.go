@@ -92,6 +92,20 @@ func TestALinkLocalPeerThatGainsABGPIDIsNotLeftDown(t *testing.T) {
 	assert.Equal(t, []peerState{peerUp}, r.states())
 }
 
+func TestACountFromBeforeAResetIsNotTakenAgainFromACheckpoint(t *testing.T) {
+	rejected := func(count uint32) []byte {
+		return Frame(3, Stats, Neighbor.Header(), U32(1), TLV(statRejectedPrefixes, U32(count)))
+	}
+	r := newPeerRig()
+	r.watch(10)
+	r.send(Neighbor.Up(nil, nil), rejected(100))
+	saved := r.meter.Save()
+	r.send(rejected(5))
+	r.meter.Close()
+	r.meter.Restore(saved)
+	assert.Equal(t, uint64(5), r.meter.peers[saved[0].Key].peer.rejectedPrefixes.value)
+}
+
 // BenchmarkPeerMeter parses UPDATEs of one route each, from peers that take turns.
 func BenchmarkPeerMeter(b *testing.B) {
 	for _, peers := range []int{1, 100} {

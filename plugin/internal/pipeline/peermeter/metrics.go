@@ -54,7 +54,7 @@ type Metrics struct {
 	// updated has the peers whose updates a timer is about to publish.
 	updated []*sharedPeer
 	// departed has the last counts of peers whose sessions have ended, so that none is counted again after a reconnect.
-	departed *simplelru.LRU[peerID, uint64]
+	departed *simplelru.LRU[peerID, routerCount]
 }
 
 // peerTotals is the gauges of one set of labels. That is nearly always one peer.
@@ -74,8 +74,16 @@ type sharedPeer struct {
 	updates [len(bmp.RIBNames)]atomic.Int64
 
 	// These are as last published.
-	state                            peerState
-	rejectedPrefixes, rejectedRoutes uint64
+	state            peerState
+	rejectedPrefixes routerCount
+	rejectedRoutes   uint64
+}
+
+// routerCount is a value of a router's own counter.
+type routerCount struct {
+	value uint64
+	// isLive is true if it was taken as news, so that whatever is gone over again came before it.
+	isLive bool
 }
 
 // peerClaim is what one session says of a peer.
@@ -105,7 +113,7 @@ func NewMetrics(m telemetry.Registry) *Metrics {
 		all.other.labels[i] = telemetry.OtherLabel
 	}
 	all.labels = telemetry.NewBudget(maxPeerLabels, all.series)
-	all.departed, _ = simplelru.NewLRU[peerID, uint64](maxDepartedPeers, nil) // It fails only for a size below 1.
+	all.departed, _ = simplelru.NewLRU[peerID, routerCount](maxDepartedPeers, nil) // It fails only for a size below 1.
 	return all
 }
 
@@ -170,7 +178,7 @@ func (m *Metrics) release(c *peerClaim) {
 	}
 	m.publishUpdates(p) // Its labels may be gone when the timer fires.
 	delete(m.peers, p.id)
-	if p.rejectedPrefixes > 0 {
+	if p.rejectedPrefixes != (routerCount{}) {
 		m.departed.Add(p.id, p.rejectedPrefixes)
 	}
 	if p.totals != &m.other && m.labels.Release(p.totals.labels) {
@@ -267,12 +275,14 @@ func (m *Metrics) setState(p *sharedPeer, state peerState) {
 
 // followCounter adds what the router's counter has risen by. One that falls has been reset, or has wrapped around.
 func (m *Metrics) followCounter(p *sharedPeer, count uint64, mayBeOld bool) {
-	rise := count
-	if count >= p.rejectedPrefixes {
-		rise -= p.rejectedPrefixes
-	} else if mayBeOld {
+	last := p.rejectedPrefixes
+	if mayBeOld && (last.isLive || count < last.value) {
 		return
 	}
-	p.rejectedPrefixes = count
+	rise := count
+	if count >= last.value {
+		rise -= last.value
+	}
+	p.rejectedPrefixes = routerCount{value: count, isLive: !mayBeOld}
 	m.rejectedPrefixes.IncrFloat64(float64(rise), p.totals.labels[:]...)
 }
