@@ -147,15 +147,6 @@ func (h *tableHeading) withoutUpstreams() *tableHeading {
 	return &plain
 }
 
-// hasUpstreamsAsNotes reports whether a table has a column of upstreams without any AS number, such as one of companies.
-func (h *tableHeading) hasUpstreamsAsNotes(rows []Line) bool {
-	mayHaveAS := func(row Line) bool {
-		_, upstreams, err := sortCells(splitCells(row.Text, h.separator), h.columns)
-		return err != nil || countASNs(upstreams) > 0
-	}
-	return slices.Contains(h.columns, upstreamColumn) && !slices.ContainsFunc(rows, mayHaveAS)
-}
-
 var errBoundColumns = errors.New("the columns ge and le are not read; write each range like 10.0.0.0/8^16-24")
 
 // checkPermits refuses a row whose other columns would keep a router from permitting all of its prefix.

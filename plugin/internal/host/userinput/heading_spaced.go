@@ -47,7 +47,7 @@ func parseSpacedHeading(text string) *spacedHeading {
 			words = words[count:]
 		}
 	}
-	if !h.has(upstreamColumn) || h.has(otherColumn) && !h.has(originColumn) {
+	if !h.has(upstreamColumn) || !h.has(originColumn) {
 		return nil
 	}
 	return h
@@ -89,7 +89,7 @@ func (h *spacedHeading) readRow(row string) (rest, upstreams string, _ error) {
 		}
 	}
 	// A prefix needs an origin, so an AS that is alone is one.
-	if upstreamsWord.MatchString(row) || countASNs(row) <= 1 && h.has(originColumn) {
+	if upstreamsWord.MatchString(row) || countASNs(row) <= 1 {
 		return row, "", nil
 	}
 	return "", "", errors.New("it does not show which ASes are origins and which are upstreams; start each cell right under its title, " +

@@ -24,7 +24,9 @@ func headingWarnings(path string, head []string, lines []PrefixLine) []string {
 		warn(heading.lineNumber, errBoundColumns.Error())
 	}
 	hasUpstreams := slices.ContainsFunc(lines, func(l PrefixLine) bool { return len(l.Upstreams) > 0 })
-	if !hasUpstreams && strings.Contains(strings.ToLower(head[heading.lineNumber-1]), "upstream") {
+	if i := slices.IndexFunc(lines, func(l PrefixLine) bool { return l.hasNamedUpstream }); i >= 0 {
+		warn(lines[i].Number, "a cell of upstreams has a word that is no AS number, so such a row's upstreams are not checked")
+	} else if !hasUpstreams && strings.Contains(strings.ToLower(head[heading.lineNumber-1]), "upstream") {
 		warn(heading.lineNumber, "no column is read as upstreams; that takes one with AS numbers, and just the title upstreams")
 	}
 	return all

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // PrefixFile is a list of prefixes, a table of them with a heading, or BGPalerter's prefixes.yml.
@@ -25,6 +27,9 @@ type PrefixLine struct {
 	// Upstreams are the ASes that may stand before an origin in a path. AS 0 alone says that none may.
 	Upstreams []uint32
 	Ignored   Ignored
+
+	// hasNamedUpstream is true if its cell of upstreams is not read, because that has a word such as a company's name.
+	hasNamedUpstream bool
 }
 
 // Ignored says which routes of a listed prefix raise no alerts.
@@ -61,9 +66,6 @@ func parsePrefixLines(path string, raw []string, isFilter bool) ([]PrefixLine, e
 	}
 	if len(rows) == 0 {
 		return nil, fmt.Errorf("%s has no values; list at least one prefix", path)
-	}
-	if heading != nil && heading.hasUpstreamsAsNotes(rows) {
-		heading = heading.withoutUpstreams()
 	}
 	var all []PrefixLine
 	for i, row := range rows {
@@ -120,6 +122,10 @@ func parsePrefixLine(line Line, heading *tableHeading, isFilter bool) (PrefixLin
 			return PrefixLine{}, err
 		}
 	}
+	hasNamedUpstream := slices.ContainsFunc(Line{Text: attachAS(upstreams)}.Items(false), isName)
+	if hasNamedUpstream {
+		upstreams = ""
+	}
 	line.Text, _, _ = strings.Cut(line.Text, "#")
 	// The patterns are slow, so a long list of bare prefixes is spared them.
 	if strings.ContainsAny(line.Text, "sS") {
@@ -134,6 +140,7 @@ func parsePrefixLine(line Line, heading *tableHeading, isFilter bool) (PrefixLin
 		line.Text = attachAS(line.Text)
 	}
 	parsed, err := parsePrefixesAndOrigins(line, heading != nil && heading.hasOtherColumns())
+	parsed.hasNamedUpstream = hasNamedUpstream
 	if err != nil || upstreams == "" {
 		return parsed, err
 	}
@@ -171,6 +178,12 @@ func parsePrefixesAndOrigins(line Line, hasOtherColumns bool) (PrefixLine, error
 		parsed.Origins = append(parsed.Origins, origin)
 	}
 	return parsed, nil
+}
+
+// isName reports whether an item starts with a letter, other than as an AS number does.
+func isName(item string) bool {
+	first, _ := utf8.DecodeRuneInString(strings.TrimLeft(item, "("))
+	return unicode.IsLetter(first) && !asNumberShape.MatchString(item)
 }
 
 func attachAS(text string) string { return detachedAS.ReplaceAllString(text, "AS$1") }

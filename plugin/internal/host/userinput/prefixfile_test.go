@@ -114,16 +114,16 @@ func TestARowWithOneValueForEachTitle(t *testing.T) {
 
 func TestNoUpstreamIsTakenForAnOrigin(t *testing.T) {
 	for content, message := range map[string]string{
-		"prefix,origin,upstreams\n192.0.2.0/24,64500,64510,64511":   `line 2: "64511" is not under the title`,
-		"prefix,origin,upstreams\n192.0.2.0/24 64500 64510":         "line 2: .* is not under the title",
-		"prefix origin upstreams\n192.0.2.0/24 64500 64510 64511":   "line 2: it does not show which",
-		"prefix origin upstreams\n192.0.2.0/24   64500 64510":       "line 2: it does not show which",
-		"prefix origin upstreams\n192.0.2.0/24 64500,64510":         "line 2: it does not show which",
-		"prefix\torigin\tupstreams\n192.0.2.0/24\t64500\t1\t2":      "line 2: it does not show which",
-		"prefix,origin,upstreams\n192.0.2.0/24,64500,64510 Example": `line 2: among its upstreams, "Example" is not an AS number`,
-		"prefix;origin;upstreams\n192.0.2.0/24;64500;64,510":        "may be one AS number or several",
-		"192.0.2.0/24 64500 64510 upstream":                         "no AS follows the word upstreams",
-		"192.0.2.0/24 upstreams 64510 198.51.100.0/24":              `among its upstreams, "198.51.100.0/24" is not`,
+		"prefix,origin,upstreams\n192.0.2.0/24,64500,64510,64511": `line 2: "64511" is not under the title`,
+		"prefix,origin,upstreams\n192.0.2.0/24 64500 64510":       "line 2: .* is not under the title",
+		"prefix origin upstreams\n192.0.2.0/24 64500 64510 64511": "line 2: it does not show which",
+		"prefix origin upstreams\n192.0.2.0/24   64500 64510":     "line 2: it does not show which",
+		"prefix origin upstreams\n192.0.2.0/24 64500,64510":       "line 2: it does not show which",
+		"prefix\torigin\tupstreams\n192.0.2.0/24\t64500\t1\t2":    "line 2: it does not show which",
+		"prefix,origin,upstreams\n192.0.2.0/24,64500,AS6451o":     `line 2: among its upstreams, "AS6451o" is not an AS number`,
+		"prefix;origin;upstreams\n192.0.2.0/24;64500;64,510":      "may be one AS number or several",
+		"192.0.2.0/24 64500 64510 upstream":                       "no AS follows the word upstreams",
+		"192.0.2.0/24 upstreams 64510 198.51.100.0/24":            `among its upstreams, "198.51.100.0/24" is not`,
 	} {
 		_, err := ReadPrefixFile(testenv.WriteFile(t, "ours.txt", content))
 		require.Error(t, err, content)
@@ -152,11 +152,14 @@ func TestColumnsThatSeemToCountGetAWarning(t *testing.T) {
 	assert.Contains(t, warnings[1], "line 1: no column is read as upstreams")
 }
 
-func TestAColumnOfUpstreamsWithoutNumbersIsLeftOutWithAWarning(t *testing.T) {
-	lines, warnings := linesOf(t, "prefix,origin,upstream\n192.0.2.0/24,64500,Example Transit\n2001:db8::/32,64500,n/a")
-	assert.Equal(t, []string{"[192.0.2.0/24] [64500] []", "[2001:db8::/32] [64500] []"}, lines)
+func TestACellOfUpstreamsWithANameIsLeftOutWithAWarning(t *testing.T) {
+	lines, warnings := linesOf(t, "prefix,origin,upstream\n10.0.0.0/8,1000,64510\n11.0.0.0/8,1000,AS64510 (Example)\n12.0.0.0/8,1000,n/a")
+	assert.Equal(t, []string{"[10.0.0.0/8] [1000] [64510]", "[11.0.0.0/8] [1000] []", "[12.0.0.0/8] [1000] []"}, lines)
 	require.Len(t, warnings, 1)
-	assert.Contains(t, warnings[0], "line 1: no column is read as upstreams")
+	assert.Contains(t, warnings[0], "line 3: a cell of upstreams has a word")
+
+	lines, _ = linesOf(t, "Upstream networks\n192.0.2.0/24 AS64500")
+	assert.Equal(t, []string{"[192.0.2.0/24] [64500] []"}, lines)
 }
 
 func TestUpstreamsAndOriginsMakeNoDifferenceToAFilter(t *testing.T) {
