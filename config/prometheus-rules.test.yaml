@@ -181,6 +181,16 @@ tests:
       - {expr: *firing, eval_time: 11m, exp_samples: [{labels: '{alertname="BMPAlertsWaiting", instance="c"}', value: 1}]}
       - {expr: *firing, eval_time: 15m}
 
+  - name: The file of prefixes is broken
+    interval: 1m
+    input_series:
+      - {series: 'bmp_alerts_file_failing{instance="c", field="file"}', values: 1x9 0x5}
+      - {series: 'bmp_alerts_file_failing{instance="c", field="state_file"}', values: 0x15}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 4m}
+      - {expr: *firing, eval_time: 6m, exp_samples: [{labels: '{alertname="BMPAlertsFileFailing", instance="c", field="file"}', value: 1}]}
+      - {expr: *firing, eval_time: 11m}
+
   - name: Counters that rise
     interval: 1m
     input_series:

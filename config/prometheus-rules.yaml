@@ -116,6 +116,13 @@ groups:
         annotations:
           summary: Alerts about routes have waited {{ $value | humanizeDuration }} for their receiver.
 
+      - alert: BMPAlertsFileFailing
+        expr: max without (stream, label, path) (bmp_alerts_file_failing > 0)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The {{ $labels.field }} of bmp_alerts cannot be used. Its log says why.
+
       # The rest are about counters. increase() misses what a series has counted before its first scrape, so the
       # second half of each rule takes a series that is new and above zero.
       - alert: BMPDataLost

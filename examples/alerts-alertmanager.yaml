@@ -44,5 +44,7 @@ output:
               "endsAt": $end
             }]
 
+# /ready, and /metrics for Prometheus, once BMP_HTTP_ENABLED is true.
 http:
-  enabled: false
+  enabled: ${BMP_HTTP_ENABLED:false}
+  address: ${BMP_HTTP_ADDRESS:127.0.0.1:4195}

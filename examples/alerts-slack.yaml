@@ -47,5 +47,7 @@ rate_limit_resources:
       count: 1
       interval: 1s
 
+# /ready, and /metrics for Prometheus, once BMP_HTTP_ENABLED is true.
 http:
-  enabled: false
+  enabled: ${BMP_HTTP_ENABLED:false}
+  address: ${BMP_HTTP_ADDRESS:127.0.0.1:4195}

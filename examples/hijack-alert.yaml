@@ -32,5 +32,7 @@ output:
         # A call that times out is made again, though it may have arrived.
         timeout: 30s
 
+# /ready, and /metrics for Prometheus, once BMP_HTTP_ENABLED is true.
 http:
-  enabled: false
+  enabled: ${BMP_HTTP_ENABLED:false}
+  address: ${BMP_HTTP_ADDRESS:127.0.0.1:4195}

@@ -3,6 +3,7 @@ package plugin
 import (
 	"errors"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/table/alerts"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
@@ -110,18 +112,33 @@ func readKeep(r *configreader.Reader) filter.Filter {
 	return keep
 }
 
-// readKeepFiles returns nil unless there are files to watch. It does not read them.
+// readKeepFiles returns nil unless there are files to watch.
 func readKeepFiles(r *configreader.Reader) *input.KeepFiles {
 	if !r.Bool(fieldRoutingTable, fieldEnabled) || !r.Bool(fieldRoutingTable, fieldWatchKeep) {
 		return nil
 	}
-	files, err := input.NewKeepFiles(filesOfFilter(r.ParsedConfig, fieldRoutingTable, fieldKeep), func() (filter.Filter, error) {
+	paths := filesOfFilter(r.ParsedConfig, fieldRoutingTable, fieldKeep)
+	var forAlerts []string
+	files, err := input.NewKeepFiles(paths, func() (filter.Filter, error) {
 		again := configreader.New(r.ParsedConfig)
+		// Alerts are stricter than a filter. If they go on with the last good file, so must the table that feeds them.
+		for _, path := range forAlerts {
+			_, err := alerts.ReadWatchlist(path)
+			again.Check(err, fieldRoutingTable, fieldKeep)
+		}
 		keep := readKeep(again)
 		return keep, again.FirstErr()
 	})
 	r.Check(err, fieldRoutingTable, fieldWatchKeep)
+	if err == nil {
+		forAlerts = slices.DeleteFunc(slices.Clone(paths), isNotForAlerts)
+	}
 	return files
+}
+
+func isNotForAlerts(path string) bool {
+	_, err := alerts.ReadWatchlist(path)
+	return err != nil
 }
 
 var wholeDays = regexp.MustCompile(`^(\d{1,5}) *(d|days?)$`)

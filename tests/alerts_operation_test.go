@@ -116,6 +116,18 @@ func TestANewPrefixIsWatchedAndItsHijackGrouped(t *testing.T) {
 	assert.Len(t, r.accepted.All(), 22)
 }
 
+func TestATypoInTheFileStopsNoAlert(t *testing.T) {
+	t.Parallel()
+	r, prefixes, web := newAlertsRig(t, 0), copyOfOurPrefixes(t), freeAddress(t)
+	r.startBehind(newGate(t, r.url), prefixes, "BMP_HTTP_ENABLED=true", "BMP_HTTP_ADDRESS="+web)
+	router := r.connect("edge1")
+	require.NoError(t, os.WriteFile(prefixes, []byte("203.0.11.3/24 AS64501\n"), 0o600))
+	r.collector.Stderr.AwaitText("The last good keep stays")
+	awaitPage(t, "http://"+web+"/metrics", http.StatusOK, `bmp_alerts_file_failing\{field="file".*\} 1\n`)
+	router.send(hijack)
+	r.expect(router, hijackFires)
+}
+
 func TestProductionSeesTheRoutesThatANewPrefixHasAlready(t *testing.T) {
 	t.Parallel()
 	r, prefixes := newProductionRig(t), copyOfOurPrefixes(t)

@@ -126,7 +126,7 @@ func (o *output) awaitTurn(ctx context.Context) error {
 func parseTarget(text string) (*url.URL, error) {
 	target, err := url.Parse(strings.TrimSpace(text))
 	if err != nil || target.Host == "" || target.Scheme != "http" && target.Scheme != "https" {
-		return nil, errors.New("url: it is not like https://host/path; is a variable not set?")
+		return nil, errors.New("url: it is no http or https URL with a host; is a variable not set?")
 	}
 	return target, nil
 }

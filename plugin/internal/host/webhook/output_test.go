@@ -165,7 +165,7 @@ func TestErrorsHaveNoSecret(t *testing.T) {
 
 func TestAnUnsetURLIsLoggedAtTheStart(t *testing.T) {
 	r := newRig(t, "http_client:\n  url: ${NO_SUCH_VARIABLE:}")
-	r.log.AwaitText("No alert can be delivered: url: it is not like")
+	r.log.AwaitText("No alert can be delivered: url: it is no http")
 	assert.Equal(t, failed, verdictOf(r.send()))
 }
 

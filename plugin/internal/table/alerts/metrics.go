@@ -13,8 +13,8 @@ const (
 )
 
 type metrics struct {
-	open, queued, queueAge *service.MetricGauge
-	dropped                *service.MetricCounter
+	open, queued, queueAge, fileFailing *service.MetricGauge
+	dropped                             *service.MetricCounter
 }
 
 func newMetrics(registry telemetry.Registry) metrics {
@@ -22,12 +22,22 @@ func newMetrics(registry telemetry.Registry) metrics {
 		open:     registry.Gauge("bmp_alerts_open", "Alerts that have fired and not cleared.", "kind"),
 		queued:   registry.Gauge("bmp_alerts_queued", "Messages of alerts that the receiver has yet to accept."),
 		queueAge: registry.Gauge("bmp_alerts_queue_age_seconds", "How long the oldest queued message of an alert has waited."),
-		dropped:  registry.Counter("bmp_alerts_dropped_total", "Messages of alerts that will never be delivered.", "reason"),
+		fileFailing: registry.Gauge("bmp_alerts_file_failing",
+			"1 while the file of prefixes cannot be read, or the state file cannot be written.", "field"),
+		dropped: registry.Counter("bmp_alerts_dropped_total", "Messages of alerts that will never be delivered.", "reason"),
 	}
 	// A counter must be seen at zero for its first rise to show.
 	m.dropped.Incr(0, reasonRefused)
 	m.dropped.Incr(0, reasonOverflow)
 	return m
+}
+
+func (m metrics) setFailing(field string, isFailing bool) {
+	var value int64
+	if isFailing {
+		value = 1
+	}
+	m.fileFailing.Set(value, field)
 }
 
 func (m metrics) publish(b *board, o *outbox) {

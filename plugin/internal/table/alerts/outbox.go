@@ -13,6 +13,11 @@ const (
 	limitOtherwise    = 10_000
 	// A receiver is slow if a letter has waited this long.
 	slowAge = time.Minute
+
+	// One peer's flap can make all prefixes vanish and return. Once there are so many letters of that kind, and
+	// the oldest letter has waited so long, the other kinds go first.
+	floodSize = 20
+	floodAge  = 10 * time.Second
 )
 
 // outbox is the queue of messages that await delivery. It is not safe for concurrent use.
@@ -21,6 +26,7 @@ type outbox struct {
 	saved   *ledger[uint64, letter]
 	letters []*letter
 	perID   map[fact]int
+	perKind map[kind]int
 
 	isFailing bool
 	// leftByTrim is the least number of letters since the last trim. Trimming again is of no use until there are many more.
@@ -44,15 +50,20 @@ type letter struct {
 }
 
 func newOutbox(s *state, onDrop func(message)) *outbox {
-	o := &outbox{saved: &s.Letters, perID: map[fact]int{}, onDrop: onDrop}
+	o := &outbox{saved: &s.Letters, perID: map[fact]int{}, perKind: map[kind]int{}, onDrop: onDrop}
 	for _, number := range slices.Sorted(maps.Keys(o.saved.items)) {
 		l := o.saved.get(number)
 		l.number = number
 		l.mayHaveArrived = true
-		o.letters = append(o.letters, l)
-		o.perID[l.Message.ID]++
+		o.append(l)
 	}
 	return o
+}
+
+func (o *outbox) append(l *letter) {
+	o.letters = append(o.letters, l)
+	o.perID[l.Message.ID]++
+	o.perKind[l.Message.ID.kind]++
 }
 
 func (o *outbox) has(id fact) bool { return o.perID[id] > 0 }
@@ -62,8 +73,7 @@ func (o *outbox) add(m message) {
 	if len(o.letters) > 0 {
 		l.number += o.letters[len(o.letters)-1].number
 	}
-	o.letters = append(o.letters, l)
-	o.perID[m.ID]++
+	o.append(l)
 	o.saved.put(l.number, l)
 
 	limit := limitOtherwise
@@ -91,6 +101,7 @@ func (o *outbox) remove(l *letter) {
 
 func (o *outbox) forget(l *letter) {
 	o.saved.delete(l.number)
+	o.perKind[l.Message.ID.kind]--
 	o.perID[l.Message.ID]--
 	if o.perID[l.Message.ID] == 0 {
 		delete(o.perID, l.Message.ID)
@@ -137,11 +148,25 @@ func (o *outbox) drop(isSpare func(*letter) bool) {
 	})
 }
 
-// next returns the oldest letter that may be sent now, or nil. One that is set aside holds up only those of its own alert.
+// next returns the letter to send now, or nil.
 func (o *outbox) next() *letter {
+	flood := o.perKind[vanished]
+	if floodSize <= flood && flood < len(o.letters) && o.age() > floodAge {
+		if l := o.oldestReady(vanished); l != nil {
+			return l
+		}
+	}
+	return o.oldestReady("")
+}
+
+// oldestReady passes over the letters of one kind. A letter that is set aside holds up only those of its own alert.
+func (o *outbox) oldestReady(except kind) *letter {
 	now := time.Now()
 	heldUp := map[fact]bool{}
 	for _, l := range o.letters {
+		if l.Message.ID.kind == except {
+			continue
+		}
 		if !heldUp[l.Message.ID] && !l.notBefore.After(now) {
 			return l
 		}

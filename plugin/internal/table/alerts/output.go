@@ -105,6 +105,7 @@ func NewOutput(config Config, newDestination func() (Destination, error), log Lo
 
 func (o *Output) readList() (*Watchlist, error) {
 	list, err := ReadWatchlist(o.config.File)
+	o.metrics.setFailing("file", err != nil)
 	if err != nil {
 		return nil, err
 	}
@@ -211,6 +212,7 @@ func (o *Output) save() {
 	if err := o.stateFile.save(&o.state); err != nil {
 		o.logFailure.Printf("Alerts go on, but would not outlive a restart until state_file can be written: %v", err)
 	}
+	o.metrics.setFailing("state_file", o.stateFile.isBehind())
 }
 
 func (o *Output) runClock(ctx context.Context) {
@@ -237,7 +239,7 @@ func (o *Output) catchUp() {
 	}
 	list, err := o.readList()
 	if err != nil {
-		o.logWarning.Printf("%v. Alerts go on with its last good prefixes", err)
+		o.logWarning.Printf("%v. Alerts go on with its last good prefixes, but the next start would fail", err)
 		return
 	}
 	o.tracker.useList(list)

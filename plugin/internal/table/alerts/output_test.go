@@ -203,6 +203,19 @@ func TestAFullQueueKeepsWhatMatters(t *testing.T) {
 	})
 }
 
+func TestAHijackOvertakesAFloodOfVanishedPrefixes(t *testing.T) {
+	inOutputRig(t, Config{}, func(r *outputRig) {
+		r.refuse("", errDown)
+		for range floodSize {
+			r.write(announcement("a", "1", ours, 64500), removal("a", "1", ours))
+		}
+		r.write(hijack, endOfHijack)
+		r.after(floodAge)
+		r.answerWith(nil)
+		assert.Equal(t, []string{hijackFires, hijackClears, oursVanishes}, r.after(longestPause)[:3])
+	})
+}
+
 func TestASecondTrimLeavesNoAlertOpen(t *testing.T) {
 	o := newOutbox(new(state), func(message) {})
 	id := fact{kind: vanished}

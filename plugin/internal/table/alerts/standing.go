@@ -92,8 +92,7 @@ func (t *tracker) endWait(r *route) {
 func (t *tracker) retain(held *route, r *record) {
 	restartTime := time.Duration(r.RestartTime) * time.Second
 	next := t.await(held, standing{Wait: forPeer, RestartTime: restartTime}, restartTime)
-	listed, _ := t.list.covering(next.Prefix)
-	next.facts = next.factsBy(listed)
+	next.facts = t.factsOf(next)
 	t.replace(held, next, causeIn(r, held.sighting))
 }
 

@@ -98,7 +98,7 @@ func (t *tracker) apply(r *record) error {
 	listed, isWatched := t.list.covering(r.Prefix)
 	held := t.routes.get(r.RouteID)
 	switch {
-	case !isWatched, r.Change == "absent":
+	case !isWatched && held == nil, r.Change == "absent":
 	case r.RouteID == "":
 		return errUntracked
 	case r.Change != "removed":
@@ -124,17 +124,20 @@ func (t *tracker) announce(held *route, r *record, listed entry) {
 		// The loss of the RPKI data mends nothing.
 		next.RPKIStatus, next.RPKIReason = held.RPKIStatus, held.RPKIReason
 	}
-	next.facts = next.factsBy(listed)
+	next.facts = t.factsOf(next)
 	switch {
-	case next.IsInternal && next.Prefix != listed.prefix:
+	case next.IsInternal && next.Prefix != listed.prefix && held == nil:
 		// A network may have millions of these, and they show nothing.
-		t.replace(held, nil, causeIn(r, next.sighting))
 	case held == nil || held.sighting != next.sighting || held.standing != next.standing:
 		t.replace(held, next, causeIn(r, next.sighting))
 	}
 }
 
-func (r *route) factsBy(listed entry) []fact {
+func (t *tracker) factsOf(r *route) []fact {
+	listed, isWatched := t.list.covering(r.Prefix)
+	if !isWatched {
+		return nil
+	}
 	facts := factsOf(r.sighting, listed)
 	if r.RestartTime > 0 {
 		// A route that the table has removed only keeps its prefix from vanishing.
@@ -219,6 +222,7 @@ func (t *tracker) forget(f fact, remark string) {
 const listHasChanged = "the file of prefixes has changed"
 
 // useList judges all routes anew. No fact begins or ends until all are counted.
+// Routes that it no longer covers are still followed, since no router would send them again if their line came back.
 func (t *tracker) useList(list *Watchlist) {
 	t.list = list
 	for _, state := range t.facts.items {
@@ -227,12 +231,7 @@ func (t *tracker) useList(list *Watchlist) {
 	shownBy := map[fact]*route{}
 	for _, id := range slices.Sorted(maps.Keys(t.routes.items)) {
 		r := t.routes.get(id)
-		listed, isWatched := list.covering(r.Prefix)
-		if !isWatched {
-			t.store(r, nil)
-			continue
-		}
-		r.facts = r.factsBy(listed)
+		r.facts = t.factsOf(r)
 		for _, f := range r.facts {
 			if shownBy[f] == nil || shownBy[f].IsOutOfSight {
 				shownBy[f] = r

@@ -303,6 +303,10 @@ func TestAnotherListJudgesTheSameRoutes(t *testing.T) {
 	assert.Contains(t, r.told[1].Text, "the file of prefixes has changed")
 	r.expect(removal("a", "1", ourHalf), "firing vanished 192.0.2.128/25")
 	use("198.51.100.0/24 AS64500", "cleared foreign_origin 192.0.2.0/24 AS64500", "cleared vanished 192.0.2.128/25")
-	assert.Empty(t, r.routes.items)
 	assert.Empty(t, r.facts.items)
+
+	r.expect(removal("a", "2", ours))
+	use(ours + " AS64500")
+	r.expect(removal("a", "1", ours), "firing vanished 192.0.2.0/24")
+	assert.Empty(t, r.routes.items)
 }
