@@ -97,7 +97,8 @@ func (o *Output) settle(l *letter, err error) {
 	case refusal.IsFinal || l.timesSingledOut >= mostTimesSingledOut:
 		o.outbox.remove(l)
 		o.metrics.dropped.Incr(1, reasonRefused)
-		o.logRefusal.Printf("An alert is refused for good, so it is set aside and not sent again: %s: %s (%v)", l.Message.ID, l.Message.Text, refusal)
+		o.logRefusal.Printf("An alert is refused for good, so it is set aside and not sent again: %s: %s (%v)",
+			l.Message.ID, l.Message.Text, refusal)
 	default:
 		l.acceptedAtRefusal = o.accepted
 		l.pause = min(max(2*l.pause, shortestSetAside), longestSetAside)
