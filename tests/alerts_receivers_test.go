@@ -211,7 +211,7 @@ func TestPagerDutyExample(t *testing.T) {
 	Match(t, events.All(), `{"event_action":"trigger","dedup_key":"`+hijackID+`"}`,
 		`{"event_action":"resolve","dedup_key":"foreign_origin 203.0.113.0/24 AS64511"}`,
 		`{"event_action":"resolve","dedup_key":"`+hijackID+`"}`)
-	collector.Stderr.AwaitText("refused for good, and set aside: foreign_origin 203.0.113.0/24 AS64511")
+	collector.Stderr.AwaitText("not sent again: foreign_origin 203.0.113.0/24 AS64511")
 }
 
 func TestTheLogNeverHasAWebhooksPath(t *testing.T) {

@@ -62,8 +62,8 @@ func TestBrowserShowsWhatPolicyDoes(t *testing.T) {
 
 	b := newBrowser(t)
 	b.do(chromedp.Navigate(page))
-	// From its next round on, the page polls without its usual pause.
-	evaluate[bool](b, "{const usual = setTimeout; window.setTimeout = (task, wait) => usual(task, wait / 40)}; true")
+	// From its next round on, the page polls without its usual pause. The test's own waits time out after 30 s, and that must stay.
+	evaluate[bool](b, "{const usual = setTimeout; window.setTimeout = (task, wait) => usual(task, wait < 30000 ? wait / 40 : wait)}; true")
 	count := func(selector string) int {
 		return evaluate[int](b, fmt.Sprintf("document.querySelectorAll(%q).length", selector))
 	}

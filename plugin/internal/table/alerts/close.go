@@ -96,7 +96,10 @@ func (o *Output) reportUndelivered() {
 		o.logInfo.Printf("Stopping with %d alerts not yet delivered. They are in %s, and come at the next start",
 			len(letters), o.config.StateFile)
 	default:
-		process.NoteLoss()
+		// A receiver that works and refuses single alerts fails no run, just as when it refuses them for good.
+		if o.accepted == 0 || !o.outbox.hasOnlyRefused() {
+			process.NoteLoss()
+		}
 		o.logRefusal.Printf("Stopping with %d alerts not delivered, which a state_file would keep. The latest: %s",
 			len(letters), letters[len(letters)-1].Message.Text)
 	}

@@ -175,6 +175,18 @@ func (o *outbox) oldestReady(except kind) *letter {
 	return nil
 }
 
+// hasOnlyRefused reports whether each letter is set aside, or held up by one that is.
+func (o *outbox) hasOnlyRefused() bool {
+	refused := map[fact]bool{}
+	for _, l := range o.letters {
+		if l.pause == 0 && !refused[l.Message.ID] {
+			return false
+		}
+		refused[l.Message.ID] = true
+	}
+	return true
+}
+
 // age returns how long the oldest letter has waited.
 func (o *outbox) age() time.Duration {
 	if len(o.letters) == 0 {

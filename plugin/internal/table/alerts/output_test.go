@@ -267,6 +267,7 @@ func TestARefusedAlertHoldsUpNoOther(t *testing.T) {
 			r.write(hijack, endOfHijack)
 			flap(r)
 			assert.Empty(t, r.after(time.Hour))
+			assert.True(t, r.output.outbox.hasOnlyRefused())
 			r.answerWith(nil)
 			assert.Equal(t, []string{hijackFires, hijackClears}, r.after(2*longestSetAside))
 		})
