@@ -203,6 +203,7 @@ func TestAlertsAcrossReconnects(t *testing.T) {
 			router.send(hijack)
 			r.expect(router, `{"status":"firing"}`)
 			hangUp(t, router.conn)
+			r.collector.Stderr.AwaitText("disconnected") // The socket is closed before the session ends.
 
 			router = r.connect("edge1")
 			router.send(hijack)

@@ -51,8 +51,8 @@ type Metrics struct {
 	peers    map[peerID]*sharedPeer
 	totals   map[peerLabels]*peerTotals // It has the labels that are in use.
 	other    peerTotals
-	// updated has the peers whose updates a timer is about to publish.
-	updated []*sharedPeer
+	// updated has the peers whose updates a timer is about to publish. It is nil while there is no timer.
+	updated map[*sharedPeer]struct{}
 	// departed has the last counts of peers whose sessions have ended, so that none is counted again after a reconnect.
 	departed *simplelru.LRU[peerID, routerCount]
 }
@@ -177,6 +177,7 @@ func (m *Metrics) release(c *peerClaim) {
 		return
 	}
 	m.publishUpdates(p) // Its labels may be gone when the timer fires.
+	delete(m.updated, p)
 	delete(m.peers, p.id)
 	if p.rejectedPrefixes != (routerCount{}) {
 		m.departed.Add(p.id, p.rejectedPrefixes)
@@ -193,16 +194,17 @@ func (m *Metrics) countUpdate(p *sharedPeer, rib bmp.RIB) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if len(m.updated) == 0 {
+	if m.updated == nil {
+		m.updated = map[*sharedPeer]struct{}{}
 		time.AfterFunc(peerUpdatesDelay, m.publishAllUpdates)
 	}
-	m.updated = append(m.updated, p)
+	m.updated[p] = struct{}{}
 }
 
 func (m *Metrics) publishAllUpdates() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for _, p := range m.updated {
+	for p := range m.updated {
 		m.publishUpdates(p)
 	}
 	m.updated = nil
