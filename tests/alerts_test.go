@@ -195,15 +195,20 @@ func TestAlertsOutlastAFailingWebhook(t *testing.T) {
 
 func TestAlertsAcrossReconnects(t *testing.T) {
 	// With 0s the routes expire with their session, and otherwise they are stale.
-	for _, staleAfter := range []string{"5m", "0s"} {
+	for staleAfter, ended := range map[string]string{
+		"5m": `bmp_table_state\{.*"stale".*\} 1\n`,
+		"0s": `bmp_table_routes\{.*\} 0\n`,
+	} {
 		t.Run(staleAfter, func(t *testing.T) {
-			r := newAlertsRig(t, 0)
-			r.start(nil, "input.bmp.routing_table.stale_after="+staleAfter)
+			r, web := newAlertsRig(t, 0), freeAddress(t)
+			r.start([]string{"BMP_HTTP_ENABLED=true", "BMP_HTTP_ADDRESS=" + web}, "input.bmp.routing_table.stale_after="+staleAfter)
 			router := r.connect("edge1")
 			router.send(hijack)
 			r.expect(router, `{"status":"firing"}`)
+			awaitPage(t, "http://"+web+"/metrics", http.StatusOK, `bmp_table_routes\{.*\} [1-9]`)
 			hangUp(t, router.conn)
-			r.collector.Stderr.AwaitText("disconnected") // The socket is closed before the session ends.
+			// The socket is closed before the table has ended the session.
+			awaitPage(t, "http://"+web+"/metrics", http.StatusOK, ended)
 
 			router = r.connect("edge1")
 			router.send(hijack)

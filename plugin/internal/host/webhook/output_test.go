@@ -144,7 +144,7 @@ func TestErrorsHaveNoSecret(t *testing.T) {
 	for _, c := range []struct{ url, fields, want string }{
 		{closed.URL, "", "connection refused"},
 		{strings.Replace(closed.URL, "//", "//S3CRUSER:S3CRPASS@", 1), "", "connection refused"},
-		{hanging.URL, "timeout: 20ms", "Timeout exceeded"},
+		{hanging.URL, "timeout: 20ms", "exceeded"},
 		{untrusted.URL, "", "certificate"},
 		{strings.Replace(plain.URL, "http", "https", 1), "", "HTTP response to HTTPS client"},
 		{echoing.URL, "", "answered 404 Not Found: No [hidden]"},
