@@ -5,7 +5,6 @@ import (
 	"maps"
 	"math/rand/v2"
 	"net/url"
-	"runtime/debug"
 	"slices"
 	"testing"
 	"time"
@@ -102,7 +101,7 @@ func storeTwoCollectors(t *testing.T, random *rand.Rand, w world) string {
 
 // fixedSeeds leaves it to the seed that CI picks under the race detector, which makes each world ten times as slow.
 func fixedSeeds() uint64 {
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if ribtest.HasRaceDetector() {
 		return 0
 	}
 	return 3

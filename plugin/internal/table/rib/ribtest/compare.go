@@ -4,6 +4,8 @@ import (
 	"iter"
 	"maps"
 	"os"
+	"runtime/debug"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -16,8 +18,20 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/rib"
 )
 
+// mostSeedsUnderRace limits the fixed seeds under the race detector, which makes each several times as slow.
+const mostSeedsUnderRace = 4
+
+// HasRaceDetector reports whether the test was built with -race.
+func HasRaceDetector() bool {
+	build, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
 // Seeds returns some fixed seeds, and those in BMP_TEST_SEEDS.
 func Seeds(tb testing.TB, fixed uint64) (seeds []uint64) {
+	if HasRaceDetector() {
+		fixed = min(fixed, mostSeedsUnderRace)
+	}
 	for seed := range fixed {
 		seeds = append(seeds, seed)
 	}
