@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
@@ -85,7 +84,7 @@ func filesOfFilter(conf *service.ParsedConfig, path ...string) (files []string) 
 		entries, _ := conf.FieldStringList(within(key.Name)...)
 		for _, entry := range entries {
 			if userinput.NamesFile(entry) {
-				files = append(files, strings.TrimPrefix(strings.TrimSpace(entry), "@"))
+				files = append(files, userinput.PathIn(entry))
 			}
 		}
 	}

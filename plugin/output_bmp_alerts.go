@@ -9,6 +9,7 @@ import (
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/webhook"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/alerts"
@@ -68,7 +69,7 @@ func init() {
 func readAlertsConfig(r *configreader.Reader) alerts.Config {
 	config := alerts.Config{
 		// A filter names the same file with @ in front.
-		File:           strings.TrimPrefix(strings.TrimSpace(r.Text(fieldFile)), "@"),
+		File:           userinput.PathIn(r.Text(fieldFile)),
 		StateFile:      strings.TrimSpace(r.Text(fieldStateFile)),
 		HoldDown:       readInterval(r, fieldHoldDown),
 		RepeatInterval: readIntervalOrOff(r, fieldRepeatInterval),

@@ -32,8 +32,6 @@ const (
 	routingKey = "S3CRET0123456789abcdef0123456789"
 )
 
-var hijackEnds = Neighbor.Routes(withdrawalOf(ourHalfNLRI))
-
 // runAlerts runs a config at the most talkative level of the log, and connects a router that has our prefix.
 func runAlerts(t *testing.T, config, routerName string, env ...string) (*harness.Process, *scriptedRouter) {
 	env = append([]string{
@@ -107,11 +105,11 @@ func TestAlertmanagerExample(t *testing.T) {
 	assert.Equal(t, first.Get("fingerprint").Str, repeat.Get("fingerprint").Str)
 	assert.Equal(t, first.Get("startsAt").Str, repeat.Get("startsAt").Str)
 
-	router.send(hijackEnds)
+	router.send(endOfHijack)
 	manager.await(0)
 	router.send(hijack)
 	assert.True(t, manager.await(1).Get("0.startsAt").Time().After(first.Get("startsAt").Time()))
-	router.send(hijackEnds)
+	router.send(endOfHijack)
 	manager.await(0)
 
 	var moreSpecifics string
@@ -148,7 +146,7 @@ func TestSlackExample(t *testing.T) {
 	})
 	_, router := runAlerts(t, testenv.Path(t, "examples", "alerts-slack.yaml"), "<!channel> & co", "SLACK_WEBHOOK_URL="+address+slackPath)
 	start := time.Now()
-	router.send(Join(hijack, hijackEnds))
+	router.send(Join(hijack, endOfHijack))
 	posted.AwaitText("Cleared")
 	assert.GreaterOrEqual(t, time.Since(start), 2*time.Second, "three calls at one a second")
 	Match(t, posted.All(), `{"text":"~Foreign origin: 203.0.113.128/25"}`, `{"text":"~Cleared: 203.0.113.128/25"}`)
@@ -206,7 +204,7 @@ func TestPagerDutyExample(t *testing.T) {
 	assert.Zero(t, calls.Load())
 
 	collector, router = runAlerts(t, example, "edge1", append(env, "PAGERDUTY_ROUTING_KEY="+routingKey)...)
-	router.send(Join(longHijack, hijackEnds))
+	router.send(Join(longHijack, endOfHijack))
 	events.AwaitText(`"dedup_key":"` + hijackID + `","event_action":"resolve"`)
 	Match(t, events.All(), `{"event_action":"trigger","dedup_key":"`+hijackID+`"}`,
 		`{"event_action":"resolve","dedup_key":"foreign_origin 203.0.113.0/24 AS64511"}`,
@@ -268,7 +266,7 @@ output:
           output: {http_client: {<<: *first, url: "${RECEIVER}/up"}}
 `)
 	_, router := runAlerts(t, config, "edge1", "RECEIVER="+address)
-	router.send(Join(hijack, hijackEnds))
+	router.send(Join(hijack, endOfHijack))
 	accepted.AwaitText("Cleared")
 	Match(t, accepted.All(), `{"status":"firing"}`, `{"status":"cleared"}`)
 }

@@ -158,7 +158,7 @@ func hasAlertsWithoutState(root *yaml.Node) bool {
 		if path[len(path)-1] != "bmp_alerts" {
 			continue
 		}
-		if file := membersOf(node)["state_file"]; file == nil || strings.TrimSpace(file.Value) == "" {
+		if file := configcheck.MembersOf(node)["state_file"]; file == nil || strings.TrimSpace(file.Value) == "" {
 			return true
 		}
 	}

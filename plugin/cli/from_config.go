@@ -25,7 +25,8 @@ func (f *fromFlag) adaptConfig(conf *service.ParsedConfig) error {
 	if f.names == nil {
 		return nil
 	}
-	if slices.ContainsFunc(nodesOfField(conf, "buffer"), func(node *yaml.Node) bool { return membersOf(node)["system_window"] != nil }) {
+	isWindow := func(node *yaml.Node) bool { return configcheck.MembersOf(node)["system_window"] != nil }
+	if slices.ContainsFunc(nodesOfField(conf, "buffer"), isWindow) {
 		return errors.New("--from: the buffer system_window runs on this machine's clock; add --set 'buffer={none: {}}'")
 	}
 	resources := inputResources{}
@@ -64,32 +65,11 @@ func nodesOfField(conf *service.ParsedConfig, fields ...string) (nodes []*yaml.N
 	return nodes
 }
 
-// membersOf returns the members of a mapping, with each alias replaced by what it refers to. The node may be nil.
-func membersOf(node *yaml.Node) map[string]*yaml.Node {
-	members := map[string]*yaml.Node{}
-	if node == nil {
-		return members
-	}
-	for key, member := range configcheck.Members(unaliased(node)) {
-		members[key] = unaliased(member)
-	}
-	merged := membersOf(members["<<"])
-	maps.Copy(merged, members)
-	return merged
-}
-
-func unaliased(node *yaml.Node) *yaml.Node {
-	if node.Kind == yaml.AliasNode {
-		return node.Alias
-	}
-	return node
-}
-
 // inputResources has the input resources by label.
 type inputResources map[string]*yaml.Node
 
 func (r inputResources) add(node *yaml.Node) {
-	if label := membersOf(node)["label"]; label != nil {
+	if label := configcheck.MembersOf(node)["label"]; label != nil {
 		r[label.Value] = node
 	}
 }
@@ -99,8 +79,8 @@ func (r inputResources) addFile(file configcheck.File) {
 	if shortenPeriods(file.Root) {
 		hint("--from cannot shorten the batching in %s, so the last batch waits for its period, or for ever if it has none.", file.Path)
 	}
-	for _, node := range membersOf(membersOf(file.Root)["input_resources"]) {
-		if members := membersOf(node); members["bmp"] != nil || members["bmp_journal"] != nil {
+	for _, node := range configcheck.MembersOf(configcheck.MembersOf(file.Root)["input_resources"]) {
+		if members := configcheck.MembersOf(node); members["bmp"] != nil || members["bmp_journal"] != nil {
 			r.add(node)
 		}
 	}
@@ -108,7 +88,7 @@ func (r inputResources) addFile(file configcheck.File) {
 
 // keepOurInputs reports whether an input is, or contains, a bmp or a bmp_journal. It removes the inputs beside those.
 func (r inputResources) keepOurInputs(node *yaml.Node) bool {
-	for kind, fields := range membersOf(node) {
+	for kind, fields := range configcheck.MembersOf(node) {
 		switch kind {
 		case "bmp", "bmp_journal":
 			return true
@@ -117,14 +97,14 @@ func (r inputResources) keepOurInputs(node *yaml.Node) bool {
 			delete(others, fields.Value) // A resource may name itself.
 			return others.keepOurInputs(r[fields.Value])
 		case "batched":
-			return r.keepOurInputs(membersOf(fields)["child"])
+			return r.keepOurInputs(configcheck.MembersOf(fields)["child"])
 		case "read_until":
-			if restart := membersOf(fields)["restart_input"]; restart != nil {
+			if restart := configcheck.MembersOf(fields)["restart_input"]; restart != nil {
 				restart.Value = "false" // It would play the files for ever.
 			}
-			return r.keepOurInputs(membersOf(fields)["input"])
+			return r.keepOurInputs(configcheck.MembersOf(fields)["input"])
 		case "broker", "sequence":
-			return r.keepOursInList(membersOf(fields)["inputs"])
+			return r.keepOursInList(configcheck.MembersOf(fields)["inputs"])
 		}
 	}
 	return false
@@ -149,9 +129,9 @@ func shortenPeriods(root *yaml.Node) (changed bool) {
 	for path, node := range configcheck.Nodes(root) {
 		switch path[len(path)-1] {
 		case "batching":
-			changed = shortenPeriod(unaliased(node)) || changed
+			changed = shortenPeriod(configcheck.Unaliased(node)) || changed
 		case "batched":
-			changed = shortenPeriod(membersOf(node)["policy"]) || changed
+			changed = shortenPeriod(configcheck.MembersOf(node)["policy"]) || changed
 		}
 	}
 	return changed

@@ -2,6 +2,7 @@ package configcheck
 
 import (
 	"iter"
+	"maps"
 	"slices"
 	"strconv"
 
@@ -80,4 +81,30 @@ func Members(node *yaml.Node) iter.Seq2[string, *yaml.Node] {
 			}
 		}
 	}
+}
+
+// MembersOf is [Members] for a node as it was written, which may be nil. It follows aliases and the merge key.
+// Of two equal keys the last counts, as in Benthos.
+func MembersOf(node *yaml.Node) map[string]*yaml.Node {
+	own := map[string]*yaml.Node{}
+	if node == nil {
+		return own
+	}
+	for key, member := range Members(Unaliased(node)) {
+		own[key] = Unaliased(member)
+	}
+	members := MembersOf(own[mergeKey])
+	delete(own, mergeKey)
+	maps.Copy(members, own)
+	return members
+}
+
+const mergeKey = "<<"
+
+// Unaliased returns what an alias refers to, and any other node as it is.
+func Unaliased(node *yaml.Node) *yaml.Node {
+	if node.Kind == yaml.AliasNode {
+		return node.Alias
+	}
+	return node
 }

@@ -30,15 +30,15 @@ func Replace(path string, write func(io.Writer) error) error {
 	if err := os.Rename(temporary, path); err != nil {
 		return err
 	}
-	SyncFolderOf(path)
+	syncFolderOf(path)
 	return nil
 }
 
 // MakeFolderFor makes the folder of a file, unless it is there.
 func MakeFolderFor(path string) error { return os.MkdirAll(filepath.Dir(path), 0o750) }
 
-// SyncFolderOf makes a change of a file's name last. Not every system can sync a folder.
-func SyncFolderOf(path string) {
+// syncFolderOf makes a change of a file's name last. Not every system can sync a folder.
+func syncFolderOf(path string) {
 	if folder, err := os.Open(filepath.Dir(path)); err == nil {
 		_ = folder.Sync()
 		_ = folder.Close()

@@ -129,11 +129,14 @@ func isPunctuation(r rune) bool { return isBlank(r) || strings.ContainsRune(`,;[
 // NamesFile reports whether an entry is @FILE. No other entry, and no part of one, makes a function here read a file.
 func NamesFile(entry string) bool { return strings.HasPrefix(strings.TrimSpace(entry), "@") }
 
+// PathIn returns the path of an entry @FILE. The @ may be missing.
+func PathIn(entry string) string { return strings.TrimPrefix(strings.TrimSpace(entry), "@") }
+
 // eachEntry passes each entry to one of two functions: the path if it is @FILE, and otherwise the entry itself.
 func eachEntry(entries []string, ofFile, ofText func(string) error) error {
 	for _, entry := range entries {
 		var err error
-		switch path := strings.TrimPrefix(strings.TrimSpace(entry), "@"); {
+		switch path := PathIn(entry); {
 		case !NamesFile(entry):
 			err = ofText(entry)
 		case path == "":

@@ -12,6 +12,8 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 	"gopkg.in/yaml.v3"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 )
 
 const (
@@ -88,9 +90,7 @@ func nodeOf(value any) (*yaml.Node, error) {
 
 // expanded returns a copy without aliases, which may share a node with another part of the config.
 func expanded(node *yaml.Node) *yaml.Node {
-	if node.Kind == yaml.AliasNode {
-		node = node.Alias
-	}
+	node = configcheck.Unaliased(node)
 	result := *node
 	result.Anchor = ""
 	result.Content = nil
@@ -100,32 +100,14 @@ func expanded(node *yaml.Node) *yaml.Node {
 	return &result
 }
 
-// membersOf is empty unless the node is a mapping. Of two equal keys the last counts, as in Benthos.
-// A merge key counts too, since Benthos' linter accepts it.
-func membersOf(node *yaml.Node) map[string]*yaml.Node {
-	members, own := map[string]*yaml.Node{}, map[string]*yaml.Node{}
-	if node == nil || node.Kind != yaml.MappingNode {
-		return members
-	}
-	for pair := range slices.Chunk(node.Content, 2) {
-		if key, value := pair[0].Value, pair[1]; key == "<<" {
-			maps.Copy(members, membersOf(value))
-		} else {
-			own[key] = value
-		}
-	}
-	maps.Copy(members, own)
-	return members
-}
-
 // withWebhooks may change the nodes that it is given.
 func withWebhooks(node *yaml.Node, branches int) (_ *yaml.Node, err error) {
-	members := membersOf(node)
+	members := configcheck.MembersOf(node)
 	client := members[clientName]
 	if kind := members["type"]; client == nil && kind != nil && kind.Value == clientName {
 		client = members["plugin"]
 	}
-	if written := membersOf(client); written[fieldURL] != nil {
+	if written := configcheck.MembersOf(client); written[fieldURL] != nil {
 		settings, err := settingsOf(written, branches)
 		ours := &yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{{Kind: yaml.ScalarNode, Value: Name}, settings}}
 		for pair := range slices.Chunk(node.Content, 2) {
@@ -135,7 +117,7 @@ func withWebhooks(node *yaml.Node, branches int) (_ *yaml.Node, err error) {
 		}
 		return ours, err
 	}
-	if outputs := membersOf(members["broker"])["outputs"]; outputs != nil {
+	if outputs := configcheck.MembersOf(members["broker"])["outputs"]; outputs != nil {
 		branches += len(outputs.Content) - 1
 	}
 	for i, child := range node.Content {

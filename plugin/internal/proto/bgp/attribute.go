@@ -155,7 +155,7 @@ func (a *Attributes) NextHop() netip.Addr { return a.nextHop }
 
 // HasEmptyPath reports whether the path has no segments, for another reason than that AS_PATH is malformed.
 func (a *Attributes) HasEmptyPath() bool {
-	return len(a.ASPath.Segments) == 0 && !slices.ContainsFunc(a.Other, func(other Attribute) bool { return other.Type == attrASPath })
+	return len(a.ASPath.Segments) == 0 && !a.HasMalformedPath()
 }
 
 func (a *Attributes) reset() {

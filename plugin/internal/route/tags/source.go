@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/background"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/filewatch"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
@@ -177,17 +178,11 @@ func (s *Source) Watch(log Log) (release func()) {
 	s.watchers++
 	if s.watchers == 1 {
 		s.look(log, (*filewatch.File).HasChangedAtAll)
-		ctx, cancel := context.WithCancel(context.Background())
-		var running sync.WaitGroup
-		running.Go(func() {
+		s.stopWatching = background.Run(func(ctx context.Context) {
 			for sleep.For(ctx, filewatch.Interval) {
 				s.look(log, (*filewatch.File).HasChanged)
 			}
 		})
-		s.stopWatching = func() {
-			cancel()
-			running.Wait()
-		}
 	}
 	return sync.OnceFunc(s.release)
 }

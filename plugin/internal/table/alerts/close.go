@@ -23,7 +23,6 @@ const (
 // Close implements [service.BatchOutput]. A stop fires and clears nothing by itself.
 func (o *Output) Close(ctx context.Context) error {
 	o.stopClock()
-	patience := patienceWithoutFile
 	isKept := false
 	o.change(func() {
 		if end := o.config.EndOfFiles; end != nil && !end().IsZero() {
@@ -33,10 +32,7 @@ func (o *Output) Close(ctx context.Context) error {
 		o.board.tellAll()
 		isKept = o.keepsLetters()
 	})
-	if isKept {
-		patience = patienceWithFile
-	}
-	o.finishDelivering(ctx, patience, !isKept)
+	o.finishDelivering(ctx, isKept)
 	o.stopSender()
 
 	o.withdrawFromAbort()
@@ -54,13 +50,18 @@ func (o *Output) Close(ctx context.Context) error {
 
 func (o *Output) keepsLetters() bool { return o.stateFile != nil && !o.stateFile.isBehind() }
 
-func (o *Output) finishDelivering(ctx context.Context, patience time.Duration, renewsPatience bool) {
+// finishDelivering waits longer for letters that no state file keeps.
+func (o *Output) finishDelivering(ctx context.Context, isKept bool) {
+	patience := patienceWithoutFile
+	if isKept {
+		patience = patienceWithFile
+	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	givingUp := time.AfterFunc(patience, cancel)
 	defer givingUp.Stop()
 	_ = o.awaitDelivery(ctx, func() { // What is left is reported.
-		if renewsPatience {
+		if !isKept {
 			givingUp.Reset(patience)
 		}
 	})

@@ -8,6 +8,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/background"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/filewatch"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/process"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
@@ -136,24 +137,14 @@ func (o *Output) restore(list *Watchlist) (err error) {
 // Connect implements [service.BatchOutput].
 func (o *Output) Connect(context.Context) error {
 	o.start.Do(func() {
-		o.stopSender = runUntilStopped(o.runSender)
+		o.stopSender = background.Run(o.runSender)
 		if o.config.EndOfFiles == nil {
 			o.advancedAt = time.Now()
 			o.clock.after(dumpWait, o.warnOfNeverSeen)
-			o.stopClock = runUntilStopped(o.runClock)
+			o.stopClock = background.Run(o.runClock)
 		}
 	})
 	return nil
-}
-
-func runUntilStopped(run func(context.Context)) (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	running.Go(func() { run(ctx) })
-	return func() {
-		cancel()
-		running.Wait()
-	}
 }
 
 // WriteBatch returns once all that a batch causes is in the state file. With files, which can wait, it also waits for the destination.

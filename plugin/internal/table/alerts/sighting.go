@@ -95,6 +95,9 @@ func (a *attributes) hasUndecoded(code uint8) bool {
 // meanWithdrawal reports whether an attribute is malformed for which the rule is treat-as-withdraw from any peer (RFC 7606,
 // section 7; RFC 8092, section 6; RFC 9234, section 5). One that is both decoded and undecoded was only repeated.
 func (a *attributes) meanWithdrawal() bool {
+	if len(a.Undecoded) == 0 {
+		return false
+	}
 	decoded := map[uint8]json.RawMessage{
 		attributeOrigin: a.Origin, attributeNextHop: a.NextHop, attributeMED: a.MED, attributeCommunities: a.Communities,
 		attributeExtCommunities: a.ExtCommunities, attributeLargeCommunities: a.LargeCommunities, attributeOTC: a.OTC,

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+	"github.com/tidwall/gjson"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/savedfile"
 )
@@ -98,10 +99,7 @@ func (f *stateFile) read(s *state, warn func(format string, args ...any)) error 
 }
 
 func applyLine(s *state, text []byte) error {
-	var head struct {
-		Format int `json:"bmp_alerts_format"`
-	}
-	if json.Unmarshal(text, &head) != nil || head.Format != stateFormat {
+	if gjson.GetBytes(text, "bmp_alerts_format").Num != stateFormat {
 		return errors.New("a later release has written it; use that release, or delete the file")
 	}
 	return json.Unmarshal(text, s)

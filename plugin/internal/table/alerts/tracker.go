@@ -124,11 +124,11 @@ func (t *tracker) announce(held *route, r *record, listed entry) {
 		// The loss of the RPKI data mends nothing.
 		next.RPKIStatus, next.RPKIReason = held.RPKIStatus, held.RPKIReason
 	}
-	next.facts = t.factsOf(next)
 	switch {
 	case next.IsInternal && next.Prefix != listed.prefix && held == nil:
 		// A network may have millions of these, and they show nothing.
 	case held == nil || held.sighting != next.sighting || held.standing != next.standing:
+		next.facts = t.factsOf(next)
 		t.replace(held, next, causeIn(r, next.sighting))
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/background"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/sleep"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/telemetry"
 )
@@ -59,19 +60,11 @@ func (s *Service) Hold() (release func()) {
 
 // start needs the mutex.
 func (s *Service) start() {
-	ctx, cancel := context.WithCancel(context.Background())
 	ready := s.ready
-	var running sync.WaitGroup
-	running.Go(func() { s.Run(ctx) })
-	running.Go(func() { s.publish(ctx) })
-	running.Go(func() {
+	s.stop = background.Run(s.Run, s.publish, func(ctx context.Context) {
 		s.awaitData(ctx)
 		close(ready)
 	})
-	s.stop = func() {
-		cancel()
-		running.Wait()
-	}
 }
 
 func (s *Service) release() {
