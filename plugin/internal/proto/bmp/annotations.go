@@ -31,22 +31,22 @@ type Annotations struct {
 func (m *Message) annotate(annotations *Annotations, t *TLV) {
 	b := t.Value
 	switch t.meaning {
-	case tableName:
+	case MeaningTableName:
 		if string(m.lastTableName) != string(b) {
 			m.lastTableName = readName(b)
 		}
 		annotations.Table = m.lastTableName
-	case sequence:
+	case MeaningSequence:
 		annotations.Sequence = bgp.Some(binary.BigEndian.Uint64(b))
-	case extendedFlags:
+	case MeaningExtendedFlags:
 		annotations.ExtendedFlags = b
-	case pathMarking:
+	case MeaningPathMarking:
 		annotations.PathStatus = bgp.Some(newPathStatus(binary.BigEndian.Uint32(b), m.dialect.earlyPathStatus))
 		annotations.PathReason = bgp.Optional[PathReason]{}
 		if len(b) == 6 {
 			annotations.PathReason = bgp.Some(PathReason(binary.BigEndian.Uint16(b[4:])))
 		}
-	case timestamp:
+	case MeaningTimestamp:
 		if kind := int(b[0] - m.dialect.firstTimeKind); kind < len(annotations.Timestamps) {
 			annotations.Timestamps[kind] = Timestamp{Seconds: binary.BigEndian.Uint32(b[1:])}
 			if t.micros() < microsPerSecond {

@@ -111,7 +111,7 @@ func (d *dialect) score(m *Message) (n int) {
 		meaning := d.meaningIn(m.Type, t)
 		xFlag := m.Peer.hasExtendedFlag()
 		if !m.HasPeer { // Without a header there is no X flag to announce Extended Flags.
-			xFlag = t.canOnlyBe(extendedFlags)
+			xFlag = t.canOnlyBe(MeaningExtendedFlags)
 		}
 		if t.looksLike(meaning, xFlag) {
 			n++
@@ -123,29 +123,29 @@ func (d *dialect) score(m *Message) (n int) {
 // looksLike reports whether t has the shape of a TLV with meaning m. It is stricter than
 // [TLV.wellFormed], so that where dialects give one number different meanings, a value
 // fits only one of them.
-func (t *TLV) looksLike(m meaning, xFlag bool) bool {
+func (t *TLV) looksLike(m Meaning, xFlag bool) bool {
 	b := t.Value
 	switch m {
-	case group:
-		if t.index&groupBit != 0 {
+	case MeaningGroup:
+		if t.Index&groupBit != 0 {
 			return len(b) >= 2 && !isText(b) && !looksLikeMarking(b)
 		}
 		// The value starts with the group's ID, whose top bit is set. UTF-8 text never starts with
 		// such a byte.
 		return len(b) >= 4 && len(b)%2 == 0 && b[0]&0xc0 == 0x80
-	case tableName:
+	case MeaningTableName:
 		return isText(b)
-	case statelessParsing:
-		return t.index == 0 && isCapability(b) && !isText(b)
-	case sequence:
-		return t.index == 0 && len(b) == 8 && b[0] == 0
-	case extendedFlags:
+	case MeaningStatelessParsing:
+		return t.Index == 0 && isCapability(b) && !isText(b)
+	case MeaningSequence:
+		return t.Index == 0 && len(b) == 8 && b[0] == 0
+	case MeaningExtendedFlags:
 		return xFlag && len(b) > 0
-	case timestamp:
+	case MeaningTimestamp:
 		return (len(b) == 5 || len(b) == 9) && b[0] < ' '
-	case pathMarking:
+	case MeaningPathMarking:
 		return looksLikeMarking(b)
-	case as4Boolean, addPathBoolean, labelsBoolean:
+	case MeaningAS4, MeaningAddPath, MeaningMultipleLabels:
 		return !xFlag && len(b) == 1
 	default:
 		return false
@@ -154,11 +154,11 @@ func (t *TLV) looksLike(m meaning, xFlag bool) bool {
 
 // canOnlyBe reports whether t looks like a Sequence, Extended Flags or Timestamp
 // TLV, and not like the text or the 2-byte code that the RFCs have under its number.
-func (t *TLV) canOnlyBe(m meaning) bool {
-	if m == extendedFlags {
+func (t *TLV) canOnlyBe(m Meaning) bool {
+	if m == MeaningExtendedFlags {
 		return len(t.Value) > 0 && !isMostlyText(t.Value)
 	}
-	return (m == sequence || m == timestamp) && t.looksLike(m, false)
+	return (m == MeaningSequence || m == MeaningTimestamp) && t.looksLike(m, false)
 }
 
 // isMostlyText allows for the stray bytes that a router's name may have.
@@ -192,12 +192,12 @@ func (d *Detector) findUpdate(tlvs []TLV) (found *TLV, allowed dialectSet) {
 	best := 0
 	for i := range tlvs {
 		t := &tlvs[i]
-		if t.index != 0 || !bgp.HasMarker(t.Value) {
+		if t.Index != 0 || !bgp.HasMarker(t.Value) {
 			continue
 		}
 		// A whole UPDATE counts for more than a number that some dialect knows.
 		rank := 1
-		set := d.dialectsWhere(func(d *dialect) bool { return d.codes.meaning(t.Type) == bgpMessage })
+		set := d.dialectsWhere(func(d *dialect) bool { return d.codes.meaning(t.Type) == MeaningBGPMessage })
 		if set != 0 {
 			rank++
 		}

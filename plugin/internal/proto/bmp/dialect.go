@@ -7,39 +7,44 @@ import (
 	"strings"
 )
 
-// meaning is what a TLV says, whichever number a draft gave it.
-type meaning uint8
+// Meaning is what a TLV says, whichever number a draft gave it.
+type Meaning uint8
 
+// The meanings. The last three are booleans that early drafts have in place of Stateless Parsing.
 const (
-	unknown meaning = iota
-	bgpMessage
-	group
-	tableName
-	statelessParsing
-	sequence
-	extendedFlags
-	timestamp
-	pathMarking
-	as4Boolean
-	addPathBoolean
-	labelsBoolean
+	MeaningUnknown Meaning = iota
+	MeaningBGPMessage
+	MeaningGroup
+	MeaningTableName
+	MeaningStatelessParsing
+	MeaningSequence
+	MeaningExtendedFlags
+	MeaningTimestamp
+	MeaningPathMarking
+	MeaningAS4
+	MeaningAddPath
+	MeaningMultipleLabels
 )
 
 // meaningNames are the keys of the tlv_codes setting.
 var meaningNames = [...]string{
-	bgpMessage: "bgp_message", group: "group", tableName: "table_name", statelessParsing: "stateless_parsing",
-	sequence: "sequence", extendedFlags: "extended_flags", timestamp: "timestamp", pathMarking: "path_marking",
-	as4Boolean: "as4", addPathBoolean: "add_path", labelsBoolean: "multiple_labels",
+	MeaningBGPMessage: "bgp_message", MeaningGroup: "group", MeaningTableName: "table_name",
+	MeaningStatelessParsing: "stateless_parsing",
+	MeaningSequence:         "sequence", MeaningExtendedFlags: "extended_flags",
+	MeaningTimestamp: "timestamp", MeaningPathMarking: "path_marking",
+	MeaningAS4: "as4", MeaningAddPath: "add_path", MeaningMultipleLabels: "multiple_labels",
 }
 
-// codes maps TLV numbers to meanings.
-type codes []meaning
+func (m Meaning) String() string { return meaningNames[m] }
 
-func (c codes) meaning(code uint16) meaning {
+// codes maps TLV numbers to meanings.
+type codes []Meaning
+
+func (c codes) meaning(code uint16) Meaning {
 	if int(code) < len(c) {
 		return c[code]
 	}
-	return unknown
+	return MeaningUnknown
 }
 
 // dialect is one numbering of the TLVs of version 4, together with the few other ways in
@@ -69,38 +74,51 @@ type dialect struct {
 // when the evidence is even.
 var dialects = []dialect{
 	{
-		name:  "draft-19",
-		codes: codes{1: statelessParsing, 2: group, 3: tableName, 4: bgpMessage, 5: pathMarking},
+		name: "draft-19",
+		codes: codes{
+			1: MeaningStatelessParsing, 2: MeaningGroup, 3: MeaningTableName, 4: MeaningBGPMessage, 5: MeaningPathMarking,
+		},
 	},
 	{
-		name:       "draft-21",
-		codes:      codes{1: group, 2: tableName, 3: statelessParsing, 4: bgpMessage, 5: sequence, 6: extendedFlags, 7: timestamp},
+		name: "draft-21",
+		codes: codes{
+			1: MeaningGroup, 2: MeaningTableName, 3: MeaningStatelessParsing, 4: MeaningBGPMessage,
+			5: MeaningSequence, 6: MeaningExtendedFlags, 7: MeaningTimestamp,
+		},
 		wrapsStats: true, markingByShape: true, firstTimeKind: 1,
 	},
 	{
 		name: "draft-20",
 		codes: codes{
-			1: sequence, 2: extendedFlags, 3: timestamp, 4: group, 5: tableName, 6: statelessParsing, 7: bgpMessage, 8: pathMarking,
+			1: MeaningSequence, 2: MeaningExtendedFlags, 3: MeaningTimestamp, 4: MeaningGroup,
+			5: MeaningTableName, 6: MeaningStatelessParsing, 7: MeaningBGPMessage, 8: MeaningPathMarking,
 		},
 		wrapsStats: true, markingByShape: true,
 	},
 	{
-		name:  "draft-17",
-		codes: codes{1: bgpMessage, 2: group, 3: tableName, 4: statelessParsing, 5: pathMarking},
+		name: "draft-17",
+		codes: codes{
+			1: MeaningBGPMessage, 2: MeaningGroup, 3: MeaningTableName, 4: MeaningStatelessParsing, 5: MeaningPathMarking,
+		},
 	},
 	{
-		name:            "draft-16",
-		codes:           codes{0: group, 1: statelessParsing, 2: bgpMessage, 3: tableName, 4: pathMarking},
+		name: "draft-16",
+		codes: codes{
+			0: MeaningGroup, 1: MeaningStatelessParsing, 2: MeaningBGPMessage, 3: MeaningTableName, 4: MeaningPathMarking,
+		},
 		noEnterpriseBit: true, shortCapability: true, earlyPathStatus: true,
 	},
 	{
-		name:            "frr-prototype",
-		codes:           codes{3: tableName, 4: bgpMessage, 5: group, 6: as4Boolean, 7: addPathBoolean, 8: labelsBoolean, 9: pathMarking},
+		name: "frr-prototype",
+		codes: codes{
+			3: MeaningTableName, 4: MeaningBGPMessage, 5: MeaningGroup, 6: MeaningAS4,
+			7: MeaningAddPath, 8: MeaningMultipleLabels, 9: MeaningPathMarking,
+		},
 		earlyPathStatus: true,
 	},
 	{
 		name:       "draft-00",
-		codes:      codes{1: as4Boolean, 2: addPathBoolean, 3: labelsBoolean},
+		codes:      codes{1: MeaningAS4, 2: MeaningAddPath, 3: MeaningMultipleLabels},
 		bareUpdate: true, noEnterpriseBit: true,
 	},
 }
@@ -124,7 +142,7 @@ func DialectNames() []string {
 }
 
 // TLVNames returns the names of the TLVs whose numbers can be overridden.
-func TLVNames() []string { return slices.Clone(meaningNames[unknown+1:]) }
+func TLVNames() []string { return slices.Clone(meaningNames[MeaningUnknown+1:]) }
 
 // Numbering is the dialects that a session may speak. The zero value is all of
 // them, as published.
@@ -148,7 +166,7 @@ func NewNumbering(name string, overrides map[string]int) (Numbering, error) {
 		code := overrides[tlv]
 		index := slices.Index(meaningNames[:], tlv)
 		switch {
-		case index <= int(unknown):
+		case index <= int(MeaningUnknown):
 			return n, fmt.Errorf("unknown TLV %q; use %s", tlv, strings.Join(TLVNames(), ", "))
 		case code < 0 || code >= enterpriseBit:
 			return n, fmt.Errorf("TLV number %d for %s is not between 0 and %d", code, tlv, enterpriseBit-1)
@@ -160,7 +178,7 @@ func NewNumbering(name string, overrides map[string]int) (Numbering, error) {
 			// When no dialect is set, the new numbers are taken to describe a new draft. A new draft
 			// will have a BGP Message TLV, so the dialect without one is left alone.
 			if d := &n.allowed[i]; n.forced || !d.bareUpdate {
-				d.renumber(meaning(index), code)
+				d.renumber(Meaning(index), code)
 			}
 		}
 	}
@@ -174,39 +192,39 @@ func (n Numbering) dialects() []dialect {
 	return n.allowed
 }
 
-func (d *dialect) renumber(m meaning, code int) {
+func (d *dialect) renumber(m Meaning, code int) {
 	renumbered := make(codes, max(len(d.codes), code+1))
 	copy(renumbered, d.codes)
 	if old := slices.Index(renumbered, m); old >= 0 {
-		renumbered[old] = unknown
+		renumbered[old] = MeaningUnknown
 	}
 	renumbered[code] = m
 	d.codes = renumbered
-	if m == pathMarking {
+	if m == MeaningPathMarking {
 		d.markingByShape = false
 	}
 }
 
 // meaningOf returns what t means in a Route Monitoring message.
-func (d *dialect) meaningOf(t *TLV) meaning {
+func (d *dialect) meaningOf(t *TLV) Meaning {
 	if d.markingByShape && t.Type == markingCode && looksLikeMarking(t.Value) {
-		return pathMarking
+		return MeaningPathMarking
 	}
 	return d.codes.meaning(t.Type)
 }
 
 // meaningIn returns what t means in a message of any type.
-func (d *dialect) meaningIn(kind MessageType, t *TLV) meaning {
+func (d *dialect) meaningIn(kind MessageType, t *TLV) Meaning {
 	if kind == TypeRouteMonitoring {
 		return d.meaningOf(t)
 	}
 	// Elsewhere only three TLVs exist (draft-20, section 5.6).
 	m := d.codes.meaning(t.Type)
-	if m != sequence && m != extendedFlags && m != timestamp {
-		return unknown
+	if m != MeaningSequence && m != MeaningExtendedFlags && m != MeaningTimestamp {
+		return MeaningUnknown
 	}
 	if usedByRFC(kind, t.Type) && !t.canOnlyBe(m) {
-		return unknown
+		return MeaningUnknown
 	}
 	return m
 }

@@ -21,13 +21,13 @@ type parsingHints struct {
 
 func (s *parsingHints) add(t *TLV) {
 	switch t.meaning {
-	case as4Boolean:
+	case MeaningAS4:
 		s.as4 = bgp.Some(t.Value[0] != 0)
-	case addPathBoolean:
+	case MeaningAddPath:
 		s.addPath = bgp.Some(t.Value[0] != 0)
-	case labelsBoolean:
+	case MeaningMultipleLabels:
 		s.labelStacks = bgp.Some(t.Value[0] != 0)
-	case statelessParsing:
+	case MeaningStatelessParsing:
 		code := t.Value[0]
 		value := t.Value[1:]
 		// Skip the capability's length, which draft-16 may leave out.

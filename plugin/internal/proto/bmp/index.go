@@ -50,22 +50,22 @@ func (m *Message) IndexRoutes(n int) error {
 	m.indexGroups(n)
 	for i := range m.tlvs {
 		switch t := &m.tlvs[i]; {
-		case t.used || t.index == 0 || t.meaning == group:
-		case t.index&groupBit != 0:
-			members := x.members(t.index)
+		case t.used || t.Index == 0 || t.meaning == MeaningGroup:
+		case t.Index&groupBit != 0:
+			members := x.members(t.Index)
 			if members == nil {
-				m.Warnings.Addf("ignored TLV %d: group %d is missing or bad", t.Type, t.index&^groupBit)
+				m.Warnings.Addf("ignored TLV %d: group %d is missing or bad", t.Type, t.Index&^groupBit)
 			}
 			if len(x.pairs)+len(members)/2 > maxRouteTLVs {
-				return wire.Errorf(t.offset, "TLVs apply to routes more often than the limit of %d", maxRouteTLVs)
+				return wire.Errorf(t.Offset, "TLVs apply to routes more often than the limit of %d", maxRouteTLVs)
 			}
 			for ; len(members) > 0; members = members[2:] {
 				x.pairs = append(x.pairs, newRouteTLV(binary.BigEndian.Uint16(members), i))
 			}
-		case int(t.index) > n:
-			m.Warnings.Addf("ignored TLV %d: index %d is beyond the %d routes that can be counted", t.Type, t.index, n)
+		case int(t.Index) > n:
+			m.Warnings.Addf("ignored TLV %d: index %d is beyond the %d routes that can be counted", t.Type, t.Index, n)
 		default:
-			x.pairs = append(x.pairs, newRouteTLV(t.index, i)|ownIndexBit)
+			x.pairs = append(x.pairs, newRouteTLV(t.Index, i)|ownIndexBit)
 		}
 	}
 	slices.Sort(x.pairs)
@@ -78,12 +78,12 @@ func (m *Message) indexGroups(routes int) {
 	x.groups = x.groups[:0]
 	for i := range m.tlvs {
 		t := &m.tlvs[i]
-		if t.meaning != group {
+		if t.meaning != MeaningGroup {
 			continue
 		}
 		// Some drafts have the ID in the index field, others first in the value.
-		g := routeGroup{t.index, t.Value}
-		if t.index&groupBit == 0 && len(t.Value) >= 2 {
+		g := routeGroup{t.Index, t.Value}
+		if t.Index&groupBit == 0 && len(t.Value) >= 2 {
 			g = routeGroup{binary.BigEndian.Uint16(t.Value) | groupBit, t.Value[2:]}
 		}
 		if !validMembers(g.members, routes) {
@@ -140,7 +140,7 @@ func (m *Message) RouteAnnotations(n int) *Annotations {
 		m.annotate(&x.annotations, &m.tlvs[x.pairs[i].tlv()])
 	}
 	if len(x.annotations.Unknown) > len(m.Annotations.Unknown) {
-		slices.SortFunc(x.annotations.Unknown, func(a, b *TLV) int { return a.offset - b.offset })
+		slices.SortFunc(x.annotations.Unknown, func(a, b *TLV) int { return a.Offset - b.Offset })
 	}
 	return &x.annotations
 }

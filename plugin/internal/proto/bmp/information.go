@@ -39,7 +39,7 @@ func (m *Message) decodeTrailer(c wire.Cursor, detector *Detector, use func(*TLV
 	for i := range m.tlvs {
 		t := &m.tlvs[i]
 		t.used = false
-		if m.dialect.meaningIn(m.Type, t) == unknown {
+		if m.dialect.meaningIn(m.Type, t) == MeaningUnknown {
 			t.used = use(t)
 		}
 	}
@@ -56,7 +56,7 @@ func (m *Message) decodeInitiation(c wire.Cursor, detector *Detector) error {
 func (m *Message) useInformation(t *TLV) bool {
 	// Numbers 1 to 3 are also draft-20's Sequence, Extended Flags and Timestamp, and
 	// draft-00's booleans. Under another dialect we do not pass those off as text.
-	clashes := codes{infoSysDescr: sequence, infoSysName: extendedFlags, infoTableName: timestamp}
+	clashes := codes{infoSysDescr: MeaningSequence, infoSysName: MeaningExtendedFlags, infoTableName: MeaningTimestamp}
 	boolean := len(t.Value) == 1 && t.Value[0] <= 1
 	if m.Version == 4 && (boolean || t.canOnlyBe(clashes.meaning(t.Type))) {
 		return false

@@ -99,6 +99,18 @@ func (m *Message) Decode(body wire.Cursor, detector *Detector) error {
 	return nil
 }
 
+// TLVs returns the message's TLVs in wire order, as far as they could be read. The one that wraps statistics is not among them.
+func (m *Message) TLVs() []TLV { return m.tlvs }
+
+// MeaningOf returns what the message's dialect makes of one of its TLVs, whether or not that is well formed.
+// The TLVs that an RFC gives to one type of message, such as sysName, have no meaning here.
+func (m *Message) MeaningOf(t *TLV) Meaning {
+	if t.PEN.Present {
+		return MeaningUnknown
+	}
+	return m.dialect.meaningIn(m.Type, t)
+}
+
 func (m *Message) warnOfMicros(micros uint32) {
 	m.Warnings.Addf("ignored the %d microseconds of a timestamp, which are a second or more", micros)
 }
@@ -115,31 +127,31 @@ func (m *Message) interpret(t *TLV) {
 		t.splitPEN(&m.Warnings)
 	}
 	if !t.wellFormed(m.dialect) {
-		m.Warnings.Addf("TLV %d (%s) at offset %d is malformed or out of place", t.Type, meaningNames[t.meaning], t.offset)
-		t.meaning = unknown
+		m.Warnings.Addf("TLV %d (%s) at offset %d is malformed or out of place", t.Type, t.meaning, t.Offset)
+		t.meaning = MeaningUnknown
 	}
-	if t.meaning == timestamp && t.micros() >= microsPerSecond {
+	if t.meaning == MeaningTimestamp && t.micros() >= microsPerSecond {
 		m.warnOfMicros(t.micros())
 	}
-	if m.dialect == &unknownDialect && t.index&groupBit != 0 {
+	if m.dialect == &unknownDialect && t.Index&groupBit != 0 {
 		// We cannot tell which TLV defines the group, so every route gets this one.
-		t.Group = bgp.Some(t.index &^ groupBit)
-		t.index = 0
+		t.Group = bgp.Some(t.Index &^ groupBit)
+		t.Index = 0
 	}
 	switch t.meaning {
-	case group: // See IndexRoutes.
-	case statelessParsing, as4Boolean, addPathBoolean, labelsBoolean:
+	case MeaningGroup: // See IndexRoutes.
+	case MeaningStatelessParsing, MeaningAS4, MeaningAddPath, MeaningMultipleLabels:
 		t.used = true
-		if t.index == 0 {
+		if t.Index == 0 {
 			m.hints.add(t)
 		} else {
-			m.Warnings.Addf("ignored TLV %d (%s): its index is not 0", t.Type, meaningNames[t.meaning])
+			m.Warnings.Addf("ignored TLV %d (%s): its index is not 0", t.Type, t.meaning)
 		}
-	case tableName:
+	case MeaningTableName:
 		m.checkName(t.Value)
 		fallthrough
 	default:
-		if t.index == 0 {
+		if t.Index == 0 {
 			m.annotate(&m.Annotations, t)
 		}
 	}

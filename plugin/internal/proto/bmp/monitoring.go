@@ -43,7 +43,7 @@ func (m *Message) decodeMonitoringTLVs(c wire.Cursor, detector *Detector) error 
 	case allowed != 0:
 		m.setDialect(detector.detect(m, allowed))
 	case detector.Numbering.forced:
-		return wire.Errorf(holder.offset, "the dialect is set to %s, but the UPDATE is in TLV %d", m.Dialect, holder.Type)
+		return wire.Errorf(holder.Offset, "the dialect is set to %s, but the UPDATE is in TLV %d", m.Dialect, holder.Type)
 	default:
 		m.setDialect(&unknownDialect)
 	}

@@ -27,11 +27,12 @@ type TLV struct {
 	Group bgp.Optional[uint16] // in an unknown dialect, the group that it is for
 	Value []byte
 
-	// index says which routes the TLV applies to. Zero means all, and 1 means the first.
-	index uint16
-	// offset is the position of the value in the frame.
-	offset  int
-	meaning meaning
+	// Index says which routes the TLV applies to. Zero means all, and 1 means the first.
+	Index uint16
+	// Offset is the position in the frame of what follows the type, the length and the index.
+	Offset int
+
+	meaning Meaning
 	// used is true if the message's own decoder has taken the TLV. It is then neither a tag
 	// nor unknown.
 	used bool
@@ -42,9 +43,9 @@ func readTLV(c *wire.Cursor, indexed bool) TLV {
 	t := TLV{Type: c.Uint16("TLV type")}
 	length := int(c.Uint16("TLV length"))
 	if indexed {
-		t.index = c.Uint16("TLV index")
+		t.Index = c.Uint16("TLV index")
 	}
-	t.offset = c.Offset()
+	t.Offset = c.Offset()
 	t.Value = c.Bytes(length, "TLV value")
 	return t
 }
@@ -87,7 +88,7 @@ func (m *Message) readTrailer(c wire.Cursor) {
 
 // cursor returns a cursor over the value of a TLV that was read from c.
 func (t *TLV) cursor(c wire.Cursor) wire.Cursor {
-	c.Bytes(t.offset-c.Offset(), "TLVs")
+	c.Bytes(t.Offset-c.Offset(), "TLVs")
 	return c.Sub(len(t.Value), "TLV value")
 }
 
@@ -111,19 +112,19 @@ func (t *TLV) splitPEN(warn *wire.Warnings) {
 func (t *TLV) wellFormed(d *dialect) bool {
 	n := len(t.Value)
 	switch t.meaning {
-	case bgpMessage:
+	case MeaningBGPMessage:
 		return false // The one that holds the UPDATE is used already.
-	case statelessParsing:
+	case MeaningStatelessParsing:
 		return isCapability(t.Value) || (d.shortCapability && n > 0)
-	case sequence:
+	case MeaningSequence:
 		return n == 8
-	case extendedFlags:
+	case MeaningExtendedFlags:
 		return n > 0
-	case timestamp:
+	case MeaningTimestamp:
 		return n == 5 || n == 9
-	case pathMarking:
+	case MeaningPathMarking:
 		return n == 4 || n == 6
-	case as4Boolean, addPathBoolean, labelsBoolean:
+	case MeaningAS4, MeaningAddPath, MeaningMultipleLabels:
 		return n == 1
 	default:
 		return true
