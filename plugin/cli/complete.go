@@ -107,6 +107,7 @@ func candidates(commands []*cli.Command, before []string, last string) (words []
 func valuesOf(command, flag string) []string {
 	s, ok := map[string]subject{
 		"decode": recordSubject, "routes": routeSubject, "peers": peerSubject, "history": historySubject, "diff": diffSubject,
+		"check": findingSubject,
 	}[command]
 	if !ok {
 		return nil
@@ -119,6 +120,9 @@ func valuesOf(command, flag string) []string {
 	case "count-by":
 		return pathsOf(s.countKeys())
 	case "dialect":
+		if command == "check" {
+			return checkedDialects()
+		}
 		return append([]string{"auto"}, bmp.DialectNames()...)
 	case "add-path":
 		return []string{"auto", "always", "never"}

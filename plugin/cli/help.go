@@ -15,6 +15,7 @@ const appDescription = `Takes BMP sessions from routers and sends their routes t
   PROGRAM history archive/ --lookup 203.0.113.5 --since 2h
   PROGRAM diff archive/ --from '2026-01-01 02:00' --to '2026-01-01 02:30'
   PROGRAM serve capture.pcap
+  PROGRAM check capture.pcap --dialect draft-21
   PROGRAM create bmp//stdout > pipeline.yaml
   PROGRAM run pipeline.yaml
   PROGRAM run pipeline.yaml --from capture.pcap

@@ -108,6 +108,7 @@ var colours = map[string]texttable.Colour{
 	"error": texttable.Red, "incomplete": texttable.Red, "invalid": texttable.Red,
 	"session_end": texttable.Yellow, "unknown": texttable.Yellow, "syncing": texttable.Yellow, "stale": texttable.Yellow,
 	"WARNING:": texttable.Yellow,
+	"must":     texttable.Red, "should": texttable.Yellow,
 }
 
 func cells(texts ...string) []texttable.Cell {

@@ -31,6 +31,9 @@ func (metadata Metadata) IsRaw() bool { return metadata(render.KeyState) != "" }
 // EndsSession reports whether a raw message is the last of its session.
 func (metadata Metadata) EndsSession() bool { return metadata(render.KeyEvent) == eventEnd }
 
+// IsDamage reports whether a raw message holds bytes that are not a whole frame.
+func (metadata Metadata) IsDamage() bool { return metadata(render.KeyEvent) == eventDamage }
+
 type storedState struct {
 	Format int `json:"format"`
 	*session.Snapshot

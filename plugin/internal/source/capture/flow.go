@@ -99,6 +99,9 @@ func (f *flow) noteReply(s *segment, now time.Time) {
 	if s.has(flagRST) {
 		f.reset, f.lastHeard = true, now
 	}
+	if s.has(flagFIN) {
+		f.stream.wasAskedToClose = true
+	}
 }
 
 // add takes a segment of this direction.
