@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 
@@ -19,10 +20,12 @@ import (
 )
 
 var findingSubject = subject{
-	formats:    []string{formatTable, formatJSON, formatCSV},
-	keys:       record.KeysOf[conformance.Finding],
-	layout:     findingLayout,
-	csvColumns: []string{"level", "rule", "source", "seq", "offset", "text", "count", "router.address", "router.name", "file"},
+	formats: []string{formatTable, formatJSON, formatCSV},
+	keys:    record.KeysOf[conformance.Finding],
+	layout:  findingLayout,
+	csvColumns: []string{
+		"level", "rule", "source", "seq", "offset", "text", "count", "router.address", "router.name", "file", "connection",
+	},
 }
 
 // findingLayout is the table that check prints.
@@ -33,7 +36,7 @@ var findingLayout = layout{
 	},
 	detailsTitle: "FINDING",
 	rows: func(f *record.Record) []texttable.Row {
-		row := texttable.Row{Section: f.Cell("file")}
+		row := texttable.Row{Section: f.Cell("file") + ", connection " + f.Cell("connection")}
 		row.Cells = cells(routerOf(f), f.Cell("level"), f.Cell("rule"), f.Cell("seq"), f.Cell("offset"), f.Cell("count"))
 		for word := range strings.FieldsSeq(f.Cell("text") + " (" + f.Cell("source") + ")") {
 			row.Details = append(row.Details, texttable.Detail{Cell: texttable.Cell{Text: word}})
@@ -84,6 +87,7 @@ func runCheck(c *cli.Context) (err error) {
 					verdict = errBreaksMust
 				}
 				finding.File = name
+				finding.Connection = report.Connection
 				body, _ := json.Marshal(finding) // None of its types can fail.
 				out.add(render.Item{Body: body})
 			}
@@ -100,8 +104,9 @@ func runCheck(c *cli.Context) (err error) {
 
 // explainSession says what a session was held to, and what the file lacks of it.
 func explainSession(file string, report audit.Report) {
-	hint("%s: router %s, %d messages: %s.", file, report.Router, report.Messages, report.Explanation)
+	session := fmt.Sprintf("%s, connection %d, router %s", file, report.Connection, report.Router)
+	hint("%s: %s.", session, report.Explanation)
 	if report.Hole != nil {
-		hint("%s: router %s: not all of the session could be checked: %v.", file, report.Router, report.Hole)
+		hint("%s: not all of it could be checked: %v.", session, report.Hole)
 	}
 }

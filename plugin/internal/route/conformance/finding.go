@@ -21,6 +21,8 @@ type Finding struct {
 	Count  int          `json:"count" doc:"How many messages of the session do the same"`
 	Router event.Router `json:"router,omitzero" doc:"The sender, as far as it is known"`
 	File   string       `json:"file,omitempty" doc:"The file that has the session"`
+	// Connection is not named session, since in a record that is an ID.
+	Connection int `json:"connection,omitempty" doc:"Which of the file's sessions it is, from 1"`
 }
 
 // faultKind groups repeats. The formats of the texts are constants, so the code bounds the number of groups.

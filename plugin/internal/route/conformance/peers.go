@@ -21,7 +21,8 @@ type peer struct {
 	// firstRoute is the number of the message that first announced a route, or zero.
 	firstRoute  uint64
 	hasEndOfRIB bool
-	isRouter    bool
+	// isRouter is true if the router reports itself as this peer.
+	isRouter bool
 
 	// These are what the Peer Ups of a Loc-RIB had. families is nil while none had an OPEN that can be read.
 	families                 map[bgp.Family]bool
@@ -84,13 +85,18 @@ func (c *Checker) track(e *event.Event) *peer {
 }
 
 func (c *Checker) peerUp(e *event.Event) {
+	if e.Peer.Mask.IsValid() { // Nothing says which peers it stands for.
+		c.LoseMessages()
+		return
+	}
 	p := c.peers[keyOf(e)]
 	if p == nil || p.ups == 0 {
 		p = c.track(e)
 	}
 	if e.Peer.Type != bmp.PeerLocRIB {
 		p.ups = 1
-		p.isRouter = e.Details.LocalAddress == e.Peer.Address && *e.Details.LocalPort == 0 && *e.Details.RemotePort == 0
+		hasNoConnection := *e.Details.LocalPort == 0 && *e.Details.RemotePort == 0
+		p.isRouter = hasNoConnection && e.Details.LocalAddress == e.Peer.Address && !e.Peer.Address.IsUnspecified()
 		return
 	}
 	c.hasLocRIB = true
@@ -121,14 +127,12 @@ func hasTableName(e *event.Event) bool {
 func (c *Checker) peerDown(e *event.Event) {
 	p := c.peers[keyOf(e)]
 	if p == nil || p.ups == 0 {
-		if c.isWhole || e.Peer.Type != bmp.PeerLocRIB { // Otherwise the Loc-RIB may be up for another family.
-			c.track(e)
-		}
+		c.track(e)
 		return
 	}
 	p.ups--
 	if e.Peer.Type == bmp.PeerLocRIB && !p.hasNameless && !hasTableName(e) {
-		c.report(locRIBPeerDown, len(e.Frame), "the Peer Down of %s lacks the table name that its Peer Up had", p.name)
+		c.report(locRIBPeerDown, bmp.HeaderLen+peerHeaderLen, "the Peer Down of %s lacks the table name that its Peer Up had", p.name)
 	}
 }
 

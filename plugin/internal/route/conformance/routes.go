@@ -35,14 +35,14 @@ func updateAt(e *event.Event) int {
 func (c *Checker) checkPeerOfRoutes(e *event.Event) {
 	p := c.peers[keyOf(e)]
 	announces := e.Update.Announces()
-	isOwn := e.Peer.Address.IsUnspecified() && !e.Peer.Mask.IsValid() || p != nil && p.isRouter
-	if announces && isOwn && c.hasLocRIB && e.Peer.RIB.IsReceived() {
-		c.report(localRoutes, bmp.HeaderLen, "the router's own routes come as those of %s", nameOf(e))
+	if announces && e.Peer.RIB.IsReceived() {
+		c.checkOwnRoutes(e, p != nil && p.isRouter)
 	}
 	switch {
 	case p == nil && c.isWhole:
 		c.report(peerUpFirst, bmp.HeaderLen, "%s has had no Peer Up", nameOf(e))
 	case p == nil:
+	case e.Peer.Type == bmp.PeerLocRIB && !c.isWhole: // It may have had more Peer Ups than we have seen.
 	case p.ups == 0 && announces:
 		c.report(peerUpFirst, bmp.HeaderLen, "%s announces routes after its Peer Down", p.name)
 	case p.ups > 0:
@@ -50,9 +50,20 @@ func (c *Checker) checkPeerOfRoutes(e *event.Event) {
 			p.firstRoute = cmp.Or(p.firstRoute, c.seq)
 		}
 		p.hasEndOfRIB = p.hasEndOfRIB || e.Type == event.EndOfRIB
-		if e.Peer.Type == bmp.PeerLocRIB && c.isWhole {
+		if e.Peer.Type == bmp.PeerLocRIB {
 			c.checkLocRIBRoutes(e, p)
 		}
+	}
+}
+
+// checkOwnRoutes checks an announcement in an Adj-RIB-In. Some routers give their own routes to a peer without an address.
+func (c *Checker) checkOwnRoutes(e *event.Event, isRouter bool) {
+	hasNoAddress := e.Peer.Address.IsUnspecified() && !e.Peer.Mask.IsValid()
+	switch {
+	case c.hasLocRIB && (isRouter || hasNoAddress):
+		c.report(localRoutes, bmp.HeaderLen, "the router's own routes come as those of %s", nameOf(e))
+	case isRouter && e.Peer.RIB == bmp.AdjRIBInPre:
+		c.report(ownRoutesLFlag, bmp.HeaderLen+flagsAt, "the router's own routes come as those of %s, without the L flag", nameOf(e))
 	}
 }
 

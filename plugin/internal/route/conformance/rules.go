@@ -84,6 +84,8 @@ var (
 		"A Peer Up has a local address of the peer's IP version, two ports and two whole OPENs.", in("4.10", rfc7854))
 	ownPeerPorts = rule("own_peer_ports", Must,
 		"A router that reports itself as a peer gives both ports as zero.", in("8.2", rfc7854))
+	ownRoutesLFlag = rule("own_routes_l_flag", Must,
+		"The routes of a router that reports itself as a peer have the L flag.", in("4.2", rfc7854))
 	peerDownFormat = rule("peer_down_format", Must,
 		"A Peer Down has a reason, and the NOTIFICATION or event code that this calls for. In version 3, only reason 6 has TLVs.",
 		inDrafts("5.3"), in("4.9", rfc7854))
@@ -202,23 +204,34 @@ var (
 		"The Per-Peer Header has the same V, L, A and O flags as the Extended Flags TLV.", in("5.6.3", draft20, draft21))
 )
 
-// Unseen has what the documents ask of a sender, and the bytes of a session cannot show. Of these rows only Requirement and Citations are set.
-var Unseen = []Rule{
-	{Requirement: "Retries back off, and the number and rate of connections are limited.", Citations: slices.Concat(
-		in("3.2", rfc7854), in("6", draft16, draft20, draft21), in("7", draft19))},
-	{Requirement: "Every monitored peer and every route is reported.", Citations: slices.Concat(in("3.3", rfc7854), in("6.1.1", rfc9069))},
-	{Requirement: "Names, AS numbers, BGP IDs, distinguishers and times are the true ones, and strings keep their order.",
-		Citations: slices.Concat(in("4.2", rfc7854), in("4.4", rfc7854), in("5.1", rfc9069), in("5.2.1", rfc9069), inDrafts("5.2.2"))},
-	{Requirement: "The L, O and F flags say which view a route is from, and a route is withdrawn from each view that had it.",
-		Citations: slices.Concat(in("5", rfc7854, rfc8671), in("6.1", rfc8671), in("4.2", rfc9069))},
-	{Requirement: "The post-policy Adj-RIB-Out is what the peer was sent.", Citations: in("5.1", rfc8671)},
-	{Requirement: "A change of filters or names takes the peer down and up again, and each filtered view has a name.",
-		Citations: slices.Concat(in("7.2", rfc8671), in("6.1.2", rfc9069), in("6.1.3", rfc9069))},
-	{Requirement: "Changes of a Loc-RIB are compressed and throttled.", Citations: in("5.4.2", rfc9069)},
-	{Requirement: "Mirroring is used sparingly, has a bounded buffer, and reports what it loses.", Citations: in("6", rfc7854)},
-	{Requirement: "The instances of one router have different Initiations.", Citations: in("8.1", rfc7854)},
-	{Requirement: "Stations are configured by hand, and trusted.", Citations: slices.Concat(in("11", rfc7854), in("8", rfc8671), in("7", rfc9069))},
-	{Requirement: "A timestamp is the most exact that the router has.", Citations: in("6", draft19)},
-	{Requirement: "A TLV without the E bit has a type from IANA. Other documents assign more, so an unknown type is no finding.",
-		Citations: in("4.1", draft19, draft20, draft21)},
+// UnseenRule is something that the documents ask of a sender, and that the bytes of a session cannot show.
+type UnseenRule struct {
+	Requirement string
+	Citations   []Citation
+}
+
+func unseen(requirement string, citations ...[]Citation) UnseenRule {
+	return UnseenRule{requirement, slices.Concat(citations...)}
+}
+
+// UnseenRules is for the reference page.
+var UnseenRules = []UnseenRule{
+	unseen("Retries back off, and the number and rate of connections are limited.",
+		in("6", draft16, draft20, draft21), in("7", draft19), in("3.2", rfc7854)),
+	unseen("Every monitored peer and every route is reported.", in("3.3", rfc7854), in("6.1.1", rfc9069)),
+	unseen("Names, AS numbers, BGP IDs, distinguishers, capabilities and times are the true ones, and strings keep their order.",
+		inDrafts("5.2"), in("4", rfc7854), in("5", rfc9069)),
+	unseen("The L, O and F flags say which view a route is from, and a route is withdrawn from each view that had it.",
+		in("5", rfc7854, rfc8671), in("6.1", rfc8671), in("4.2", rfc9069)),
+	unseen("The post-policy Adj-RIB-Out is what the peer was sent.", in("5.1", rfc8671)),
+	unseen("A change of filters or names takes the peer down and up again, and each filtered view has a name.",
+		in("7.2", rfc8671), in("6.1", rfc9069)),
+	unseen("Changes of a Loc-RIB are compressed and throttled.", in("5.4.2", rfc9069)),
+	unseen("Mirroring is used sparingly, has a bounded buffer, and reports what it loses.", in("6", rfc7854)),
+	unseen("The instances of one router have different Initiations, and its own routes have the address of its BMP session.",
+		in("8", rfc7854)),
+	unseen("Stations are configured by hand, and trusted.", in("11", rfc7854), in("8", rfc8671), in("7", rfc9069)),
+	unseen("A timestamp is the most exact that the router has.", in("6", draft19)),
+	unseen("A TLV without the E bit has a type from IANA. Other documents assign more, so an unknown type is no finding.",
+		in("4.1", draft19, draft20, draft21)),
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
@@ -59,6 +60,9 @@ func (m *message) checkTLVs() (tlvs tlvList, ok bool) {
 			return nil, false
 		}
 		t.meaning = m.format.MeaningIn(m.kind, &t.TLV)
+		if t.meaning != bmp.MeaningBGPMessage && bgp.HasMarker(t.Value) { // It is an UPDATE in the wrong place, which has its own rule.
+			t.meaning = bmp.MeaningUnknown
+		}
 		tlvs = append(tlvs, t)
 	}
 	for _, t := range tlvs {
@@ -78,9 +82,10 @@ func (m *message) refuseTLV(t tlv, before tlvList) {
 		m.report(tlvLength, t.start, "the first TLV runs past the end of the message")
 		return
 	}
+	const typeLen = 2
 	last := before[len(before)-1]
 	m.report(tlvLength, t.start, "a TLV runs past the end of the message, unless TLV %d before it has the wrong length (%d at offset %d)",
-		last.Type, len(last.Value), last.start+2)
+		last.Type, len(last.Value), last.start+typeLen)
 }
 
 // checkType judges the type of a TLV or of a statistic.

@@ -42,7 +42,7 @@ func (m *message) checkPeerUp() {
 	for _, open := range []wire.Cursor{up.sent, up.received} {
 		const fixedFieldsLen = 10
 		if open.Len() < fixedFieldsLen {
-			m.report(peerUpFormat, open.Offset(), "an OPEN has %d bytes after its header, and needs at least %d", open.Len(), fixedFieldsLen)
+			m.report(peerUpFormat, open.Offset(), "an OPEN has a body of %d bytes, and needs at least %d", open.Len(), fixedFieldsLen)
 		}
 	}
 	tlvs, _ := m.checkTLVs()

@@ -14,9 +14,10 @@ import (
 // Report is the outcome for one session.
 type Report struct {
 	conformance.Detection
-	Router   event.Router
-	Messages int
-	Findings []conformance.Finding
+	// Connection counts the sessions of the file from 1, as they start.
+	Connection int
+	Router     event.Router
+	Findings   []conformance.Finding
 	// Hole describes the first place where the file lacks a part of the session, if there is one.
 	Hole error
 }
@@ -71,6 +72,7 @@ var errMidStream = errors.New("the file starts in mid-session")
 func newSession(start step, detection conformance.Detection) *session {
 	s := &session{checker: conformance.NewChecker(detection.Dialect, start.Router, start.isOpening)}
 	s.Detection = detection
+	s.Connection = start.Conn + 1
 	if !start.isOpening {
 		s.Hole = errMidStream
 	}
@@ -83,7 +85,6 @@ func (s *session) follow(step step) {
 		if step.seq == 1 && bmp.TypeOf(step.Data) == bmp.TypeInitiation {
 			s.Hole = nil // It lacks only the opening of the TCP connection.
 		}
-		s.Messages++
 		s.lacksLatest = false
 		s.checker.Frame(step.seq, step.Data)
 	case capture.Damage:

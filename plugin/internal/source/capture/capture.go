@@ -37,7 +37,7 @@ type Event struct {
 
 	// FromSYN is true if a packet capture has the opening of the connection.
 	FromSYN bool
-	// ClosedByRouter is true for the End of a connection in which the router was the first to send a FIN.
+	// ClosedByRouter is true for the End of a connection in which the capture shows that the router was the first to send a FIN.
 	ClosedByRouter bool
 	// TCPSeq is the sequence number at which a Start has its first frame, and an End would have had its next.
 	TCPSeq uint32

@@ -99,9 +99,8 @@ func (f *flow) noteReply(s *segment, now time.Time) {
 	if s.has(flagRST) {
 		f.reset, f.lastHeard = true, now
 	}
-	if s.has(flagFIN) {
-		f.stream.wasAskedToClose = true
-	}
+	f.stream.hasReplies = true
+	f.stream.wasAskedToClose = f.stream.wasAskedToClose || s.has(flagFIN)
 }
 
 // add takes a segment of this direction.

@@ -23,11 +23,13 @@ type stream struct {
 	first   uint32    // This is the TCP sequence number of offset 0.
 	time    time.Time // This is the time of the packet being delivered.
 
-	started         bool
-	conn            int
-	earlyDamage     error // This is the first damage that was seen before the first frame.
-	http            bool
-	wasAskedToClose bool // The other end has sent a FIN.
+	started     bool
+	conn        int
+	earlyDamage error // This is the first damage that was seen before the first frame.
+	http        bool
+
+	// These say that the capture has the opposite direction, and a FIN in that.
+	hasReplies, wasAskedToClose bool
 
 	buf    []byte // This holds an unfinished frame, or what may be one.
 	offset int64  // This is where buf starts in the stream.
@@ -157,5 +159,5 @@ func (s *stream) end(reason string, damage error) {
 	if err := withCause(bmp.CutOff(partial, s.limit, s.offset), damage); err != nil {
 		s.damage(partial, err)
 	}
-	s.emit(Event{Kind: End, Reason: reason, ClosedByRouter: reason == endClosed && !s.wasAskedToClose})
+	s.emit(Event{Kind: End, Reason: reason, ClosedByRouter: reason == endClosed && s.hasReplies && !s.wasAskedToClose})
 }
