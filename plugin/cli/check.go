@@ -30,14 +30,14 @@ var findingSubject = subject{
 
 // findingLayout is the table that check prints.
 var findingLayout = layout{
-	columns: []texttable.Column{
-		{Title: "ROUTER", Movable: true, Optional: true}, {Title: "LEVEL"}, {Title: "RULE"},
-		{Title: "SEQ"}, {Title: "OFFSET"}, {Title: "COUNT"},
-	},
+	columns:      []texttable.Column{{Title: "LEVEL"}, {Title: "RULE"}, {Title: "SEQ"}, {Title: "OFFSET"}, {Title: "COUNT"}},
 	detailsTitle: "FINDING",
 	rows: func(f *record.Record) []texttable.Row {
 		row := texttable.Row{Section: f.Cell("file") + ", connection " + f.Cell("connection")}
-		row.Cells = cells(routerOf(f), f.Cell("level"), f.Cell("rule"), f.Cell("seq"), f.Cell("offset"), f.Cell("count"))
+		if router := routerOf(f); router != "" {
+			row.Section += ", router " + router
+		}
+		row.Cells = cells(f.Cell("level"), f.Cell("rule"), f.Cell("seq"), f.Cell("offset"), f.Cell("count"))
 		for word := range strings.FieldsSeq(f.Cell("text") + " (" + f.Cell("source") + ")") {
 			row.Details = append(row.Details, texttable.Detail{Cell: texttable.Cell{Text: word}})
 		}

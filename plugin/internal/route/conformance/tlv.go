@@ -2,7 +2,9 @@ package conformance
 
 import (
 	"encoding/binary"
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
@@ -75,17 +77,20 @@ func (m *message) checkTLVs() (tlvs tlvList, ok bool) {
 	return tlvs, true
 }
 
-// refuseTLV reports a TLV that is cut short. The fault may as well be in the length of the one before, so that is named too.
+// refuseTLV reports a TLV that is cut short. The fault may as well be in an earlier length, so the last few TLVs are named too.
 func (m *message) refuseTLV(t tlv, before tlvList) {
+	const maxNamed = 4
 	m.isMalformed = true
 	if len(before) == 0 {
 		m.report(tlvLength, t.start, "the first TLV runs past the end of the message")
 		return
 	}
-	const typeLen = 2
-	last := before[len(before)-1]
-	m.report(tlvLength, t.start, "a TLV runs past the end of the message, unless TLV %d before it has the wrong length (%d at offset %d)",
-		last.Type, len(last.Value), last.start+typeLen)
+	var suspects []string
+	for _, earlier := range before[max(len(before)-maxNamed, 0):] {
+		suspects = append(suspects, fmt.Sprintf("TLV %d of %d bytes at offset %d", earlier.Type, len(earlier.Value), earlier.start))
+	}
+	m.report(tlvLength, t.start, "a TLV runs past the end of the message, or an earlier length is wrong: it follows %s",
+		strings.Join(suspects, ", "))
 }
 
 // checkType judges the type of a TLV or of a statistic.
