@@ -248,16 +248,30 @@ func (a *Attributes) decode(attr Attribute, rules Rules, warn *wire.Warnings) (o
 // next hop. Of a repeated attribute it writes only the first, which is the one that counts
 // (RFC 7606, section 3). The result is of no use if it is longer than 65,535 bytes.
 func (a *Attributes) AppendEntry(dst []byte, s *Section) []byte {
+	switch {
+	case s.fitsNextHopAttribute():
+		return a.appendAll(dst, s.NextHop, nil)
+	case s.NextHop.IsValid():
+		return a.appendAll(dst, noNextHop, s.appendNextHop)
+	default:
+		return a.appendAll(dst, noNextHop, nil)
+	}
+}
+
+var noNextHop netip.Addr
+
+// appendAll writes NEXT_HOP if nextHop is valid, and MP_REACH_NLRI if there is a function to append its value.
+func (a *Attributes) appendAll(dst []byte, nextHop netip.Addr, appendReach func([]byte) []byte) []byte {
 	w := attributeWriter{out: dst}
-	a.writePathChoice(&w, s)
+	a.writePathChoice(&w, nextHop)
 	a.writeAggregation(&w)
 	writeList(&w, attrCommunities, a.Communities, appendUint32)
 	if a.OriginatorID.IsValid() {
 		w.write(attrOriginatorID, func(b []byte) []byte { return AppendAddr(b, a.OriginatorID) })
 	}
 	writeList(&w, attrClusterList, a.ClusterList, AppendAddr)
-	if s.NextHop.IsValid() && !s.fitsNextHopAttribute() {
-		w.write(attrMPReach, s.appendNextHop)
+	if appendReach != nil {
+		w.write(attrMPReach, appendReach)
 	}
 	writeList(&w, attrExtCommunities, a.ExtCommunities, func(b []byte, c ExtCommunity) []byte { return append(b, c[:]...) })
 	writeList(&w, attrIPv6ExtCommunities, a.IPv6ExtCommunities, func(b []byte, c IPv6ExtCommunity) []byte { return append(b, c[:]...) })
@@ -272,7 +286,7 @@ func (a *Attributes) AppendEntry(dst []byte, s *Section) []byte {
 	return w.out
 }
 
-func (a *Attributes) writePathChoice(w *attributeWriter, s *Section) {
+func (a *Attributes) writePathChoice(w *attributeWriter, nextHop netip.Addr) {
 	if origin := slices.Index(origins[:], a.Origin); origin >= 0 {
 		w.write(attrOrigin, func(b []byte) []byte { return append(b, byte(origin)) })
 	}
@@ -280,8 +294,8 @@ func (a *Attributes) writePathChoice(w *attributeWriter, s *Section) {
 	if _, malformed := a.firstOther(attrASPath); len(a.ASPath.ASNs) > 0 || !malformed {
 		w.write(attrASPath, a.ASPath.appendSegments)
 	}
-	if s.fitsNextHopAttribute() {
-		w.write(attrNextHop, func(b []byte) []byte { return AppendAddr(b, s.NextHop) })
+	if nextHop.IsValid() {
+		w.write(attrNextHop, func(b []byte) []byte { return AppendAddr(b, nextHop) })
 	}
 	w.writeNumber(attrMED, a.MED)
 	w.writeNumber(attrLocalPref, a.LocalPref)

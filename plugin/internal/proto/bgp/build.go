@@ -8,6 +8,7 @@ import "net/netip"
 // leaves the attributes as they are.
 func (u *Update) SetRoute(family Family, route Route, withdraw bool) *Section {
 	u.Sections, u.routes = u.Sections[:0], append(u.routes[:0], route)
+	u.body = nil
 	s := u.addSection(family, withdraw)
 	s.Routes = u.routes
 	return s
@@ -44,6 +45,9 @@ func (f Family) PrefixLayout() (addressLen int, hasRD bool) {
 		return 0, false
 	}
 }
+
+// HasLabels reports whether each announcement of a family has at least one label in front of its prefix.
+func (f Family) HasLabels() bool { return f.Known() && (f.SAFI == SAFILabeled || f.SAFI == SAFIVPN) }
 
 // Holds reports whether a prefix is of the IP version of a family of prefixes.
 func (f Family) Holds(prefix netip.Prefix) bool {

@@ -62,12 +62,18 @@ type AddPath struct {
 	Send    bool   `json:"send" doc:"The speaker offers to send path IDs; in negotiated, the router sends them"`
 }
 
+// These are the bits of the Send/Receive field.
+const (
+	addPathReceive = 1
+	addPathSend    = 2
+)
+
 // AppendAddPaths appends the entries in the value of an ADD-PATH capability.
 func AppendAddPaths(dst []AddPath, value []byte) []AddPath {
 	for ; len(value) >= 4; value = value[4:] {
 		family := Family{binary.BigEndian.Uint16(value), value[2]}
 		directions := value[3]
-		dst = append(dst, AddPath{Family: family, Receive: directions&1 != 0, Send: directions&2 != 0})
+		dst = append(dst, AddPath{Family: family, Receive: directions&addPathReceive != 0, Send: directions&addPathSend != 0})
 	}
 	return dst
 }

@@ -26,6 +26,19 @@ func (l Labels) Fields() iter.Seq[uint32] {
 	}
 }
 
+// NeedStacks says whether the labels are read rightly only with the Multiple Labels capability, or only without it.
+// It is absent for a single label that has its bottom-of-stack bit, which reads the same either way.
+func (l Labels) NeedStacks() Optional[bool] {
+	switch {
+	case len(l) > labelLen:
+		return Some(true)
+	case len(l) == labelLen && labelField(l)&bottomOfStack == 0:
+		return Some(false)
+	default:
+		return Optional[bool]{}
+	}
+}
+
 func labelField(b []byte) uint32 { return uint32(b[0])<<16 | uint32(b[1])<<8 | uint32(b[2]) }
 
 // labeledNLRI is an NLRI in which one length covers the labels, the RD (in a VPN family)

@@ -148,6 +148,7 @@ func (u *Update) ReadRoutes(s *Section, e Expectation, warn *wire.Warnings) (Pat
 	if s.Empty() {
 		return e.Seen, nil
 	}
+	s.Expected = e
 	start := len(u.routes)
 	layout := s.Family.info().layout
 	if layout == opaque {

@@ -15,6 +15,10 @@ type Update struct {
 	Sections   []Section
 	Attributes Attributes
 
+	// body is the message that was parsed, less its header, and fourOctetAS the width that was declared for it.
+	body        []byte
+	fourOctetAS bool
+
 	// routes is the storage that the Routes of every section point into.
 	routes []Route
 
@@ -30,8 +34,10 @@ type Section struct {
 	NextHop   netip.Addr
 	LinkLocal netip.Addr
 
-	// [Update.ReadRoutes] sets Routes, PathIDs and Opaque.
+	// [Update.ReadRoutes] sets the rest.
 	Routes []Route
+	// Expected is what was known before the routes were read.
+	Expected Expectation
 	// PathIDs is true if the routes have path IDs.
 	PathIDs bool
 	// Opaque is true if the NLRI cannot be told apart, so that one Route holds them all.
@@ -48,6 +54,8 @@ func (s *Section) Empty() bool { return s.nlri.Len() == 0 }
 func (u *Update) Parse(c *wire.Cursor, rules Rules, warn *wire.Warnings) error {
 	u.Sections = u.Sections[:0]
 	u.routes = u.routes[:0]
+	u.body = c.Peek()
+	u.fourOctetAS = rules.FourOctetAS
 	u.sectionsBeforeFault = Optional[int]{}
 	if n := int(c.Uint16("withdrawn routes length")); n > 0 {
 		s := u.addSection(IPv4Unicast, true)

@@ -87,6 +87,9 @@ type PathStatus uint64
 // dropped and those above it moved down (draft-ietf-grow-bmp-path-marking-tlv-02).
 const earlyStatusTable PathStatus = 1 << 32
 
+// bitsThatMoved are those to which the two tables give different names.
+const bitsThatMoved = 0x400 | 0x800 | 0x1000
+
 // These name the bits of a [PathStatus], from the lowest.
 var (
 	commonStatusNames = []string{
@@ -102,7 +105,6 @@ func AllPathStatusNames() []string { return slices.Clone(earlyStatusNames) }
 
 // newPathStatus marks the table only where it matters, so that equal meanings are equal values.
 func newPathStatus(code uint32, isEarly bool) PathStatus {
-	const bitsThatMoved = 0x400 | 0x800 | 0x1000
 	if isEarly && code&bitsThatMoved != 0 {
 		return PathStatus(code) | earlyStatusTable
 	}

@@ -28,11 +28,17 @@ const (
 
 // meaningNames are the keys of the tlv_codes setting.
 var meaningNames = [...]string{
-	MeaningBGPMessage: "bgp_message", MeaningGroup: "group", MeaningTableName: "table_name",
+	MeaningBGPMessage:       "bgp_message",
+	MeaningGroup:            "group",
+	MeaningTableName:        "table_name",
 	MeaningStatelessParsing: "stateless_parsing",
-	MeaningSequence:         "sequence", MeaningExtendedFlags: "extended_flags",
-	MeaningTimestamp: "timestamp", MeaningPathMarking: "path_marking",
-	MeaningAS4: "as4", MeaningAddPath: "add_path", MeaningMultipleLabels: "multiple_labels",
+	MeaningSequence:         "sequence",
+	MeaningExtendedFlags:    "extended_flags",
+	MeaningTimestamp:        "timestamp",
+	MeaningPathMarking:      "path_marking",
+	MeaningAS4:              "as4",
+	MeaningAddPath:          "add_path",
+	MeaningMultipleLabels:   "multiple_labels",
 }
 
 func (m Meaning) String() string { return meaningNames[m] }
@@ -68,6 +74,10 @@ type dialect struct {
 	earlyPathStatus bool
 	// firstTimeKind is the number that a Timestamp TLV gives to the first of TimestampKinds.
 	firstTimeKind uint8
+	// optionalMicros says that a Timestamp TLV may end with its seconds. We read that in every dialect.
+	optionalMicros bool
+	// groupIDInValue says that senders put a group's ID in front of its members. We read both forms in every dialect.
+	groupIDInValue bool
 }
 
 // dialects holds every code point of version 4, in the order that we prefer
@@ -85,7 +95,7 @@ var dialects = []dialect{
 			1: MeaningGroup, 2: MeaningTableName, 3: MeaningStatelessParsing, 4: MeaningBGPMessage,
 			5: MeaningSequence, 6: MeaningExtendedFlags, 7: MeaningTimestamp,
 		},
-		wrapsStats: true, markingByShape: true, firstTimeKind: 1,
+		wrapsStats: true, markingByShape: true, firstTimeKind: 1, optionalMicros: true,
 	},
 	{
 		name: "draft-20",
@@ -114,7 +124,7 @@ var dialects = []dialect{
 			3: MeaningTableName, 4: MeaningBGPMessage, 5: MeaningGroup, 6: MeaningAS4,
 			7: MeaningAddPath, 8: MeaningMultipleLabels, 9: MeaningPathMarking,
 		},
-		earlyPathStatus: true,
+		earlyPathStatus: true, groupIDInValue: true,
 	},
 	{
 		name:       "draft-00",

@@ -1,4 +1,4 @@
-// Package bmp decodes the BGP Monitoring Protocol: version 3 (RFC 7854, 8671
+// Package bmp decodes and encodes the BGP Monitoring Protocol: version 3 (RFC 7854, 8671
 // and 9069) and each draft numbering of version 4. It keeps no state about
 // peers, and what it returns points into the frame it was given.
 package bmp

@@ -28,12 +28,7 @@ func (s *parsingHints) add(t *TLV) {
 	case MeaningMultipleLabels:
 		s.labelStacks = bgp.Some(t.Value[0] != 0)
 	case MeaningStatelessParsing:
-		code := t.Value[0]
-		value := t.Value[1:]
-		// Skip the capability's length, which draft-16 may leave out.
-		if isCapability(t.Value) {
-			value = value[1:]
-		}
+		code, value := splitCapability(t.Value)
 		// The 4-octet AS capability is ignored here, because it says only what the session can do.
 		// The A flag says which width this message has.
 		s.capabilities = true
@@ -45,6 +40,14 @@ func (s *parsingHints) add(t *TLV) {
 		}
 	default:
 	}
+}
+
+// splitCapability takes the value of a Stateless Parsing TLV. It skips the capability's length, which draft-16 may leave out.
+func splitCapability(b []byte) (code uint8, value []byte) {
+	if isCapability(b) {
+		return b[0], b[2:]
+	}
+	return b[0], b[1:]
 }
 
 // FourOctetAS returns the width of AS number that the message declares.

@@ -81,11 +81,7 @@ func (m *Message) indexGroups(routes int) {
 		if t.meaning != MeaningGroup {
 			continue
 		}
-		// Some drafts have the ID in the index field, others first in the value.
-		g := routeGroup{t.Index, t.Value}
-		if t.Index&groupBit == 0 && len(t.Value) >= 2 {
-			g = routeGroup{binary.BigEndian.Uint16(t.Value) | groupBit, t.Value[2:]}
-		}
+		g := readGroup(t)
 		if !validMembers(g.members, routes) {
 			m.Warnings.Addf("ignored group %d: its members are not all among the %d routes", g.id&^groupBit, routes)
 			g.members = nil
@@ -100,6 +96,14 @@ func (m *Message) indexGroups(routes int) {
 			a.members, b.members = nil, nil
 		}
 	}
+}
+
+// readGroup takes both forms of a Group TLV. Some drafts have the ID in the index field, others first in the value.
+func readGroup(t *TLV) routeGroup {
+	if t.Index&groupBit == 0 && len(t.Value) >= 2 {
+		return routeGroup{binary.BigEndian.Uint16(t.Value) | groupBit, t.Value[2:]}
+	}
+	return routeGroup{t.Index, t.Value}
 }
 
 func validMembers(b []byte, routes int) bool {

@@ -31,6 +31,7 @@ var terminationReasons = map[uint16]wire.Text{
 // decodeTrailer reads the TLVs that end a message. It calls use for each TLV to which the
 // dialect gives no meaning, and use reports whether it has decoded that TLV.
 func (m *Message) decodeTrailer(c wire.Cursor, detector *Detector, use func(*TLV) bool) {
+	m.fields = m.fields[:len(m.fields)-c.Len()]
 	// If the cursor has failed, the caller has already said what went wrong.
 	if c.Err() == nil {
 		m.readTrailer(c)

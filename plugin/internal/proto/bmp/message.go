@@ -25,8 +25,10 @@ type Message struct {
 	Details *Details
 
 	dialect *dialect
-	tlvs    []TLV
-	index   routeIndex
+	// fields is what version 3 has between the headers and any TLVs, such as the UPDATE. Version 4 may wrap that in a TLV.
+	fields []byte
+	tlvs   []TLV
+	index  routeIndex
 	// lastTableName outlives Reset. The next message usually has the same name, which then
 	// needs no allocation.
 	lastTableName wire.Text
@@ -74,6 +76,7 @@ func (m *Message) Reset(version uint8, kind MessageType) {
 func (m *Message) Decode(body wire.Cursor, detector *Detector) error {
 	if m.Type != TypeRouteMonitoring {
 		m.Details = new(Details)
+		m.fields = body.Peek() // The decoder cuts it short where it finds TLVs.
 	}
 	if err := bodyDecoders[m.Type].decode(m, body, detector); err != nil {
 		return err

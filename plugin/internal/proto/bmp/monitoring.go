@@ -23,10 +23,12 @@ func (m *Message) decodeMonitoring(c wire.Cursor, detector *Detector) error {
 		allowed := detector.dialectsWhere(func(d *dialect) bool { return d.bareUpdate })
 		m.setDialect(detector.detect(m, allowed))
 	}
+	body := c.Peek()
 	m.UpdateBody = bgp.ReadMessage(&c, bgp.TypeUpdate)
 	if c.Err() != nil {
 		return c.Err()
 	}
+	m.fields = body[:len(body)-c.Len()]
 	m.readTrailer(c)
 	return nil
 }
@@ -48,12 +50,14 @@ func (m *Message) decodeMonitoringTLVs(c wire.Cursor, detector *Detector) error 
 		m.setDialect(&unknownDialect)
 	}
 	holder.used = true
+	holder.meaning = MeaningBGPMessage
 
 	value := holder.cursor(c)
 	m.UpdateBody = bgp.ReadMessage(&value, bgp.TypeUpdate)
 	if value.Err() != nil {
 		return value.Err()
 	}
+	m.fields = holder.Value[:len(holder.Value)-value.Len()]
 	if value.Len() > 0 {
 		m.Warnings.Addf("ignored %d bytes after the UPDATE in its TLV", value.Len())
 		m.keepTrailing(value.Rest())

@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"math"
 	"net/netip"
+	"slices"
 	"strconv"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
@@ -78,6 +81,14 @@ func (r RIB) HasPathIDs(router bgp.AddPath) bool {
 type Timestamp struct{ Seconds, Micros uint32 }
 
 const microsPerSecond = 1_000_000
+
+// TimestampOf returns zero for a time that a timestamp cannot hold.
+func TimestampOf(t time.Time) Timestamp {
+	if seconds := t.Unix(); seconds < 0 || seconds > math.MaxUint32 {
+		return Timestamp{}
+	}
+	return Timestamp{uint32(t.Unix()), uint32(t.Nanosecond() / 1000)}
+}
 
 // PeerKey identifies a peer within a session.
 type PeerKey struct {
@@ -235,14 +246,25 @@ func (h *PeerHeader) flagNames() []string {
 		return nil
 	}
 	var names []string
-	if h.flags&flagPostPolicy != 0 {
-		names = append(names, "post_policy")
-	}
-	if h.flags&flagLegacyAS != 0 {
-		names = append(names, "legacy_as_path")
-	}
-	if h.flags&flagAdjRIBOut != 0 {
-		names = append(names, "adj_rib_out")
+	for _, flag := range namedFlags {
+		if h.flags&flag.bit != 0 {
+			names = append(names, flag.name)
+		}
 	}
 	return names
 }
+
+// flagsNamed reverses [PeerHeader.flagNames].
+func flagsNamed(names []string) (flags uint8) {
+	for _, flag := range namedFlags {
+		if slices.Contains(names, flag.name) {
+			flags |= flag.bit
+		}
+	}
+	return flags
+}
+
+var namedFlags = [...]struct {
+	bit  uint8
+	name string
+}{{flagPostPolicy, "post_policy"}, {flagLegacyAS, "legacy_as_path"}, {flagAdjRIBOut, "adj_rib_out"}}

@@ -14,8 +14,12 @@ const (
 	downRemoteNotification = 3
 )
 
-// downRemoteSilent is the Peer Down reason for a session that the peer closed without a NOTIFICATION.
-const downRemoteSilent = 4
+// These Peer Down reasons have no data of their own.
+const (
+	downRemoteSilent = 4
+	downUnmonitored  = 5
+	downLocalTLVs    = 6 // RFC 9069
+)
 
 // restartEvents are the FSM events of a session that ends in a graceful restart. With 16 and 17 the peer has opened a new
 // connection, and with 18 the old one has failed (RFC 4724, section 5). A router that names no event sends 0, as FRR does.
@@ -26,8 +30,8 @@ var peerDownReasons = map[uint16]wire.Text{
 	downLocalEvent:         "the router closed the session without a notification",
 	downRemoteNotification: "the peer closed the session with a notification",
 	downRemoteSilent:       "the peer closed the session without a notification",
-	5:                      "the peer is no longer monitored",
-	6:                      "the router closed the session", // RFC 9069
+	downUnmonitored:        "the peer is no longer monitored",
+	downLocalTLVs:          "the router closed the session",
 }
 
 // decodePeerDown decodes RFC 7854, section 4.9. Routers leave out the data that

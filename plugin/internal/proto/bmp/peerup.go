@@ -1,6 +1,8 @@
 package bmp
 
 import (
+	"slices"
+
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
@@ -46,4 +48,28 @@ func (m *Message) readOpen(c *wire.Cursor, which string) (open *bgp.Open, whole 
 		}
 	}
 	return open, err == nil
+}
+
+// FamiliesOfPeerUp returns the families that a Peer Up speaks of. It leaves out
+// those that we cannot decode, which also bounds every list that a peer has.
+func (d *Details) FamiliesOfPeerUp(peer PeerType) []bgp.Family {
+	n := d.Negotiated
+	if n == nil {
+		return nil
+	}
+	named := n.Families
+	if peer == PeerLocRIB { // Its OPEN implies no family that it does not name.
+		named = d.SentOpen.Families
+	}
+	named = slices.Concat(named, n.MultipleLabels)
+	for _, addPath := range n.AddPath {
+		named = append(named, addPath.Family)
+	}
+	var families []bgp.Family
+	for _, family := range named {
+		if family.Known() && !slices.Contains(families, family) {
+			families = append(families, family)
+		}
+	}
+	return families
 }

@@ -102,6 +102,7 @@ func (m *Message) decodeStats(c wire.Cursor, detector *Detector) error {
 	allowed := detector.dialectsWhere(func(d *dialect) bool { return d.wrapsStats })
 	m.setDialect(detector.detect(m, allowed))
 
+	m.fields = wrapper.Value
 	value := wrapper.cursor(c)
 	err := m.readStats(&value)
 	if value.Len() > 0 {
@@ -121,13 +122,10 @@ func (m *Message) readStats(c *wire.Cursor) error {
 		return c.Err()
 	}
 	for i := range count {
-		t := readTLV(c, false)
+		t := readStat(c, m.dialect, &m.Warnings)
 		if c.Err() != nil {
 			m.Warnings.Addf("read %d of %d statistics: %v", i, count, c.Err())
 			break
-		}
-		if !m.dialect.noEnterpriseBit && !t.isExperimentalStat() {
-			t.splitPEN(&m.Warnings)
 		}
 		stat := newStat(t)
 		if stat.Name != "" && !stat.fitsName() {
@@ -136,6 +134,14 @@ func (m *Message) readStats(c *wire.Cursor) error {
 		m.Details.Stats = append(m.Details.Stats, stat)
 	}
 	return nil
+}
+
+func readStat(c *wire.Cursor, d *dialect, warn *wire.Warnings) TLV {
+	t := readTLV(c, false)
+	if c.Err() == nil && !d.noEnterpriseBit && !t.isExperimentalStat() {
+		t.splitPEN(warn)
+	}
+	return t
 }
 
 // isExperimentalStat reports whether t has an experimental type (RFC 7854, section

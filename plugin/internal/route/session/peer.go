@@ -89,7 +89,7 @@ func (s *Session) peerUp(known *peer, table wire.Text) error {
 		p.order = s.peers.lastOrder
 	}
 	p.relation = cmp.Or(bgp.RelationOf(e.Details.SentOpen, e.Details.ReceivedOpen), p.relation)
-	families := familiesOfPeerUp(e)
+	families := e.Details.FamiliesOfPeerUp(e.Peer.Type)
 	if e.Details.Negotiated != nil {
 		p.negotiate(e.Details.Negotiated, families)
 	}
@@ -112,30 +112,6 @@ func (s *Session) peerDown(known *peer, table wire.Text) {
 		}
 	}
 	s.peers.remove(known)
-}
-
-// familiesOfPeerUp returns the families that a Peer Up speaks of. It leaves out
-// those that we cannot decode, which also bounds every list that a peer has.
-func familiesOfPeerUp(e *event.Event) []bgp.Family {
-	n := e.Details.Negotiated
-	if n == nil {
-		return nil
-	}
-	named := n.Families
-	if e.Peer.Type == bmp.PeerLocRIB { // Its OPEN implies no family that it does not name.
-		named = e.Details.SentOpen.Families
-	}
-	named = slices.Concat(named, n.MultipleLabels)
-	for _, addPath := range n.AddPath {
-		named = append(named, addPath.Family)
-	}
-	var families []bgp.Family
-	for _, family := range named {
-		if family.Known() && !slices.Contains(families, family) {
-			families = append(families, family)
-		}
-	}
-	return families
 }
 
 func (p *peer) negotiate(n *bgp.Negotiated, families []bgp.Family) {

@@ -1,0 +1,92 @@
+package export
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
+)
+
+// trait is something that routes cannot be read without, and that their bytes do not show.
+type trait struct {
+	family bgp.Family
+	kind   traitKind
+}
+
+type traitKind uint8
+
+const (
+	// receivedPathIDs also serves for a Loc-RIB.
+	receivedPathIDs traitKind = iota
+	sentPathIDs
+	labelStacks
+)
+
+func pathIDsIn(rib bmp.RIB, family bgp.Family) trait {
+	if rib.IsReceived() || rib == bmp.LocRIB {
+		return trait{family, receivedPathIDs}
+	}
+	return trait{family, sentPathIDs}
+}
+
+// traits says which traits apply. It has no word on those that it lacks.
+type traits map[trait]bool
+
+// maxTraits is far more than the known families have. It bounds the memory for unknown ones.
+const maxTraits = 512
+
+func (t *traits) set(key trait, applies bool) {
+	if *t == nil {
+		*t = traits{}
+	}
+	if _, has := (*t)[key]; has || len(*t) < maxTraits {
+		(*t)[key] = applies
+	}
+}
+
+func (t traits) sorted() []trait {
+	return slices.SortedFunc(maps.Keys(t), func(a, b trait) int {
+		return cmp.Or(cmp.Compare(a.family.AFI, b.family.AFI), cmp.Compare(a.family.SAFI, b.family.SAFI), cmp.Compare(a.kind, b.kind))
+	})
+}
+
+// told returns what the Peer Ups, as the target gets them, say of a trait.
+func (p *peer) told(key trait) bool {
+	if applies, isAmended := p.amended[key]; isAmended {
+		return applies
+	}
+	return p.said[key]
+}
+
+// amend changes what the next Peer Ups say.
+func (p *peer) amend(wanted traits) {
+	for key, applies := range wanted {
+		p.amendOne(key, applies)
+	}
+}
+
+func (p *peer) amendOne(key trait, applies bool) (hasChanged bool) {
+	before := p.told(key)
+	if applies == p.said[key] {
+		delete(p.amended, key)
+	} else {
+		p.amended.set(key, applies)
+	}
+	return p.told(key) != before
+}
+
+// use notes what some routes are really like, and how they are to be declared.
+func (p *peer) use(key trait, actual, declared bool) {
+	last, isKnown := p.lastUsed[key]
+	if isKnown && last == actual {
+		return
+	}
+	p.isFickle = p.isFickle || isKnown
+	p.lastUsed.set(key, actual)
+	p.usage.addFamily(key.family)
+	if _, has := p.usage.first[key]; !has {
+		p.usage.first.set(key, declared)
+	}
+}
