@@ -72,6 +72,7 @@ func commands() []*cli.Command {
 		withFlagsAnywhere(diffCommand()),
 		withFlagsAnywhere(serveCommand()),
 		withFlagsAnywhere(replayCommand()),
+		withFlagsAnywhere(convertCommand()),
 		completionCommand(),
 	}
 }

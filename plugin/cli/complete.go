@@ -105,6 +105,9 @@ func candidates(commands []*cli.Command, before []string, last string) (words []
 
 // valuesOf returns the words that a flag of a command takes, if it takes a choice of them.
 func valuesOf(command, flag string) []string {
+	if command == "convert" && flag == "to" {
+		return bmp.WritableDialects()
+	}
 	s, ok := map[string]subject{
 		"decode": recordSubject, "routes": routeSubject, "peers": peerSubject, "history": historySubject, "diff": diffSubject,
 	}[command]

@@ -19,8 +19,12 @@ import (
 const decodingCategory = "Decoding"
 
 func decodingFlags() []cli.Flag {
-	return append(rpkiFlags(),
-		tagsFlag(),
+	return slices.Concat(rpkiFlags(), []cli.Flag{tagsFlag()}, parsingFlags())
+}
+
+// parsingFlags returns those of the decoding flags that say how to read a frame.
+func parsingFlags() []cli.Flag {
+	return []cli.Flag{
 		&cli.StringFlag{
 			Name:     "dialect",
 			Category: decodingCategory,
@@ -38,10 +42,18 @@ func decodingFlags() []cli.Flag {
 			Value:    "auto",
 			Usage:    "Whether routes have path IDs: auto, always, never",
 		},
-	)
+	}
 }
 
 func readDecodingFlags(c *cli.Context) (*decode.Config, error) {
+	settings, err := readParsingFlags(c)
+	if err != nil {
+		return nil, err
+	}
+	return settings, loadRPKI(c, settings)
+}
+
+func readParsingFlags(c *cli.Context) (*decode.Config, error) {
 	settings := decode.NewConfig()
 	parsing := &settings.Default.Parsing
 	notAuto := func(flag string) string {
@@ -63,10 +75,7 @@ func readDecodingFlags(c *cli.Context) (*decode.Config, error) {
 		}
 		parsing.TLVCodes[userinput.Name(name)] = number
 	}
-	if err := parsing.Prepare(); err != nil {
-		return nil, err
-	}
-	return settings, loadRPKI(c, settings)
+	return settings, parsing.Prepare()
 }
 
 // explainBareAddress is for when nothing has matched. flag is the one that the user may have meant.

@@ -18,6 +18,7 @@ const appDescription = `Takes BMP sessions from routers and sends their routes t
   PROGRAM create bmp//stdout > pipeline.yaml
   PROGRAM run pipeline.yaml
   PROGRAM run pipeline.yaml --from capture.pcap
+  PROGRAM convert capture.pcap --to v3 > session.bmp
   PROGRAM replay capture.pcap --to 127.0.0.1:11019`
 
 // missingComponents replaces the examples of the create command that name components

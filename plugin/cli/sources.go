@@ -29,6 +29,8 @@ const maxFileWarnings = 10
 type sources struct {
 	*history.Sources
 	progress *progress
+	// isQuiet keeps back the faults of files, for a reading that is to be repeated.
+	isQuiet bool
 
 	mu sync.Mutex
 	// warnings counts the faults of each file. files has those with too many to show.
@@ -52,6 +54,9 @@ func openSources(names []string, config history.Config, progress *progress) *sou
 }
 
 func (s *sources) warn(file, fault string) {
+	if s.isQuiet {
+		return
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.progress.clear()

@@ -25,6 +25,8 @@ type Config struct {
 	Transient bool
 	// Admit, if it is set, is asked about each record that has passed the filter. One that it refuses is never written.
 	Admit func(*event.Event) bool
+	// Events, if it is set, takes each event that the filter does not drop as a whole. No record is then written.
+	Events event.Handler
 }
 
 // Writer is the last handler of events. It applies the filter, and emits an item
@@ -76,6 +78,8 @@ func (w *Writer) Handle(e *event.Event) {
 	}
 	switch {
 	case !w.config.Filter.Event(e):
+	case w.config.Events != nil:
+		w.config.Events.Handle(e)
 	case len(e.Marks) > 0:
 		for section := range e.Sections {
 			w.writeMarkedSection(section)

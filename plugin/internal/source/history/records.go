@@ -20,6 +20,8 @@ type Window struct {
 	Since, Until time.Time
 	// Follow goes on at the end of a journal.
 	Follow bool
+	// IsRepeated says that the records will be asked for again, so that a pipe must be saved.
+	IsRepeated bool
 }
 
 // Outcome is what a reading of records has found beside them.
@@ -37,7 +39,8 @@ type Outcome struct {
 func (s *Sources) Records(
 	ctx context.Context, settings *decode.Config, w Window, emit func(render.Item) bool, idle func(mayBlock bool) bool,
 ) (Outcome, error) {
-	needs := scope{since: w.Since, until: justBefore(w.Until), needsState: settings.Table != nil, needsPeers: true, streamsPipes: true}
+	needs := scope{since: w.Since, until: justBefore(w.Until), needsState: settings.Table != nil, needsPeers: true}
+	needs.streamsPipes = !w.IsRepeated
 	r := s.newReading(ctx, needs)
 	r.settings, r.emit, r.idle = settings, emit, idle
 	r.options.Since, r.options.Follow = w.Since, w.Follow
