@@ -73,6 +73,7 @@ func commands() []*cli.Command {
 		withFlagsAnywhere(serveCommand()),
 		withFlagsAnywhere(replayCommand()),
 		withFlagsAnywhere(checkCommand()),
+		withFlagsAnywhere(convertCommand()),
 		completionCommand(),
 	}
 }
