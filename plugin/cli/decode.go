@@ -36,6 +36,7 @@ func decodeCommand() *cli.Command {
 		ArgsUsage:   "[SOURCE...]",
 		Description: sourceHelp,
 		Flags: slices.Concat(recordSubject.flags(), queryFlags(query.AboutRecords), serverFlags(), decodingFlags(), []cli.Flag{
+			explainFlag(),
 			&cli.BoolFlag{
 				Name: "follow", DisableDefaultText: true,
 				Usage: "Go on with the records that are yet to come, from a journal or from --server, until Ctrl-C",
@@ -52,7 +53,7 @@ func decodeCommand() *cli.Command {
 
 func runDecode(c *cli.Context) error {
 	q, err := readQuery(c, query.AboutRecords)
-	if err != nil {
+	if err := cmp.Or(err, checkExplainFlags(c)); err != nil {
 		return err
 	}
 	ctx := context.Background()
@@ -85,10 +86,14 @@ func runDecode(c *cli.Context) error {
 		return err
 	}
 	out.configure(&settings.Default.Config)
+	add := out.add
+	if c.Bool("explain") {
+		add = newExplainer(out, settings).add
+	}
 	past := openSources(sourceNames(c), history.Config{Settings: settings}, out.progress)
 	defer past.Close()
 	window := history.Window{Since: q.Since, Until: q.Until, Follow: c.Bool("follow")}
-	outcome, err := past.Records(ctx, settings, window, out.add, func(mayBlock bool) bool {
+	outcome, err := past.Records(ctx, settings, window, add, func(mayBlock bool) bool {
 		if mayBlock {
 			out.printer.flush()
 		}

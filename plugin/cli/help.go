@@ -10,6 +10,7 @@ import (
 const appDescription = `Takes BMP sessions from routers and sends their routes to any Benthos output, or reads them from files.
 
   PROGRAM decode capture.pcap --prefix 203.0.113.0/24
+  PROGRAM decode capture.pcap --explain --type peer_up
   PROGRAM routes capture.pcap --lookup 203.0.113.5
   PROGRAM peers capture.pcap --state down
   PROGRAM history archive/ --lookup 203.0.113.5 --since 2h

@@ -60,6 +60,10 @@ func (d *Decoder) End(reason string, at time.Time) {
 }
 
 func (d *Decoder) step(what render.RawMetadata, step func()) {
+	if d.config.Inspect != nil {
+		d.stepInspected(what, step)
+		return
+	}
 	defer d.chain.EndMessage()
 	if d.config.Raw {
 		d.stepRaw(what, step)

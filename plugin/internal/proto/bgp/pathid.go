@@ -144,6 +144,7 @@ func (r *reading) weighDefault(id uint32) {
 // ReadRoutes fills in the routes of one of u's sections. It follows the
 // expectation unless the bytes tell against it, and warns whenever it departs
 // from what was declared. It returns what is now proven about the peer.
+// After an error the section has the routes before the fault, in a list that is not nil.
 func (u *Update) ReadRoutes(s *Section, e Expectation, warn *wire.Warnings) (PathIDs, error) {
 	if s.Empty() {
 		return e.Seen, nil
@@ -173,6 +174,8 @@ func (u *Update) ReadRoutes(s *Section, e Expectation, warn *wire.Warnings) (Pat
 
 	switch {
 	case chosen.err != nil && layout <= vpnPrefix:
+		s.Routes = u.routes[start : len(u.routes)-1]
+		s.PathIDs = chosen.pathIDs
 		return e.Seen, chosen.err
 	case chosen.err != nil:
 		warn.Addf("kept the %s NLRI undivided: %v", s.Family, chosen.err)

@@ -7,9 +7,17 @@ import (
 	"fmt"
 )
 
-// Errorf says what is wrong with a frame, and at which offset from its start.
+// Error says what is wrong with a frame, and at which offset from its start.
+type Error struct {
+	Problem string
+	Offset  int
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("%s at offset %d", e.Problem, e.Offset) }
+
+// Errorf returns an [Error].
 func Errorf(offset int, format string, args ...any) error {
-	return fmt.Errorf("%s at offset %d", fmt.Sprintf(format, args...), offset)
+	return &Error{fmt.Sprintf(format, args...), offset}
 }
 
 // Cursor does every bounds check for the decoders. The first read past the end
@@ -68,8 +76,10 @@ type cutShort struct {
 	field string
 }
 
-func (e *cutShort) Error() string {
-	return Errorf(e.at.pos, "%s is cut short (%d of %d bytes)", e.field, e.at.Len(), e.want).Error()
+func (e *cutShort) Error() string { return e.Unwrap().Error() }
+
+func (e *cutShort) Unwrap() error {
+	return Errorf(e.at.pos, "%s is cut short (%d of %d bytes)", e.field, e.at.Len(), e.want)
 }
 
 func (c *Cursor) failCutShort(want int, field string) {
