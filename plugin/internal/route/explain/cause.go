@@ -16,13 +16,13 @@ import (
 const (
 	// maxError is by how many bytes a length may be wrong. It covers the header of a TLV with its index.
 	maxError = 8
-	// maxSuspects is how many of the lengths before the first trouble are tried. Misread bytes seldom pass for more than a few
+	// maxSuspects is how many of the lengths before the first fault are tried. Misread bytes seldom pass for more than a few
 	// fields, and an UPDATE seldom has more attributes.
 	maxSuspects = 48
 	// searchBudget is how many bytes may be decoded for one message. It is enough for an UPDATE of 4,096 bytes with any number
 	// of suspects, and takes less than a second.
 	searchBudget = 4 << 20
-	// minTrialCost is what the shortest frame counts for, since a trial has a cost of its own.
+	// minTrialCost is what the shortest frame counts for, and each peer that it is about, since a trial has a cost of its own.
 	minTrialCost = 512
 )
 
@@ -67,7 +67,7 @@ type search struct {
 	reader reader
 	frame  []byte
 	budget int
-	// best has the causes that leave the fewest warnings and doubts.
+	// best has the causes of the least weight.
 	best []cause
 }
 
@@ -75,8 +75,9 @@ type search struct {
 func findCause(step *session.Step, r *reading) *cause {
 	s := &search{reader: reader{step: step, isTrial: true}, frame: step.Bytes, budget: searchBudget}
 	suspects := r.lengths
-	if trouble := r.firstTrouble(); trouble != nil {
-		suspects = slices.DeleteFunc(slices.Clone(suspects), func(l length) bool { return l.offset > trouble.offset })
+	// A misfit limits nothing, since it may come from a dialect that the fault has made the decoder mistake.
+	if fault := r.first(roleFault); fault != nil {
+		suspects = slices.DeleteFunc(slices.Clone(suspects), func(l length) bool { return l.offset > fault.offset })
 	}
 	s.tryMessageLength()
 	for _, l := range suspects[max(len(suspects)-maxSuspects, 0):] {
@@ -154,7 +155,7 @@ func (s *search) correct(frame []byte, c correction) ([]byte, *reading) {
 	digits := binary.BigEndian.AppendUint32(nil, uint32(c.right))
 	copy(frame[c.offset:], digits[len(digits)-c.width:])
 	r := s.reader.read(frame)
-	s.budget -= max(len(frame)*r.events, minTrialCost)
+	s.budget -= max(len(frame)*r.events, minTrialCost*s.reader.step.Peers(), minTrialCost)
 	return frame, r
 }
 
@@ -168,8 +169,11 @@ func (s *search) consider(c cause) {
 	}
 }
 
-// weight counts what remains odd about the repaired message.
-func (c *cause) weight() int { return c.repaired.doubts + len(c.repaired.warnings) }
+// weight says whether the repaired message still has warnings, and anything unusual. To count those would favor a length that
+// swallows some of them.
+func (c *cause) weight() int {
+	return onlyIf(c.repaired.isUnusual, 1) + onlyIf(len(c.repaired.warnings) > 0, 1)
+}
 
 func (c *cause) String() string {
 	first := c.corrections[0]
@@ -177,10 +181,14 @@ func (c *cause) String() string {
 		return fmt.Sprintf("the length of each %s %s. With that put right in %d places, the message fits. The first is at offset %d, "+
 			"and should be %d, not %d.", first.kind, c.habit, len(c.corrections), first.offset, first.right, first.value)
 	}
+	// The fault may have kept the decoder from telling the dialect, and so the name.
+	if i := slices.IndexFunc(c.repaired.lengths, func(l length) bool { return l.offset == first.offset }); i >= 0 {
+		first.name = c.repaired.lengths[i].name
+	}
 	excess := first.value - first.right
-	direction := "much"
+	direction := "high"
 	if excess < 0 {
-		direction = "little"
+		direction = "low"
 	}
 	text := fmt.Sprintf("%s at offset %d is %d, which is %d too %s. With %d, the rest of the message fits.",
 		first.name, first.offset, first.value, max(excess, -excess), direction, first.right)

@@ -77,7 +77,7 @@ func appendFrame(dst []byte, router string, step *session.Step) []byte {
 
 // appendDamage shows bytes that are no whole frame. The decoder has read no more of them than the Common Header.
 func appendDamage(dst []byte, step *session.Step) []byte {
-	w := &walker{horizon: noHorizon}
+	w := new(walker)
 	c := wire.NewCursor(step.Bytes)
 	if c.Len() >= bmp.HeaderLen && bmp.IsVersion(step.Bytes[0]) {
 		w.commonHeader(&c)
@@ -86,7 +86,11 @@ func appendDamage(dst []byte, step *session.Step) []byte {
 	if len(step.Bytes) > 0 {
 		dst = appendRows(dst, w.lines)
 	}
-	return appendLine(dst, "Error: "+step.Reason)
+	dst = appendLine(dst, "Error: "+step.Reason)
+	if len(step.Bytes) > 0 && !bmp.IsVersion(step.Bytes[0]) {
+		dst = appendLine(dst, "No message starts here, so the length in the Common Header of the one before may be wrong.")
+	}
+	return dst
 }
 
 // appendRows writes each line as an offset, bytes in hex and words. A long field goes on in rows without words.

@@ -50,7 +50,7 @@ func (w *walker) multiPeer(c *wire.Cursor, multi *bmp.MultiPeer, bodies []entryB
 	}
 	if c.Offset() != end {
 		// The draft leaves open whether the inner length counts itself. To take that as unusual lets one value be the likely one.
-		w.doubts++
+		w.isUnusual = true
 	}
 	if len(bodies) == 0 {
 		w.abandon(c)
@@ -58,7 +58,7 @@ func (w *walker) multiPeer(c *wire.Cursor, multi *bmp.MultiPeer, bodies []entryB
 		w.under(c, "common information", func() { w.adopt(c, c.Len(), &bodies[0], firstSize) })
 	}
 	for i := range bodies {
-		w.doubts += bodies[i].doubts
+		w.isUnusual = w.isUnusual || bodies[i].isUnusual
 	}
 }
 

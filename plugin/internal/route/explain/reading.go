@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -37,7 +38,7 @@ type reader struct {
 func (rd reader) read(frame []byte) *reading {
 	r := new(reading)
 	c := wire.NewCursor(frame)
-	w := rd.newWalker()
+	w := &walker{isTrial: rd.isTrial}
 	w.commonHeader(&c)
 	kind := bmp.TypeOf(frame)
 	var (
@@ -64,13 +65,6 @@ func (rd reader) read(frame []byte) *reading {
 	return r
 }
 
-func (rd reader) newWalker() *walker {
-	if rd.isTrial {
-		return new(walker)
-	}
-	return &walker{horizon: noHorizon}
-}
-
 func (rd reader) attach(w *walker, e *event.Event) {
 	w.event = e
 	w.describer = e.Describer()
@@ -82,28 +76,18 @@ func (rd reader) attach(w *walker, e *event.Event) {
 func (rd reader) readEntry(multi *bmp.MultiPeer, entry int, e *event.Event) entryBody {
 	c := multi.Body(&multi.Entries[entry])
 	start := c.Offset()
-	w := rd.newWalker()
+	w := &walker{isTrial: rd.isTrial}
 	rd.attach(w, e)
-	common := multi.Body(new(bmp.PeerEntry))
-	ownEnd := start + c.Len() - common.Len()
-	if entry > 0 {
-		w.horizon = min(w.horizon, ownEnd)
+	if entry > 0 { // The common information is walked only once.
+		common := multi.Body(new(bmp.PeerEntry))
+		w.horizon = bgp.Some(start + c.Len() - common.Len())
 	}
 	if e.Message.Type == multi.Type {
 		w.body(&c, multi.Type)
 	} else {
 		w.abandon(&c) // The decoder has come to a limit before this entry.
 	}
-	if entry > 0 {
-		w.dropFrom(ownEnd)
-	}
 	return entryBody{w.findings, start}
-}
-
-// dropFrom forgets what lies beyond an offset, so that the common information is not kept for every entry.
-func (f *findings) dropFrom(offset int) {
-	f.lines = slices.Clone(slices.DeleteFunc(f.lines, func(l line) bool { return l.offset > offset }))
-	f.lengths = slices.Clone(slices.DeleteFunc(f.lengths, func(l length) bool { return l.offset > offset }))
 }
 
 // note keeps what an event says of the whole frame.
@@ -136,20 +120,22 @@ func (r *reading) note(entry int, e *event.Event) {
 	}
 }
 
-// firstTrouble returns the first fault or misfit, or nil.
-func (r *reading) firstTrouble() *line {
-	if i := slices.IndexFunc(r.lines, func(l line) bool { return l.role != roleField }); i >= 0 {
+// first returns the first line with a role, or nil.
+func (r *reading) first(wanted role) *line {
+	if i := slices.IndexFunc(r.lines, func(l line) bool { return l.role == wanted }); i >= 0 {
 		return &r.lines[i]
 	}
 	return nil
 }
 
-func (r *reading) isSound() bool { return r.err == nil && r.firstTrouble() == nil }
+func (r *reading) isSound() bool {
+	return r.err == nil && r.first(roleFault) == nil && r.first(roleMisfit) == nil
+}
 
 // markError marks the place of an error that the walk has not come upon, such as a missing TLV.
 func (r *reading) markError() {
 	fault, isPlaced := errors.AsType[*wire.Error](r.err)
-	if isPlaced && !r.isErrorOfEntry && !slices.ContainsFunc(r.lines, func(l line) bool { return l.role == roleFault }) {
+	if isPlaced && !r.isErrorOfEntry && r.first(roleFault) == nil {
 		r.insert(line{offset: fault.Offset, text: fault.Problem, role: roleFault})
 	}
 }

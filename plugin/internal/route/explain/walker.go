@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"strconv"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -64,8 +64,8 @@ type length struct {
 type findings struct {
 	lines   []line
 	lengths []length
-	// doubts counts what is allowed but unusual, such as an unknown type.
-	doubts int
+	// isUnusual is true if there is something that is allowed but rare, such as an unknown type.
+	isUnusual bool
 }
 
 // walker lists the fields of a message. It only finds where each begins and ends. All that takes a decision, such as the
@@ -75,14 +75,13 @@ type walker struct {
 	event     *event.Event
 	describer bmp.Describer
 	depth     int
-	// horizon is the offset from which fields are of no interest. Remarks are kept even there.
-	horizon int
+	// isTrial says that nothing will be shown, so that only the remarks and the lengths are kept.
+	isTrial bool
+	// horizon, if it is present, is the offset beyond which the walk stops without a word.
+	horizon bgp.Optional[int]
 	// These count the sections and the routes of the UPDATE so far.
 	sections, routes int
 }
-
-// noHorizon is the horizon of a walker that keeps every field.
-const noHorizon = math.MaxInt
 
 // words decodes a field. It is called only if the field is to be shown.
 type words func(b []byte) string
@@ -110,7 +109,7 @@ func (w *walker) field(c *wire.Cursor, n int, name string, decode words) []byte 
 	}
 	offset := c.Offset()
 	b := c.Bytes(n, name)
-	if n > 0 && offset < w.horizon {
+	if n > 0 && !w.isTrial {
 		if decode != nil {
 			if value := decode(b); value != "" {
 				name += ": " + value
@@ -126,6 +125,9 @@ func (w *walker) rest(c *wire.Cursor, name string, decode words) { w.field(c, c.
 
 // has reports whether n more bytes can be read, and reports a fault if this is the first time that they cannot.
 func (w *walker) has(c *wire.Cursor, n int, name string) bool {
+	if w.horizon.Present && c.Offset() > w.horizon.Value {
+		c.Fail(errAbandoned)
+	}
 	if c.Err() != nil {
 		return false
 	}
@@ -165,7 +167,7 @@ func (w *walker) under(c *wire.Cursor, title string, walk func()) {
 	if c.Err() != nil {
 		return
 	}
-	if c.Offset() < w.horizon {
+	if !w.isTrial {
 		w.lines = append(w.lines, line{offset: c.Offset(), depth: w.depth, text: title})
 	}
 	w.depth++
@@ -208,10 +210,10 @@ func (w *walker) value(c *wire.Cursor, of, decoded string, wellFormed bool) {
 	}
 }
 
-// titleOf returns such as "TLV 3 (table_name)". An unknown type is a doubt.
+// titleOf returns such as "TLV 3 (table_name)". It takes note of an unknown type.
 func (w *walker) titleOf(kind lengthKind, code int, name string) string {
 	if name == "" {
-		w.doubts++
+		w.isUnusual = true
 	}
 	return string(kind) + " " + strconv.Itoa(code) + " (" + cmp.Or(name, "unknown") + ")"
 }

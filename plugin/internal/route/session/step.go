@@ -40,6 +40,9 @@ func (s *Session) Take(kind StepKind, reason string, run func()) Step {
 	return Step{Kind: kind, Router: s.Router, Seq: s.event.Seq, Bytes: s.event.Frame, Reason: reason, before: before}
 }
 
+// Peers returns the number of known peers that the step has looked at. [Step.Reread] restores them all.
+func (step *Step) Peers() int { return len(step.before.peers) }
+
 // Reread decodes a whole frame in place of the step's own, in a session apart. Each entry of a Multi-Peer message gives its
 // own events or its own error, with its index. For any other event the index is -1. An error keeps the TLVs and the parts
 // of the UPDATE that were read before the fault.
