@@ -52,7 +52,7 @@ type explainer struct {
 func newExplainer(out *output, settings *decode.Config) *explainer {
 	x := &explainer{out: out, hasTable: settings.Table != nil}
 	settings.Default.Typed = true
-	settings.Default.Inspect = x.inspect
+	settings.Default.Inspector = x
 	out.format = formatTable // It is for people, who are told if nothing has matched.
 	out.printer = jsonPrinter{}
 	return x
@@ -75,11 +75,15 @@ func (x *explainer) add(item render.Item) bool {
 	return x.out.wantsMore()
 }
 
-func (x *explainer) inspect(take func() session.Step) {
+// BeginStep implements [decode.Inspector].
+func (x *explainer) BeginStep() {
 	x.hasSteps = true
 	x.hasPassed = false
 	x.isInStep = true
-	step := take()
+}
+
+// EndStep implements [decode.Inspector].
+func (x *explainer) EndStep(step session.Step) {
 	x.isInStep = false
 	if x.hasPassed && x.out.wantsMore() {
 		_, _ = x.out.out.Write(explain.Append(x.out.out.AvailableBuffer(), &step)) // The error shows when the output is flushed.

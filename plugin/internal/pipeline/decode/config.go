@@ -25,8 +25,8 @@ const (
 type RouterConfig struct {
 	render.Config
 	Parsing session.Parsing
-	// Inspect, if it is set, is called for each step of a session, and must call take once. That emits the step's records.
-	Inspect func(take func() session.Step)
+	// Inspector is nil unless the steps of sessions are wanted beside their records.
+	Inspector Inspector
 }
 
 // Config says how to decode every router's frames.

@@ -60,7 +60,7 @@ func (d *Decoder) End(reason string, at time.Time) {
 }
 
 func (d *Decoder) step(what render.RawMetadata, step func()) {
-	if d.config.Inspect != nil {
+	if d.config.Inspector != nil {
 		d.stepInspected(what, step)
 		return
 	}

@@ -5,14 +5,23 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 )
 
+// Inspector sees each step of a session. The step's records are emitted between its two calls.
+type Inspector interface {
+	BeginStep()
+	EndStep(session.Step)
+}
+
 var stepKinds = map[string]session.StepKind{
 	"": session.StepFrame, eventStart: session.StepStart, eventEnd: session.StepEnd, eventDamage: session.StepDamage,
 }
 
-// stepInspected takes a step under the eyes of [RouterConfig.Inspect].
 func (d *Decoder) stepInspected(what render.RawMetadata, step func()) {
-	d.config.Inspect(func() session.Step {
+	inspector := d.config.Inspector
+	inspector.BeginStep()
+	var taken session.Step
+	func() {
 		defer d.chain.EndMessage()
-		return d.session.Take(stepKinds[what.Event], what.Reason, step)
-	})
+		taken = d.session.Take(stepKinds[what.Event], what.Reason, step)
+	}()
+	inspector.EndStep(taken)
 }

@@ -104,7 +104,8 @@ func (w *walker) parameter(c *wire.Cursor, lengthWidth int) {
 	title := w.titleOf(ofParameter, int(kind), name)
 	w.under(c, title, func() {
 		w.field(c, 1, "type", decimal)
-		size := w.length(c, "length", length{name: "the length of " + title, kind: ofParameter, width: lengthWidth, header: 1 + lengthWidth})
+		l := length{name: "the length of " + title, kind: ofParameter, width: lengthWidth, header: 1 + lengthWidth}
+		size := w.length(c, "length", l)
 		isSound := w.inside(c, size, "parameter", func(value *wire.Cursor) {
 			for kind == parameterCapabilities && value.Len() > 0 {
 				w.capability(value)

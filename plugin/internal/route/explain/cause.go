@@ -192,10 +192,8 @@ func (c *cause) String() string {
 	}
 	text := fmt.Sprintf("%s at offset %d is %d, which is %d too %s. With %d, the rest of the message fits.",
 		first.name, first.offset, first.value, max(excess, -excess), direction, first.right)
-	for _, h := range habits {
-		if h.excess(first.length) == excess {
-			text += " Perhaps it " + h.words + "."
-		}
+	if i := slices.IndexFunc(habits, func(h habit) bool { return h.excess(first.length) == excess }); i >= 0 {
+		text += " Perhaps it " + habits[i].words + "."
 	}
 	return text
 }

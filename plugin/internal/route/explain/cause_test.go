@@ -45,27 +45,39 @@ func TestLikelyCauses(t *testing.T) {
 	counter, gauge := TLV(0, U32(5)), TLV(7, Hex("0102030405060708"))
 	open := Open(Hex("01 04 00010001 41 04 0000fbf4"))
 	ports := Join(make([]byte, 16), U16(179), U16(40000))
-	for want, frame := range map[string][]byte{
-		"each TLV counts the index. With that put right in 2 places":  Neighbor.V4(tlvOff(name, 2), tlvOff(update, 2)),
-		"each TLV counts the type and the length":                     Neighbor.V4(tlvOff(update, 4), tlvOff(name, 4)),
-		"each TLV counts the header. With that put right in 3 places": Neighbor.V4(tlvOff(name, 6), tlvOff(update, 6), tlvOff(vendors, 6)),
-		"each TLV leaves out the enterprise number":                   Neighbor.V4(update, tlvOff(vendors, -4), tlvOff(vendors, -4)),
-		"each statistic counts the header":                            Frame(3, Stats, Neighbor.Header(), U32(2), tlvOff(counter, 4), tlvOff(gauge, 4)),
-		"each attribute counts the header":                            Neighbor.Routes(Update(nil, off(off(off(Basics, 2, 3), 6, 3), 19, 3), Hex("18 cb0071"))),
-		"each BGP message leaves out the header":                      Frame(3, PeerUp, Neighbor.Header(), ports, off(open, 17, -19), off(open, 17, -19)),
+	for _, c := range []struct {
+		want  string
+		frame []byte
+	}{
+		{"each TLV counts the index. With that put right in 2 places", Neighbor.V4(tlvOff(name, 2), tlvOff(update, 2))},
+		{"each TLV counts the type and the length", Neighbor.V4(tlvOff(update, 4), tlvOff(name, 4))},
+		{
+			"each TLV counts the header. With that put right in 3 places",
+			Neighbor.V4(tlvOff(name, 6), tlvOff(update, 6), tlvOff(vendors, 6)),
+		},
+		{"each TLV leaves out the enterprise number", Neighbor.V4(update, tlvOff(vendors, -4), tlvOff(vendors, -4))},
+		{"each statistic counts the header", Frame(3, Stats, Neighbor.Header(), U32(2), tlvOff(counter, 4), tlvOff(gauge, 4))},
+		{"each attribute counts the header", Neighbor.Routes(Update(nil, off(off(off(Basics, 2, 3), 6, 3), 19, 3), Hex("18 cb0071")))},
+		{"each BGP message leaves out the header", Frame(3, PeerUp, Neighbor.Header(), ports, off(open, 17, -19), off(open, 17, -19))},
 
-		"TLV 1 (sysDescr) at offset 8 is 5, which is 1 too low": Frame(3, Initiation, tlvOff(TLV(1, []byte("router")), -1), TLV(2, []byte("a"))),
-		"TLV 1 (reason) at offset 8 is 3, which is 1 too high":  Frame(3, Termination, tlvOff(TLV(1, U16(0)), 1)),
-		"the count of statistics at offset 48 is 3":             Frame(3, Stats, Neighbor.Header(), U32(3), counter, gauge),
-		"statistic 0 (prefixes_rejected) at offset 58 is 6":     Frame(4, Stats, Neighbor.Header(), TLV(1, Join(U32(2), tlvOff(counter, 2), gauge))),
-		"attribute 2 (AS_PATH) at offset 77 is 9":               Neighbor.Routes(off(aRoute, 29, -1)),
-		"BGP UPDATE at offset 64 is 32, which is 19 too low":    Neighbor.Routes(off(aRoute, 17, -19)),
-		"BGP NOTIFICATION at offset 65 is 23":                   Neighbor.Down([]byte{1}, off(BGP(3, Hex("06 02")), 17, 2)),
-		"mirrored BGP message at offset 68 is 20":               Frame(3, Mirroring, Neighbor.Header(), TLV(0, off(BGP(4), 17, 1))),
-		"the message length at offset 1 is 14, which is 2":      Frame(3, Initiation, TLV(2, []byte("r1")), Hex("03 00")),
-		"BGP UPDATE at offset 85 is 52":                         Frame(3, MultiPeer, Hex("00 003c"), Entry(Neighbor, "20"), off(aRoute, 17, 1)),
+		{
+			"TLV 1 (sysDescr) at offset 8 is 5, which is 1 too low",
+			Frame(3, Initiation, tlvOff(TLV(1, []byte("router")), -1), TLV(2, []byte("a"))),
+		},
+		{"TLV 1 (reason) at offset 8 is 3, which is 1 too high", Frame(3, Termination, tlvOff(TLV(1, U16(0)), 1))},
+		{"the count of statistics at offset 48 is 3", Frame(3, Stats, Neighbor.Header(), U32(3), counter, gauge)},
+		{
+			"statistic 0 (prefixes_rejected) at offset 58 is 6",
+			Frame(4, Stats, Neighbor.Header(), TLV(1, Join(U32(2), tlvOff(counter, 2), gauge))),
+		},
+		{"attribute 2 (AS_PATH) at offset 77 is 9", Neighbor.Routes(off(aRoute, 29, -1))},
+		{"BGP UPDATE at offset 64 is 32, which is 19 too low", Neighbor.Routes(off(aRoute, 17, -19))},
+		{"BGP NOTIFICATION at offset 65 is 23", Neighbor.Down([]byte{1}, off(BGP(3, Hex("06 02")), 17, 2))},
+		{"mirrored BGP message at offset 68 is 20", Frame(3, Mirroring, Neighbor.Header(), TLV(0, off(BGP(4), 17, 1)))},
+		{"the message length at offset 1 is 14, which is 2", Frame(3, Initiation, TLV(2, []byte("r1")), Hex("03 00"))},
+		{"BGP UPDATE at offset 85 is 52", Frame(3, MultiPeer, Hex("00 003c"), Entry(Neighbor, "20"), off(aRoute, 17, 1))},
 	} {
-		assert.Regexp(t, "Likely cause: .*"+regexp.QuoteMeta(want), explainLast(t, frame))
+		assert.Regexp(t, "Likely cause: .*"+regexp.QuoteMeta(c.want), explainLast(t, c.frame))
 	}
 }
 

@@ -29,12 +29,18 @@ func TestFields(t *testing.T) {
 		"label: 100, bottom of stack true 120 00 00 fb f4 00 00 00 01 RD: 64500:1 128 0a 00 01 prefix: 10.0.1.0/24": {
 			Neighbor.Routes(Reach("0001 80", "0000000000000000 c0000201", "70 000641 0000fbf400000001 0a0001")),
 		},
-		"80 00 00 label: ignored in a withdrawal":                   {Neighbor.Routes(Unreach("0001 04", "30 800000 0a0001"))},
-		"95 00 length in bits: 0 prefix: 0.0.0.0/0":                 {Neighbor.Routes(Announce("00"))},
-		"NLRI: {\"evpn\":":                                          {Neighbor.Routes(Unreach("0019 46", "03 11 0000fbf400000001 00000000 20 c0000201"))},
-		"index: route 1 111 00 00 00 02 value: status 0x2 (best)":   {Neighbor.V4(Indexed(4, 0, aRoute), Indexed(5, 1, U32(2)))},
-		"111 00 00 7e d9 enterprise number: 32473 115 aa value":     {Neighbor.V4(Indexed(4, 0, aRoute), Indexed(0x8009, 0, Hex("00007ed9 aa")))},
-		"value: 9 in ipv6_unicast":                                  {Frame(3, Stats, Neighbor.Header(), U32(1), TLV(9, Hex("0002 01 0000000000000009")))},
+		"80 00 00 label: ignored in a withdrawal":   {Neighbor.Routes(Unreach("0001 04", "30 800000 0a0001"))},
+		"95 00 length in bits: 0 prefix: 0.0.0.0/0": {Neighbor.Routes(Announce("00"))},
+		"NLRI: {\"evpn\":": {
+			Neighbor.Routes(Unreach("0019 46", "03 11 0000fbf400000001 00000000 20 c0000201")),
+		},
+		"index: route 1 111 00 00 00 02 value: status 0x2 (best)": {Neighbor.V4(Indexed(4, 0, aRoute), Indexed(5, 1, U32(2)))},
+		"111 00 00 7e d9 enterprise number: 32473 115 aa value": {
+			Neighbor.V4(Indexed(4, 0, aRoute), Indexed(0x8009, 0, Hex("00007ed9 aa"))),
+		},
+		"value: 9 in ipv6_unicast": {
+			Frame(3, Stats, Neighbor.Header(), U32(1), TLV(9, Hex("0002 01 0000000000000009"))),
+		},
 		"subcode: 2 (administrative shutdown) 70 02 text length: 2": {Neighbor.Down([]byte{3}, BGP(3, Hex("06 02 02"), []byte("hi")))},
 		"49 00 12 FSM event: 18":                                    {Neighbor.Down(Hex("02 0012"))},
 		"value: 1 (messages lost)":                                  {Frame(3, Mirroring, Neighbor.Header(), TLV(1, U16(1)))},

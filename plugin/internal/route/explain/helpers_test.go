@@ -25,27 +25,37 @@ type message struct {
 	records []string
 }
 
-// messagesOf returns the frames and the damage in a file of any format.
-func messagesOf(tb testing.TB, file []byte, dialect string) (messages []message) {
+// inspector keeps the frames and the damage that it sees.
+type inspector struct {
+	messages []message
+	records  []string
+}
+
+func (i *inspector) BeginStep() { i.records = nil }
+
+func (i *inspector) add(item render.Item) bool {
+	i.records = append(i.records, string(item.Body))
+	return true
+}
+
+func (i *inspector) EndStep(step session.Step) {
+	if step.Kind == session.StepFrame || step.Kind == session.StepDamage {
+		step.Bytes = slices.Clone(step.Bytes)
+		i.messages = append(i.messages, message{step, i.records})
+	}
+}
+
+// messagesOf reads a file of any format.
+func messagesOf(tb testing.TB, file []byte, dialect string) []message {
 	tb.Helper()
-	var records []string
+	var seen inspector
 	config := decode.NewConfig()
+	config.Default.Inspector = &seen
 	config.Default.Parsing.Dialect = dialect
 	require.NoError(tb, config.Default.Parsing.Prepare())
-	config.Default.Inspect = func(take func() session.Step) {
-		records = nil
-		if step := take(); step.Kind == session.StepFrame || step.Kind == session.StepDamage {
-			step.Bytes = slices.Clone(step.Bytes)
-			messages = append(messages, message{step, records})
-		}
-	}
-	keep := func(item render.Item) bool {
-		records = append(records, string(item.Body))
-		return true
-	}
 	reader := files.NewReader(config, files.Options{Warn: tb.Logf})
-	require.NoError(tb, reader.Read(bytes.NewReader(file), keep, func() bool { return true }))
-	return messages
+	require.NoError(tb, reader.Read(bytes.NewReader(file), seen.add, func() bool { return true }))
+	return seen.messages
 }
 
 // row is a line of the output that has bytes. text is empty where a long field goes on.

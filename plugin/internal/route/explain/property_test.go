@@ -101,7 +101,8 @@ func TestWrongLengthsInTheVectors(t *testing.T) {
 	for _, path := range slices.Sorted(maps.Keys(vectors)) {
 		for _, m := range messagesOf(t, vectors[path], "") {
 			text, rows := explained(t, m.Step)
-			lengths := slices.DeleteFunc(rows, func(r row) bool { return r.offset < bmp.HeaderLen || !strings.Contains(r.text, "length: ") })
+			isOther := func(r row) bool { return r.offset < bmp.HeaderLen || !strings.Contains(r.text, "length: ") }
+			lengths := slices.DeleteFunc(rows, isOther)
 			if len(lengths) == 0 || strings.Contains(text, "!!") {
 				continue
 			}
