@@ -64,8 +64,9 @@ func runConvert(c *cli.Context) error {
 	defer job.sources.Close()
 
 	exporter, series, err := job.rehearse()
-	if err == nil && series.HasLaterDump {
+	if err == nil && series.NeedsTable {
 		keepTable(job.settings)
+		job.settings.Table.Keep = job.peers
 		exporter, series, err = job.rehearse()
 	}
 	if err := cmp.Or(err, job.checkOneRouter(c, &series.Survey)); err != nil {
@@ -170,16 +171,21 @@ func (job *conversion) explain(survey *export.Survey, added export.Additions) {
 			hint(format, n)
 		}
 	}
-	for what, n := range job.omitted {
-		if n > 0 {
-			hint("Left out, since %s has no place for them: %s: %d", job.dialect, export.Omission(what), n)
+	for i, n := range job.omitted {
+		if what := export.Omission(i); what.DependsOnDialect() {
+			tell(n, job.dialect+" has no place for "+what.String()+": left out %d.")
+		} else {
+			tell(n, "Cannot write "+what.String()+": left out %d.")
 		}
 	}
-	tell(added.Initiations, "Made up, since the sources begin without one: Initiations: %d")
-	tell(added.PeerUps, "Made up, since the sources lack them or their OPENs: Peer Ups: %d")
-	tell(added.Amended, "Changed, to declare path IDs or label stacks in their OPENs: Peer Ups: %d")
+	tell(added.Initiations, "The sources do not begin with an Initiation: made up %d.")
+	tell(added.PeerUps, "The sources lack Peer Ups, or their OPENs: made up %d.")
+	tell(added.Amended, "The OPENs of a Peer Up must declare its path IDs and label stacks: changed %d.")
 	tell(added.Repeated, "A peer has routes of one family both with and without path IDs or label stacks, so its Peer Up is repeated "+
 		"at each change (%d in all). A collector that heeds only the first, such as pmbmpd, misreads those routes.")
+	if survey.HasRecords {
+		hint("Records do not have their messages, so each route gets an UPDATE of its own, with no TLVs but its table name and Path Marking.")
+	}
 	if survey.Initiations > 1 {
 		hint("The router has %d sessions, which are joined. Where one follows another, the peers go down in between.", survey.Initiations)
 	}

@@ -3,7 +3,7 @@ package bmp
 // Omission is a kind of thing that cannot be written in some dialect, or in any.
 type Omission uint8
 
-// The omissions.
+// The omissions. Those that depend on the dialect come first.
 const (
 	OmittedTableName Omission = iota
 	OmittedPathMarking
@@ -29,10 +29,10 @@ var omissions = [OmissionCount]struct{ name, words string }{
 	OmittedTableName:        {"table_name", "table names"},
 	OmittedPathMarking:      {"path_marking", "Path Marking TLVs"},
 	OmittedStatusBits:       {"path_status_bits", "bits of a path status"},
-	OmittedStatelessParsing: {"stateless_parsing", "Stateless Parsing TLVs, in whose place the Peer Up says how to read the routes"},
+	OmittedStatelessParsing: {"stateless_parsing", "TLVs for stateless parsing, so a Peer Up says how to read the routes"},
 	OmittedSequence:         {"sequence", "Sequence Number TLVs"},
 	OmittedTimestamp:        {"timestamp", "Timestamp TLVs"},
-	OmittedExtendedFlags:    {"extended_flags", "Extended Flags TLVs, of which the header keeps the first byte"},
+	OmittedExtendedFlags:    {"extended_flags", "Extended Flags TLVs, whose first byte the header keeps"},
 	OmittedEnterpriseTLV:    {"enterprise_tlv", "enterprise TLVs"},
 	OmittedOtherTLV:         {"other_tlv", "unknown or malformed TLVs"},
 	OmittedStatistic:        {"statistic", "enterprise or experimental statistics"},
@@ -45,6 +45,9 @@ var omissions = [OmissionCount]struct{ name, words string }{
 
 // Name returns the omission's name in metrics.
 func (o Omission) Name() string { return omissions[o].name }
+
+// DependsOnDialect reports false for what no dialect has a place for.
+func (o Omission) DependsOnDialect() bool { return o < OmittedTrailingBytes }
 
 // String says in the plural what is left out.
 func (o Omission) String() string { return omissions[o].words }

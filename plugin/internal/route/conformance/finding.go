@@ -2,11 +2,12 @@ package conformance
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -67,14 +68,11 @@ func (f *findings) report(rule *Rule, offset int, format string, args ...any) {
 
 // reportError is report for the error of a decoder, whose text ends with its offset.
 func (f *findings) reportError(rule *Rule, err error) {
-	const beforeOffset = " at offset "
-	text := err.Error()
-	offset := 0
-	if at := strings.LastIndex(text, beforeOffset); at >= 0 {
-		offset, _ = strconv.Atoi(text[at+len(beforeOffset):])
-		text = text[:at]
+	if fault, ok := errors.AsType[*wire.Error](err); ok {
+		f.report(rule, fault.Offset, "%s%s", strings.TrimSuffix(err.Error(), fault.Error()), fault.Problem)
+	} else {
+		f.report(rule, 0, "%v", err)
 	}
-	f.report(rule, offset, "%s", text)
 }
 
 // sorted returns the findings in the order of their places in the session.

@@ -26,19 +26,17 @@ type Survey struct {
 	Collectors []string
 	// Initiations counts the sessions that began with one.
 	Initiations int
-	// HasLaterDump is true if an MRT dump may follow other routes. Only a routing table knows which of those it removes.
-	HasLaterDump bool
+	// NeedsTable is true for MRT that is more than one dump. A later dump or a route refresh removes routes
+	// without naming them, so only a routing table can give their withdrawals.
+	NeedsTable bool
+	// HasRecords is true if some routes come from stored records, which do not have their messages.
+	HasRecords bool
 
 	// finalTermination is the number of the Termination that is the last message of all, or zero.
 	finalTermination int
-	lastRoutes       routesPlace
-}
-
-// routesPlace is where in the files some routes were.
-type routesPlace struct {
-	session string
-	at      time.Time
-	inDump  bool
+	// These are the session and the time of the last entry of an MRT dump.
+	dumpSession string
+	dumpTime    time.Time
 }
 
 // NewSeries calls play for the first time. That must give each event of the files to a handler.
@@ -93,8 +91,11 @@ func (s *Survey) note(e *event.Event, terminations int) {
 		s.Initiations++
 	case event.Termination:
 		s.finalTermination = terminations
-	case event.Routes:
-		s.noteRoutes(routesPlace{e.Session.ID, e.ReceivedAt, e.IsDumpEntry()})
+	case event.Routes, event.SnapshotRoute:
+		s.HasRecords = s.HasRecords || e.Verbatim.Record != nil
+		if e.IsFromMRT() && !s.continuesDump(e) {
+			s.NeedsTable = true
+		}
 	default:
 	}
 }
@@ -111,13 +112,12 @@ func (s *Survey) noteRouter(router event.Router) {
 	}
 }
 
-func (s *Survey) noteRoutes(place routesPlace) {
+// continuesDump reports whether an event is an entry of the first MRT dump.
+func (s *Survey) continuesDump(e *event.Event) bool {
 	// The records of one dump follow each other closely. To take a pause for a new dump only costs the memory for a table.
 	const longestPause = 2 * time.Second
-	last := s.lastRoutes
-	continuesDump := last.inDump && last.session == place.session && place.at.Sub(last.at).Abs() <= longestPause
-	if place.inDump && last.session != "" && !continuesDump {
-		s.HasLaterDump = true
-	}
-	s.lastRoutes = place
+	isFirst := s.dumpSession == ""
+	isNext := s.dumpSession == e.Session.ID && e.ReceivedAt.Sub(s.dumpTime).Abs() <= longestPause
+	s.dumpSession, s.dumpTime = e.Session.ID, e.ReceivedAt
+	return e.IsDumpEntry() && (isFirst || isNext)
 }
