@@ -35,9 +35,12 @@ func (u *Update) WasParsed() bool { return u.body != nil }
 // DeclaresFourOctetAS returns the width of AS number that the parsed message was declared to have.
 func (u *Update) DeclaresFourOctetAS() bool { return u.fourOctetAS }
 
-// HasAS4Attributes reports whether the parsed message has the attributes whose meaning depends on the OPENs (RFC 6793).
-func (u *Update) HasAS4Attributes() bool {
-	return u.Attributes.seen.has(attrAS4Path) || u.Attributes.seen.has(attrAS4Aggregator)
+// NeedsTwoOctetSession reports whether OPENs that agree on 4-byte AS numbers would change the parsed message's meaning, or put it
+// in doubt. That is so if it has the attributes of RFC 6793, or a path of 2-byte numbers that also reads as one of 4-byte numbers.
+func (u *Update) NeedsTwoOctetSession() bool {
+	a := &u.Attributes
+	isInDoubt := len(a.ASPath.ASNs) > 0 && a.ASPath.width == 2 && !a.ASPath.provesWidth
+	return isInDoubt || a.seen.has(attrAS4Path) || a.seen.has(attrAS4Aggregator)
 }
 
 // AppendParsed appends the message that u was parsed from.

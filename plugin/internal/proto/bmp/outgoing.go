@@ -72,6 +72,12 @@ func (o *Outgoing) SetUpdate(peer *PeerHeader, update []byte, fourOctetAS bool, 
 	o.reset(TypeRouteMonitoring, peer)
 	o.Peer.flags = 0
 	o.setASWidth(fourOctetAS)
+	if number := annotations.Sequence; number.Present {
+		o.add(MeaningSequence, binary.BigEndian.AppendUint64(o.sequence[:0], number.Value))
+	}
+	if len(annotations.ExtendedFlags) > 0 {
+		o.addExtendedFlags(annotations.ExtendedFlags[1:])
+	}
 	if annotations.Table != "" {
 		o.add(MeaningTableName, []byte(annotations.Table))
 	}
@@ -98,6 +104,16 @@ func (o *Outgoing) SetUpdate(peer *PeerHeader, update []byte, fourOctetAS bool, 
 
 func (o *Outgoing) add(meaning Meaning, value []byte) {
 	o.tlvs = append(o.tlvs, TLV{meaning: meaning, Value: value})
+}
+
+// addExtendedFlags adds a TLV that has the header's flags, and then some further bytes.
+func (o *Outgoing) addExtendedFlags(further []byte) {
+	o.Peer.flags |= flagExtended
+	first := o.Peer.flags | o.Peer.impliedFlags()
+	if o.Peer.Type == PeerLocRIB && o.Peer.Filtered {
+		first = flagExtended | flagFiltered
+	}
+	o.add(MeaningExtendedFlags, append([]byte{first}, further...))
 }
 
 // setASWidth sets or clears the A flag, which a Loc-RIB does not have.

@@ -34,6 +34,7 @@ type Config struct {
 	Omit func(what Omission, n int)
 	// Resend, if it is set, must have a peer's routes and End-of-RIBs written again. Some collectors heed only a
 	// peer's first Peer Up, so a caller that can do this lets the exporter take the peer down before it sends another.
+	// It may write them before it returns.
 	Resend func(peer bmp.PeerKey)
 }
 
@@ -63,7 +64,11 @@ type Exporter struct {
 	numbering   numbering
 	additions   Additions
 
-	// These are storage.
+	storage
+}
+
+// storage holds the message that is being written.
+type storage struct {
 	message       bmp.Outgoing
 	frame, update []byte
 	layouts       []bmp.Layout

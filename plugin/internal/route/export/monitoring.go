@@ -21,9 +21,7 @@ func (x *Exporter) handleMonitoring(e *event.Event) {
 		x.bringUp(p, e)
 		x.writeEndOfRIB(p, headerOf(e), e.Family, &e.Annotations)
 	case !hasFrame(e) && !e.Update.WasParsed(), e.Type.HasRoutes() && x.mustRebuild(p, e):
-		// Withdrawals apply first, wherever they stand in an UPDATE (RFC 4271, section 4.3).
-		x.rebuildSections(p, e, true)
-		x.rebuildSections(p, e, false)
+		x.rebuild(p, e)
 	default:
 		x.passUpdate(p, e)
 	}
@@ -31,11 +29,11 @@ func (x *Exporter) handleMonitoring(e *event.Event) {
 
 // mustRebuild reports whether the target would take the UPDATE of an event to have other AS numbers.
 func (x *Exporter) mustRebuild(p *peer, e *event.Event) bool {
-	if e.Peer.Type == bmp.PeerLocRIB && !e.Update.DeclaresFourOctetAS() {
-		return !x.encoder.Has(bmp.MeaningAS4) // Its header has no A flag.
+	if e.Peer.Type == bmp.PeerLocRIB && !e.Update.DeclaresFourOctetAS() && !x.encoder.Has(bmp.MeaningAS4) {
+		return true // Its header has no A flag.
 	}
-	// OPENs that are made up have 4-byte AS numbers, so AS4_PATH would be ignored.
-	return !p.hasOwnOpens() && e.Update.HasAS4Attributes()
+	// OPENs that are made up have 4-byte AS numbers.
+	return !p.hasOwnOpens() && e.Update.NeedsTwoOctetSession()
 }
 
 // passUpdate writes an event's UPDATE as it came.
@@ -47,10 +45,7 @@ func (x *Exporter) passUpdate(p *peer, e *event.Event) {
 		x.update = e.Update.AppendParsed(x.update[:0])
 		o.SetUpdate(headerOf(e), x.update, e.Update.DeclaresFourOctetAS(), &e.Annotations)
 	}
-	x.layouts = x.layouts[:0]
-	for section := range e.Sections {
-		x.addLayout(p, section, section.Routes, hasFrame(e) && p.hasOwnOpens())
-	}
+	x.setLayouts(p, e, hasFrame(e) && p.hasOwnOpens())
 	if !x.encoder.Has(bmp.MeaningTableName) && len(x.layouts) > 0 {
 		o.RemoveTableName(p.tableOf(x.layouts[0].Family))
 	}
@@ -61,6 +56,19 @@ func (x *Exporter) passUpdate(p *peer, e *event.Event) {
 		x.pass(e, o)
 	}
 	p.hasRoutes = p.isUp
+}
+
+// rebuild writes each route of an event in an UPDATE of its own.
+func (x *Exporter) rebuild(p *peer, e *event.Event) {
+	if hasFrame(e) {
+		// All routes are declared before the first is written. If the peer went down in between, the target would lose the earlier ones.
+		x.message.SetUpdate(&e.Peer, nil, true, new(bmp.Annotations))
+		x.setLayouts(p, e, false)
+		x.declare(p, e, &x.message)
+	}
+	// Withdrawals apply first, wherever they stand in an UPDATE (RFC 4271, section 4.3).
+	x.rebuildSections(p, e, true)
+	x.rebuildSections(p, e, false)
 }
 
 func (x *Exporter) rebuildSections(p *peer, e *event.Event, withdrawals bool) {
@@ -96,6 +104,7 @@ func (x *Exporter) writeRebuilt(p *peer, route event.Route) {
 	x.layouts = x.layouts[:0]
 	x.addLayout(p, route.Section, []bgp.Route{*route.NLRI}, false)
 	x.declare(p, e, o)
+	x.numbering.follow(e, o)
 	x.write(o)
 	p.hasRoutes = p.isUp
 }
@@ -106,6 +115,14 @@ func (x *Exporter) writeEndOfRIB(p *peer, header *bmp.PeerHeader, family bgp.Fam
 	x.message.RemoveTableName(p.tableOf(family))
 	x.write(&x.message)
 	p.hasRoutes = true
+}
+
+// setLayouts makes x.layouts those of all routes of an event.
+func (x *Exporter) setLayouts(p *peer, e *event.Event, keepsDoubt bool) {
+	x.layouts = x.layouts[:0]
+	for section := range e.Sections {
+		x.addLayout(p, section, section.Routes, keepsDoubt)
+	}
 }
 
 // addLayout notes how the target must be told to read some routes of a section. With keepsDoubt, a router whose routes go against

@@ -188,8 +188,16 @@ func (x *Exporter) repeatPeerUps(p *peer, mayResend bool) {
 	x.takeDown(p)
 	x.writePeerUps(p)
 	if hadRoutes && !x.isSilent() {
-		x.config.Resend(p.session.key)
+		x.resend(p)
 	}
+}
+
+// resend sets the present message aside, since the caller may write the routes at once, and they would take its storage.
+func (x *Exporter) resend(p *peer) {
+	present := x.storage
+	x.storage = storage{}
+	x.config.Resend(p.session.key)
+	x.storage = present
 }
 
 // takeDown writes a Peer Down that the router did not send. A Loc-RIB gets one for each of its tables.
