@@ -15,10 +15,17 @@ func NewOpen(asn uint32, bgpID netip.Addr, families []Family) *Open {
 	const version = 4
 	o := &Open{Version: version, ASN: asn, BGPID: bgpID}
 	for _, family := range families {
-		o.add(MultiprotocolCapability(family))
+		o.Offer(family)
 	}
 	o.add(Capability{Code: capFourOctetAS, Value: appendUint32(nil, asn)})
 	return o
+}
+
+// Offer adds the multiprotocol capability of a family, unless the OPEN has it.
+func (o *Open) Offer(family Family) {
+	if !slices.Contains(o.Families, family) {
+		o.add(MultiprotocolCapability(family))
+	}
 }
 
 // MultiprotocolCapability returns the capability that offers a family (RFC 4760, section 8).

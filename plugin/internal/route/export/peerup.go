@@ -137,6 +137,8 @@ func (x *Exporter) amendedPeerUp(p *peer, i int) *bmp.Outgoing {
 		x.additions.Amended++
 	}
 	for _, key := range changes {
+		p.offer(sent, key.family)
+		p.offer(received, key.family)
 		sent.Capabilities = p.declare(sent.Capabilities, key, true)
 		received.Capabilities = p.declare(received.Capabilities, key, false)
 	}
@@ -145,8 +147,12 @@ func (x *Exporter) amendedPeerUp(p *peer, i int) *bmp.Outgoing {
 
 // speaksFor reports whether one of the peer's Peer Ups is a place to declare a family. If none names that, the last is.
 func (p *peer) speaksFor(i int, family bgp.Family) bool {
-	names := func(up peerUp) bool { return slices.Contains(up.families, family) }
-	return names(p.ups[i]) || i == len(p.ups)-1 && !slices.ContainsFunc(p.ups, names)
+	return slices.Contains(p.ups[i].families, family) || i == len(p.ups)-1 && !p.names(family)
+}
+
+// names reports whether any of the router's Peer Ups names a family.
+func (p *peer) names(family bgp.Family) bool {
+	return slices.ContainsFunc(p.ups, func(up peerUp) bool { return slices.Contains(up.families, family) })
 }
 
 // makeUpOpens leaves at zero what is not known of the router.
@@ -156,6 +162,14 @@ func (p *peer) makeUpOpens(localASN uint32) (sent, received *bgp.Open) {
 		return bgp.NewOpen(p.ASN, p.BGPID, p.usage.families), received
 	}
 	return bgp.NewOpen(localASN, netip.Addr{}, p.usage.families), received
+}
+
+// offer makes an OPEN name a family. One that names none stands for IPv4 unicast, except in a Loc-RIB, and must go on doing so.
+func (p *peer) offer(open *bgp.Open, family bgp.Family) {
+	if len(open.Families) == 0 && p.Type != bmp.PeerLocRIB {
+		open.Offer(bgp.IPv4Unicast)
+	}
+	open.Offer(family)
 }
 
 // declare returns the capabilities of the router's OPEN, or the peer's, with what the target is to be told of a trait.

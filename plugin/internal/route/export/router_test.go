@@ -125,7 +125,10 @@ func (r *router) beginSession(p *neighbor) {
 		p.opens[i] = r.randomLayout()
 	}
 	if p.Type != locRIB {
-		r.sendPeerUp(p, "", 0, 1, 2, 3, 4)
+		// Routers also report families that their OPENs do not name.
+		named := []int{0, 1, 2, 3, 4}[:len(families)-r.random.IntN(3)]
+		clear(p.opens[len(named):])
+		r.sendPeerUp(p, "", named...)
 		return
 	}
 	for i, family := range families {

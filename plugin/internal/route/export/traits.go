@@ -69,9 +69,12 @@ func (p *peer) amend(wanted traits) {
 
 func (p *peer) amendOne(key trait, applies bool) (hasChanged bool) {
 	before := p.told(key)
-	if applies == p.said[key] {
+	switch {
+	case applies == before:
+	// A Peer Up changes only the families that it names, so the router's own cannot undo an amendment of another.
+	case applies == p.said[key] && p.names(key.family):
 		delete(p.amended, key)
-	} else {
+	default:
 		p.amended.set(key, applies)
 	}
 	return p.told(key) != before
