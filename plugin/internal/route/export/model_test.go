@@ -32,8 +32,14 @@ var drafts = map[string]draft{
 	"draft-16":      {update: 2, group: 0, table: 3, stateless: 1, marking: 4, hasEarlyStatus: true},
 	"draft-17":      {update: 1, group: 2, table: 3, stateless: 4, marking: 5, hasEnterpriseBit: true},
 	"draft-19":      {update: 4, group: 2, table: 3, stateless: 1, marking: 5, hasEnterpriseBit: true},
-	"draft-20":      {update: 7, group: 4, table: 5, stateless: 6, marking: 8, sequence: 1, flags: 2, timestamp: 3, exportTime: 1, hasEnterpriseBit: true},
-	"draft-21":      {update: 4, group: 1, table: 2, stateless: 3, marking: 5, sequence: 5, flags: 6, timestamp: 7, exportTime: 2, hasEnterpriseBit: true},
+	"draft-20": {
+		update: 7, group: 4, table: 5, stateless: 6, marking: 8,
+		sequence: 1, flags: 2, timestamp: 3, exportTime: 1, hasEnterpriseBit: true,
+	},
+	"draft-21": {
+		update: 4, group: 1, table: 2, stateless: 3, marking: 5,
+		sequence: 5, flags: 6, timestamp: 7, exportTime: 2, hasEnterpriseBit: true,
+	},
 }
 
 func (d draft) isVersion3() bool { return d == draft{} }

@@ -32,10 +32,11 @@ func TestEveryPairOfDialectsGivesTheSameRoutes(t *testing.T) {
 	eachRandomSession(t, 16, func(t *testing.T, r *router, seed uint64) {
 		warnings := requireFacts(t, "the source", recordsOf(r.stream), r.facts)
 		hop := func(path string, from []byte, facts []fact, dialect string, isRehearsed bool) (*target, []fact) {
-			to := translate(t, from, dialect)
+			write := translate
 			if isRehearsed {
-				to = translateRehearsed(t, from, dialect)
+				write = translateRehearsed
 			}
+			to := write(t, from, dialect)
 			lost := map[string]bool{}
 			var kept []fact
 			for _, f := range facts {
@@ -52,7 +53,7 @@ func TestEveryPairOfDialectsGivesTheSameRoutes(t *testing.T) {
 			return to, kept
 		}
 		for i, first := range export.Dialects() {
-			// Each pair has all four mixes of rehearsal within a few seeds.
+			// The seeds take turns, so that each pair has all four mixes of rehearsal.
 			mix := int(seed/8+seed) + i
 			between, facts := hop(first, r.stream, r.facts, first, mix%2 == 1)
 			if first == "v3" {

@@ -30,7 +30,9 @@ func (x *Exporter) handlePeerUp(e *event.Event, o *bmp.Outgoing) {
 	if e.IsFromMRT() && p.isUp {
 		x.takeDown(p) // Each is a new BGP session, and there are no ports to show that.
 	}
-	if len(p.ups) > 0 && (!p.isUp || !p.ups[0].message.IsOfSameConnection(o)) {
+	earlier := *p
+	isRenewed := len(p.ups) > 0 && (!p.isUp || !p.ups[0].message.IsOfSameConnection(o))
+	if isRenewed {
 		x.peers.renew(p)
 	}
 	up := peerUp{message: o.Clone(), table: o.TableName(), localASN: e.Relation.LocalASN}
@@ -41,6 +43,9 @@ func (x *Exporter) handlePeerUp(e *event.Event, o *bmp.Outgoing) {
 	}
 	p.Peer = e.Peer.Peer
 	p.keep(up)
+	if isRenewed && earlier.isUp {
+		p.inherit(&earlier)
+	}
 	if !p.isUp && x.declaresInPeerUp(p) {
 		p.amend(p.usage.first)
 	}
@@ -50,6 +55,19 @@ func (x *Exporter) handlePeerUp(e *event.Event, o *bmp.Outgoing) {
 		x.write(amended)
 	} else {
 		x.pass(e, o)
+	}
+}
+
+// inherit keeps what the target still has of an earlier BGP session that ended with no Peer Down. That is its routes, and what
+// was declared of the families that the new Peer Up does not name.
+func (p *peer) inherit(earlier *peer) {
+	p.hasRoutes = earlier.hasRoutes
+	p.lastUsed = earlier.lastUsed
+	p.isFickle = earlier.isFickle
+	for _, key := range slices.Concat(earlier.said.sorted(), earlier.amended.sorted()) {
+		if earlier.told(key) && !p.names(key.family) {
+			p.amended.set(key, true)
+		}
 	}
 }
 

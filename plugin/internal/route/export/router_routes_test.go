@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
 )
@@ -26,7 +27,7 @@ var families = [...]struct {
 	{"l2vpn_evpn", "0019 46", "c0000201", "192.0.2.1", false},
 }
 
-// views are the first four with their flags.
+// views has the flags of each view but the Loc-RIB.
 var views = [...]struct {
 	name  string
 	flags byte
@@ -247,7 +248,7 @@ func (r *router) wrap(m *monitoring, p *neighbor, update []byte, routes []fact, 
 	tlvs := Join(r.commonTLVs(tlv, m.common), r.hints(tlv, m))
 	if r.flags != 0 && p != nil && !m.hasTwoByteAS && r.oneIn(4) {
 		m.flags |= 0x01
-		flags := m.flags | bit(slices.Contains([]byte(p.Address), ':'))<<7
+		flags := m.flags | bit(strings.Contains(p.Address, ":"))<<7
 		if p.Type == locRIB {
 			flags = 0x01 | m.flags&0x80>>4 // F has another place here than in the header.
 		}

@@ -1,6 +1,7 @@
 package export_test
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -53,7 +54,7 @@ const (
 func newNeighbor(kind string, p Peer, distinguisher string) *neighbor {
 	id := netip.AddrFrom4([4]byte(U32(p.BGPID)))
 	return &neighbor{Peer: p, identity: fact{
-		"timestamp": headerTime, "peer.type": kind, "peer.address": p.Address, "peer.asn": fmt.Sprint(p.ASN),
+		"timestamp": headerTime, "peer.type": kind, "peer.address": cmp.Or(p.Address, "0.0.0.0"), "peer.asn": fmt.Sprint(p.ASN),
 		"peer.bgp_id": id.String(), "peer.distinguisher": distinguisher,
 	}}
 }
@@ -70,14 +71,13 @@ func randomSession(dialect string, seed uint64) *router {
 		newNeighbor("rd", Peer{Type: 1, RD: 64500<<32 | 7, Address: "192.0.2.1", ASN: 64500, BGPID: 5}, "64500:7"),
 		newNeighbor("loc_rib", Peer{Type: locRIB, ASN: 64496, BGPID: 6}, ""),
 	}
-	r.peers[5].identity["peer.address"] = "0.0.0.0"
 	if !r.oneIn(4) {
 		r.sendAlone(Initiation, Join(TLV(1, []byte("a model")), TLV(2, []byte("edge1"))), fact{"type": "initiation", "sys_name": "edge1"})
 	}
 	for _, p := range r.peers {
 		r.beginSession(p)
 	}
-	for range 40 {
+	for range 45 {
 		r.step(r.peers[r.random.IntN(len(r.peers))])
 	}
 	if r.oneIn(2) {
@@ -101,6 +101,10 @@ func (r *router) step(p *neighbor) {
 		r.sendEndOfRIB(p)
 	case 4, 5:
 		r.sendMultiPeer()
+	case 6, 7:
+		if !slices.Contains(r.up, p) && p.Type != locRIB {
+			r.beginSession(p) // Its Peer Up comes after some of its routes.
+		}
 	default:
 		r.sendRoutes(p)
 	}

@@ -82,14 +82,12 @@ func (p *peer) amendOne(key trait, applies bool) (hasChanged bool) {
 
 // use notes what some routes are really like, and how they are to be declared.
 func (p *peer) use(key trait, actual, declared bool) {
-	last, isKnown := p.lastUsed[key]
-	if isKnown && last == actual {
-		return
+	if last, isKnown := p.lastUsed[key]; !isKnown || last != actual {
+		p.isFickle = p.isFickle || isKnown
+		p.lastUsed.set(key, actual)
 	}
-	p.isFickle = p.isFickle || isKnown
-	p.lastUsed.set(key, actual)
-	p.usage.addFamily(key.family)
 	if _, has := p.usage.first[key]; !has {
+		p.usage.addFamily(key.family)
 		p.usage.first.set(key, declared)
 	}
 }
