@@ -12,10 +12,12 @@ const (
 	typeInitiation      = 4
 )
 
-var tlvCodes = [...]struct{ bgpMessage, group, pathMarking uint16 }{
-	Draft19: {bgpMessage: 4, group: 2, pathMarking: 5},
-	Draft20: {bgpMessage: 7, group: 4, pathMarking: 8},
-}
+// The TLV types of [Draft20].
+const (
+	tlvGroup       = 4
+	tlvBGPMessage  = 7
+	tlvPathMarking = 8
+)
 
 // markings are the Path Marking values that a route can have.
 var markings = [...]struct {
@@ -75,7 +77,6 @@ func (d Dialect) appendRouteMonitoring(b []byte, u *update) []byte {
 		return finish(appendUpdate(b, u))
 	}
 
-	codes := tlvCodes[d]
 	var indexes [len(markings)]uint16
 	for i, marking := range markings {
 		var room [128]byte
@@ -90,14 +91,14 @@ func (d Dialect) appendRouteMonitoring(b []byte, u *update) []byte {
 			indexes[i] = be.Uint16(members)
 		case len(members) > 2:
 			indexes[i] = 0x8001 + uint16(i)
-			b = appendIndexedTLV(b, codes.group, indexes[i], members)
+			b = appendIndexedTLV(b, tlvGroup, indexes[i], members)
 		}
 	}
 	var room [1024]byte
-	b = appendIndexedTLV(b, codes.bgpMessage, 0, appendUpdate(room[:0], u))
+	b = appendIndexedTLV(b, tlvBGPMessage, 0, appendUpdate(room[:0], u))
 	for i, index := range indexes {
 		if index != 0 {
-			b = appendIndexedTLV(b, codes.pathMarking, index, markings[i].value)
+			b = appendIndexedTLV(b, tlvPathMarking, index, markings[i].value)
 		}
 	}
 	return finish(b)

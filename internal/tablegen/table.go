@@ -18,11 +18,12 @@ const RarePaths = "_(129|3377)_[0-9]+"
 // Dialect is the BMP version and TLV numbering of a table.
 type Dialect int
 
-// The version 4 dialects give each route a Path Marking TLV, through a Group TLV
-// wherever routes of one UPDATE share their status.
+// Draft20 gives each route a Path Marking TLV, through a Group TLV wherever routes of one UPDATE share their status.
+//
+// These two are written without the collector's encoder, since they are what its decoder is checked and timed with.
+// A test gets any other dialect from the encoder, through the export package or the convert command.
 const (
 	V3 Dialect = iota
-	Draft19
 	Draft20
 )
 

@@ -181,12 +181,10 @@ func TestVersion4TLVs(t *testing.T) {
 	p := netip.MustParsePrefix("203.0.113.0/24")
 	u := &update{attributes: attributes{path: []uint32{64500}}, routes: []route{{p, true}, {p, false}, {p, true}}}
 	pdu := V3.appendRouteMonitoring(nil, u)[48:]
-	for dialect, code := range map[Dialect]struct{ group, message, marking byte }{Draft19: {2, 4, 5}, Draft20: {4, 7, 8}} {
-		assert.Equal(t, slices.Concat(
-			[]byte{0, code.group, 0, 4, 0x80, 1, 0, 1, 0, 3},
-			[]byte{0, code.message, 0, byte(len(pdu)), 0, 0}, pdu,
-			[]byte{0, code.marking, 0, 4, 0x80, 1, 0, 0, 0, 0x0a},
-			[]byte{0, code.marking, 0, 6, 0, 2, 0, 0, 0, 0x04, 0, 3},
-		), dialect.appendRouteMonitoring(nil, u)[48:])
-	}
+	assert.Equal(t, slices.Concat(
+		[]byte{0, 4, 0, 4, 0x80, 1, 0, 1, 0, 3},
+		[]byte{0, 7, 0, byte(len(pdu)), 0, 0}, pdu,
+		[]byte{0, 8, 0, 4, 0x80, 1, 0, 0, 0, 0x0a},
+		[]byte{0, 8, 0, 6, 0, 2, 0, 0, 0, 0x04, 0, 3},
+	), Draft20.appendRouteMonitoring(nil, u)[48:])
 }

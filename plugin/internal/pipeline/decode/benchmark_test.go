@@ -16,7 +16,9 @@ import (
 	"github.com/connect-bmp/connect-bmp/internal/testenv"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/export"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/routetest"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/session"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/tags"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/files"
@@ -98,10 +100,23 @@ func settingsWithTags(tb testing.TB, generated tablegen.Tags) *decode.Config {
 	return settings
 }
 
+// translated returns the frames of a stream in another dialect.
+func translated(t *testing.T, stream []byte, dialect string) (frames [][]byte) {
+	t.Helper()
+	keep := func(frame []byte) { frames = append(frames, slices.Clone(frame)) }
+	exporter, err := export.New(export.Config{Dialect: dialect, Write: keep, Omit: func(export.Omission, int) {}})
+	require.NoError(t, err)
+	settings := decode.NewConfig()
+	settings.Default.Events = exporter
+	routetest.Decode(settings, stream)
+	return frames
+}
+
 func TestUnicastDoesNotAllocatePerRoute(t *testing.T) {
 	const routes = 10_000
-	for _, dialect := range []tablegen.Dialect{tablegen.V3, tablegen.Draft19, tablegen.Draft20} {
-		frames, emitted := tableFrames(tablegen.Table{Routes: routes, Dialect: dialect}), 0
+	table := tablegen.Table{Routes: routes, Dialect: tablegen.Draft20}.Bytes()
+	for _, dialect := range export.Dialects() {
+		frames, emitted := translated(t, table, dialect), 0
 		d := newDecoder(decode.NewConfig(), func(render.Item) { emitted++ })
 		allocations := testing.AllocsPerRun(1, func() {
 			for _, frame := range frames {
@@ -109,6 +124,6 @@ func TestUnicastDoesNotAllocatePerRoute(t *testing.T) {
 			}
 		})
 		require.Greater(t, emitted, 2*routes)
-		assert.Less(t, allocations, float64(routes/50)) // Blocks of records, and the Peer Up.
+		assert.Less(t, allocations, float64(routes/50), dialect) // Blocks of records, and the Peer Up.
 	}
 }

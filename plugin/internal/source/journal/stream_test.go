@@ -49,7 +49,7 @@ func TestADumpTakesAtMostTwelveBytesARoute(t *testing.T) {
 }
 
 func FuzzAnyFramesComeBackAsTheyWere(f *testing.F) {
-	for _, dialect := range []tablegen.Dialect{tablegen.V3, tablegen.Draft19} {
+	for _, dialect := range []tablegen.Dialect{tablegen.V3, tablegen.Draft20} {
 		f.Add(tablegen.Table{Routes: 12, Dialect: dialect}.Bytes(), tablegen.Table{Routes: 12, Packed: true}.Bytes())
 	}
 	f.Fuzz(func(t *testing.T, first, second []byte) {
