@@ -120,9 +120,8 @@ func (e *Encoder) allowsTLVs(o *Outgoing) bool {
 
 // appendStats appends the count and the statistics, in a TLV if the dialect wraps them.
 func (e *Encoder) appendStats(dst []byte, o *Outgoing) []byte {
-	const countLen = 4
 	c := wire.NewCursor(o.fields)
-	value := append(e.value[:0], make([]byte, countLen)...)
+	value := binary.BigEndian.AppendUint32(e.value[:0], 0) // The count is filled in at the end.
 	var kept uint32
 	for range c.Uint32("statistics count") {
 		t := readStat(&c, o.origin, new(wire.Warnings))

@@ -17,7 +17,12 @@ type Layout struct {
 }
 
 func isHint(t TLV) bool {
-	return t.meaning == MeaningStatelessParsing || t.meaning == MeaningAS4 || t.meaning == MeaningAddPath || t.meaning == MeaningMultipleLabels
+	switch t.meaning {
+	case MeaningStatelessParsing, MeaningAS4, MeaningAddPath, MeaningMultipleLabels:
+		return true
+	default:
+		return false
+	}
 }
 
 // HasHints reports whether TLVs say how to read the message's UPDATE.

@@ -101,12 +101,16 @@ func TestGoBGPReadsTheOtherMessagesMadeFromValues(t *testing.T) {
 	shutdown.Code = 6
 	shutdown.Subcode = 2
 	shutdown.Message = "bye"
-	_, down := fromValues[*gobmp.BMPPeerDownNotification](t, bmp.TypePeerDown, &bmp.Details{ReasonCode: new(uint16(3)), Notification: shutdown})
+	_, down := fromValues[*gobmp.BMPPeerDownNotification](t, bmp.TypePeerDown, &bmp.Details{
+		ReasonCode: new(uint16(3)), Notification: shutdown,
+	})
 	assert.EqualValues(t, gobmp.BMP_PEER_DOWN_REASON_REMOTE_BGP_NOTIFICATION, down.Reason)
 	assert.Equal(t, &gobgp.BGPNotification{ErrorCode: 6, ErrorSubcode: 2, Data: []byte("\x03bye")}, down.BGPNotification.Body)
 
 	_, report := fromValues[*gobmp.BMPStatisticsReport](t, bmp.TypeStatsReport, &bmp.Details{Stats: []bmp.Stat{
-		{Type: 0, Value: new(uint64(5))}, {Type: 7, Value: new(uint64(6))}, {Type: 9, Family: &bgp.Family{AFI: 2, SAFI: 1}, Value: new(uint64(7))},
+		{Type: 0, Value: new(uint64(5))},
+		{Type: 7, Value: new(uint64(6))},
+		{Type: 9, Family: &bgp.Family{AFI: 2, SAFI: 1}, Value: new(uint64(7))},
 	}})
 	assert.Equal(t, []gobmp.BMPStatsTLVInterface{
 		gobmp.NewBMPStatsTLV32(0, 5), gobmp.NewBMPStatsTLV64(7, 6), gobmp.NewBMPStatsTLVPerAfiSafi64(9, 2, 1, 7),

@@ -48,8 +48,9 @@ func TestEveryPairOfDialectsGivesTheSameRoutes(t *testing.T) {
 			require.Empty(t, slices.DeleteFunc(requireFacts(t, path, records, kept), isOld), path)
 			requireOrderly(t, path, records)
 			// Hints are no part of a record, and a Peer Up says what they said.
-			reported := slices.DeleteFunc(slices.Collect(maps.Keys(to.omitted)), func(name string) bool { return name == "stateless_parsing" })
-			require.ElementsMatch(t, slices.Collect(maps.Keys(lost)), reported, path)
+			reported := maps.Clone(to.omitted)
+			delete(reported, "stateless_parsing")
+			require.Equal(t, slices.Sorted(maps.Keys(lost)), slices.Sorted(maps.Keys(reported)), path)
 			return to, kept
 		}
 		for i, first := range export.Dialects() {

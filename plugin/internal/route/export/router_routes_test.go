@@ -104,7 +104,7 @@ func (r *router) sendEndOfRIB(p *neighbor) {
 
 // sendMultiPeer sends routes for all global peers that are up. It does nothing if they would not all read the same bytes alike.
 func (r *router) sendMultiPeer() {
-	covered := slices.DeleteFunc(slices.Clone(r.up), func(p *neighbor) bool { return p.Type != 0 })
+	covered := r.globalPeersUp()
 	if len(covered) == 0 {
 		return
 	}
@@ -132,7 +132,7 @@ func (r *router) sendMultiPeer() {
 	if !isListed {
 		entries = Entry(Peer{Flags: m.flags}, "")
 	}
-	r.send(MultiPeer, Join([]byte{Monitoring}, U16(len(entries)), entries, body), facts...)
+	r.sendWithEntries(Monitoring, entries, body, facts)
 }
 
 func (m *monitoring) factsFor(p *neighbor, routes []fact) (facts []fact) {

@@ -202,6 +202,7 @@ func (r *router) endSession(p *neighbor) {
 	}
 }
 
+// sendStats may send the same statistics for all global peers that are up.
 func (r *router) sendStats(p *neighbor) {
 	stats := [][]byte{TLV(0, U32(5)), TLV(7, Hex("00000001 00000000"))}
 	f := fact{"type": "stats", "stats.#.type": list(0, 7), "stats.#.value": list(5, 1<<32)}
@@ -214,7 +215,26 @@ func (r *router) sendStats(p *neighbor) {
 	if r.sequence != 0 { // The drafts that have a Sequence TLV also wrap statistics.
 		body = TLV(1, body)
 	}
-	r.sendAbout(p, Stats, body, f)
+	covered := r.globalPeersUp()
+	if len(covered) == 0 || !r.oneIn(3) {
+		r.sendAbout(p, Stats, body, f)
+		return
+	}
+	body = Join(body, r.commonTLVs(TLV, f))
+	var facts []fact
+	for _, other := range covered {
+		facts = append(facts, f.with(other.identity))
+	}
+	r.sendWithEntries(Stats, Entry(Peer{}, ""), body, facts)
+}
+
+func (r *router) globalPeersUp() []*neighbor {
+	return slices.DeleteFunc(slices.Clone(r.up), func(p *neighbor) bool { return p.Type != 0 })
+}
+
+// sendWithEntries sends a Multi-Peer message.
+func (r *router) sendWithEntries(kind byte, entries, body []byte, facts []fact) {
+	r.send(MultiPeer, Join([]byte{kind}, U16(len(entries)), entries, body), facts...)
 }
 
 // sendAbout sends a message that has a peer and no routes.

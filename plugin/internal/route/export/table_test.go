@@ -143,7 +143,7 @@ func TestALateTargetGetsTheTableOfEachCapture(t *testing.T) {
 	for name, frames := range capturedSessions(t) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			requireSameTable(t, frames, "v3", "draft-21")
+			requireSameTable(t, frames, append(export.Dialects(), export.AsSent)...)
 			require.Equal(t, Join(frames...), translate(t, Join(frames...), export.AsSent).stream)
 		})
 	}

@@ -73,7 +73,7 @@ func TestAVectorStaysTheSameInItsOwnDialect(t *testing.T) {
 
 // A version 3 message that stays in version 3 is only copied, so these go by way of another dialect.
 func TestAVersion3VectorComesBackFromEachDraft(t *testing.T) {
-	for _, name := range []string{"v3-basic", "add-path-one-way", "two-byte-as-path", "vpn-withdraw-labels", "identity-loc-rib-name-per-family"} {
+	for name := range strings.FieldsSeq("v3-basic add-path-one-way two-byte-as-path vpn-withdraw-labels identity-loc-rib-name-per-family") {
 		for _, dialect := range export.Dialects() {
 			there := translate(t, vector(t, name), dialect)
 			assertBytes(t, vector(t, name), translate(t, there.stream, "v3"), name+" by way of "+dialect)
