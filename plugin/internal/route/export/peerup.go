@@ -30,7 +30,9 @@ func (x *Exporter) handlePeerUp(e *event.Event, o *bmp.Outgoing) {
 	if e.IsFromMRT() && p.isUp {
 		x.takeDown(p) // Each is a new BGP session, and there are no ports to show that.
 	}
-	if len(p.ups) > 0 && (!p.isUp || !p.ups[0].message.IsOfSameConnection(o)) {
+	earlier := *p
+	isRenewed := len(p.ups) > 0 && (!p.isUp || !p.ups[0].message.IsOfSameConnection(o))
+	if isRenewed {
 		x.peers.renew(p)
 	}
 	up := peerUp{message: o.Clone(), table: o.TableName(), localASN: e.Relation.LocalASN}
@@ -41,6 +43,9 @@ func (x *Exporter) handlePeerUp(e *event.Event, o *bmp.Outgoing) {
 	}
 	p.Peer = e.Peer.Peer
 	p.keep(up)
+	if isRenewed && earlier.isUp {
+		p.inherit(&earlier)
+	}
 	if !p.isUp && x.declaresInPeerUp(p) {
 		p.amend(p.usage.first)
 	}
@@ -50,6 +55,19 @@ func (x *Exporter) handlePeerUp(e *event.Event, o *bmp.Outgoing) {
 		x.write(amended)
 	} else {
 		x.pass(e, o)
+	}
+}
+
+// inherit keeps what the target still has of an earlier BGP session that ended with no Peer Down. That is its routes, and what
+// was declared of the families that the new Peer Up does not name.
+func (p *peer) inherit(earlier *peer) {
+	p.hasRoutes = earlier.hasRoutes
+	p.lastUsed = earlier.lastUsed
+	p.isFickle = earlier.isFickle
+	for _, key := range slices.Concat(earlier.said.sorted(), earlier.amended.sorted()) {
+		if earlier.told(key) && !p.names(key.family) {
+			p.amended.set(key, true)
+		}
 	}
 }
 
@@ -137,6 +155,8 @@ func (x *Exporter) amendedPeerUp(p *peer, i int) *bmp.Outgoing {
 		x.additions.Amended++
 	}
 	for _, key := range changes {
+		p.offer(sent, key.family)
+		p.offer(received, key.family)
 		sent.Capabilities = p.declare(sent.Capabilities, key, true)
 		received.Capabilities = p.declare(received.Capabilities, key, false)
 	}
@@ -145,8 +165,12 @@ func (x *Exporter) amendedPeerUp(p *peer, i int) *bmp.Outgoing {
 
 // speaksFor reports whether one of the peer's Peer Ups is a place to declare a family. If none names that, the last is.
 func (p *peer) speaksFor(i int, family bgp.Family) bool {
-	names := func(up peerUp) bool { return slices.Contains(up.families, family) }
-	return names(p.ups[i]) || i == len(p.ups)-1 && !slices.ContainsFunc(p.ups, names)
+	return slices.Contains(p.ups[i].families, family) || i == len(p.ups)-1 && !p.names(family)
+}
+
+// names reports whether any of the router's Peer Ups names a family.
+func (p *peer) names(family bgp.Family) bool {
+	return slices.ContainsFunc(p.ups, func(up peerUp) bool { return slices.Contains(up.families, family) })
 }
 
 // makeUpOpens leaves at zero what is not known of the router.
@@ -156,6 +180,14 @@ func (p *peer) makeUpOpens(localASN uint32) (sent, received *bgp.Open) {
 		return bgp.NewOpen(p.ASN, p.BGPID, p.usage.families), received
 	}
 	return bgp.NewOpen(localASN, netip.Addr{}, p.usage.families), received
+}
+
+// offer makes an OPEN name a family. One that names none stands for IPv4 unicast, except in a Loc-RIB, and must go on doing so.
+func (p *peer) offer(open *bgp.Open, family bgp.Family) {
+	if len(open.Families) == 0 && p.Type != bmp.PeerLocRIB {
+		open.Offer(bgp.IPv4Unicast)
+	}
+	open.Offer(family)
 }
 
 // declare returns the capabilities of the router's OPEN, or the peer's, with what the target is to be told of a trait.
@@ -188,8 +220,16 @@ func (x *Exporter) repeatPeerUps(p *peer, mayResend bool) {
 	x.takeDown(p)
 	x.writePeerUps(p)
 	if hadRoutes && !x.isSilent() {
-		x.config.Resend(p.session.key)
+		x.resend(p)
 	}
+}
+
+// resend sets the present message aside, since the caller may write the routes at once, and they would take its storage.
+func (x *Exporter) resend(p *peer) {
+	present := x.storage
+	x.storage = storage{}
+	x.config.Resend(p.session.key)
+	x.storage = present
 }
 
 // takeDown writes a Peer Down that the router did not send. A Loc-RIB gets one for each of its tables.

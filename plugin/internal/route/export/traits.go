@@ -69,9 +69,12 @@ func (p *peer) amend(wanted traits) {
 
 func (p *peer) amendOne(key trait, applies bool) (hasChanged bool) {
 	before := p.told(key)
-	if applies == p.said[key] {
+	switch {
+	case applies == before:
+	// A Peer Up changes only the families that it names, so the router's own cannot undo an amendment of another.
+	case applies == p.said[key] && p.names(key.family):
 		delete(p.amended, key)
-	} else {
+	default:
 		p.amended.set(key, applies)
 	}
 	return p.told(key) != before
@@ -79,14 +82,12 @@ func (p *peer) amendOne(key trait, applies bool) (hasChanged bool) {
 
 // use notes what some routes are really like, and how they are to be declared.
 func (p *peer) use(key trait, actual, declared bool) {
-	last, isKnown := p.lastUsed[key]
-	if isKnown && last == actual {
-		return
+	if last, isKnown := p.lastUsed[key]; !isKnown || last != actual {
+		p.isFickle = p.isFickle || isKnown
+		p.lastUsed.set(key, actual)
 	}
-	p.isFickle = p.isFickle || isKnown
-	p.lastUsed.set(key, actual)
-	p.usage.addFamily(key.family)
 	if _, has := p.usage.first[key]; !has {
+		p.usage.addFamily(key.family)
 		p.usage.first.set(key, declared)
 	}
 }
