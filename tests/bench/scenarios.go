@@ -76,7 +76,7 @@ var scenarios = slices.Concat([]scenario{
 	},
 	{
 		name: "v4", title: "Version 4 with groups and Path Marking, detected", peer: "pmbmpd-packed",
-		measure: toFile(load{routers: 1, shape: tablegen.Table{Packed: true, Dialect: tablegen.Draft20}}, shipped(), tablegen.Check),
+		measure: toFile(packedV4, shipped(), tablegen.Check),
 		targets: []target{rateAtLeast(0.7, "packed")},
 	},
 	{
@@ -243,4 +243,4 @@ var scenarios = slices.Concat([]scenario{
 		measure: fromMRT(mrtUpdates, decodeCommand, tablegen.Check),
 		targets: []target{rateAtLeast(3, "bgpdump-updates")},
 	},
-}, tagScenarios, journalScenarios, growthScenarios(), archiveScenarios())
+}, tagScenarios, relayScenarios, journalScenarios, growthScenarios(), archiveScenarios())
