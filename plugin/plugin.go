@@ -3,6 +3,6 @@
 //
 //	import _ "github.com/connect-bmp/connect-bmp/plugin"
 //
-// It registers the input, the scanner and the processor named bmp, the output bmp_alerts, and
+// It registers the input, the scanner, the processor and the output named bmp, the output bmp_alerts, and
 // Bloblang methods whose names start with ip_. Call [Drain] to stop without loss.
 package plugin

@@ -48,7 +48,7 @@ func Run(options ...service.CLIOptFunc) int {
 	}
 	code, err := service.RunCLIToCode(stop, options...)
 	if line.command == "lint" {
-		err = errors.Join(err, configcheck.RefuseServerlessDeletionInFiles(configcheck.ReadFiles(line.after)))
+		err = errors.Join(err, configcheck.CheckFiles(configcheck.ReadFiles(line.after)))
 	}
 	process.Abort() // After a clean stop nothing is left for it to do.
 	if err := cmp.Or(err, process.Cause()); err != nil {

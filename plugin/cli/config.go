@@ -41,7 +41,7 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine, stop *stopper) 
 		}
 	}
 	configcheck.DecideOnLines(findObstacleToLines(root, streams))
-	return errors.Join(configcheck.RefuseServerlessDeletion(root), configcheck.RefuseServerlessDeletionInFiles(streams))
+	return errors.Join(configcheck.CheckWhole(root), configcheck.CheckFiles(streams))
 }
 
 // readsCollectorResource reports whether a config's whole input is a resource of the type bmp or bmp_journal.

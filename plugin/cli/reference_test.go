@@ -84,7 +84,7 @@ func TestComponents(t *testing.T) {
 		name string
 	}{
 		{env.GetInputConfig, "bmp"}, {env.GetInputConfig, "bmp_journal"},
-		{env.GetScannerConfig, "bmp"}, {env.GetProcessorConfig, "bmp"}, {env.GetOutputConfig, "bmp_alerts"},
+		{env.GetScannerConfig, "bmp"}, {env.GetProcessorConfig, "bmp"}, {env.GetOutputConfig, "bmp"}, {env.GetOutputConfig, "bmp_alerts"},
 		{env.GetOutputConfig, "stdout"}, {env.GetOutputConfig, "aws_s3"}, {env.GetProcessorConfig, "parquet_encode"},
 		{env.GetOutputConfig, "elasticsearch_v8"}, {env.GetOutputConfig, "elasticsearch_v9"}, {env.GetOutputConfig, "opensearch"},
 		{env.GetInputConfig, "kafka_franz"}, {env.GetOutputConfig, "kafka_franz"}, {env.GetMetricsConfig, "prometheus"},

@@ -15,9 +15,9 @@ import (
 var ErrServerlessDeletion = errors.New("OpenSearch Serverless (aoss) has no _refresh or _delete_by_query, " +
 	"so the action delete_by_query would hold the stream back for ever")
 
-// RefuseServerlessDeletion refuses a config whose Bloblang asks OpenSearch Serverless to delete by query.
+// refuseServerlessDeletion refuses a config whose Bloblang asks OpenSearch Serverless to delete by query.
 // The output cannot tell, since it sees only that its action is interpolated.
-func RefuseServerlessDeletion(config *yaml.Node) error {
+func refuseServerlessDeletion(config *yaml.Node) error {
 	var output string
 	var choosesDeletion bool
 	for path, node := range Nodes(config) {
@@ -44,15 +44,4 @@ func isServerlessWithInterpolatedAction(node *yaml.Node) bool {
 		return false
 	}
 	return output.AWS.Enabled && userinput.Name(output.AWS.Service) == "aoss" && configreader.IsInterpolated(output.Action)
-}
-
-// RefuseServerlessDeletionInFiles is [RefuseServerlessDeletion] for each of some files.
-func RefuseServerlessDeletionInFiles(files []File) error {
-	var errs []error
-	for _, file := range files {
-		if err := RefuseServerlessDeletion(file.Root); err != nil {
-			errs = append(errs, fmt.Errorf("%s: %w", file.Path, err))
-		}
-	}
-	return errors.Join(errs...)
 }

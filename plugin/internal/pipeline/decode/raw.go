@@ -31,6 +31,21 @@ func (metadata Metadata) IsRaw() bool { return metadata(render.KeyState) != "" }
 // EndsSession reports whether a raw message is the last of its session.
 func (metadata Metadata) EndsSession() bool { return metadata(render.KeyEvent) == eventEnd }
 
+// IsDamage reports whether the body of a raw message is bytes that are no whole frame.
+func (metadata Metadata) IsDamage() bool { return metadata(render.KeyEvent) == eventDamage }
+
+// Seq returns the number of a raw message in its session.
+func (metadata Metadata) Seq() (uint64, error) {
+	seq, err := strconv.ParseUint(metadata(render.KeySeq), 10, 63)
+	return seq, named(render.KeySeq, err)
+}
+
+// ReceivedAt returns the arrival time of a raw message.
+func (metadata Metadata) ReceivedAt() (time.Time, error) {
+	at, err := time.Parse(time.RFC3339Nano, metadata(render.KeyReceivedAt))
+	return at, named(render.KeyReceivedAt, err)
+}
+
 type storedState struct {
 	Format int `json:"format"`
 	*session.Snapshot
@@ -58,11 +73,11 @@ func (d *Decoder) stepRaw(what render.RawMetadata, step func()) {
 // Restore puts the decoder where the one that emitted a raw message stood just
 // before it, and returns the message's arrival time.
 func (d *Decoder) Restore(metadata Metadata) (time.Time, error) {
-	seq, errSeq := strconv.ParseUint(metadata(render.KeySeq), 10, 63)
-	at, errAt := time.Parse(time.RFC3339Nano, metadata(render.KeyReceivedAt))
+	seq, errSeq := metadata.Seq()
+	at, errAt := metadata.ReceivedAt()
 	router, errRouter := metadata.Router()
 	id := metadata(render.KeySession)
-	if err := errors.Join(named(render.KeySeq, errSeq), named(render.KeyReceivedAt, errAt), errRouter, checkID(id)); err != nil {
+	if err := errors.Join(errSeq, errAt, errRouter, checkID(id)); err != nil {
 		return at, err
 	}
 	r, config := &d.raw, d.chain.driver.Config.ForRouter(router)

@@ -19,6 +19,8 @@ type Reader struct {
 	PeerKey bmp.PeerKey
 	Family  bgp.Family
 	State   State
+	// IsComplete is true if the router has sent the family's End-of-RIB, or the time for that has passed.
+	IsComplete bool
 	viewFacts
 
 	collector       string
@@ -58,6 +60,23 @@ func (t *Table) Readers(s Selection) iter.Seq[*Reader] {
 			}
 		}
 	}
+}
+
+// ReadersOf returns a reader for each family of each view of one peer.
+func (t *Table) ReadersOf(router event.Router, key bmp.PeerKey) []*Reader {
+	t.mu.Lock()
+	r := t.routers.get(router)
+	t.mu.Unlock()
+	if r == nil {
+		return nil
+	}
+	r.data.RLock()
+	p := r.peers.get(key)
+	r.data.RUnlock()
+	if p == nil {
+		return nil
+	}
+	return r.readersOf([]*peer{p}, new(Selection))
 }
 
 // routersFrom yields in order, from one key on, the routers that pass. All pass a nil function.
@@ -103,7 +122,7 @@ func (r *router) readersOf(peers []*peer, s *Selection) (readers []*Reader) {
 func (r *router) newReader(v *view, set *routeSet) *Reader {
 	return &Reader{
 		Identity: event.Identity{ID: v.Session, Router: r.key},
-		PeerKey:  v.peer.key, Family: set.family, State: v.state(), viewFacts: v.viewFacts,
+		PeerKey:  v.peer.key, Family: set.family, State: v.state(), IsComplete: set.complete, viewFacts: v.viewFacts,
 		collector: r.collector(), peerDescription: v.peer.Description, knownBGPID: v.peer.Peer.BGPID, id: v.id, router: r, set: set,
 	}
 }

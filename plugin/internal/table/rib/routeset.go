@@ -121,6 +121,18 @@ func (s *routeSet) slotKey(key []byte) []byte {
 	if !s.hashedKeys {
 		return key
 	}
+	return hashKey(key)
+}
+
+// Position returns what [Cursor.Position] gives for the route of a family that has a key.
+func Position(family bgp.Family, key []byte) []byte {
+	if event.KeyLen(family) > 0 {
+		return key
+	}
+	return hashKey(key)
+}
+
+func hashKey(key []byte) []byte {
 	stored := make([]byte, hashedKeyLen)
 	hash := sha256.Sum256(key)
 	copy(stored[:keyStartLen], key)
