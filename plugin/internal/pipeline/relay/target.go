@@ -58,7 +58,7 @@ func (t Target) shakeHands(ctx context.Context, conn net.Conn, router netip.Addr
 	return secure, nil
 }
 
-// proxyHeader returns a header of version 1, since pmacct reads no IPv6 address in version 2. The
+// proxyHeader returns a header of version 1, since pmacct does not support IPv6 in version 2. The
 // port is our own, which tells the sessions of one router apart. So is the address if the router has none.
 func proxyHeader(conn net.Conn, router netip.Addr) *proxyproto.Header {
 	local := conn.LocalAddr().(*net.TCPAddr)
