@@ -79,6 +79,7 @@ func TestPmbmpdEndsWithOurRoutesThoughItStartsLateAndRestarts(t *testing.T) {
 	}
 	// In draft-20 the UPDATE is in TLV 7. Only TLV 6, Stateless Parsing, says that its routes have path IDs.
 	other := Peer{Address: "192.0.2.99", ASN: 64500}
+	fourOctetAS := Hex("41 04 0000fbf4")
 	withPathIDs := func(update []byte) []byte {
 		return other.V4(Indexed(6, 0, Hex("45 04 0001 01 03")), Indexed(7, 0, update))
 	}
@@ -99,7 +100,7 @@ func TestPmbmpdEndsWithOurRoutesThoughItStartsLateAndRestarts(t *testing.T) {
 	for i, router := range routers {
 		connections[router] = dialCollector(t, relay.Address(), fmt.Appendf(nil, "PROXY TCP4 %s 127.0.0.1 1 1\r\n", router))
 		send(router, tablegen.Table{Routes: 300 + 100*i, Seed: uint64(i), Packed: true, Dialect: tablegen.Draft20}.Bytes())
-		send(router, other.Up(nil, nil), withPathIDs(Announce("00000001 08 0a  00000002 08 0a")))
+		send(router, other.Up(fourOctetAS, fourOctetAS), withPathIDs(Announce("00000001 08 0a  00000002 08 0a")))
 	}
 	relay.Stderr.AwaitText("Cannot relay")
 	pmbmpd, log := startPmbmpd(t, target)
@@ -119,7 +120,7 @@ func TestPmbmpdEndsWithOurRoutesThoughItStartsLateAndRestarts(t *testing.T) {
 
 	// This peer's path IDs first show on a connection that has had its Peer Up.
 	other.Address = "192.0.2.98"
-	send(routers[0], other.Up(nil, nil), withPathIDs(Announce("00000003 08 0b")))
+	send(routers[0], other.Up(fourOctetAS, fourOctetAS), withPathIDs(Announce("00000003 08 0b")))
 	awaitOurRoutes(log)
 	relay.Stop()
 }
