@@ -150,6 +150,11 @@ func (d *dump) isAhead(section event.Section) bool {
 	if section.Withdraw || p == nil && !d.isOfAll {
 		return false
 	}
+	for i := range section.Routes {
+		if section.Route(i).Change() == event.Untracked {
+			return false
+		}
+	}
 	if p == nil {
 		p = d.add(s)
 	}
@@ -161,8 +166,7 @@ func (d *dump) isAhead(section event.Section) bool {
 		return false
 	}
 	for i := range section.Routes {
-		route := section.Route(i)
-		if route.Change() == event.Untracked || bytes.Compare(rib.Position(s.family, route.Key()), p.next) < 0 {
+		if bytes.Compare(rib.Position(s.family, section.Route(i).Key()), p.next) < 0 {
 			return false
 		}
 	}

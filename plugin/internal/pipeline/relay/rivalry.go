@@ -16,6 +16,8 @@ const (
 	backlogTime = 30 * time.Second
 	// suspicionTime is how long it has to prove that it is alive. After that its table is dropped.
 	suspicionTime = rib.DefaultStaleAfter
+	// maxViews is plenty to know a session by, and bounds the memory for one that makes up peers without end.
+	maxViews = 100_000
 )
 
 // rivalry is how a session stands to the router's others. Its times are those of the collector.
@@ -51,7 +53,7 @@ func (r *Relay) settleRivals(s *session, taken outcome) {
 		s.setDormant(false)
 	}
 	for _, v := range taken.views {
-		if !own.views[v] {
+		if !own.views[v] && len(own.views) < maxViews {
 			own.views[v] = true
 			r.claim(s, v)
 		}

@@ -2,6 +2,7 @@ package render
 
 import (
 	"strconv"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
@@ -37,6 +38,20 @@ func (m *RawMetadata) Each(set func(key, value string)) {
 	set(KeyReason, m.Reason)
 }
 
+// frameTime saves the work of formatting, since all frames of one read from a socket have the same time.
+type frameTime struct {
+	at   time.Time
+	text string
+}
+
+func (t *frameTime) format(at time.Time) string {
+	if t.text == "" || !at.Equal(t.at) {
+		t.at = at
+		t.text = at.UTC().Format(timeLayout)
+	}
+	return t.text
+}
+
 func (w *Writer) keepFrame(e *event.Event) {
 	if w.frame != nil {
 		return
@@ -51,7 +66,7 @@ func (w *Writer) keepFrame(e *event.Event) {
 	w.frame = &Item{
 		Body:     w.bodies.keep(append(w.bodies.next(), e.Frame...)),
 		Metadata: w.metadata.intern(&f),
-		Raw:      &RawMetadata{Seq: strconv.FormatUint(e.Seq, 10), ReceivedAt: e.ReceivedAt.UTC().Format(timeLayout)},
+		Raw:      &RawMetadata{Seq: strconv.FormatUint(e.Seq, 10), ReceivedAt: w.frameTime.format(e.ReceivedAt)},
 	}
 }
 

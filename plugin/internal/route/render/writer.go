@@ -47,7 +47,8 @@ type Writer struct {
 	snapshotRoutes int // The number written since the last snapshot began.
 
 	// In the raw format, frame is the current frame once a record of it has passed the filter.
-	frame *Item
+	frame     *Item
+	frameTime frameTime
 }
 
 // NewWriter returns a writer. emit may block, and so holds back a message that
