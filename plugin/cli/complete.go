@@ -110,6 +110,7 @@ func valuesOf(command, flag string) []string {
 	}
 	s, ok := map[string]subject{
 		"decode": recordSubject, "routes": routeSubject, "peers": peerSubject, "history": historySubject, "diff": diffSubject,
+		"check": findingSubject,
 	}[command]
 	if !ok {
 		return nil
@@ -122,6 +123,9 @@ func valuesOf(command, flag string) []string {
 	case "count-by":
 		return pathsOf(s.countKeys())
 	case "dialect":
+		if command == "check" {
+			return checkedDialects()
+		}
 		return append([]string{"auto"}, bmp.DialectNames()...)
 	case "add-path":
 		return []string{"auto", "always", "never"}

@@ -25,6 +25,8 @@ const (
 type RouterConfig struct {
 	render.Config
 	Parsing session.Parsing
+	// Inspector is nil unless the steps of sessions are wanted beside their records.
+	Inspector Inspector
 }
 
 // Config says how to decode every router's frames.

@@ -31,7 +31,7 @@ func (metadata Metadata) IsRaw() bool { return metadata(render.KeyState) != "" }
 // EndsSession reports whether a raw message is the last of its session.
 func (metadata Metadata) EndsSession() bool { return metadata(render.KeyEvent) == eventEnd }
 
-// IsDamage reports whether the body of a raw message is bytes that are no whole frame.
+// IsDamage reports whether a raw message holds bytes that are not a whole frame.
 func (metadata Metadata) IsDamage() bool { return metadata(render.KeyEvent) == eventDamage }
 
 // Seq returns the number of a raw message in its session.

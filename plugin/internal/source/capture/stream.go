@@ -28,6 +28,9 @@ type stream struct {
 	earlyDamage error // This is the first damage that was seen before the first frame.
 	http        bool
 
+	// These say that the capture has the opposite direction, and a FIN in that.
+	hasReplies, wasAskedToClose bool
+
 	buf    []byte // This holds an unfinished frame, or what may be one.
 	offset int64  // This is where buf starts in the stream.
 	synced bool   // A frame starts at buf, once skip more bytes are dropped.
@@ -156,5 +159,5 @@ func (s *stream) end(reason string, damage error) {
 	if err := withCause(bmp.CutOff(partial, s.limit, s.offset), damage); err != nil {
 		s.damage(partial, err)
 	}
-	s.emit(Event{Kind: End, Reason: reason})
+	s.emit(Event{Kind: End, Reason: reason, ClosedByRouter: reason == endClosed && s.hasReplies && !s.wasAskedToClose})
 }
