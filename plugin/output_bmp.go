@@ -23,7 +23,7 @@ func relaySpec() *service.ConfigSpec {
 	return service.NewConfigSpec().
 		Stable().
 		Categories("Network").
-		Summary("Sends BMP on to another collector, over one connection for each router, and can translate it to another version or draft.").
+		Summary("Sends BMP on to another collector, with a connection for each router, in any version or draft.").
 		Description("The input needs `format: raw`. The output keeps each router's table, so a target that connects late or falls behind "+
 			"gets Initiation, Peer Ups, the table and End-of-RIBs, and then the live feed. "+
 			"It tries again at least every 5 seconds, and the target never holds up the pipeline.").

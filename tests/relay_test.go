@@ -138,7 +138,8 @@ func TestRelayingOverTLSAndBehindAPROXYHeader(t *testing.T) {
 		"input.bmp.tls.cert_file="+targets, "input.bmp.tls.key_file="+targets, "input.bmp.tls.client_ca_file="+ours)
 	relayFiles := func(authority string, files ...string) *exec.Cmd {
 		config := fmt.Sprintf(`{input: {bmp: {address: '127.0.0.1:0', format: raw}}, output: {bmp: {address: '%s', proxy_protocol: true,
-			tls: {enabled: true, root_cas_file: %s, client_certs: [{cert_file: %[3]s, key_file: %[3]s}]}}}}`, target.Address(), authority, ours)
+			tls: {enabled: true, root_cas_file: %s, client_certs: [{cert_file: %[3]s, key_file: %[3]s}]}}}}`,
+			target.Address(), authority, ours)
 		args := []string{"run"}
 		for _, file := range files {
 			args = append(args, "--from", file)

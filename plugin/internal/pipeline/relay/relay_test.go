@@ -220,7 +220,16 @@ func TestPathIDsThatComeLateAreDeclaredWithoutLosingRoutes(t *testing.T) {
 		r.hangUp()
 		r.settle()
 		assert.Equal(t, want, r.held())
-		assert.Equal(t, 1, strings.Count(r.log.String(), "does not get Stateless Parsing"))
+	})
+}
+
+func TestEachKindOfOmissionIsLoggedOnce(t *testing.T) {
+	inBubble(t, "v3", defaultLimits, func(t *testing.T, r *rig) {
+		bestPath := Neighbor.V4(Indexed(4, 0, Announce(nlri(0))), Indexed(5, 1, U32(2)))
+		r.connect("a", bestPath, bestPath)
+		r.connect("b", bestPath)
+		assert.Len(t, r.held(), 2)
+		assert.Equal(t, 1, strings.Count(r.log.String(), "does not get Path Marking"))
 	})
 }
 
@@ -255,7 +264,7 @@ func TestALaterSessionTakesThePlaceOfOneThatNeverEnds(t *testing.T) {
 		r.connect("a", Neighbor.With(0x40).Routes(Announce(nlri(0)))) // This is another view.
 		assert.Len(t, r.stillOpen(), 3)
 		r.connect("a", announce(0, 2))
-		assert.True(t, r.all()[0].isClosed)
+		assert.True(t, r.all()[0].isClosed.Load())
 		assert.Len(t, r.stillOpen(), 3)
 
 		r.hangUp()

@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -56,7 +57,8 @@ func inBubble(t *testing.T, dialect string, sizes limits, test func(*testing.T, 
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{t: t, log: testenv.NewLines(t)}
 		logger := service.NewLoggerFromSlog(slog.New(slog.NewTextHandler(r.log, nil)))
-		r.Relay = New(Config{Dial: r.accept, Dialect: dialect, MaxTableBytes: rib.DefaultMaxBytes}, logger, service.MockResources().Metrics())
+		config := Config{Dial: r.accept, Dialect: dialect, MaxTableBytes: rib.DefaultMaxBytes}
+		r.Relay = New(config, logger, service.MockResources().Metrics())
 		r.budgets.limits = sizes
 		defer func() {
 			require.NoError(t, r.Close(t.Context()))
@@ -119,7 +121,7 @@ func (r *rig) all() (connections []*accepted) {
 }
 
 func (r *rig) stillOpen() []*accepted {
-	return slices.DeleteFunc(r.all(), func(c *accepted) bool { return c.isClosed })
+	return slices.DeleteFunc(r.all(), func(c *accepted) bool { return c.isClosed.Load() })
 }
 
 // held returns the routes that the target has on its open connections, as [ribtest.States] does.
@@ -137,7 +139,7 @@ type accepted struct {
 	table    *rib.Table
 	stream   []byte
 	types    []event.Type
-	isClosed bool
+	isClosed atomic.Bool
 }
 
 func (r *rig) accept(ctx context.Context, router netip.Addr) (net.Conn, error) {
@@ -178,7 +180,7 @@ func (r *rig) serve(c *accepted, router netip.Addr) {
 		r.awaitTurnToRead()
 		n, err := c.conn.Read(buffer)
 		if err != nil {
-			c.isClosed = true
+			c.isClosed.Store(true)
 			return
 		}
 		c.stream = append(c.stream, buffer[:n]...)
