@@ -135,6 +135,8 @@ func (r *rig) held() map[string]string {
 
 // accepted is a connection as the target sees it. A test may look at it while the bubble is at rest.
 type accepted struct {
+	// mu is for looking at one to which a timer may yet send more.
+	mu       sync.Mutex
 	conn     net.Conn
 	table    *rib.Table
 	stream   []byte
@@ -183,11 +185,13 @@ func (r *rig) serve(c *accepted, router netip.Addr) {
 			c.isClosed.Store(true)
 			return
 		}
+		c.mu.Lock()
 		c.stream = append(c.stream, buffer[:n]...)
 		framer.Feed(buffer[:n])
 		for frame, err := framer.Next(); assert.NoError(r.t, err) && frame != nil; frame, err = framer.Next() {
 			decoder.Frame(frame, time.Now())
 		}
+		c.mu.Unlock()
 	}
 }
 
@@ -203,11 +207,15 @@ func (r *rig) awaitTurnToRead() {
 
 // held first lets go of what a restarted BGP session has not sent again.
 func (c *accepted) held() map[string]string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	c.table.Advance(time.Now().Add(time.Hour))
 	return ribtest.States(slices.Values(ribtest.Held(c.table)))
 }
 
 func (c *accepted) count(kind event.Type) int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	return len(slices.DeleteFunc(slices.Clone(c.types), func(other event.Type) bool { return other != kind }))
 }
 
