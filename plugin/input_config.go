@@ -12,6 +12,7 @@ import (
 
 	"github.com/redpanda-data/benthos/v4/public/service"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configcheck"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/configreader"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/host/userinput"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/input"
@@ -33,6 +34,7 @@ func readInputConfig(conf *service.ParsedConfig, log *service.Logger) (inputConf
 	if config.journal != nil {
 		config.journal.Collector = config.Decoding.Collector
 	}
+	config.JoinsFrames = configcheck.MayJoinFrames()
 	config.BindTimeout = r.Duration(fieldBindTimeout)
 	checkAddresses(r, &config.collector)
 	return config, r.FirstErr()

@@ -87,6 +87,7 @@ func hooks(line commandLine, stop *stopper, from *fromFlag) []service.CLIOptFunc
 		service.CLIOptOnStreamStart(func(stream *service.RunningStreamSummary) error {
 			if line.takesLaterConfigs() {
 				configcheck.DecideOnLines(errConfigUnseen)
+				configcheck.DecideOnFrames(false)
 			}
 			return stop.onStart(stream)
 		}),

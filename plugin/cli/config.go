@@ -41,6 +41,7 @@ func inspectConfig(conf *service.ParsedConfig, line commandLine, stop *stopper) 
 		}
 	}
 	configcheck.DecideOnLines(findObstacleToLines(root, streams))
+	configcheck.DecideOnFrames(line.runsOneConfig() && configcheck.OnlyRelays(root))
 	return errors.Join(configcheck.CheckWhole(root), configcheck.CheckFiles(streams))
 }
 

@@ -66,5 +66,5 @@ func mayHaveRawFormat(config *yaml.Node) bool {
 func hasParallelProcessors(pipeline *yaml.Node) bool {
 	fields := MembersOf(pipeline)
 	hasOneThread := fields["threads"] != nil && fields["threads"].Value == "1"
-	return len(MembersOf(fields[fieldProcessors])) > 0 && !hasOneThread
+	return hasProcessors(pipeline) && !hasOneThread
 }

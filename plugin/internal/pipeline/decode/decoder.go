@@ -21,6 +21,7 @@ type Decoder struct {
 	skipping bool
 	// skimmer is nil unless most routes are of no use.
 	skimmer *session.Skimmer
+	joining joining
 }
 
 // NewDecoder returns a decoder for a connection from a router, whose address may be unknown.
@@ -39,7 +40,10 @@ func (d *Decoder) Start(at time.Time) {
 
 // Frame decodes a whole frame, which the caller may reuse afterwards.
 func (d *Decoder) Frame(frame []byte, at time.Time) {
-	if d.skimmer == nil || !d.skimmer.Skip(frame, at) {
+	switch {
+	case d.joining.isOn:
+		d.joinFrame(frame, at)
+	case d.skimmer == nil || !d.skimmer.Skip(frame, at):
 		d.step(render.RawMetadata{}, func() { d.session.Frame(frame, at) })
 	}
 }
@@ -60,6 +64,7 @@ func (d *Decoder) End(reason string, at time.Time) {
 }
 
 func (d *Decoder) step(what render.RawMetadata, step func()) {
+	d.EmitJoined()
 	if d.config.Inspector != nil {
 		d.stepInspected(what, step)
 		return

@@ -55,19 +55,34 @@ type storedState struct {
 type rawState struct {
 	snapshot *session.Snapshot
 	encoded  string // snapshot
+
+	// These are for the message that is being made.
+	writer *render.Writer
+	before session.Snapshot
 }
 
 // stepRaw decodes a frame in full even though it emits it untouched: only so
 // does the session learn what later frames depend on.
 func (d *Decoder) stepRaw(what render.RawMetadata, step func()) {
-	writer := d.chain.ownOutput(d.session.Router.Address).writer
-	writer.BeginFrame()
+	d.beginRaw()
+	step()
+	d.emitRaw(what)
+}
+
+func (d *Decoder) beginRaw() {
 	r := &d.raw
-	if snapshot := d.session.Trace(step, r.snapshot); snapshot != r.snapshot {
+	r.writer = d.chain.ownOutput(d.session.Router.Address).writer
+	r.writer.BeginFrame()
+	r.before = d.session.BeginTrace()
+}
+
+func (d *Decoder) emitRaw(what render.RawMetadata) {
+	r := &d.raw
+	if snapshot := d.session.EndTrace(&r.before, r.snapshot); snapshot != r.snapshot {
 		encoded, _ := json.Marshal(storedState{rawFormat, snapshot}) // None of its types can fail.
 		r.snapshot, r.encoded = snapshot, string(encoded)
 	}
-	writer.EmitFrame(r.encoded, what.Event, what.Reason)
+	r.writer.EmitFrame(r.encoded, what.Event, what.Reason)
 }
 
 // Restore puts the decoder where the one that emitted a raw message stood just

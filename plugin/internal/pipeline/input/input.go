@@ -49,6 +49,8 @@ type Config struct {
 	KeepFiles    *KeepFiles     // It is nil unless they are watched.
 	// BMPAddresses says where the source listens, once it is open. It is nil for a source without sockets.
 	BMPAddresses func() []string
+	// JoinsFrames says that the raw frames of one read from a socket may be one message.
+	JoinsFrames bool
 
 	Ordered         bool
 	Metadata        render.MetadataChoice

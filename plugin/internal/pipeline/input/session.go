@@ -54,6 +54,9 @@ func (s *decodedSession) Discard() {}
 
 func (s *decodedSession) Start(router netip.Addr, at time.Time) {
 	s.decoder = decode.NewDecoder(s.chain, router)
+	if s.input.config.JoinsFrames {
+		s.decoder.JoinFrames()
+	}
 	s.meter = s.input.NewMeter(router, s.decoder.Session().ID)
 	s.meter.WatchPeers(s.decoder.Session(), nil)
 	s.chain.Watcher = s.meter
@@ -72,6 +75,7 @@ func (s *decodedSession) Damage(data []byte, err error, at time.Time) {
 
 func (s *decodedSession) Flush() {
 	s.meter.Publish(s.decoder.Session().PeersUp())
+	s.decoder.EmitJoined()
 	s.chain.Flush()
 }
 

@@ -180,7 +180,7 @@ func (s *session) beforeTable(e *event.Event) {
 	}
 	if e.Type == event.Termination {
 		s.hasEnded = true
-		if s.isMuted || s.dump.isUnderWay() {
+		if s.isMuted || s.queue.hasOverflowed || s.dump.isUnderWay() {
 			s.termination = bytes.Clone(e.Frame)
 			return
 		}

@@ -21,8 +21,13 @@ type Item struct {
 	lines int
 }
 
-// Records returns the number of records in the item.
-func (i *Item) Records() int { return max(i.lines, 1) }
+// Records returns the number of records in the item, or of frames.
+func (i *Item) Records() int {
+	if i.Raw != nil {
+		return 1 + i.Raw.joined
+	}
+	return max(i.lines, 1)
+}
 
 // Join makes the next item part of this one, and reports whether it could. That takes no copy,
 // since the lines of a writer lie one after the other.
@@ -68,7 +73,12 @@ func (i *Item) EstimatedBytes() int {
 		smallestMessage = 384  // What Benthos needs for a message with a tiny body.
 		ownMetadata     = 1024 // A metadata map that is not shared.
 		mapEntry        = 80
+		// Joined frames count for more than they hold, so that a batch of them fits into the smallest queue of the output bmp.
+		joinedWeight = 4
 	)
+	if i.Raw != nil && i.Raw.joined > 0 {
+		return joinedWeight*len(i.Body) + len(i.Raw.State) + ownMetadata
+	}
 	if i.Raw != nil {
 		return len(i.Body) + len(i.Raw.State) + ownMetadata
 	}

@@ -1,6 +1,7 @@
 package render
 
 import (
+	"slices"
 	"strconv"
 	"time"
 
@@ -27,6 +28,9 @@ type RawMetadata struct {
 	State      string // the state of the session, as JSON
 	Event      string // set if the body is not a frame
 	Reason     string // for the end of the session, or for damage
+
+	// joined is the number of frames in the body behind the first.
+	joined int
 }
 
 // Each calls set for every key, with an empty value if the key does not apply.
@@ -53,9 +57,17 @@ func (t *frameTime) format(at time.Time) string {
 }
 
 func (w *Writer) keepFrame(e *event.Event) {
-	if w.frame != nil {
-		return
+	switch {
+	case w.frame == nil:
+		w.keepFirstFrame(e)
+	case e.Seq != w.frameSeq:
+		w.joinedFrames = append(w.joinedFrames, e.Frame...)
+		w.frame.Raw.joined++
 	}
+	w.frameSeq = e.Seq
+}
+
+func (w *Writer) keepFirstFrame(e *event.Event) {
 	f := factsOf(e)
 	if e.Type == event.Routes {
 		f.table = e.TableOf(&e.Annotations, e.Update.Sections[0].Family)
@@ -70,12 +82,22 @@ func (w *Writer) keepFrame(e *event.Event) {
 	}
 }
 
-// BeginFrame begins a message in the raw format.
-func (w *Writer) BeginFrame() { w.frame = nil }
+// BeginFrame begins a message in the raw format. If the events of several frames follow, the message has
+// those frames one after the other, and the metadata of the first.
+func (w *Writer) BeginFrame() {
+	w.frame = nil
+	w.joinedFrames = w.joinedFrames[:0]
+}
+
+// HasFrame reports whether the frame with a number has passed the filter, and is the last of the message so far.
+func (w *Writer) HasFrame(seq uint64) bool { return w.frame != nil && w.frameSeq == seq }
 
 // EmitFrame ends a message in the raw format. It emits the frame if any of its records passed the filter.
 func (w *Writer) EmitFrame(state, event, reason string) {
 	if item := w.frame; item != nil {
+		if len(w.joinedFrames) > 0 {
+			item.Body = slices.Concat(item.Body, w.joinedFrames)
+		}
 		item.Raw.State = state
 		item.Raw.Event = event
 		item.Raw.Reason = reason

@@ -49,6 +49,9 @@ type Writer struct {
 	// In the raw format, frame is the current frame once a record of it has passed the filter.
 	frame     *Item
 	frameTime frameTime
+	// joinedFrames has any further frames of the same message, and frameSeq is the number of the last.
+	joinedFrames []byte
+	frameSeq     uint64
 }
 
 // NewWriter returns a writer. emit may block, and so holds back a message that

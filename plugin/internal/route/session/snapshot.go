@@ -56,21 +56,31 @@ type storedAddPath struct {
 // the state that it started from. If that is just what previous holds, it
 // returns previous, so that the caller need not encode it again.
 func (s *Session) Trace(step func(), previous *Snapshot) *Snapshot {
-	before := s.snapshotWithoutPeers()
+	before := s.BeginTrace()
+	step()
+	return s.EndTrace(&before, previous)
+}
+
+// BeginTrace and [Session.EndTrace] are [Session.Trace] for all the steps between them.
+func (s *Session) BeginTrace() (before Snapshot) {
 	t := &s.peers
 	if t.traced == nil || len(t.traced) > 1 {
 		t.traced = map[bmp.PeerKey]bool{}
 	}
 	clear(t.traced)
 	t.tracing, t.touched = true, t.touched[:0]
-	step()
-	t.tracing = false
+	return s.snapshotWithoutPeers()
+}
 
+// EndTrace takes what [Session.BeginTrace] returned.
+func (s *Session) EndTrace(before, previous *Snapshot) *Snapshot {
+	t := &s.peers
+	t.tracing = false
 	if p := previous; p != nil && p.Name == before.Name && p.Sequence == before.Sequence && p.PeerCount == before.PeerCount &&
 		slices.Equal(p.Dialects, before.Dialects) && slices.Equal(p.peers, t.touched) {
 		return previous
 	}
-	snapshot := before
+	snapshot := *before
 	snapshot.peers = slices.Clone(t.touched)
 	for _, p := range t.touched {
 		snapshot.Peers = append(snapshot.Peers, p.store())
