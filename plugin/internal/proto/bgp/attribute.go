@@ -248,32 +248,41 @@ func (a *Attributes) decode(attr Attribute, rules Rules, warn *wire.Warnings) (o
 // next hop. Of a repeated attribute it writes only the first, which is the one that counts
 // (RFC 7606, section 3). The result is of no use if it is longer than 65,535 bytes.
 func (a *Attributes) AppendEntry(dst []byte, s *Section) []byte {
+	var f attributeForm
 	switch {
 	case s.fitsNextHopAttribute():
-		return a.appendAll(dst, s.NextHop, nil)
+		f.nextHop = s.NextHop
 	case s.NextHop.IsValid():
-		return a.appendAll(dst, noNextHop, s.appendNextHop)
-	default:
-		return a.appendAll(dst, noNextHop, nil)
+		f.appendReach = s.appendNextHop
 	}
+	return a.appendAll(dst, f)
 }
 
-var noNextHop netip.Addr
+// attributeForm is what a table entry and an UPDATE write differently.
+type attributeForm struct {
+	// nextHop, if it is valid, goes into NEXT_HOP.
+	nextHop netip.Addr
+	// appendReach, if it is set, appends the value of MP_REACH_NLRI.
+	appendReach func([]byte) []byte
+	twoOctetAS  bool
+}
 
-// appendAll writes NEXT_HOP if nextHop is valid, and MP_REACH_NLRI if there is a function to append its value.
-func (a *Attributes) appendAll(dst []byte, nextHop netip.Addr, appendReach func([]byte) []byte) []byte {
+func (a *Attributes) appendAll(dst []byte, f attributeForm) []byte {
 	w := attributeWriter{out: dst}
-	a.writePathChoice(&w, nextHop)
-	a.writeAggregation(&w)
+	a.writePathChoice(&w, f)
+	a.writeAggregation(&w, f)
 	writeList(&w, attrCommunities, a.Communities, appendUint32)
 	if a.OriginatorID.IsValid() {
 		w.write(attrOriginatorID, func(b []byte) []byte { return AppendAddr(b, a.OriginatorID) })
 	}
 	writeList(&w, attrClusterList, a.ClusterList, AppendAddr)
-	if appendReach != nil {
-		w.write(attrMPReach, appendReach)
+	if f.appendReach != nil {
+		w.write(attrMPReach, f.appendReach)
 	}
 	writeList(&w, attrExtCommunities, a.ExtCommunities, func(b []byte, c ExtCommunity) []byte { return append(b, c[:]...) })
+	if f.twoOctetAS {
+		a.writeAS4(&w)
+	}
 	writeList(&w, attrIPv6ExtCommunities, a.IPv6ExtCommunities, func(b []byte, c IPv6ExtCommunity) []byte { return append(b, c[:]...) })
 	if a.AIGP.Present && !a.keepsWholeAIGP() {
 		w.write(attrAIGP, a.appendAIGP)
@@ -286,28 +295,28 @@ func (a *Attributes) appendAll(dst []byte, nextHop netip.Addr, appendReach func(
 	return w.out
 }
 
-func (a *Attributes) writePathChoice(w *attributeWriter, nextHop netip.Addr) {
+func (a *Attributes) writePathChoice(w *attributeWriter, f attributeForm) {
 	if origin := slices.Index(origins[:], a.Origin); origin >= 0 {
 		w.write(attrOrigin, func(b []byte) []byte { return append(b, byte(origin)) })
 	}
 	// A malformed path is among the other attributes, and an empty one must not hide it.
 	if _, malformed := a.firstOther(attrASPath); len(a.ASPath.ASNs) > 0 || !malformed {
-		w.write(attrASPath, a.ASPath.appendSegments)
+		w.write(attrASPath, func(b []byte) []byte { return a.ASPath.appendSegments(b, f.appendASN, true) })
 	}
-	if nextHop.IsValid() {
-		w.write(attrNextHop, func(b []byte) []byte { return AppendAddr(b, nextHop) })
+	if f.nextHop.IsValid() {
+		w.write(attrNextHop, func(b []byte) []byte { return AppendAddr(b, f.nextHop) })
 	}
 	w.writeNumber(attrMED, a.MED)
 	w.writeNumber(attrLocalPref, a.LocalPref)
 }
 
-func (a *Attributes) writeAggregation(w *attributeWriter) {
+func (a *Attributes) writeAggregation(w *attributeWriter, f attributeForm) {
 	if a.AtomicAggregate {
 		w.write(attrAtomicAggregate, func(b []byte) []byte { return b })
 	}
 	if a.Aggregator.Present {
 		w.write(attrAggregator, func(b []byte) []byte {
-			b = appendUint32(b, a.Aggregator.Value.ASN)
+			b = f.appendASN(b, a.Aggregator.Value.ASN)
 			return AppendAddr(b, a.Aggregator.Value.Address)
 		})
 	}

@@ -60,16 +60,45 @@ func (a *Attributes) appendAIGP(dst []byte) []byte {
 }
 
 // appendSegments divides a sequence that merging AS4_PATH has made too long for one segment.
-func (p *ASPath) appendSegments(dst []byte) []byte {
+func (p *ASPath) appendSegments(dst []byte, appendASN func([]byte, uint32) []byte, withConfederation bool) []byte {
 	for kind, asns := range p.EachSegment {
+		if !withConfederation && kind != segmentSequence && kind != segmentSet {
+			continue
+		}
 		for part := range slices.Chunk(asns, math.MaxUint8) {
 			dst = append(dst, byte(kind), byte(len(part)))
 			for _, asn := range part {
-				dst = appendUint32(dst, asn)
+				dst = appendASN(dst, asn)
 			}
 		}
 	}
 	return dst
+}
+
+func (f attributeForm) appendASN(dst []byte, asn uint32) []byte {
+	if f.twoOctetAS {
+		return appendTwoOctetASN(dst, asn)
+	}
+	return appendUint32(dst, asn)
+}
+
+func needsFourOctets(asn uint32) bool { return asn > math.MaxUint16 }
+
+func appendTwoOctetASN(dst []byte, asn uint32) []byte {
+	if needsFourOctets(asn) {
+		asn = asTrans
+	}
+	return binary.BigEndian.AppendUint16(dst, uint16(asn))
+}
+
+// writeAS4 writes the AS numbers that two bytes could not hold (RFC 6793, section 4.2.2).
+func (a *Attributes) writeAS4(w *attributeWriter) {
+	if slices.ContainsFunc(a.ASPath.ASNs, needsFourOctets) {
+		w.write(attrAS4Path, func(b []byte) []byte { return a.ASPath.appendSegments(b, appendUint32, false) })
+	}
+	if aggregator := a.Aggregator.Value; needsFourOctets(aggregator.ASN) {
+		w.write(attrAS4Aggregator, func(b []byte) []byte { return AppendAddr(appendUint32(b, aggregator.ASN), aggregator.Address) })
+	}
 }
 
 // fitsNextHopAttribute reports whether NEXT_HOP is the place for the section's next hop.

@@ -10,14 +10,16 @@ import (
 
 // This file makes and writes OPEN and NOTIFICATION messages, and the capabilities that say how to read an UPDATE.
 
-// NewOpen returns the OPEN of a speaker that has 4-byte AS numbers and some families.
-func NewOpen(asn uint32, bgpID netip.Addr, families []Family) *Open {
+// NewOpen returns the OPEN of a speaker that has some families. It offers 4-byte AS numbers if it is asked to, or has one itself.
+func NewOpen(asn uint32, bgpID netip.Addr, families []Family, fourOctetAS bool) *Open {
 	const version = 4
 	o := &Open{Version: version, ASN: asn, BGPID: bgpID}
 	for _, family := range families {
 		o.Offer(family)
 	}
-	o.add(Capability{Code: capFourOctetAS, Value: appendUint32(nil, asn)})
+	if fourOctetAS || needsFourOctets(asn) {
+		o.add(Capability{Code: capFourOctetAS, Value: appendUint32(nil, asn)})
+	}
 	return o
 }
 
@@ -91,17 +93,13 @@ func (c Capability) AppendTo(dst []byte) []byte {
 
 // AppendMessage appends the OPEN, with its capabilities as its one optional parameter.
 func (o *Open) AppendMessage(dst []byte) []byte {
-	asn := o.ASN
-	if asn > math.MaxUint16 {
-		asn = asTrans
-	}
 	var capabilities []byte
 	for _, capability := range o.Capabilities {
 		capabilities = capability.AppendTo(capabilities)
 	}
 	return appendMessage(dst, TypeOpen, func(b []byte) []byte {
 		b = append(b, o.Version)
-		b = binary.BigEndian.AppendUint16(b, uint16(asn))
+		b = appendTwoOctetASN(b, o.ASN)
 		b = binary.BigEndian.AppendUint16(b, o.HoldTime)
 		b = AppendAddr(b, cmp.Or(o.BGPID, netip.IPv4Unspecified()))
 		return appendParameters(b, capabilities)

@@ -53,8 +53,8 @@ func AppendEndOfRIB(dst []byte, family Family) []byte { return appendWithdrawal(
 
 var errUpdateTooLong = errors.New("its attributes do not fit in an UPDATE")
 
-// AppendRoute appends an UPDATE that has one route of one of u's sections. Its AS numbers have four bytes.
-func (u *Update) AppendRoute(dst []byte, s *Section, route Route) ([]byte, error) {
+// AppendRoute appends an UPDATE that has one route of one of u's sections.
+func (u *Update) AppendRoute(dst []byte, s *Section, route Route, fourOctetAS bool) ([]byte, error) {
 	var storage [64]byte
 	nlri := storage[:0]
 	if s.PathIDs {
@@ -70,7 +70,7 @@ func (u *Update) AppendRoute(dst []byte, s *Section, route Route) ([]byte, error
 	if s.Withdraw {
 		return appendWithdrawal(dst, s.Family, nlri), nil
 	}
-	message := u.Attributes.appendAnnouncement(dst, s, nlri)
+	message := u.Attributes.appendAnnouncement(dst, s, nlri, attributeForm{twoOctetAS: !fourOctetAS})
 	if len(message)-len(dst) > math.MaxUint16 {
 		return dst, errUpdateTooLong
 	}
@@ -91,18 +91,18 @@ func appendWithdrawal(dst []byte, family Family, nlri []byte) []byte {
 	})
 }
 
-func (a *Attributes) appendAnnouncement(dst []byte, s *Section, nlri []byte) []byte {
+func (a *Attributes) appendAnnouncement(dst []byte, s *Section, nlri []byte, f attributeForm) []byte {
 	return appendMessage(dst, TypeUpdate, func(b []byte) []byte {
 		b = append(b, 0, 0) // Nothing is withdrawn.
 		if s.Family == IPv4Unicast && !s.NextHop.Is6() {
-			b = appendCounted(b, func(b []byte) []byte { return a.appendAll(b, s.NextHop, nil) })
+			f.nextHop = s.NextHop
+			b = appendCounted(b, func(b []byte) []byte { return a.appendAll(b, f) })
 			return append(b, nlri...)
 		}
-		return appendCounted(b, func(b []byte) []byte {
-			return a.appendAll(b, noNextHop, func(b []byte) []byte {
-				b = s.appendNextHop(s.Family.appendTo(b))
-				return append(append(b, 0), nlri...) // A reserved byte comes first.
-			})
-		})
+		f.appendReach = func(b []byte) []byte {
+			b = s.appendNextHop(s.Family.appendTo(b))
+			return append(append(b, 0), nlri...) // A reserved byte comes first.
+		}
+		return appendCounted(b, func(b []byte) []byte { return a.appendAll(b, f) })
 	})
 }

@@ -76,6 +76,8 @@ type dialect struct {
 	firstTimeKind uint8
 	// optionalMicros says that a Timestamp TLV may end with its seconds. We read that in every dialect.
 	optionalMicros bool
+	// needsTime says that the timestamp of a Per-Peer Header must not be zero. We read zero in every dialect.
+	needsTime bool
 	// groupIDInValue says that senders put a group's ID in front of its members. We read both forms in every dialect.
 	groupIDInValue bool
 }
@@ -88,6 +90,7 @@ var dialects = []dialect{
 		codes: codes{
 			1: MeaningStatelessParsing, 2: MeaningGroup, 3: MeaningTableName, 4: MeaningBGPMessage, 5: MeaningPathMarking,
 		},
+		needsTime: true,
 	},
 	{
 		name: "draft-21",
@@ -95,7 +98,7 @@ var dialects = []dialect{
 			1: MeaningGroup, 2: MeaningTableName, 3: MeaningStatelessParsing, 4: MeaningBGPMessage,
 			5: MeaningSequence, 6: MeaningExtendedFlags, 7: MeaningTimestamp,
 		},
-		wrapsStats: true, markingByShape: true, firstTimeKind: 1, optionalMicros: true,
+		wrapsStats: true, markingByShape: true, firstTimeKind: 1, optionalMicros: true, needsTime: true,
 	},
 	{
 		name: "draft-20",
@@ -110,6 +113,7 @@ var dialects = []dialect{
 		codes: codes{
 			1: MeaningBGPMessage, 2: MeaningGroup, 3: MeaningTableName, 4: MeaningStatelessParsing, 5: MeaningPathMarking,
 		},
+		needsTime: true,
 	},
 	{
 		name: "draft-16",

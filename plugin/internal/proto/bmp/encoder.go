@@ -69,7 +69,12 @@ func (e *Encoder) Has(meaning Meaning) bool {
 	return found
 }
 
-// Append appends a whole message.
+// LacksTime reports whether a message has no timestamp in a header where the dialect needs one.
+func (e *Encoder) LacksTime(o *Outgoing) bool {
+	return e.dialect.needsTime && o.Type.HasPeer() && o.Peer.Time == Timestamp{}
+}
+
+// Append appends a whole message. It appends nothing for a Stats Report that would be left without a statistic, which RFC 7854 forbids.
 func (e *Encoder) Append(dst []byte, o *Outgoing) []byte {
 	start := len(dst)
 	dst = append(dst, e.Version(), 0, 0, 0, 0, byte(o.Type))
@@ -81,7 +86,10 @@ func (e *Encoder) Append(dst []byte, o *Outgoing) []byte {
 	case isBare:
 		dst = append(dst, o.find(MeaningBGPMessage).Value...)
 	case o.Type == TypeStatsReport:
-		dst = e.appendStats(dst, o)
+		var isEmptied bool
+		if dst, isEmptied = e.appendStats(dst, o); isEmptied {
+			return dst[:start]
+		}
 	default:
 		dst = append(dst, o.fields...)
 	}
@@ -119,18 +127,19 @@ func (e *Encoder) allowsTLVs(o *Outgoing) bool {
 }
 
 // appendStats appends the count and the statistics, in a TLV if the dialect wraps them.
-func (e *Encoder) appendStats(dst []byte, o *Outgoing) []byte {
+func (e *Encoder) appendStats(dst []byte, o *Outgoing) (_ []byte, isEmptied bool) {
 	c := wire.NewCursor(o.fields)
 	value := binary.BigEndian.AppendUint32(e.value[:0], 0) // The count is filled in at the end.
 	var kept uint32
-	for range c.Uint32("statistics count") {
+	count := c.Uint32("statistics count")
+	for range count {
 		t := readStat(&c, o.origin, new(wire.Warnings))
 		if c.Err() != nil {
 			e.omit(OmittedTrailingBytes)
 			break
 		}
 		longer := t.appendTo(value, false)
-		if !e.readsTopBitAlike(&t, o.origin) || e.dialect.wrapsStats && len(longer) > math.MaxUint16 {
+		if !e.readsTopBitAlike(&t) || e.dialect.wrapsStats && len(longer) > math.MaxUint16 {
 			e.omit(OmittedStatistic)
 			continue
 		}
@@ -139,11 +148,12 @@ func (e *Encoder) appendStats(dst []byte, o *Outgoing) []byte {
 	}
 	binary.BigEndian.PutUint32(value, kept)
 	e.value = value
+	isEmptied = kept == 0 && count > 0
 	if e.dialect.wrapsStats {
 		wrapper := TLV{Type: statsTLV, Value: value}
-		return wrapper.appendTo(dst, false)
+		return wrapper.appendTo(dst, false), isEmptied
 	}
-	return append(dst, value...)
+	return append(dst, value...), isEmptied
 }
 
 // appendTo appends a Per-Peer Header. hasExtendedFlags says whether that TLV will follow.

@@ -67,7 +67,7 @@ func (e *Encoder) translate(t *TLV, o *Outgoing) bool {
 // leavesAlone reports whether the dialect would read into a TLV nothing that its sender did not mean.
 func (e *Encoder) leavesAlone(t *TLV, o *Outgoing) bool {
 	switch {
-	case t.Group.Present || !e.readsTopBitAlike(t, o.origin):
+	case t.Group.Present || !e.readsTopBitAlike(t):
 		return false
 	case t.PEN.Present || t.used && usedByRFC(o.Type, t.Type):
 		return true
@@ -76,12 +76,12 @@ func (e *Encoder) leavesAlone(t *TLV, o *Outgoing) bool {
 	}
 }
 
-// readsTopBitAlike reports whether the top bit of a TLV's or a statistic's type says in the dialect what it says in another.
-func (e *Encoder) readsTopBitAlike(t *TLV, origin *dialect) bool {
+// readsTopBitAlike reports whether the top bit of a TLV's or a statistic's type would say in the dialect what it said to us.
+func (e *Encoder) readsTopBitAlike(t *TLV) bool {
 	if e.dialect.noEnterpriseBit {
 		return !t.PEN.Present
 	}
-	return t.Type&enterpriseBit == 0 || !origin.noEnterpriseBit
+	return t.Type&enterpriseBit == 0 || t.Type == reservedType
 }
 
 func (e *Encoder) translateGroup(t *TLV) {

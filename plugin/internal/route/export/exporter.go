@@ -8,6 +8,7 @@ package export
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
@@ -46,6 +47,10 @@ type Additions struct {
 	Amended int
 	// Repeated counts those of them that came after routes of their peer, with no Peer Down in between.
 	Repeated int
+	// Corrected counts the runs of routes that go against their sender's word on path IDs or label stacks, and are declared as we read them.
+	Corrected int
+	// Timestamps counts the headers that had none, in a dialect that needs one.
+	Timestamps int
 }
 
 // Exporter writes one session. It is not safe for concurrent use.
@@ -56,7 +61,9 @@ type Exporter struct {
 	// isVerbatim is true while the target has had each of the router's frames just as it was sent, and nothing else.
 	isVerbatim bool
 
+	// These are of the last event.
 	routerName wire.Text
+	receivedAt time.Time
 	// initiation is the router's last one, or nil.
 	initiation  *bmp.Outgoing
 	isInitiated bool // The target has had an Initiation.
@@ -142,7 +149,7 @@ func (x *Exporter) Handle(e *event.Event) {
 	if !isForTarget(e) {
 		return
 	}
-	x.routerName = e.Session.Router.Name
+	x.routerName, x.receivedAt = e.Session.Router.Name, e.ReceivedAt
 	x.copyIfVerbatim(e)
 	switch {
 	case e.Type == event.Error || e.Type == event.Unknown && (!hasFrame(e) || !e.Message.Type.Decodable()):
@@ -260,8 +267,13 @@ func (x *Exporter) write(o *bmp.Outgoing) {
 	}
 	x.initiate()
 	o.Renumber(x.numbering.next())
-	x.frame = x.encoder.Append(x.frame[:0], o)
-	x.writeFrame(x.frame)
+	if x.encoder.LacksTime(o) {
+		x.additions.Timestamps++
+		o.Peer.Time = bmp.TimestampOf(x.receivedAt)
+	}
+	if x.frame = x.encoder.Append(x.frame[:0], o); len(x.frame) > 0 {
+		x.writeFrame(x.frame)
+	}
 }
 
 func (x *Exporter) writeFrame(frame []byte) {

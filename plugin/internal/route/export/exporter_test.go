@@ -4,8 +4,11 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/tidwall/gjson"
 
 	. "github.com/connect-bmp/connect-bmp/internal/bmptest"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
 // These are the cases that random sessions do not have.
@@ -13,10 +16,62 @@ import (
 func TestARebuiltRouteKeepsItsExtendedFlags(t *testing.T) {
 	twoByte := Update(nil, Join(Attribute(1, []byte{0}), Attribute(2, Hex("02 01 5ba0")), Attribute(3, Hex("c0000201")),
 		Attribute(17, Hex("02 01 fa56ea01"))), Hex("08 0a"))
-	to := translate(t, Neighbor.With(0x61).V4(Indexed(6, 0, Hex("61 80")), Indexed(4, 0, twoByte)), "draft-20")
-	// The path now has 4-byte numbers, so the A flag (0x20) is gone.
-	Match(t, recordsOf(to.stream)[2:], `{"rib":"adj_rib_in_post","as_path":[4200000001],"extended_flags":"4180","warnings":null}`)
+	fourByte := Neighbor.V4(Indexed(4, 0, Announce("08 0b")))
+	to := translate(t, Join(fourByte, Neighbor.With(0x61).V4(Indexed(6, 0, Hex("61 80")), Indexed(4, 0, twoByte))), "draft-20")
+	// The path now has 4-byte numbers, as the OPENs that were made up do, so the A flag (0x20) is gone.
+	Match(t, recordsOf(to.stream)[3:], `{"rib":"adj_rib_in_post","as_path":[4200000001],"extended_flags":"4180","warnings":null}`)
 	assert.Empty(t, to.omitted)
+}
+
+// twoByteUpdate has the path 64500 4200000001 and an aggregator in the second, as RFC 6793, section 4.2.2, has them written.
+var twoByteUpdate = Update(nil, Hex(`40 01 01 00  40 02 06 02 02 fbf4 5ba0  40 03 04 c0000201  c0 07 06 5ba0 c0000209
+	c0 11 0a 02 02 0000fbf4 fa56ea01  c0 12 08 fa56ea01 c0000209`), Hex("08 0a"))
+
+func TestOpensThatAreMadeUpHaveTheWidthOfTheRoutes(t *testing.T) {
+	route := Neighbor.With(0x20).Routes(twoByteUpdate)
+	to := translate(t, route, "v3")
+	Match(t, recordsOf(to.stream)[1:], `{"negotiated":{"four_octet_as":false}}`, `{"as_path":[64500,4200000001],"warnings":null}`)
+	assert.Equal(t, route, framesOf(to.stream)[2])
+}
+
+// pmbmpd goes by the OPENs, whatever the A flag says.
+func TestARouteOutOfATableHasTheWidthOfItsOpens(t *testing.T) {
+	to := newTarget(t, "v3", nil)
+	var packed event.PackedRoute
+	var held event.Event
+	play(Join(Neighbor.Up(nil, nil), Neighbor.With(0x20).Routes(twoByteUpdate)), event.HandlerFunc(func(e *event.Event) {
+		to.Handle(e)
+		if e.Type != event.Routes {
+			return
+		}
+		for s := range e.Sections {
+			packed = event.PackedRoute{Key: s.Route(0).AppendKey(nil), Shared: s.AppendShared(nil, &e.Annotations)}
+			held = event.Event{Session: e.Session, PeerKey: e.PeerKey}
+			held.Peer = e.Peer
+		}
+	}))
+	to.stream = nil
+	to.WriteRoute(held.Restore(bgp.IPv4Unicast, packed))
+	assert.Equal(t, Neighbor.With(0x20).Routes(twoByteUpdate), to.stream)
+}
+
+func TestAHeaderGetsATimeOnlyWhereItsDialectNeedsOne(t *testing.T) {
+	stream := vector(t, "loc-rib-filtered-no-timestamp")
+	for dialect, needsTime := range map[string]bool{"v3": false, "draft-16": false, "draft-19": true, "draft-20": false, "draft-21": true} {
+		to := translate(t, stream, dialect)
+		records := recordsOf(to.stream)
+		assert.Equal(t, needsTime, gjson.Get(records[len(records)-1], "timestamp").Exists(), dialect)
+		assert.Equal(t, needsTime, to.Additions().Timestamps > 0, dialect)
+	}
+}
+
+func TestPathIDsThatNobodyDeclaredAreDeclaredOnlyInAnotherDialect(t *testing.T) {
+	stream := vector(t, "add-path-undeclared")
+	assert.Equal(t, stream, translateRehearsed(t, stream, "v3").stream)
+
+	to := translateRehearsed(t, stream, "draft-21")
+	assert.Equal(t, 1, to.Additions().Corrected)
+	Match(t, recordsOf(to.stream)[2:], `{"path_id":"*","warnings":null}`)
 }
 
 func TestAnAmendedOpenStillOffersIPv4(t *testing.T) {

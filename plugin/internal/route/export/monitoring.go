@@ -15,6 +15,8 @@ func (x *Exporter) handleMonitoring(e *event.Event) {
 	p.filtered[e.Peer.RIB] = e.Peer.Filtered
 	if e.Type == event.EndOfRIB {
 		p.usage.addFamily(e.Family)
+	} else {
+		p.usage.addWidthOf(&e.Update)
 	}
 	switch {
 	case e.Type == event.EndOfRIB && !hasFrame(e):
@@ -32,8 +34,14 @@ func (x *Exporter) mustRebuild(p *peer, e *event.Event) bool {
 	if e.Peer.Type == bmp.PeerLocRIB && !e.Update.DeclaresFourOctetAS() && !x.encoder.Has(bmp.MeaningAS4) {
 		return true // Its header has no A flag.
 	}
-	// OPENs that are made up have 4-byte AS numbers.
-	return !p.hasOwnOpens() && e.Update.NeedsTwoOctetSession()
+	if p.hasOwnOpens() || !e.Update.Announces() {
+		return false
+	}
+	// Some collectors go by the OPENs and not by the A flag, so the UPDATE must fit those that are made up.
+	if p.willHaveTwoOctetAS(e) {
+		return e.Update.DeclaresFourOctetAS()
+	}
+	return !e.Update.DeclaresFourOctetAS() && e.Peer.Type != bmp.PeerLocRIB || e.Update.NeedsTwoOctetSession()
 }
 
 // passUpdate writes an event's UPDATE as it came.
@@ -45,7 +53,7 @@ func (x *Exporter) passUpdate(p *peer, e *event.Event) {
 		x.update = e.Update.AppendParsed(x.update[:0])
 		o.SetUpdate(headerOf(e), x.update, e.Update.DeclaresFourOctetAS(), &e.Annotations)
 	}
-	x.setLayouts(p, e, hasFrame(e) && p.hasOwnOpens())
+	x.setLayouts(p, e, hasFrame(e) && p.hasOwnOpens() && x.isInOwnDialect(e))
 	if !x.encoder.Has(bmp.MeaningTableName) && len(x.layouts) > 0 {
 		o.RemoveTableName(p.tableOf(x.layouts[0].Family))
 	}
@@ -84,9 +92,10 @@ func (x *Exporter) rebuildSections(p *peer, e *event.Event, withdrawals bool) {
 // writeRebuilt writes a route in an UPDATE of its own.
 func (x *Exporter) writeRebuilt(p *peer, route event.Route) {
 	e := route.Event
+	fourOctetAS := !p.willHaveTwoOctetAS(e)
 	var err error
 	if !x.isSilent() {
-		x.update, err = e.Update.AppendRoute(x.update[:0], route.Section.Section, *route.NLRI)
+		x.update, err = e.Update.AppendRoute(x.update[:0], route.Section.Section, *route.NLRI, fourOctetAS)
 	}
 	if err != nil {
 		x.omit(bmp.OmittedRoute)
@@ -100,7 +109,7 @@ func (x *Exporter) writeRebuilt(p *peer, route event.Route) {
 		annotations.Table = ""
 	}
 	o := &x.message
-	o.SetUpdate(headerOf(e), x.update, true, &annotations)
+	o.SetUpdate(headerOf(e), x.update, fourOctetAS, &annotations)
 	x.layouts = x.layouts[:0]
 	x.addLayout(p, route.Section, []bgp.Route{*route.NLRI}, false)
 	x.declare(p, e, o)
@@ -126,12 +135,15 @@ func (x *Exporter) setLayouts(p *peer, e *event.Event, keepsDoubt bool) {
 }
 
 // addLayout notes how the target must be told to read some routes of a section. With keepsDoubt, a router whose routes go against
-// its own word is not corrected. How we read those is a guess, and the target is to see the same bytes and the same word.
+// its own word is not corrected. How we read those is a guess, and a target of the same dialect is to see the same bytes and the same word.
 func (x *Exporter) addLayout(p *peer, s event.Section, routes []bgp.Route, keepsDoubt bool) {
 	choose := func(key trait, actual, routersWord bool) bool {
 		declared := actual
 		if keepsDoubt && p.told(key) != actual {
 			declared = routersWord
+		}
+		if declared != routersWord && s.Event.Update.WasParsed() && !x.isSilent() && (key.kind != labelStacks || declared) {
+			x.additions.Corrected++
 		}
 		p.use(key, actual, declared)
 		return declared

@@ -46,7 +46,7 @@ func fromValues[Body gobmp.BMPBody](t *testing.T, kind bmp.MessageType, d *bmp.D
 }
 
 func TestGoBGPReadsAPeerUpMadeFromValues(t *testing.T) {
-	sent := bgp.NewOpen(4200000001, netip.MustParseAddr("192.0.2.1"), []bgp.Family{bgp.IPv4Unicast})
+	sent := bgp.NewOpen(4200000001, netip.MustParseAddr("192.0.2.1"), []bgp.Family{bgp.IPv4Unicast}, true)
 	sent.HoldTime = 90
 	sent.Capabilities = bgp.WithAddPath(sent.Capabilities, bgp.AddPath{Family: bgp.IPv4Unicast, Send: true})
 	header, up := fromValues[*gobmp.BMPPeerUpNotification](t, bmp.TypePeerUp, &bmp.Details{
@@ -155,7 +155,7 @@ func TestGoBGPReadsARebuiltRouteOfEachFamily(t *testing.T) {
 			if e.Type == event.Routes {
 				for section := range e.Sections {
 					var err error
-					rebuilt, err = e.Update.AppendRoute(rebuilt, section.Section, section.Routes[0])
+					rebuilt, err = e.Update.AppendRoute(rebuilt, section.Section, section.Routes[0], true)
 					require.NoError(t, err)
 				}
 			}

@@ -84,7 +84,7 @@ func requireFacts(t *testing.T, path string, records []string, facts []fact) (wa
 		case next < len(facts) && maps.Equal(facts[next].visible(), got):
 			next++
 			added = nil
-		case got["type"] == "initiation", got["type"] == "peer_up", got["type"] == "peer_down" && got["timestamp"] == "":
+		case got["type"] == "initiation", got["type"] == "peer_up", got["type"] == "peer_down" && !hasRoutersTime(body):
 			added = append(added, body)
 		default:
 			require.Less(t, next, len(facts), "%s: one record too many: %s", path, body)
@@ -93,6 +93,12 @@ func requireFacts(t *testing.T, path string, records []string, facts []fact) (wa
 	}
 	require.Empty(t, facts[next:], path)
 	return warnings
+}
+
+// hasRoutersTime reports false for a message that the exporter has added, which has no time or the collector's.
+func hasRoutersTime(record string) bool {
+	timestamp := gjson.Get(record, "timestamp")
+	return timestamp.Exists() && timestamp.Str != gjson.Get(record, "received_at").Str
 }
 
 // requireOrderly requires one Initiation at the start, a Peer Up before any announcement, and no added Peer Down that removes routes.
@@ -108,7 +114,7 @@ func requireOrderly(t *testing.T, path string, records []string) {
 		case kind == "peer_up":
 			isUp[peer] = true
 		case kind == "peer_down":
-			isInOrder = !hasRoutes[peer] || gjson.Get(body, "timestamp").Exists()
+			isInOrder = !hasRoutes[peer] || hasRoutersTime(body)
 			isUp[peer] = false
 			hasRoutes[peer] = false
 		case gjson.Get(body, "action").Str == "announce":

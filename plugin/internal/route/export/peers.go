@@ -38,6 +38,8 @@ type peer struct {
 	said traits
 	// amended is what the target is told in place of that.
 	amended traits
+	// hasTwoOctetAS is true if the OPENs that the target gets agree on 2-byte AS numbers.
+	hasTwoOctetAS bool
 
 	usage *usage
 	// lastUsed is what the latest routes were really like.
@@ -56,6 +58,8 @@ type usage struct {
 	families []bgp.Family
 	// first has each trait as the first routes needed it declared.
 	first traits
+	// These say which widths of AS number the announcements have been declared to have.
+	hasTwoOctetAS, hasFourOctetAS bool
 }
 
 // of returns the peer of an event, which may be new.
@@ -107,6 +111,16 @@ func (all *peers) begin(p *peer, session peerSession) {
 func (u *usage) addFamily(family bgp.Family) {
 	if family.Known() && !slices.Contains(u.families, family) {
 		u.families = append(u.families, family)
+	}
+}
+
+func (u *usage) addWidthOf(update *bgp.Update) {
+	switch {
+	case !update.Announces():
+	case update.WasParsed() && !update.DeclaresFourOctetAS():
+		u.hasTwoOctetAS = true
+	default:
+		u.hasFourOctetAS = true
 	}
 }
 

@@ -1,6 +1,7 @@
 package export
 
 import (
+	"math"
 	"net/netip"
 	"slices"
 
@@ -77,6 +78,7 @@ func (p *peer) hear(d *bmp.Details) []bgp.Family {
 	if n == nil {
 		return nil
 	}
+	p.hasTwoOctetAS = !n.FourOctetAS && p.Type != bmp.PeerLocRIB
 	families := d.FamiliesOfPeerUp(p.Type)
 	for _, family := range families {
 		addPath := bgp.FindAddPath(n.AddPath, family)
@@ -93,6 +95,23 @@ func (p *peer) keep(up peerUp) {
 		return old.needsOpens || old.message.Peer.RIB == up.message.Peer.RIB && slices.Equal(old.families, up.families)
 	})
 	p.ups = append(p.ups[max(len(p.ups)-maxPeerUps+1, 0):], up)
+	if up.needsOpens {
+		p.hasTwoOctetAS = p.suitsTwoOctetAS(up.localASN)
+	}
+}
+
+// suitsTwoOctetAS reports whether OPENs that are made up should agree on 2-byte AS numbers. They cannot if both sides have longer ones.
+func (p *peer) suitsTwoOctetAS(localASN uint32) bool {
+	canAgree := min(p.ASN, localASN) <= math.MaxUint16 && p.Type != bmp.PeerLocRIB
+	return canAgree && p.usage.hasTwoOctetAS && !p.usage.hasFourOctetAS
+}
+
+// willHaveTwoOctetAS is hasTwoOctetAS, once the peer has any Peer Up that must be made up for an event.
+func (p *peer) willHaveTwoOctetAS(e *event.Event) bool {
+	if len(p.ups) == 0 {
+		return p.suitsTwoOctetAS(e.Relation.LocalASN)
+	}
+	return p.hasTwoOctetAS
 }
 
 // declaresInPeerUp reports false if the peer's OPENs can stay as they are, since each message can say what it is like.
@@ -175,11 +194,13 @@ func (p *peer) names(family bgp.Family) bool {
 
 // makeUpOpens leaves at zero what is not known of the router.
 func (p *peer) makeUpOpens(localASN uint32) (sent, received *bgp.Open) {
-	received = bgp.NewOpen(p.ASN, p.BGPID, p.usage.families)
-	if p.Type == bmp.PeerLocRIB {
-		return bgp.NewOpen(p.ASN, p.BGPID, p.usage.families), received
+	open := func(asn uint32, bgpID netip.Addr) *bgp.Open {
+		return bgp.NewOpen(asn, bgpID, p.usage.families, !p.hasTwoOctetAS)
 	}
-	return bgp.NewOpen(localASN, netip.Addr{}, p.usage.families), received
+	if p.Type == bmp.PeerLocRIB {
+		return open(p.ASN, p.BGPID), open(p.ASN, p.BGPID)
+	}
+	return open(localASN, netip.Addr{}), open(p.ASN, p.BGPID)
 }
 
 // offer makes an OPEN name a family. One that names none stands for IPv4 unicast, except in a Loc-RIB, and must go on doing so.

@@ -96,6 +96,9 @@ func TestEachVectorHasItsRoutesInEveryDialect(t *testing.T) {
 		for _, body := range recordsOf(stream) {
 			// A wildcard that covers no peer has no header to be written under.
 			if f := factOf(body); f["type"] == "route" && !strings.Contains(body, `"mask"`) {
+				if !hasRoutersTime(body) {
+					delete(f, "timestamp")
+				}
 				routes = append(routes, f.keptBy(drafts["v3"], map[string]bool{}).visible())
 			}
 		}
