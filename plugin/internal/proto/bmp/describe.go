@@ -90,7 +90,7 @@ type Description struct {
 // HoldsUpdate reports whether the TLV at an offset is the one from which a Route Monitoring message's UPDATE was taken.
 func (m *Message) HoldsUpdate(offset int) bool {
 	t := m.tlvAt(offset)
-	return m.Type == TypeRouteMonitoring && t != nil && t.used && t.meaning == MeaningUnknown
+	return m.Type == TypeRouteMonitoring && t != nil && t.used && t.meaning == MeaningBGPMessage
 }
 
 // HoldsStats reports whether a whole TLV of a wrapped Stats Report, at an offset, is the one from which the statistics were taken.
