@@ -156,7 +156,7 @@ func (x *Exporter) addLayout(p *peer, s event.Section, routes []bgp.Route, keeps
 		layout.PathIDs = choose(key, hasPathIDs, s.Expected.Declared)
 	}
 	if stacks := needOfStacks(s.Family, routes); stacks.Present {
-		key := trait{s.Family, labelStacks}
+		key := traitOf(s.Family, labelStacks)
 		if declared := choose(key, stacks.Value, s.Expected.LabelStacks); declared || p.told(key) {
 			layout.LabelStacks = bgp.Some(declared)
 		}
@@ -211,7 +211,7 @@ func (x *Exporter) declare(p *peer, e *event.Event, o *bmp.Outgoing) (hasChanged
 // isDeclared reports whether the Peer Ups, or the hints that the event's message keeps, declare x.layouts.
 func (x *Exporter) isDeclared(p *peer, e *event.Event, hasHints bool) bool {
 	word := func(key trait, hint func(bgp.Family) bgp.Optional[bool]) bool {
-		if stated := hint(key.family); hasHints && stated.Present {
+		if stated := hint(key.family()); hasHints && stated.Present {
 			return stated.Value
 		}
 		return p.told(key)
@@ -220,7 +220,7 @@ func (x *Exporter) isDeclared(p *peer, e *event.Event, hasHints bool) bool {
 		if word(pathIDsIn(e.Peer.RIB, layout.Family), e.PathIDs) != layout.PathIDs {
 			return false
 		}
-		if layout.LabelStacks.Present && word(trait{layout.Family, labelStacks}, e.LabelStacks) != layout.LabelStacks.Value {
+		if layout.LabelStacks.Present && word(traitOf(layout.Family, labelStacks), e.LabelStacks) != layout.LabelStacks.Value {
 			return false
 		}
 	}
@@ -232,7 +232,7 @@ func (x *Exporter) amendForLayouts(p *peer, rib bmp.RIB) (hasChanged bool) {
 	for _, layout := range x.layouts {
 		hasChanged = p.amendOne(pathIDsIn(rib, layout.Family), layout.PathIDs) || hasChanged
 		if layout.LabelStacks.Present {
-			hasChanged = p.amendOne(trait{layout.Family, labelStacks}, layout.LabelStacks.Value) || hasChanged
+			hasChanged = p.amendOne(traitOf(layout.Family, labelStacks), layout.LabelStacks.Value) || hasChanged
 		}
 	}
 	return hasChanged

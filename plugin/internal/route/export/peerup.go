@@ -66,7 +66,7 @@ func (p *peer) inherit(earlier *peer) {
 	p.lastUsed = earlier.lastUsed
 	p.isFickle = earlier.isFickle
 	for _, key := range slices.Concat(earlier.said.sorted(), earlier.amended.sorted()) {
-		if earlier.told(key) && !p.names(key.family) {
+		if earlier.told(key) && !p.names(key.family()) {
 			p.amended.set(key, true)
 		}
 	}
@@ -82,9 +82,9 @@ func (p *peer) hear(d *bmp.Details) []bgp.Family {
 	families := d.FamiliesOfPeerUp(p.Type)
 	for _, family := range families {
 		addPath := bgp.FindAddPath(n.AddPath, family)
-		p.said.set(trait{family, receivedPathIDs}, addPath.Receive)
-		p.said.set(trait{family, sentPathIDs}, addPath.Send)
-		p.said.set(trait{family, labelStacks}, slices.Contains(n.MultipleLabels, family))
+		p.said.set(traitOf(family, receivedPathIDs), addPath.Receive)
+		p.said.set(traitOf(family, sentPathIDs), addPath.Send)
+		p.said.set(traitOf(family, labelStacks), slices.Contains(n.MultipleLabels, family))
 	}
 	return families
 }
@@ -162,7 +162,7 @@ func (x *Exporter) writePeerUps(p *peer) {
 // amendedPeerUp returns one of a peer's Peer Ups as the target is to get it, or nil if that is as the router sent it.
 func (x *Exporter) amendedPeerUp(p *peer, i int) *bmp.Outgoing {
 	up := &p.ups[i]
-	changes := slices.DeleteFunc(p.amended.sorted(), func(key trait) bool { return !p.speaksFor(i, key.family) })
+	changes := slices.DeleteFunc(p.amended.sorted(), func(key trait) bool { return !p.speaksFor(i, key.family()) })
 	if x.isSilent() || len(changes) == 0 && !up.needsOpens {
 		return nil
 	}
@@ -174,8 +174,8 @@ func (x *Exporter) amendedPeerUp(p *peer, i int) *bmp.Outgoing {
 		x.additions.Amended++
 	}
 	for _, key := range changes {
-		p.offer(sent, key.family)
-		p.offer(received, key.family)
+		p.offer(sent, key.family())
+		p.offer(received, key.family())
 		sent.Capabilities = p.declare(sent.Capabilities, key, true)
 		received.Capabilities = p.declare(received.Capabilities, key, false)
 	}
@@ -214,12 +214,12 @@ func (p *peer) offer(open *bgp.Open, family bgp.Family) {
 // declare returns the capabilities of the router's OPEN, or the peer's, with what the target is to be told of a trait.
 func (p *peer) declare(capabilities []bgp.Capability, key trait, isOfRouter bool) []bgp.Capability {
 	if key.kind == labelStacks {
-		return bgp.WithLabelStacks(capabilities, key.family, p.told(key))
+		return bgp.WithLabelStacks(capabilities, key.family(), p.told(key))
 	}
 	entry := bgp.AddPath{
-		Family:  key.family,
-		Receive: p.told(trait{key.family, receivedPathIDs}),
-		Send:    p.told(trait{key.family, sentPathIDs}),
+		Family:  key.family(),
+		Receive: p.told(traitOf(key.family(), receivedPathIDs)),
+		Send:    p.told(traitOf(key.family(), sentPathIDs)),
 	}
 	switch {
 	case p.Type == bmp.PeerLocRIB:

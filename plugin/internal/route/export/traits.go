@@ -10,10 +10,16 @@ import (
 )
 
 // trait is something that routes cannot be read without, and that their bytes do not show.
+// It is looked up several times for each message. A [bgp.Family] in it would leave padding, and so be slow to hash.
 type trait struct {
-	family bgp.Family
-	kind   traitKind
+	afi  uint16
+	safi uint8
+	kind traitKind
 }
+
+func traitOf(family bgp.Family, kind traitKind) trait { return trait{family.AFI, family.SAFI, kind} }
+
+func (t trait) family() bgp.Family { return bgp.Family{AFI: t.afi, SAFI: t.safi} }
 
 type traitKind uint8
 
@@ -26,9 +32,9 @@ const (
 
 func pathIDsIn(rib bmp.RIB, family bgp.Family) trait {
 	if rib.IsReceived() || rib == bmp.LocRIB {
-		return trait{family, receivedPathIDs}
+		return traitOf(family, receivedPathIDs)
 	}
-	return trait{family, sentPathIDs}
+	return traitOf(family, sentPathIDs)
 }
 
 // traits says which traits apply. It has no word on those that it lacks.
@@ -48,7 +54,7 @@ func (t *traits) set(key trait, applies bool) {
 
 func (t traits) sorted() []trait {
 	return slices.SortedFunc(maps.Keys(t), func(a, b trait) int {
-		return cmp.Or(cmp.Compare(a.family.AFI, b.family.AFI), cmp.Compare(a.family.SAFI, b.family.SAFI), cmp.Compare(a.kind, b.kind))
+		return cmp.Or(cmp.Compare(a.afi, b.afi), cmp.Compare(a.safi, b.safi), cmp.Compare(a.kind, b.kind))
 	})
 }
 
@@ -72,7 +78,7 @@ func (p *peer) amendOne(key trait, applies bool) (hasChanged bool) {
 	switch {
 	case applies == before:
 	// A Peer Up changes only the families that it names, so the router's own cannot undo an amendment of another.
-	case applies == p.said[key] && p.names(key.family):
+	case applies == p.said[key] && p.names(key.family()):
 		delete(p.amended, key)
 	default:
 		p.amended.set(key, applies)
@@ -87,7 +93,7 @@ func (p *peer) use(key trait, actual, declared bool) {
 		p.lastUsed.set(key, actual)
 	}
 	if _, has := p.usage.first[key]; !has {
-		p.usage.addFamily(key.family)
+		p.usage.addFamily(key.family())
 		p.usage.first.set(key, declared)
 	}
 }
