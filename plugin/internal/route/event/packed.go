@@ -110,6 +110,18 @@ const (
 	hasSubstitute
 )
 
+// PackedTLVs is all that [Section.AppendShared] takes from annotations. Routes of one section that agree in it share the result.
+type PackedTLVs struct {
+	table  wire.Text
+	status bgp.Optional[bmp.PathStatus]
+	reason bgp.Optional[bmp.PathReason]
+}
+
+// PackedTLVsOf returns that part of some annotations.
+func PackedTLVsOf(annotations *bmp.Annotations) PackedTLVs {
+	return PackedTLVs{annotations.Table, annotations.PathStatus, annotations.PathReason}
+}
+
 // AppendShared appends [PackedRoute.Shared] for an announcement that has the given annotations.
 func (s Section) AppendShared(dst []byte, annotations *bmp.Annotations) []byte {
 	// The warnings come first, so that [SameAttributes] can skip them.

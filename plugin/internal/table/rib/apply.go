@@ -13,6 +13,8 @@ import (
 type applyBuffers struct {
 	marks             []event.Mark
 	keys, own, shared []byte
+	// packed is for the section that is being announced.
+	packed []packedShared
 	// lastView saves a map lookup, since the messages of one view come in runs.
 	lastView *view
 	twins    twinCounter
@@ -224,8 +226,7 @@ func (f *Feed) keyOf(route event.Route) []byte {
 func (f *Feed) announce(v *view, set *routeSet, s event.Section) {
 	b := &f.buffers
 	limit := int64(set.bytes()) + f.table.room()
-	// shared is for the routes that have no TLVs of their own.
-	var shared ref
+	b.packed = b.packed[:0]
 	mayReplaceStandIns := f.mayReplaceStandIns(set, s)
 	for i := range s.Routes {
 		route := s.Route(i)
@@ -241,20 +242,38 @@ func (f *Feed) announce(v *view, set *routeSet, s event.Section) {
 			f.router.refuse(v)
 			continue
 		}
-		attributes := shared
-		if annotations := route.Annotations(); shared == 0 || annotations != &s.Event.Annotations {
-			b.shared = s.AppendShared(b.shared[:0], annotations)
-			attributes = set.values.add(b.shared)
-			if annotations == &s.Event.Annotations {
-				shared = attributes
-			}
-		}
+		attributes := b.addShared(set, s, route.Annotations())
 		b.own = route.AppendOwn(b.own[:0])
 		b.marks[route.Index] = set.put(&entry, b.own, attributes, route.Verdict(), cmp.Or(s.Event.ChangedAt, s.Event.ReceivedAt))
 		if mayReplaceStandIns && b.marks[route.Index].Change == event.Added {
 			f.replaceStandIn(v, set, entry.key, set.values.value(attributes))
 		}
 	}
+}
+
+// packedShared is what some routes of a section share, as it is in their set's pool.
+type packedShared struct {
+	tlvs       event.PackedTLVs
+	attributes ref
+}
+
+// maxPackedShared keeps the search short if each route of a section has other TLVs.
+const maxPackedShared = 8
+
+// addShared packs the attributes of a section only once for all its routes whose TLVs say the same.
+func (b *applyBuffers) addShared(set *routeSet, s event.Section, annotations *bmp.Annotations) ref {
+	tlvs := event.PackedTLVsOf(annotations)
+	for i := range b.packed {
+		if b.packed[i].tlvs == tlvs {
+			return b.packed[i].attributes
+		}
+	}
+	b.shared = s.AppendShared(b.shared[:0], annotations)
+	attributes := set.values.add(b.shared)
+	if len(b.packed) < maxPackedShared {
+		b.packed = append(b.packed, packedShared{tlvs, attributes})
+	}
+	return attributes
 }
 
 func (f *Feed) withdraw(v *view, set *routeSet, s event.Section) {
