@@ -189,6 +189,21 @@ metrics: {prometheus: {}}
 		`{"prefix":"203.0.113.0/24","bmp_version":4}`, `{"type":"peer_down"}`, `{"type":"session_end"}`)
 }
 
+func TestARelayJoinsFramesOnlyIfNothingElseSeesThem(t *testing.T) {
+	t.Parallel()
+	// The start of the session is a message too. The frames come in one write, and so in one read.
+	for pipeline, messages := range map[string]string{"{}": "2", "{processors: [{noop: {}}]}": "4"} {
+		target, web := startTarget(t, "127.0.0.1:0"), freeAddress(t)
+		config := fmt.Sprintf(`{input: {bmp: {address: '127.0.0.1:0', format: raw}}, pipeline: %s, output: {bmp: {address: '%s'}},
+			http: {address: '%s'}, metrics: {prometheus: {}}}`, pipeline, target.Address(), web)
+		relay := harness.Run(t, testenv.WriteFile(t, "relay.yaml", config))
+		dialCollector(t, relay.Address(), Join(Hello("a"), Neighbor.Up(nil, nil), aRoute))
+		target.Stdout.AwaitText("203.0.113.0/24")
+		awaitPage(t, "http://"+web+"/metrics", 200, `output_sent\{.*\} `+messages+`\n`, `bmp_queued_records\{.*\} 0\n`)
+		relay.Stop()
+	}
+}
+
 func TestLintSaysWhatARelayLacks(t *testing.T) {
 	t.Parallel()
 	const (

@@ -80,7 +80,7 @@ func (d *Dispatcher) NewQueue(meter Meter) *Queue {
 // Add takes a record, and blocks if there is no room for more.
 func (q *Queue) Add(item render.Item) {
 	q.staged = render.Append(q.staged, &item)
-	q.stagedRecords++
+	q.stagedRecords += item.Records()
 	q.stagedBytes += item.EstimatedBytes()
 	if q.stagedBytes >= BatchBytes {
 		q.Flush()

@@ -10,6 +10,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -85,6 +86,8 @@ func (*Relay) Connect(context.Context) error { return nil }
 // WriteBatch never waits for the target. It refuses nothing either, since a message that it cannot
 // use would come back for ever, and hold up those that it can.
 func (r *Relay) WriteBatch(_ context.Context, batch service.MessageBatch) error {
+	// The input and this goroutine wake each other in turn, and Go lets such a pair run for long. The links' queues would grow meanwhile.
+	defer runtime.Gosched()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for len(batch) > 0 {

@@ -311,6 +311,38 @@ func TestFramesMayBeFilteredAndBeginInMidSession(t *testing.T) {
 	})
 }
 
+func TestJoinedFramesMayBeginInMidSessionAndComeTwice(t *testing.T) {
+	asSent(t, defaultLimits, func(t *testing.T, r *rig) {
+		addPath := Hex("45 04 0001 01 03")
+		other := Peer{Address: "192.0.2.2", ASN: 64500}
+		s := r.newSource()
+		s.decoder.JoinFrames()
+		s.messages(Hello("a"), Neighbor.Up(addPath, addPath), other.Up(nil, nil))
+		// The state must also have the peer of the second frame, whose bytes would otherwise read as three routes.
+		joined := s.messages(other.Routes(Announce("08 0d")), Neighbor.Routes(Announce("080a080b 08 0c")))
+		require.Len(t, joined, 1)
+		r.write(joined)
+		s.send(other.Routes(Update(Hex("08 0d"), nil, nil)))
+		r.write(joined)
+		assert.Equal(t, map[string]string{"a global 192.0.2.1 64500 adj_rib_in_pre ipv4_unicast 12.0.0.0/8 134875147": ""}, r.held())
+		assert.NotContains(t, r.log.String(), "ERROR")
+	})
+}
+
+func TestATerminationOutlivesAnOverflowInItsOwnMessage(t *testing.T) {
+	asSent(t, smallLimits, func(t *testing.T, r *rig) {
+		s := r.connect("a")
+		r.settle()
+		s.decoder.JoinFrames()
+		s.send(append(announceAll(100, 1), endOfRIB, termination)...)
+		s.end()
+		require.NoError(t, r.Close(t.Context()))
+		last := r.all()[len(r.all())-1]
+		assert.Equal(t, statesOfAll("a", 100, 1), last.held())
+		assert.Equal(t, event.Termination, last.types[len(last.types)-1])
+	})
+}
+
 func TestMessagesThatCannotBeRelayedAreReported(t *testing.T) {
 	asSent(t, defaultLimits, func(t *testing.T, r *rig) {
 		s := r.connect("a")

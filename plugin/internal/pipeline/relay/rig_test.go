@@ -251,6 +251,7 @@ func (s *source) messages(frames ...[]byte) service.MessageBatch {
 	for _, frame := range frames {
 		s.decoder.Frame(frame, time.Now())
 	}
+	s.decoder.EmitJoined()
 	batch := s.pending
 	s.pending = nil
 	return batch

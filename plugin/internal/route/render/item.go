@@ -73,7 +73,7 @@ func (i *Item) EstimatedBytes() int {
 		smallestMessage = 384  // What Benthos needs for a message with a tiny body.
 		ownMetadata     = 1024 // A metadata map that is not shared.
 		mapEntry        = 80
-		// Joined frames count for more than they hold, so that a batch of them fits into the smallest queue of the output bmp.
+		// Joined frames count for more than they hold, which keeps a batch of them near the smallest queue of the output bmp.
 		joinedWeight = 4
 	)
 	if i.Raw != nil && i.Raw.joined > 0 {

@@ -42,7 +42,7 @@ func TestEachFieldIsInACheckpointOrNeedNotBe(t *testing.T) {
 			saved: "sender ownPlace router initiated missesEarlier buffers warned", rebuilt: "table handOver",
 			transient: "locked afterMessage", unused: "suspended mrt isAfterSession backlog",
 		},
-		reflect.TypeFor[applyBuffers](): {saved: "lastView", transient: "marks keys own shared", unused: "twins"},
+		reflect.TypeFor[applyBuffers](): {saved: "lastView", transient: "marks keys own shared packed", unused: "twins"},
 		reflect.TypeOf(Feed{}.warned):   {saved: "ofLaterSession", unused: "ofStandIns"},
 	} {
 		var names []string
