@@ -182,7 +182,7 @@ func (job *conversion) explain(survey *export.Survey, added export.Additions) {
 	tell(added.PeerUps, "The sources lack Peer Ups, or their OPENs: made up %d.")
 	tell(added.Amended, "The OPENs of a Peer Up must declare its path IDs and label stacks: changed %d.")
 	tell(added.Timestamps, job.dialect+" needs a timestamp in each peer's header, and gets the time of arrival for none: filled in %d.")
-	tell(added.Corrected, "Some UPDATEs go against what their sender declared of path IDs or labels, and are declared as decode reads them: %d.")
+	tell(added.Corrected, "Some UPDATEs go against their sender's word on path IDs or labels, and are declared as decode reads them: %d.")
 	tell(added.Repeated, "A peer has routes of one family both with and without path IDs or label stacks, so its Peer Up is repeated "+
 		"at each change (%d in all). A collector that heeds only the first, such as pmbmpd, misreads those routes.")
 	if survey.HasRecords {

@@ -47,7 +47,7 @@ type Additions struct {
 	Amended int
 	// Repeated counts those of them that came after routes of their peer, with no Peer Down in between.
 	Repeated int
-	// Corrected counts the runs of routes that go against their sender's word on path IDs or label stacks, and are declared as we read them.
+	// Corrected counts the sections of UPDATEs that go against their sender's word, and are declared as we read them.
 	Corrected int
 	// Timestamps counts the headers that had none, in a dialect that needs one.
 	Timestamps int
