@@ -64,7 +64,9 @@ type dump struct {
 	unended  map[set]bool
 	lookedAt time.Time
 
-	route event.Event // It is used again for each route.
+	// These are used again and again. Garbage would let the heap grow by its whole headroom, which grows with the table.
+	route      event.Event
+	lastReader rib.Reader
 }
 
 func (d *dump) isUnderWay() bool { return len(d.pending) > 0 }
@@ -201,7 +203,9 @@ func (d *dump) writePage(p *progress, hasRoom func() bool) bool {
 	if reader == nil { // Its peer has gone down.
 		return true
 	}
-	for cursor := reader.Open([]rib.Range{{From: p.next}}, 1); cursor.Next(); {
+	cursor := reader.Open([]rib.Range{{From: p.next}}, 1)
+	defer cursor.Release()
+	for cursor.Next() {
 		if !hasRoom() {
 			p.next = bytes.Clone(cursor.Position())
 			return false
@@ -223,14 +227,13 @@ func (d *dump) writePage(p *progress, hasRoom func() bool) bool {
 	return true
 }
 
-// reader returns nil if the table no longer has a set.
+// reader returns nil if the table no longer has a set. The result is valid until the next call.
 func (d *dump) reader(s set) *rib.Reader {
-	for _, reader := range d.table.ReadersOf(*d.router, s.peer) {
-		if setOf(reader) == s {
-			return reader
-		}
+	var found bool
+	if d.lastReader, found = d.table.ReaderOf(*d.router, s.peer, s.rib, s.family); !found {
+		return nil
 	}
-	return nil
+	return &d.lastReader
 }
 
 // writeEnd writes the End-of-RIB of a set unless the router may still be sending it, and reports whether it has.

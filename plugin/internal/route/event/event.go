@@ -96,6 +96,9 @@ type Event struct {
 	Tags     Tagging
 	Upstream Upstream
 	Tracking
+
+	// unpacking is for [Event.Restore], where a cursor of its own would cost an allocation for each route.
+	unpacking wire.Cursor
 }
 
 // Verbatim is a record that is to go out as it came in, with any keys that we do not know.

@@ -192,7 +192,8 @@ func skipWarnings(shared []byte) []byte {
 // The event points into packed's bytes.
 func (e *Event) Restore(family bgp.Family, packed PackedRoute) Route {
 	section, attributes := e.restoreAllButAttributes(family, packed, false)
-	e.Update.Attributes.Unpack(&attributes)
+	e.unpacking = attributes
+	e.Update.Attributes.Unpack(&e.unpacking)
 	e.Verdicts = append(e.Verdicts[:0], packed.Verdict)
 	return e.finishRestoring(section)
 }

@@ -77,6 +77,7 @@ type Exporter struct {
 // storage holds the message that is being written.
 type storage struct {
 	message       bmp.Outgoing
+	header        bmp.PeerHeader
 	frame, update []byte
 	layouts       []bmp.Layout
 }
@@ -204,7 +205,7 @@ func (x *Exporter) handleDecoded(e *event.Event) {
 	if hasFrame(e) {
 		o.SetDecoded(&e.Message)
 	} else {
-		o.SetDetails(messageTypes[e.Type], headerOf(e), e.Details, &e.Annotations)
+		o.SetDetails(messageTypes[e.Type], x.headerOf(e), e.Details, &e.Annotations)
 	}
 	switch e.Type {
 	case event.Initiation:
@@ -310,8 +311,10 @@ func (x *Exporter) omit(what Omission) {
 }
 
 // headerOf returns the header for an event that has no BMP message. If the router gave it no time, it gets ours.
-func headerOf(e *event.Event) *bmp.PeerHeader {
-	header := &bmp.PeerHeader{Peer: e.Peer.Peer, Time: e.Peer.Time, RIB: e.Peer.RIB, Filtered: e.Peer.Filtered}
+// It is valid until the next call.
+func (x *Exporter) headerOf(e *event.Event) *bmp.PeerHeader {
+	header := &x.header
+	*header = bmp.PeerHeader{Peer: e.Peer.Peer, Time: e.Peer.Time, RIB: e.Peer.RIB, Filtered: e.Peer.Filtered}
 	if isOfRouter := e.Version != 0 && e.ChangedAt.IsZero(); header.Time == (bmp.Timestamp{}) && !isOfRouter {
 		header.Time = bmp.TimestampOf(e.ReceivedAt)
 	}

@@ -21,7 +21,7 @@ func (x *Exporter) handleMonitoring(e *event.Event) {
 	switch {
 	case e.Type == event.EndOfRIB && !hasFrame(e):
 		x.bringUp(p, e)
-		x.writeEndOfRIB(p, headerOf(e), e.Family, &e.Annotations)
+		x.writeEndOfRIB(p, x.headerOf(e), e.Family, &e.Annotations)
 	case !hasFrame(e) && !e.Update.WasParsed(), e.Type.HasRoutes() && x.mustRebuild(p, e):
 		x.rebuild(p, e)
 	default:
@@ -51,7 +51,7 @@ func (x *Exporter) passUpdate(p *peer, e *event.Event) {
 		o.SetDecoded(&e.Message)
 	} else {
 		x.update = e.Update.AppendParsed(x.update[:0])
-		o.SetUpdate(headerOf(e), x.update, e.Update.DeclaresFourOctetAS(), &e.Annotations)
+		o.SetUpdate(x.headerOf(e), x.update, e.Update.DeclaresFourOctetAS(), &e.Annotations)
 	}
 	x.setLayouts(p, e, hasFrame(e) && p.hasOwnOpens() && x.isInOwnDialect(e))
 	if !x.encoder.Has(bmp.MeaningTableName) && len(x.layouts) > 0 {
@@ -109,7 +109,7 @@ func (x *Exporter) writeRebuilt(p *peer, route event.Route) {
 		annotations.Table = ""
 	}
 	o := &x.message
-	o.SetUpdate(headerOf(e), x.update, fourOctetAS, &annotations)
+	o.SetUpdate(x.headerOf(e), x.update, fourOctetAS, &annotations)
 	x.layouts = x.layouts[:0]
 	x.addLayout(p, route.Section, []bgp.Route{*route.NLRI}, false)
 	x.declare(p, e, o)

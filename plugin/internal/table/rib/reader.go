@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"iter"
 	"net/netip"
+	"sync"
 
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bgp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
@@ -64,19 +65,39 @@ func (t *Table) Readers(s Selection) iter.Seq[*Reader] {
 
 // ReadersOf returns a reader for each family of each view of one peer.
 func (t *Table) ReadersOf(router event.Router, key bmp.PeerKey) []*Reader {
-	t.mu.Lock()
-	r := t.routers.get(router)
-	t.mu.Unlock()
-	if r == nil {
-		return nil
-	}
-	r.data.RLock()
-	p := r.peers.get(key)
-	r.data.RUnlock()
+	r, p := t.findPeer(router, key)
 	if p == nil {
 		return nil
 	}
 	return r.readersOf([]*peer{p}, new(Selection))
+}
+
+// ReaderOf returns the reader for one family of one view of a peer, if the table has that. It allocates nothing.
+func (t *Table) ReaderOf(router event.Router, key bmp.PeerKey, rib bmp.RIB, family bgp.Family) (_ Reader, found bool) {
+	r, p := t.findPeer(router, key)
+	if p == nil {
+		return Reader{}, false
+	}
+	r.data.RLock()
+	defer r.data.RUnlock()
+	v := p.views[rib]
+	if v == nil || v.findSet(family) == nil {
+		return Reader{}, false
+	}
+	return r.readerOf(v, v.findSet(family)), true
+}
+
+// findPeer returns a nil peer if the table lacks it, or its router.
+func (t *Table) findPeer(key event.Router, peerKey bmp.PeerKey) (*router, *peer) {
+	t.mu.Lock()
+	r := t.routers.get(key)
+	t.mu.Unlock()
+	if r == nil {
+		return nil, nil
+	}
+	r.data.RLock()
+	defer r.data.RUnlock()
+	return r, r.peers.get(peerKey)
 }
 
 // routersFrom yields in order, from one key on, the routers that pass. All pass a nil function.
@@ -119,8 +140,10 @@ func (r *router) readersOf(peers []*peer, s *Selection) (readers []*Reader) {
 	return readers
 }
 
-func (r *router) newReader(v *view, set *routeSet) *Reader {
-	return &Reader{
+func (r *router) newReader(v *view, set *routeSet) *Reader { return new(r.readerOf(v, set)) }
+
+func (r *router) readerOf(v *view, set *routeSet) Reader {
+	return Reader{
 		Identity: event.Identity{ID: v.Session, Router: r.key},
 		PeerKey:  v.peer.key, Family: set.family, State: v.state(), IsComplete: set.complete, viewFacts: v.viewFacts,
 		collector: r.collector(), peerDescription: v.peer.Description, knownBGPID: v.peer.Peer.BGPID, id: v.id, router: r, set: set,
@@ -156,7 +179,23 @@ type Cursor struct {
 func (r *Reader) Open(ranges []Range, cursors int) *Cursor {
 	const routesInMemory = 64 * pageLen
 	limit := min(max(routesInMemory/cursors, 1), pageLen)
-	return &Cursor{reader: r, ranges: ranges, pages: pager{set: r.set, limit: limit, done: true}}
+	c := spareCursors.Get().(*Cursor)
+	c.reader = r
+	c.ranges = ranges
+	c.pages.set = r.set
+	c.pages.limit = limit
+	c.pages.done = true
+	return c
+}
+
+var spareCursors = sync.Pool{New: func() any { return new(Cursor) }}
+
+// Release lets another cursor use the memory of one that is no longer needed. Only a caller that opens very many need call it.
+func (c *Cursor) Release() {
+	routes := c.pages.routes
+	clear(routes[:cap(routes)])
+	*c = Cursor{pages: pager{routes: routes, keys: c.pages.keys}}
+	spareCursors.Put(c)
 }
 
 // Next moves to the next route, and reports whether there is one.
