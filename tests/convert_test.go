@@ -91,6 +91,7 @@ func TestConvertRefusesMistakes(t *testing.T) {
 		`unknown dialect "draft-22"`: {samplePath(t), "--to=draft-22"},
 		"choose one with --router":   {samplePath(t), "--to=v3"},
 		"no message matches":         {samplePath(t), "--to=v3", "--router=nobody"},
+		"the peers command lists":    {samplePath(t), "--to=v3", "--router=pe1", "--peer=192.0.2.222"},
 		"notes.txt: not BMP":         {notes, "--to=v3"},
 	} {
 		p := harness.Start(t, harness.Command(t, nil, append([]string{"convert"}, args...)...))
@@ -98,6 +99,16 @@ func TestConvertRefusesMistakes(t *testing.T) {
 		assert.Contains(t, p.Stderr.String(), cause)
 		assert.Empty(t, p.Stdout.All(), cause)
 	}
+}
+
+func TestConvertSaysWhatItCouldNotRead(t *testing.T) {
+	t.Parallel()
+	_, said := convert(t, Join(aRoute, []byte{9}, aRoute), "--to=v3")
+	assert.Contains(t, said, "the rest of that stream is lost")
+
+	p := harness.Start(t, harness.Command(t, nil, "convert", vectorPath(t, "v4-draft-19-groups"), "--dialect=draft-20", "--to=v3"))
+	assert.Equal(t, 1, p.Wait())
+	assert.Contains(t, p.Stderr.String(), "no route could be decoded")
 }
 
 func TestConvertJoinsTheSessionsOfARouter(t *testing.T) {

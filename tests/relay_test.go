@@ -218,6 +218,7 @@ func TestLintSaysWhatARelayLacks(t *testing.T) {
 		"output: {bmp: {address: '127.0.0.1:1790', dialect: v5}}":                       "use as_sent, v3",
 		"input: {bmp: {address: '127.0.0.1:0', format: raw}}" + threads + output:        "",
 		"input: {stdin: {scanner: {bmp: {format: raw}}}}" + output:                      "",
+		"output: {broker: {pattern: greedy, outputs: [{bmp: {address: 'a:1'}}]}}":       "use fan_out",
 		kafkaInputWith("topics: [t]") + output:                                          "",
 		"input: {bmp: {address: ':0'}}\noutput: {drop: {}, processors: [{bmp: {}}]}":    "",
 	} {
@@ -225,4 +226,13 @@ func TestLintSaysWhatARelayLacks(t *testing.T) {
 		assert.Equal(t, want != "", err != nil, "%s\n%s", config, out)
 		assert.Contains(t, out, want, config)
 	}
+}
+
+func TestRelayingAFileFailsIfTheTargetRefusesIt(t *testing.T) {
+	t.Parallel()
+	target := runWithSettings(t, "raw-archive.yaml", nil, "input.bmp.allow=[192.0.2.1]", "output={drop: {}}")
+	env := []string{"RELAY_ADDRESS=" + target.Address()}
+	p := harness.Start(t, harness.Command(t, env, "run", testenv.Path(t, "examples", "relay.yaml"), "--from", vectorPath(t, "v3-basic")))
+	assert.Equal(t, 1, p.Wait())
+	assert.Contains(t, p.Stderr.String(), "the target has closed the connection")
 }

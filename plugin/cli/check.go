@@ -54,7 +54,7 @@ func checkCommand() *cli.Command {
 		ArgsUsage: "[FILE...]",
 		Description: "A FILE is a BMP byte stream, pcap, pcapng or raw archive. Without one, or for -, it reads standard input. " +
 			"The exit code is 1 if a sender breaks a MUST, or a file cannot be read.",
-		Flags: append(findingSubject.flags(), &cli.StringFlag{
+		Flags: append(asOnlyFilters(findingSubject.flags()), &cli.StringFlag{
 			Name: "dialect", Category: decodingCategory, Value: "auto",
 			Usage: "What to hold the sender to: " + strings.Join(checkedDialects(), ", "),
 		}),

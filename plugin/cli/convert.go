@@ -19,6 +19,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/export"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/filter"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/render"
+	"github.com/connect-bmp/connect-bmp/plugin/internal/source/capture"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/source/history"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/table/query"
 )
@@ -33,7 +34,7 @@ func convertCommand() *cli.Command {
 			sourceHelp + " The sources are read twice, so a pipe is first saved to its end.",
 		Flags: slices.Concat(
 			[]cli.Flag{&cli.StringFlag{Name: "to", Usage: "The `DIALECT` to write: " + strings.Join(export.Dialects(), ", ")}},
-			slices.DeleteFunc(queryFlags(query.AboutRecords), func(flag cli.Flag) bool { return !choosesSession(flag) }),
+			asOnlyFilters(slices.DeleteFunc(queryFlags(query.AboutRecords), func(flag cli.Flag) bool { return !choosesSession(flag) })),
 			parsingFlags(),
 		),
 		Action: runConvert,
@@ -73,9 +74,7 @@ func runConvert(c *cli.Context) error {
 		return err
 	}
 	outcome, err := job.play(event.HandlerFunc(func(e *event.Event) {
-		if e.Type == event.Error {
-			job.sources.warn(e.Session.Router.String(), fmt.Sprintf("message %d: %v", e.Seq, e.Err))
-		}
+		job.warnOfFault(e)
 		series.Handle(e)
 	}))
 	if errWrite := cmp.Or(job.writeErr, job.out.Flush()); errWrite != nil {
@@ -83,7 +82,7 @@ func runConvert(c *cli.Context) error {
 	}
 	warnOfGapsIn("stream", outcome.Gaps.Of(&job.settings.Default.Filter))
 	job.explain(&series.Survey, exporter.Additions())
-	return errors.Join(err, job.sources.failures(), job.lostRoutes())
+	return errors.Join(err, job.sources.failures(), job.lostRoutes(&series.Survey))
 }
 
 func newConversion(c *cli.Context) (*conversion, error) {
@@ -141,6 +140,16 @@ func (job *conversion) play(handler event.Handler) (history.Outcome, error) {
 	return outcome, job.sources.finish(err)
 }
 
+func (job *conversion) warnOfFault(e *event.Event) {
+	warn := func(fault string) { job.sources.warn("router "+e.Session.Router.String(), fault) }
+	switch {
+	case e.Type == event.Error:
+		warn(fmt.Sprintf("message %d: %v", e.Seq, e.Err))
+	case e.Type == event.End && e.Details.Reason == capture.FramingLost:
+		warn("no further message can be found, so the rest of that stream is lost")
+	}
+}
+
 // maxRoutersShown keeps the list of routers in an error readable.
 const maxRoutersShown = 10
 
@@ -155,7 +164,7 @@ func (job *conversion) checkOneRouter(c *cli.Context, survey *export.Survey) err
 			len(routers), strings.Join(names, ", "))
 	case len(survey.Collectors) > 1:
 		return fmt.Errorf("the sources have the router as %d collectors heard it; name the files of only one", len(survey.Collectors))
-	case len(routers) == 1:
+	case len(routers) == 1 && (survey.HasPeers || !c.IsSet("peer")):
 		return nil
 	case c.IsSet("router") || c.IsSet("peer"):
 		return cmp.Or(job.sources.failures(), errors.New("no message matches --router and --peer; the peers command lists those"))
@@ -181,7 +190,7 @@ func (job *conversion) explain(survey *export.Survey, added export.Additions) {
 	tell(added.Initiations, "The sources do not begin with an Initiation: made up %d.")
 	tell(added.PeerUps, "The sources lack Peer Ups, or their OPENs: made up %d.")
 	tell(added.Amended, "The OPENs of a Peer Up must declare its path IDs and label stacks: changed %d.")
-	tell(added.Timestamps, job.dialect+" needs a timestamp in each peer's header, and gets the time of arrival for none: filled in %d.")
+	tell(added.Timestamps, job.dialect+" needs a timestamp in each peer's header: gave %d the time of arrival.")
 	tell(added.Corrected, "Some UPDATEs go against their sender's word on path IDs or labels, and are declared as decode reads them: %d.")
 	tell(added.Repeated, "A peer has routes of one family both with and without path IDs or label stacks, so its Peer Up is repeated "+
 		"at each change (%d in all). A collector that heeds only the first, such as pmbmpd, misreads those routes.")
@@ -193,7 +202,10 @@ func (job *conversion) explain(survey *export.Survey, added export.Additions) {
 	}
 }
 
-func (job *conversion) lostRoutes() error {
+func (job *conversion) lostRoutes(survey *export.Survey) error {
+	if !survey.HasRoutes && survey.HasFaultyRoutes && job.omitted[bmp.OmittedUndecodable] > 0 {
+		return errors.New("no route could be decoded; decode --explain shows why")
+	}
 	if job.omitted[bmp.OmittedRoute]+job.omitted[bmp.OmittedAttributes] > 0 {
 		return errors.New("not every route could be written whole; convert a capture, a raw archive or a journal in place of records")
 	}

@@ -91,3 +91,16 @@ func entriesOf(lists []string) (entries []string) {
 func readQuery(c *cli.Context, topic query.Topic) (*query.Query, error) {
 	return topic.ParseFlags(queryValues(c, topic))
 }
+
+// asOnlyFilters is for a command that has few of the filters, and so not what their usual heading promises.
+func asOnlyFilters(flags []cli.Flag) []cli.Flag {
+	for _, flag := range flags {
+		switch f := flag.(type) {
+		case *cli.GenericFlag:
+			f.Category = strings.Replace(f.Category, filterCategory, "Filters", 1)
+		case *cli.StringFlag:
+			f.Category = strings.Replace(f.Category, filterCategory, "Filters", 1)
+		}
+	}
+	return flags
+}

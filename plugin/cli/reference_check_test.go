@@ -42,7 +42,8 @@ held to the nearest drafts.`
 ## What is no finding
 
 - A packet capture may start in mid-session, have gaps, or end within a message. Standard error says so, and from there on no
-  message is taken to be missing. A byte stream counts as the start of a session, and may be cut off too. Each file stands alone.
+  message is taken to be missing. A byte stream counts as the start of a session, and may be cut off too.
+  So a message length that reaches beyond the end of the file is no finding. Each file stands alone.
 - A group in ´draft-16´ or ´draft-19´ may have its ID in the index, as in their examples, or in the value, as in their prose.
 - A capability in ´draft-16´ may have its length or not, and the length in a Multi-Peer Header may count its first three bytes or not.
 - Where a draft wants TLVs sorted, and also wants groups or capabilities first, either order will do.

@@ -13,6 +13,9 @@ import (
 // frames out of order. It judges only an input that is one of ours, or has our scanner.
 func refuseUnfitFrames(config *yaml.Node) error {
 	sections := MembersOf(config)
+	if err := refuseSharedFrames(sections["output"]); err != nil {
+		return err
+	}
 	output := findRelay(sections["output"])
 	source, fields := findSource(sections["input"])
 	if output == "" || source == "" {
@@ -27,6 +30,21 @@ func refuseUnfitFrames(config *yaml.Node) error {
 	}
 	if !isOrdered && hasParallelProcessors(sections["pipeline"]) {
 		return fmt.Errorf("%s needs frames in order, which the pipeline's threads undo: add ordered: true to %s", output, source)
+	}
+	return nil
+}
+
+// refuseSharedFrames refuses a broker that would give an output bmp only some of a session's frames.
+func refuseSharedFrames(output *yaml.Node) error {
+	for path, node := range Nodes(output) {
+		pattern := MembersOf(node)["pattern"]
+		if path[len(path)-1] != "broker" || pattern == nil || findRelay(node) == "" {
+			continue
+		}
+		if pattern.Value == "round_robin" || pattern.Value == "greedy" {
+			return fmt.Errorf("output.%s: with pattern %s each target would get only part of a table; use fan_out",
+				strings.Join(path, "."), pattern.Value)
+		}
 	}
 	return nil
 }

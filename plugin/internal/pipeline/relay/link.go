@@ -131,6 +131,11 @@ func (l *link) attempt(ctx context.Context) (wasConnected bool, err error) {
 		return false, err
 	}
 	defer c.close()
+	if s.relay.config.MustDeliver {
+		if err := c.awaitRefusal(); err != nil {
+			return true, err
+		}
+	}
 	l.report.connected.Add(1)
 	defer l.report.connected.Add(-1)
 	if l.outage == unreachable {

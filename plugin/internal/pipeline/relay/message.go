@@ -8,7 +8,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/pipeline/decode"
 )
 
-var errNotRaw = errors.New("it is no raw frame; give the input format: raw, and keep the metadata that comes with it")
+var errNotRaw = errors.New("it is no raw frame; give the input format: raw, and let no processor decode it or drop its metadata")
 
 // message is a Benthos message in the raw format.
 type message struct {

@@ -38,7 +38,7 @@ type Config struct {
 	Dialect string
 	// MaxTableBytes limits the tables of all sessions together.
 	MaxTableBytes int64
-	// MustDeliver is for an input that ends. Closing then waits for as long as the target reads,
+	// MustDeliver is for files. Writing and closing then wait for as long as the target reads,
 	// and whatever the target does not get fails the process.
 	MustDeliver bool
 }
@@ -83,11 +83,19 @@ func New(config Config, log *service.Logger, metrics *service.Metrics) *Relay {
 // Connect does nothing, since each router has a connection of its own and the pipeline waits for none.
 func (*Relay) Connect(context.Context) error { return nil }
 
-// WriteBatch never waits for the target. It refuses nothing either, since a message that it cannot
-// use would come back for ever, and hold up those that it can.
-func (r *Relay) WriteBatch(_ context.Context, batch service.MessageBatch) error {
+// WriteBatch waits for the target only with [Config.MustDeliver]. It refuses nothing, since a message that
+// it cannot use would come back for ever, and hold up those that it can.
+func (r *Relay) WriteBatch(ctx context.Context, batch service.MessageBatch) error {
+	r.takeAll(batch)
+	if r.config.MustDeliver {
+		r.keepPace(ctx)
+	}
 	// The input and this goroutine wake each other in turn, and Go lets such a pair run for long. The links' queues would grow meanwhile.
-	defer runtime.Gosched()
+	runtime.Gosched()
+	return nil
+}
+
+func (r *Relay) takeAll(batch service.MessageBatch) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for len(batch) > 0 {
@@ -97,7 +105,6 @@ func (r *Relay) WriteBatch(_ context.Context, batch service.MessageBatch) error 
 			run = r.take(run)
 		}
 	}
-	return nil
 }
 
 // firstRun returns the messages at the front of a batch that are of one session.

@@ -27,6 +27,9 @@ type session struct {
 	attempted, finished chan struct{}
 	// changed has an element when the link may have something new to do.
 	changed chan struct{}
+	// drained has an element when the queue may have become shorter. hasStalled is for whoever waits for that.
+	drained    chan struct{}
+	hasStalled bool
 
 	// mu guards the rest. Live frames and the pages of a dump are both exported under it and into
 	// one queue, so the states of a route reach the target in order. Nobody holds it to wait.
@@ -74,6 +77,7 @@ func newSession(r *Relay, first message) (*session, error) {
 		attempted: make(chan struct{}),
 		finished:  make(chan struct{}),
 		changed:   make(chan struct{}, 1),
+		drained:   make(chan struct{}, 1),
 		hasGaps:   first.seq > 1,
 		omitted:   map[export.Omission]int{},
 		queue:     queue{budgets: &r.budgets},
@@ -221,6 +225,7 @@ var errBehind = errors.New("the target has fallen too far behind")
 func (s *session) abandon(why error) {
 	s.mute()
 	s.queue.clear()
+	s.signalDrained()
 	if s.connection != nil {
 		s.connection.abort(why)
 	}

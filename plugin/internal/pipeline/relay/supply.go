@@ -72,6 +72,7 @@ func (s *session) next() supply {
 	}
 	switch {
 	case !s.queue.isEmpty():
+		s.signalDrained()
 		return supply{chunk: s.queue.take()}
 	case s.isDormant || s.hasEnded && !s.isMuted:
 		return supply{isOver: true}

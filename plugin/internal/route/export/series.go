@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/bmp"
 	"github.com/connect-bmp/connect-bmp/plugin/internal/route/event"
 )
 
@@ -29,6 +30,8 @@ type Survey struct {
 	// NeedsTable is true for MRT that is more than one dump. A later dump or a route refresh removes routes
 	// without naming them, so only a routing table can give their withdrawals.
 	NeedsTable bool
+	// These say whether any message is about a peer, has routes, or should have had routes and could not be decoded.
+	HasPeers, HasRoutes, HasFaultyRoutes bool
 	// HasRecords is true if some routes come from stored records, which do not have their messages.
 	HasRecords bool
 
@@ -76,9 +79,13 @@ func (s *Series) Handle(e *event.Event) {
 }
 
 func (s *Survey) note(e *event.Event, terminations int) {
+	if e.Type == event.Error && e.HasPeer && e.Message.Type == bmp.TypeRouteMonitoring {
+		s.HasFaultyRoutes = true
+	}
 	if !isForTarget(e) || e.Type == event.Error {
 		return
 	}
+	s.HasPeers = s.HasPeers || e.HasPeer
 	s.noteRouter(e.Session.Router)
 	if !slices.Contains(s.Collectors, e.Collector) {
 		s.Collectors = append(s.Collectors, e.Collector)
@@ -92,6 +99,7 @@ func (s *Survey) note(e *event.Event, terminations int) {
 	case event.Termination:
 		s.finalTermination = terminations
 	case event.Routes, event.SnapshotRoute:
+		s.HasRoutes = true
 		s.HasRecords = s.HasRecords || e.Verbatim.Record != nil
 		if e.IsFromMRT() && !s.continuesDump(e) {
 			s.NeedsTable = true

@@ -52,9 +52,11 @@ func (e *Event) BytesAfter(seq uint32) (bytes int, isNear bool) {
 // EndOfFile is the reason for the End of a connection that outlasts the capture.
 const EndOfFile = "end of file"
 
+// FramingLost is the reason for the End of a stream in which no further message can be found.
+const FramingLost = "framing lost"
+
 // The other reasons for an End.
 const (
-	endFraming  = "framing lost"
 	endClosed   = "connection closed"
 	endReset    = "connection reset"
 	endReplaced = "replaced by a new connection"
@@ -149,7 +151,7 @@ func readStream(in *bufio.Reader, out *sink, maxFrame int) {
 	for !out.stopped {
 		frame, err := framer.Next()
 		if err != nil {
-			end(err, endFraming)
+			end(err, FramingLost)
 			return
 		}
 		if frame != nil {
