@@ -34,6 +34,8 @@ Each file is read twice, so a pipe is saved and checked when it ends. The first 
 session, which standard error names with its evidence. Any message of version 4 makes it a session of version 4. The place of most
 UPDATEs narrows the dialects down. Then each TLV number counts once, by its best example, so that a repeated fault does not outweigh the
 rest. If that leaves several, one is assumed. ´--dialect´ takes ´v3´ or the name of a dialect, and is the surer way to test a sender.
+A TLV 6 that holds 0 or 1 may be a boolean of ´frr-prototype´, or ´draft-21´'s Extended Flags without X. With no other evidence, we
+assume the latter.
 
 RFC 7854, 8671 and 9069 and the Multi-Peer draft hold in every dialect. We have no text of ´draft-17´ or ´frr-prototype´, so they are
 held to the nearest drafts.`

@@ -58,10 +58,10 @@ func (m *message) checkSequence(tlvs tlvList) {
 	const valueLen = 8
 	m.checkOnce(sequenceScope, tlvs)
 	m.checkIndexZero(sequenceScope, tlvs)
-	for _, t := range tlvs {
+	for i, t := range tlvs {
 		if len(t.Value) != valueLen {
 			m.report(sequenceLength, t.Offset, "a Sequence TLV has %d bytes, not %d", len(t.Value), valueLen)
-		} else {
+		} else if i == 0 {
 			m.checkSequenceOrder(binary.BigEndian.Uint64(t.Value), t.Offset)
 		}
 	}
@@ -70,8 +70,8 @@ func (m *message) checkSequence(tlvs tlvList) {
 func (m *message) checkSequenceOrder(value uint64, offset int) {
 	last := m.lastNumber
 	switch {
-	case last.seq == m.seq: // Only the first number of a message counts.
-		return
+	case last.seq == m.seq: // The entries of a Multi-Peer message may share a number, or each have one.
+		value = max(value, last.value)
 	case last.seq == 0 && m.isWhole && value >= m.seq:
 		m.report(sequenceOrder, offset, "the first sequence number is %d, though only %d messages came before", value, m.seq-1)
 	case last.seq == 0:

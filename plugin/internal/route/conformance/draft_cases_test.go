@@ -31,6 +31,7 @@ var tlvCases = []ruleCase{
 			{3, 56, v4(about(4, Stats, U32(1), TLV(0x8001, Hex("00000000 00000009"))))},
 		},
 		[]frames{monitoring(Indexed(0x8002, 1, U32(32473)), update19), v4(about(4, Stats, U32(1), TLV(0x8001, Join(U32(32473), U32(9)))))}},
+	{"enterprise_number", "draft-21", "", nil, []frames{monitoring(update21, Indexed(65531, 0, U32(32473)))}},
 	{"enterprise_number", "draft-16", "", nil, []frames{monitoring(update16, Indexed(0x8001, 0, Hex("7ed9")))}},
 	{"tlv_order", "draft-19", "tlv-19, section 9",
 		[]breach{
@@ -125,6 +126,12 @@ func sequence(index int, value uint32) []byte { return Indexed(5, index, Join(U3
 
 func numbered(value uint32) []byte { return Neighbor.V4(sequence(0, value), update21) }
 
+// numberedEntries returns a Multi-Peer message whose two entries each have a Sequence TLV.
+func numberedEntries(first, second uint32) []byte {
+	entries := Join(Entry(Neighbor, "20", sequence(0, first)), Entry(Neighbor.With(0x40), "20", sequence(0, second)))
+	return patched(multiPeer(Monitoring, entries, update21), 0, "04")
+}
+
 // flagged returns a version 4 session whose message 3 has some peer flags and some TLVs.
 func flagged(flags byte, tlvs ...[]byte) frames { return v4(Neighbor.With(flags).V4(tlvs...)) }
 
@@ -165,6 +172,9 @@ var commonTLVCases = []ruleCase{
 	{"sequence_order", "draft-21", "tlv-21, section 5.6.2",
 		[]breach{{3, 54, v4(numbered(3))}, {4, 54, v4(numbered(0), numbered(0))}, {4, 54, v4(numbered(0), numbered(2))}},
 		[]frames{v4(numbered(0), hello(4), numbered(1)), v4(numbered(2), hello(4), numbered(4), numbered(5))}},
+	{"sequence_order", "draft-21", "tlv-21, section 5.6.2",
+		[]breach{{4, 54, v4(numberedEntries(0, 1), numbered(3))}},
+		[]frames{v4(numberedEntries(0, 1), numbered(2)), v4(numberedEntries(0, 0), numbered(1))}},
 	{"extended_flags_format", "draft-20", "tlv-20, section 5.6.3",
 		[]breach{{3, 54, flagged(1, Indexed(2, 0, nil), update20)}, {3, 52, flagged(1, Indexed(2, 1, []byte{1}), update20)}},
 		[]frames{flagged(1, Indexed(2, 0, []byte{0, 0x80}), update20)}},

@@ -75,9 +75,9 @@ func (m *message) checkLocRIBHeader() {
 	if m.peer.RawAddress() != [16]byte{} {
 		m.report(locRIBHeader, m.peerAt+addressAt, "a Loc-RIB has the peer address %s", m.peer.Address)
 	}
-	isEntry := m.maskLen > 0 // An entry may be a wildcard, which has no identity of its own.
-	if !isEntry && (m.peer.ASN == 0 || !m.peer.HasBGPID()) {
-		m.report(locRIBHeader, m.peerAt+asnAt, "a Loc-RIB has AS %d and BGP ID %s", m.peer.ASN, m.peer.BGPID)
+	isWildcard := m.peer.Mask.IsValid() // That has no identity of its own.
+	if !isWildcard && (m.peer.ASN == 0 || !m.peer.HasBGPID()) {
+		m.report(locRIBHeader, m.peerAt+m.maskLen+asnAt, "a Loc-RIB has AS %d and BGP ID %s", m.peer.ASN, m.peer.BGPID)
 	}
 	if m.kind == bmp.TypeRouteMirroring {
 		m.report(locRIBMirroring, m.peerAt, "a Route Mirroring message is about a Loc-RIB")

@@ -36,6 +36,7 @@ var sessionCases = []ruleCase{
 		[]breach{{3, 6, v3(otherPeer.Routes(twoRoutes))}, {4, 6, v3(down, routes)}},
 		[]frames{
 			v3(down, up(3, fourOctetAS), routes), v3(down, Neighbor.Routes(Update(Hex("18 cb0071"), nil, nil))), v3(up(3, nil), down),
+			{hello(3), multiPeer(Monitoring, Entry(Peer{}, ""), twoRoutes)},
 		}},
 	{"end_of_rib", "v3", "7854, section 3.3",
 		[]breach{{3, 0, v3(routes, goodbye(3))}, {5, 0, v3(Neighbor.Routes(endOfRIB), otherPeer.Up(nil, nil),
@@ -143,6 +144,8 @@ var otherMessageCases = []ruleCase{
 		[]frames{v3(Neighbor.Down([]byte{1}, BGP(3, []byte{6, 2}))), v3(Neighbor.Down([]byte{2}, U16(0))), v3(Neighbor.Down([]byte{5}))}},
 	{"peer_down_format", "draft-19", "tlv-19, section 5.3",
 		[]breach{{3, 49, v4(about(4, PeerDown, []byte{3}, text(0, "why")))}}, []frames{v4(about(4, PeerDown, []byte{4}, text(0, "why")))}},
+	{"peer_down_format", "draft-00", "tlv-00, section 4.3",
+		[]breach{{3, 49, v4(about(4, PeerDown, []byte{3}, text(0, "why")))}}, []frames{v4(about(4, PeerDown, []byte{4}, text(0, "why")))}},
 	{"stats_format", "v3", "7854, section 4.8",
 		[]breach{
 			{3, 48, v3(about(3, Stats))},
@@ -226,6 +229,9 @@ var locRIBCases = []ruleCase{
 	{"loc_rib_header", "v3", "9069, section 5.1",
 		[]breach{{3, 16, v3(patched(plainLocRIBUp, 28, "c0000201"))}, {3, 32, v3(patched(plainLocRIBUp, 36, "00000000"))}},
 		[]frames{v3(plainLocRIBUp)}},
+	{"loc_rib_header", "v3", "9069, section 5.1",
+		[]breach{{3, 51, v3(multiPeer(PeerDown, Entry(Peer{Type: 3}, "20"), []byte{6}))}},
+		[]frames{v3(multiPeer(PeerDown, Entry(Peer{Type: 3}, ""), []byte{6}))}},
 	{"loc_rib_peer_up", "v3", "9069, section 5.2",
 		[]breach{
 			{3, 48, v3(patched(plainLocRIBUp, 60, "c0000201"))}, {3, 64, v3(patched(plainLocRIBUp, 66, "00b3"))},
@@ -250,6 +256,7 @@ var locRIBCases = []ruleCase{
 		[]breach{{3, 146, v3(locRIBUp(locRIB, fourOctetAS, text(3, "default")))}},
 		[]frames{
 			v3(locRIBUp(locRIB, fourOctetAS, text(3, "default"), text(3, "global"))), v3(locRIBUp(vrf, fourOctetAS, text(3, "blue"))),
+			v3(locRIBUp(locRIB.With(0x80), fourOctetAS, text(3, "ebgp-only"))),
 		}},
 	{"loc_rib_peer_down", "v3", "9069, section 5.3",
 		[]breach{{4, 48, v3(plainLocRIBUp, locRIB.Down([]byte{5}))}, {4, 48, v3(namedLocRIBUp, locRIB.Down([]byte{6}))}},

@@ -39,6 +39,7 @@ func (c *Checker) checkPeerOfRoutes(e *event.Event) {
 		c.checkOwnRoutes(e, p != nil && p.isRouter)
 	}
 	switch {
+	case e.Peer.Mask.IsValid(): // No document forbids a wildcard that matches no peer.
 	case p == nil && c.isWhole:
 		c.report(peerUpFirst, bmp.HeaderLen, "%s has had no Peer Up", nameOf(e))
 	case p == nil:

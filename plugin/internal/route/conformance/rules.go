@@ -43,8 +43,9 @@ var (
 		"A session starts with an Initiation.", in("4.3", rfc7854))
 	peerUpFirst = rule("peer_up_first", Must,
 		"A peer's routes come after its Peer Up, and only withdrawals come after its Peer Down.", in("3.3", rfc7854))
-	endOfRIB = rule("end_of_rib", Must,
-		"A peer's first routes are followed by an End-of-RIB. This is judged at a Termination, for the peers that are still up.",
+	endOfRIB = rule("end_of_rib", Should,
+		"A peer's first routes are followed by an End-of-RIB. This is judged at a Termination, for the peers that are still up. "+
+			"It is a MUST only after a complete initial dump, which bytes cannot show.",
 		in("3.3", rfc7854))
 	terminationLast = rule("termination_last", Must,
 		"Nothing follows a Termination.", in("4.5", rfc7854))
@@ -88,7 +89,7 @@ var (
 		"The routes of a router that reports itself as a peer have the L flag.", in("4.2", rfc7854))
 	peerDownFormat = rule("peer_down_format", Must,
 		"A Peer Down has a reason, and the NOTIFICATION or event code that this calls for. In version 3, only reason 6 has TLVs.",
-		inDrafts("5.3"), in("4.9", rfc7854))
+		inDrafts("5.3"), in("4.3", draft00), in("4.9", rfc7854))
 	statsFormat = rule("stats_format", Must,
 		"A Stats Report has a count, and that many statistics.", in("4.8", rfc7854))
 	statsNotEmpty = rule("stats_not_empty", Must,
@@ -133,7 +134,7 @@ var (
 	peerTableName = rule("peer_table_name", Must,
 		"A table name in a Peer Up or Peer Down is 1 to 255 bytes of UTF-8.", in("5.2.1", rfc9069))
 	locRIBGlobalName = rule("loc_rib_global_name", Must,
-		"If the Loc-RIB with a distinguisher of zero has names, one of them is `global`.", in("5.2.1", rfc9069))
+		"If the unfiltered Loc-RIB with a distinguisher of zero has names, one of them is `global`.", in("5.2.1", rfc9069))
 	locRIBPeerDown = rule("loc_rib_peer_down", Must,
 		"The Peer Down of a Loc-RIB has reason 6, and a table name if the Peer Up had one.", in("5.3", rfc9069))
 	locRIBASWidth = rule("loc_rib_as_width", Must,
@@ -191,7 +192,8 @@ var (
 	sequenceScope = rule("sequence_scope", Must,
 		"A Sequence TLV comes once in a message, with index 0.", in("5.6.2", draft21))
 	sequenceOrder = rule("sequence_order", Must,
-		"Sequence numbers count a session's messages from 0. A message without one may be counted or not.", in("5.6.2", draft20, draft21))
+		"Sequence numbers count a session's messages from 0. A message without one may be counted or not, "+
+			"and so may each entry of a Multi-Peer message.", in("5.6.2", draft20, draft21))
 	extendedFlagsFormat = rule("extended_flags_format", Must,
 		"An Extended Flags TLV has index 0 and at least one byte.", in("5.6.3", draft20, draft21))
 	extendedFlagsOnce = rule("extended_flags_once", Must,

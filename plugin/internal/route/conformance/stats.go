@@ -67,7 +67,7 @@ func (m *message) checkStatistics(c *wire.Cursor) bool {
 			m.report(statsFormat, stat.start, "the count is %d, but only %d whole statistics follow", count, i)
 			return false
 		}
-		m.checkType(stat)
+		m.checkType(stat, true)
 		m.checkStatLength(stat)
 	}
 	return true

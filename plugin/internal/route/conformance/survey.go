@@ -91,7 +91,12 @@ func (e *evidence) add(d Dialect, seq uint64, p *part, m *bmp.Message) {
 				e.countUpdate(d, seq)
 			}
 		case meaning != bmp.MeaningBGPMessage:
-			if weight := m.Resemblance(t, meaning); weight > e.clues[int(t.Type)].weight {
+			weight := m.Resemblance(t, meaning)
+			if meaning == bmp.MeaningAS4 && !d.HasBareUpdate() {
+				// FRR's boolean has the very bytes of draft-21's Extended Flags without X, so it must not decide between the two.
+				weight = min(weight, bmp.SameSize)
+			}
+			if weight > e.clues[int(t.Type)].weight {
 				e.clues[int(t.Type)] = newClue(weight, seq, meaning, t.Type)
 			}
 		}

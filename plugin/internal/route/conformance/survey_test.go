@@ -56,17 +56,34 @@ func TestAFaultyTLVDoesNotHideDraft21(t *testing.T) {
 		{"group_g_bit", Indexed(1, 0, Hex("0002 0003"))}, // It has the shape of a capability too.
 		{"group_size", Indexed(1, 0x8001, U16(1))},
 		{"sequence_scope", sequence(1, 0)},
+		{"sequence_scope", Join(sequence(0, 0), sequence(0, 0))},
 		{"x_flag", Indexed(6, 0, []byte{0x09})},
+		{"x_flag", Indexed(6, 0, []byte{0x01})}, // It is a boolean of FRR's prototype too.
 	} {
 		detection, findings := check(t, "", monitoring(c.tlvs, Indexed(4, 0, threeRoutes)))
 		assert.Equal(t, "draft-21", detection.Dialect.Name(), c.rule)
 		assert.Equal(t, []string{c.rule}, rulesOf(findings))
+
+		for _, dialect := range []string{"", "draft-21"} {
+			_, findings = check(t, dialect, frames{Neighbor.V4(c.tlvs, Indexed(4, 0, threeRoutes))})
+			assert.ElementsMatch(t, []string{"initiation_first", "peer_up_first", c.rule}, rulesOf(findings))
+		}
 	}
 
-	// Alone, these flags would be a boolean of FRR's prototype.
+	detection, _ := check(t, "", monitoring(update19, Indexed(6, 0, []byte{1}), Indexed(7, 0, []byte{0})))
+	assert.Equal(t, "frr-prototype", detection.Dialect.Name())
+
 	faulty := slices.Repeat(frames{Neighbor.V4(Indexed(6, 0, []byte{1}), update21)}, 100)
 	_, findings := check(t, "", append(monitoring(Indexed(2, 0, blue), update21), faulty...))
 	assert.Equal(t, []string{"x_flag"}, rulesOf(findings))
+}
+
+func TestATerminationInMidDumpBreaksNoMust(t *testing.T) {
+	t.Parallel()
+	_, findings := check(t, "", v3(routes, goodbye(3)))
+	if assert.Len(t, findings, 1) {
+		assert.EqualValues(t, "should", findings[0].Level)
+	}
 }
 
 func TestRepeatsAreCountedByMessage(t *testing.T) {

@@ -68,7 +68,7 @@ func (m *message) checkTLVs() (tlvs tlvList, ok bool) {
 		tlvs = append(tlvs, t)
 	}
 	for _, t := range tlvs {
-		m.checkType(t)
+		m.checkType(t, false)
 	}
 	m.checkOrder(tlvs)
 	m.checkTimestamps(tlvs.meaning(bmp.MeaningTimestamp))
@@ -94,7 +94,7 @@ func (m *message) refuseTLV(t tlv, before tlvList) {
 }
 
 // checkType judges the type of a TLV or of a statistic.
-func (m *message) checkType(t tlv) {
+func (m *message) checkType(t tlv, isStatistic bool) {
 	const numberLen = 4
 	switch {
 	case t.Type == bmp.TLVReserved:
@@ -102,7 +102,7 @@ func (m *message) checkType(t tlv) {
 	case t.Type&bmp.EBit == 0 || !m.format.HasEBit():
 	case len(t.Value) < numberLen || binary.BigEndian.Uint32(t.Value) == 0: // No enterprise has number 0.
 		m.report(enterpriseNumber, t.Offset, "type %d has the E bit, and no enterprise number", t.Type)
-	case t.Type >= bmp.TLVFirstExperimental && len(t.Value) == numberLen:
+	case isStatistic && t.Type >= bmp.TLVFirstExperimental && len(t.Value) == numberLen: // A TLV may have an empty value.
 		m.report(enterpriseNumber, t.Offset, "type %d is used as an experimental one, without an enterprise number", t.Type)
 	}
 }
