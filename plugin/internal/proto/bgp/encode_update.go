@@ -40,7 +40,7 @@ func (u *Update) DeclaresFourOctetAS() bool { return u.fourOctetAS }
 func (u *Update) NeedsTwoOctetSession() bool {
 	a := &u.Attributes
 	isInDoubt := len(a.ASPath.ASNs) > 0 && a.ASPath.width == 2 && !a.ASPath.provesWidth
-	return isInDoubt || a.seen.has(attrAS4Path) || a.seen.has(attrAS4Aggregator)
+	return isInDoubt || a.HasAS4Attribute()
 }
 
 // AppendParsed appends the message that u was parsed from.

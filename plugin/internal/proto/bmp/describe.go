@@ -29,13 +29,13 @@ func (t MessageType) Title() string {
 // DescribePeerFlags names the bits that are set in the flags of a Per-Peer Header.
 func DescribePeerFlags(kind PeerType, flags uint8) string {
 	names := map[uint8]string{
-		flagIPv6: "V (IPv6)", flagPostPolicy: "L (post-policy)", flagLegacyAS: "A (2-byte AS_PATH)", flagAdjRIBOut: "O (Adj-RIB-Out)",
-		flagFiltered: "F (filtered)",
+		FlagIPv6: "V (IPv6)", FlagPostPolicy: "L (post-policy)", FlagLegacyAS: "A (2-byte AS_PATH)", FlagAdjRIBOut: "O (Adj-RIB-Out)",
+		FlagFiltered: "F (filtered)",
 	}
 	if kind == PeerLocRIB {
-		names = map[uint8]string{flagFilteredLocRIB: "F (filtered)"}
+		names = map[uint8]string{FlagFilteredLocRIB: "F (filtered)"}
 	}
-	names[flagExtended] = "X (Extended Flags)"
+	names[FlagExtended] = "X (Extended Flags)"
 	var set []string
 	for bit := uint8(0x80); bit != 0; bit >>= 1 {
 		if flags&bit != 0 {
@@ -116,7 +116,7 @@ func (m *Message) Describer() Describer {
 }
 
 var informationNames = [...]string{
-	infoString: "string", infoSysDescr: "sysDescr", infoSysName: "sysName", infoTableName: "table_name", infoAdminLabel: "admin_label",
+	TLVString: "string", TLVSysDescr: "sysDescr", TLVSysName: "sysName", TLVTableName: "table_name", TLVAdminLabel: "admin_label",
 }
 
 // TLV describes a TLV that is as it was on the wire.
@@ -155,16 +155,16 @@ func (m *Message) describeOwnTLV(t TLV) (_ Description, ok bool) {
 	isMirroring := m.Type == TypeRouteMirroring
 	switch {
 	case m.Type == TypeRouteMonitoring || m.Type == TypeStatsReport:
-	case isMirroring && t.Type == mirrorBGPMessage:
+	case isMirroring && t.Type == TLVMirroredMessage:
 		described.Name = MeaningBGPMessage.String()
 		described.Content = ContentBGPMessage
-	case isMirroring && t.Type == mirrorInformation:
+	case isMirroring && t.Type == TLVMirrorInformation:
 		described.Name = "information"
 		described.setCode(map[uint16]wire.Text{mirrorErroredPDU: "errored PDU", mirrorMessagesLost: "messages lost"})
-	case isTermination && t.Type == terminationReason:
+	case isTermination && t.Type == TLVReason:
 		described.Name = "reason"
 		described.setCode(terminationReasons)
-	case isMirroring || isTermination && t.Type != infoString:
+	case isMirroring || isTermination && t.Type != TLVString:
 	case m.useInformation(&t):
 		described.Name = informationNames[t.Type]
 		described.Content = ContentText
@@ -228,12 +228,12 @@ func DescribeIndex(index uint16) string {
 	switch {
 	case index == 0:
 		return "0 (all routes)"
-	case index&groupBit != 0:
-		return fmt.Sprintf("group %d", index&^groupBit)
+	case index&GroupBit != 0:
+		return fmt.Sprintf("group %d", index&^GroupBit)
 	default:
 		return fmt.Sprintf("route %d", index)
 	}
 }
 
 // StartsWithGroupID reports whether the value of a Group TLV has the group's ID before its members.
-func (t *TLV) StartsWithGroupID() bool { return t.Index&groupBit == 0 }
+func (t *TLV) StartsWithGroupID() bool { return t.Index&GroupBit == 0 }

@@ -127,7 +127,7 @@ func (t *TLV) looksLike(m Meaning, xFlag bool) bool {
 	b := t.Value
 	switch m {
 	case MeaningGroup:
-		if t.Index&groupBit != 0 {
+		if t.Index&GroupBit != 0 {
 			return len(b) >= 2 && !isText(b) && !looksLikeMarking(b)
 		}
 		// The value starts with the group's ID, whose top bit is set. UTF-8 text never starts with

@@ -145,6 +145,13 @@ var (
 	unknownDialect = dialect{name: "unknown"}
 )
 
+func (d *dialect) version() uint8 {
+	if d == &version3 {
+		return 3
+	}
+	return 4
+}
+
 // DialectNames returns the names of the dialects, sorted.
 func DialectNames() []string {
 	var names []string
@@ -182,8 +189,8 @@ func NewNumbering(name string, overrides map[string]int) (Numbering, error) {
 		switch {
 		case index <= int(MeaningUnknown):
 			return n, fmt.Errorf("unknown TLV %q; use %s", tlv, strings.Join(TLVNames(), ", "))
-		case code < 0 || code >= enterpriseBit:
-			return n, fmt.Errorf("TLV number %d for %s is not between 0 and %d", code, tlv, enterpriseBit-1)
+		case code < 0 || code >= EnterpriseBit:
+			return n, fmt.Errorf("TLV number %d for %s is not between 0 and %d", code, tlv, EnterpriseBit-1)
 		case taken[code] != "":
 			return n, fmt.Errorf("TLV number %d is given to both %s and %s", code, taken[code], tlv)
 		}
@@ -248,13 +255,13 @@ func (d *dialect) meaningIn(kind MessageType, t *TLV) Meaning {
 func usedByRFC(kind MessageType, code uint16) bool {
 	switch kind {
 	case TypeInitiation:
-		return code == infoString || code == infoSysDescr || code == infoSysName
+		return code == TLVString || code == TLVSysDescr || code == TLVSysName
 	case TypePeerUp, TypePeerDown:
-		return code == infoString || code == infoTableName || code == infoAdminLabel
+		return code == TLVString || code == TLVTableName || code == TLVAdminLabel
 	case TypeTermination:
-		return code == infoString || code == terminationReason
+		return code == TLVString || code == TLVReason
 	case TypeRouteMirroring:
-		return code == mirrorBGPMessage || code == mirrorInformation
+		return code == TLVMirroredMessage || code == TLVMirrorInformation
 	default:
 		return false
 	}

@@ -56,12 +56,7 @@ func (e *Encoder) Imitate(m *Message) {
 }
 
 // Version returns the number that the encoder's messages start with.
-func (e *Encoder) Version() uint8 {
-	if e.dialect == &version3 {
-		return 3
-	}
-	return 4
-}
+func (e *Encoder) Version() uint8 { return e.dialect.version() }
 
 // Has reports whether the dialect has a TLV in Route Monitoring messages.
 func (e *Encoder) Has(meaning Meaning) bool {
@@ -150,7 +145,7 @@ func (e *Encoder) appendStats(dst []byte, o *Outgoing) (_ []byte, isEmptied bool
 	e.value = value
 	isEmptied = kept == 0 && count > 0
 	if e.dialect.wrapsStats {
-		wrapper := TLV{Type: statsTLV, Value: value}
+		wrapper := TLV{Type: TLVStats, Value: value}
 		return wrapper.appendTo(dst, false), isEmptied
 	}
 	return append(dst, value...), isEmptied
@@ -160,7 +155,7 @@ func (e *Encoder) appendStats(dst []byte, o *Outgoing) (_ []byte, isEmptied bool
 func (h *PeerHeader) appendTo(dst []byte, hasExtendedFlags bool) []byte {
 	flags := h.flags | h.impliedFlags()
 	if !hasExtendedFlags {
-		flags &^= flagExtended
+		flags &^= FlagExtended
 	}
 	dst = append(dst, byte(h.Type), flags)
 	dst = append(dst, h.Distinguisher[:]...)
@@ -182,13 +177,13 @@ func (h *PeerHeader) impliedFlags() (flags uint8) {
 		}
 	}
 	if h.Type == PeerLocRIB {
-		set(flagFilteredLocRIB, h.Filtered)
+		set(FlagFilteredLocRIB, h.Filtered)
 		return flags
 	}
-	set(flagIPv6, h.Address.Is6())
-	set(flagPostPolicy, h.RIB == AdjRIBInPost || h.RIB == AdjRIBOutPost)
-	set(flagAdjRIBOut, h.RIB == AdjRIBOutPre || h.RIB == AdjRIBOutPost)
-	set(flagFiltered, h.Filtered)
+	set(FlagIPv6, h.Address.Is6())
+	set(FlagPostPolicy, h.RIB == AdjRIBInPost || h.RIB == AdjRIBOutPost)
+	set(FlagAdjRIBOut, h.RIB == AdjRIBOutPre || h.RIB == AdjRIBOutPost)
+	set(FlagFiltered, h.Filtered)
 	return flags
 }
 

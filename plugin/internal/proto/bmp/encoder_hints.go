@@ -44,7 +44,7 @@ func (e *Encoder) SetHints(o *Outgoing, layouts []Layout) bool {
 	case e.Has(MeaningStatelessParsing):
 		hints = capabilityHints(layouts)
 	case e.Has(MeaningAddPath):
-		hints = booleanHints(layouts, o.Peer.flags&flagLegacyAS == 0)
+		hints = booleanHints(layouts, o.Peer.flags&FlagLegacyAS == 0)
 	}
 	if hints == nil && o.HasHints() {
 		e.omit(OmittedStatelessParsing)

@@ -11,7 +11,7 @@ import (
 func (t *TLV) appendTo(dst []byte, indexed bool) []byte {
 	code, length := t.Type, len(t.Value)
 	if t.PEN.Present {
-		code |= enterpriseBit
+		code |= EnterpriseBit
 		length += 4
 	}
 	dst = binary.BigEndian.AppendUint16(dst, code)
@@ -81,7 +81,7 @@ func (e *Encoder) readsTopBitAlike(t *TLV) bool {
 	if e.dialect.noEnterpriseBit {
 		return !t.PEN.Present
 	}
-	return t.Type&enterpriseBit == 0 || t.Type == reservedType
+	return t.Type&EnterpriseBit == 0 || t.Type == TLVReserved
 }
 
 func (e *Encoder) translateGroup(t *TLV) {

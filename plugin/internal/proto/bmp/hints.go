@@ -55,7 +55,7 @@ func (m *Message) FourOctetAS() bool {
 	if as4 := m.hints.as4; as4.Present {
 		return as4.Value
 	}
-	return m.Peer.Type == PeerLocRIB || m.Peer.flags&flagLegacyAS == 0
+	return m.Peer.Type == PeerLocRIB || m.Peer.flags&FlagLegacyAS == 0
 }
 
 // PathIDs returns what the message's TLVs say of path IDs in a family, if they

@@ -51,10 +51,10 @@ func (m *Message) IndexRoutes(n int) error {
 	for i := range m.tlvs {
 		switch t := &m.tlvs[i]; {
 		case t.used || t.Index == 0 || t.meaning == MeaningGroup:
-		case t.Index&groupBit != 0:
+		case t.Index&GroupBit != 0:
 			members := x.members(t.Index)
 			if members == nil {
-				m.Warnings.Addf("ignored TLV %d: group %d is missing or bad", t.Type, t.Index&^groupBit)
+				m.Warnings.Addf("ignored TLV %d: group %d is missing or bad", t.Type, t.Index&^GroupBit)
 			}
 			if len(x.pairs)+len(members)/2 > maxRouteTLVs {
 				return wire.Errorf(t.Offset, "TLVs apply to routes more often than the limit of %d", maxRouteTLVs)
@@ -83,7 +83,7 @@ func (m *Message) indexGroups(routes int) {
 		}
 		g := readGroup(t)
 		if !validMembers(g.members, routes) {
-			m.Warnings.Addf("ignored group %d: its members are not all among the %d routes", g.id&^groupBit, routes)
+			m.Warnings.Addf("ignored group %d: its members are not all among the %d routes", g.id&^GroupBit, routes)
 			g.members = nil
 		}
 		x.groups = append(x.groups, g)
@@ -92,7 +92,7 @@ func (m *Message) indexGroups(routes int) {
 	for i := 1; i < len(x.groups); i++ {
 		a, b := &x.groups[i-1], &x.groups[i]
 		if a.id == b.id && !slices.Equal(a.members, b.members) {
-			m.Warnings.Addf("ignored group %d: it is defined twice", a.id&^groupBit)
+			m.Warnings.Addf("ignored group %d: it is defined twice", a.id&^GroupBit)
 			a.members, b.members = nil, nil
 		}
 	}
@@ -100,15 +100,15 @@ func (m *Message) indexGroups(routes int) {
 
 // readGroup takes both forms of a Group TLV. Some drafts have the ID in the index field, others first in the value.
 func readGroup(t *TLV) routeGroup {
-	if t.Index&groupBit == 0 && len(t.Value) >= 2 {
-		return routeGroup{binary.BigEndian.Uint16(t.Value) | groupBit, t.Value[2:]}
+	if t.Index&GroupBit == 0 && len(t.Value) >= 2 {
+		return routeGroup{binary.BigEndian.Uint16(t.Value) | GroupBit, t.Value[2:]}
 	}
 	return routeGroup{t.Index, t.Value}
 }
 
 func validMembers(b []byte, routes int) bool {
 	for ; len(b) >= 2; b = b[2:] {
-		if member := binary.BigEndian.Uint16(b); member == 0 || member&groupBit != 0 || int(member) > routes {
+		if member := binary.BigEndian.Uint16(b); member == 0 || member&GroupBit != 0 || int(member) > routes {
 			return false
 		}
 	}
@@ -130,7 +130,7 @@ func (x *routeIndex) members(id uint16) []byte {
 // group's beats one for the whole message.
 func (m *Message) RouteAnnotations(n int) *Annotations {
 	x := &m.index
-	if len(x.pairs) == 0 || n >= groupBit {
+	if len(x.pairs) == 0 || n >= GroupBit {
 		return &m.Annotations
 	}
 	i, _ := slices.BinarySearch(x.pairs, newRouteTLV(uint16(n), 0))

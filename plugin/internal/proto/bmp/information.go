@@ -9,16 +9,16 @@ import (
 // These are the types of the Information TLVs in Initiation, Peer Up and Peer Down
 // messages. RFC 7854, section 4.4, assigns the first three.
 const (
-	infoString     = 0
-	infoSysDescr   = 1
-	infoSysName    = 2
-	infoTableName  = 3 // RFC 9069
-	infoAdminLabel = 4 // RFC 8671
+	TLVString     = 0
+	TLVSysDescr   = 1
+	TLVSysName    = 2
+	TLVTableName  = 3 // RFC 9069
+	TLVAdminLabel = 4 // RFC 8671
 )
 
-// terminationReason is the type of the Reason TLV (RFC 7854, section 4.5). A Termination
-// message may also have infoString TLVs.
-const terminationReason = 1
+// TLVReason is the type of the Reason TLV (RFC 7854, section 4.5). A Termination
+// message may also have TLVString TLVs.
+const TLVReason = 1
 
 var terminationReasons = map[uint16]wire.Text{
 	0: "administratively closed",
@@ -57,23 +57,23 @@ func (m *Message) decodeInitiation(c wire.Cursor, detector *Detector) error {
 func (m *Message) useInformation(t *TLV) bool {
 	// Numbers 1 to 3 are also draft-20's Sequence, Extended Flags and Timestamp, and
 	// draft-00's booleans. Under another dialect we do not pass those off as text.
-	clashes := codes{infoSysDescr: MeaningSequence, infoSysName: MeaningExtendedFlags, infoTableName: MeaningTimestamp}
+	clashes := codes{TLVSysDescr: MeaningSequence, TLVSysName: MeaningExtendedFlags, TLVTableName: MeaningTimestamp}
 	boolean := len(t.Value) == 1 && t.Value[0] <= 1
 	if m.Version == 4 && (boolean || t.canOnlyBe(clashes.meaning(t.Type))) {
 		return false
 	}
 	d := m.Details
 	switch {
-	case t.Type == infoString:
+	case t.Type == TLVString:
 		d.Messages = append(d.Messages, wire.NewText(t.Value))
-	case t.Type == infoAdminLabel:
+	case t.Type == TLVAdminLabel:
 		d.AdminLabels = append(d.AdminLabels, wire.NewText(t.Value))
-	case t.Type == infoSysDescr && d.SysDescr == "":
+	case t.Type == TLVSysDescr && d.SysDescr == "":
 		d.SysDescr = wire.NewText(t.Value)
-	case t.Type == infoSysName && d.SysName == "":
+	case t.Type == TLVSysName && d.SysName == "":
 		m.checkName(t.Value)
 		d.SysName = readName(t.Value)
-	case t.Type == infoTableName && m.Annotations.Table == "":
+	case t.Type == TLVTableName && m.Annotations.Table == "":
 		m.checkName(t.Value)
 		m.Annotations.Table = readName(t.Value)
 	default:
@@ -86,7 +86,7 @@ func (m *Message) useInformation(t *TLV) bool {
 func (t *Annotations) TableNames() []wire.Text {
 	names := []wire.Text{t.Table}
 	for _, tlv := range t.Unknown {
-		if tlv.Type == infoTableName && !tlv.PEN.Present {
+		if tlv.Type == TLVTableName && !tlv.PEN.Present {
 			names = append(names, readName(tlv.Value))
 		}
 	}
@@ -97,14 +97,14 @@ func (t *Annotations) TableNames() []wire.Text {
 func (m *Message) decodeTermination(c wire.Cursor, detector *Detector) error {
 	m.decodeTrailer(c, detector, func(t *TLV) bool {
 		d := m.Details
-		if t.Type == terminationReason && len(t.Value) == 2 && d.ReasonCode == nil {
+		if t.Type == TLVReason && len(t.Value) == 2 && d.ReasonCode == nil {
 			d.setReason(binary.BigEndian.Uint16(t.Value), terminationReasons)
 			return true
 		}
-		if t.Type == terminationReason && len(t.Value) != 2 {
+		if t.Type == TLVReason && len(t.Value) != 2 {
 			m.Warnings.Addf("the Reason TLV has the wrong length: %d bytes", len(t.Value))
 		}
-		return t.Type == infoString && m.useInformation(t)
+		return t.Type == TLVString && m.useInformation(t)
 	})
 	return nil
 }

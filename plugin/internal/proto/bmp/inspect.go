@@ -6,35 +6,7 @@ import (
 	"github.com/connect-bmp/connect-bmp/plugin/internal/proto/wire"
 )
 
-// This file shows the code points and the raw fields to those who judge a message, and cannot be as lenient as the decoder.
-
-// These are the bits of the per-peer flags, of a TLV's type and of its index.
-const (
-	FlagV       = flagIPv6
-	FlagL       = flagPostPolicy
-	FlagA       = flagLegacyAS
-	FlagO       = flagAdjRIBOut
-	FlagF       = flagFiltered
-	FlagLocRIBF = flagFilteredLocRIB
-	FlagX       = flagExtended
-	EBit        = enterpriseBit
-	GBit        = groupBit
-)
-
-// These are the TLV types that belong to one or two types of message, and those that none may use for good.
-const (
-	TLVString            = infoString
-	TLVSysDescr          = infoSysDescr
-	TLVSysName           = infoSysName
-	TLVTableName         = infoTableName
-	TLVAdminLabel        = infoAdminLabel
-	TLVReason            = terminationReason
-	TLVMirroredMessage   = mirrorBGPMessage
-	TLVMirrorInformation = mirrorInformation
-	TLVStats             = statsTLV
-	TLVFirstExperimental = firstExperimentalType
-	TLVReserved          = reservedType
-)
+// This file shows the dialects and the raw fields to those who judge a message, and cannot be as lenient as the decoder.
 
 // ReadRawTLV reads a TLV, and leaves any enterprise number in its value.
 func ReadRawTLV(c *wire.Cursor, indexed bool) TLV { return readTLV(c, indexed) }
@@ -63,18 +35,13 @@ func Profiles() []Profile {
 // Name returns the name of the dialect, or v3.
 func (p Profile) Name() string {
 	if p.Version() == 3 {
-		return "v3"
+		return Version3Name
 	}
 	return p.dialect.name
 }
 
 // Version returns the number that messages have in their Common Header.
-func (p Profile) Version() uint8 {
-	if p.dialect == &version3 {
-		return 3
-	}
-	return 4
-}
+func (p Profile) Version() uint8 { return p.dialect.version() }
 
 // HasBareUpdate reports whether the UPDATE stands outside any TLV.
 func (p Profile) HasBareUpdate() bool { return p.dialect.bareUpdate }
@@ -118,7 +85,7 @@ func (m *Message) Resemblance(t *TLV, meaning Meaning) Resemblance {
 	hasSize := false
 	switch meaning {
 	case MeaningGroup:
-		hasSize = t.Index&groupBit != 0 || len(b) >= 4 && !isMostlyText(b)
+		hasSize = t.Index&GroupBit != 0 || len(b) >= 4 && !isMostlyText(b)
 	case MeaningTableName:
 		hasSize = len(b) == 0 || isMostlyText(b)
 	case MeaningStatelessParsing:

@@ -87,7 +87,7 @@ func (m *Message) Decode(body wire.Cursor, detector *Detector) error {
 		}
 	}
 	if flags := m.Annotations.ExtendedFlags; m.Peer.hasExtendedFlag() && flags != nil {
-		m.Peer.setFlags(flags[0], flagFiltered)
+		m.Peer.setFlags(flags[0], FlagFiltered)
 	}
 	if m.Peer.losesAddress() {
 		m.Warnings.Addf("read the peer address %x as IPv4, since the V flag is clear", m.Peer.rawAddress)
@@ -107,12 +107,7 @@ func (m *Message) TLVs() []TLV { return m.tlvs }
 
 // MeaningOf returns what the message's dialect makes of one of its TLVs, whether or not that is well formed.
 // The TLVs that an RFC gives to one type of message, such as sysName, have no meaning here.
-func (m *Message) MeaningOf(t *TLV) Meaning {
-	if t.PEN.Present {
-		return MeaningUnknown
-	}
-	return m.dialect.meaningIn(m.Type, t)
-}
+func (m *Message) MeaningOf(t *TLV) Meaning { return Profile{m.dialect}.MeaningIn(m.Type, t) }
 
 func (m *Message) warnOfMicros(micros uint32) {
 	m.Warnings.Addf("ignored the %d microseconds of a timestamp, which are a second or more", micros)
@@ -136,9 +131,9 @@ func (m *Message) interpret(t *TLV) {
 	if t.meaning == MeaningTimestamp && t.micros() >= microsPerSecond {
 		m.warnOfMicros(t.micros())
 	}
-	if m.dialect == &unknownDialect && t.Index&groupBit != 0 {
+	if m.dialect == &unknownDialect && t.Index&GroupBit != 0 {
 		// We cannot tell which TLV defines the group, so every route gets this one.
-		t.Group = bgp.Some(t.Index &^ groupBit)
+		t.Group = bgp.Some(t.Index &^ GroupBit)
 		t.Index = 0
 	}
 	switch t.meaning {

@@ -10,8 +10,8 @@ import (
 // RFC 7854, section 4.7, assigns these types of Route Mirroring TLV, and these codes of
 // its Information TLV.
 const (
-	mirrorBGPMessage  = 0
-	mirrorInformation = 1
+	TLVMirroredMessage   = 0
+	TLVMirrorInformation = 1
 
 	mirrorErroredPDU   = 0
 	mirrorMessagesLost = 1
@@ -32,11 +32,11 @@ func (m *Message) decodeMirroring(c wire.Cursor, detector *Detector) error {
 
 func (m *Message) useMirroring(t *TLV) bool {
 	information := func(code uint16) bool {
-		return t.Type == mirrorInformation && len(t.Value) == 2 && binary.BigEndian.Uint16(t.Value) == code
+		return t.Type == TLVMirrorInformation && len(t.Value) == 2 && binary.BigEndian.Uint16(t.Value) == code
 	}
 	d := m.Details
 	switch {
-	case t.Type == mirrorBGPMessage:
+	case t.Type == TLVMirroredMessage:
 		mirrored := Mirrored{Data: t.Value}
 		if kind, ok := bgp.TypeOf(t.Value); ok {
 			mirrored.Type = kind.String()
@@ -47,7 +47,7 @@ func (m *Message) useMirroring(t *TLV) bool {
 	case information(mirrorMessagesLost):
 		d.MessagesLost = true
 		m.Warnings.Addf("the router reports mirrored messages lost")
-	case t.Type == mirrorInformation && len(t.Value) != 2:
+	case t.Type == TLVMirrorInformation && len(t.Value) != 2:
 		m.Warnings.Addf("the Information TLV has the wrong length: %d bytes", len(t.Value))
 		return false
 	default:

@@ -70,7 +70,7 @@ func readEntries(c wire.Cursor) (entries []PeerEntry) {
 // setMask takes both forms that the draft uses: a bit mask, and a prefix length
 // in the last byte. A full mask is no wildcard, and leaves Mask unset.
 func (e *PeerEntry) setMask(raw [16]byte) {
-	if e.rawAddress == [16]byte{} && raw != [16]byte{} && e.flags&flagIPv6 != 0 && e.Type != PeerLocRIB {
+	if e.rawAddress == [16]byte{} && raw != [16]byte{} && e.flags&FlagIPv6 != 0 && e.Type != PeerLocRIB {
 		e.Address = netip.IPv6Unspecified()
 	}
 	size := e.Address.BitLen()
@@ -129,9 +129,9 @@ func (e *PeerEntry) For(peer Peer) PeerHeader {
 	h := e.PeerHeader
 	h.Peer = peer
 	h.rawAddress = [16]byte{}
-	h.flags &^= flagIPv6
+	h.flags &^= FlagIPv6
 	if peer.Address.Is6() {
-		h.flags |= flagIPv6
+		h.flags |= FlagIPv6
 	}
 	return h
 }

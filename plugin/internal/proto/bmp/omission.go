@@ -74,7 +74,7 @@ func omissionOf(t *TLV) (_ Omission, isLoss bool) {
 	switch {
 	case t.PEN.Present:
 		return OmittedEnterpriseTLV, true
-	case t.used && t.Type == infoTableName:
+	case t.used && t.Type == TLVTableName:
 		return OmittedTableName, true
 	default:
 		return OmittedOtherTLV, true

@@ -50,7 +50,7 @@ func (o *Outgoing) SetDecoded(m *Message) {
 	o.origin = m.dialect
 	o.hasTrailing = len(m.Trailing) > 0
 	if m.Peer.hasExtendedFlag() && m.Annotations.ExtendedFlags != nil && m.Peer.Type == PeerLocRIB {
-		o.Peer.flags = flagExtended // The TLV has F in another place than the header, and a Loc-RIB has no other flag.
+		o.Peer.flags = FlagExtended // The TLV has F in another place than the header, and a Loc-RIB has no other flag.
 	}
 	switch {
 	case m.Type != TypeRouteMonitoring:
@@ -108,19 +108,19 @@ func (o *Outgoing) add(meaning Meaning, value []byte) {
 
 // addExtendedFlags adds a TLV that has the header's flags, and then some further bytes.
 func (o *Outgoing) addExtendedFlags(further []byte) {
-	o.Peer.flags |= flagExtended
+	o.Peer.flags |= FlagExtended
 	first := o.Peer.flags | o.Peer.impliedFlags()
 	if o.Peer.Type == PeerLocRIB && o.Peer.Filtered {
-		first = flagExtended | flagFiltered
+		first = FlagExtended | FlagFiltered
 	}
 	o.add(MeaningExtendedFlags, append([]byte{first}, further...))
 }
 
 // setASWidth sets or clears the A flag, which a Loc-RIB does not have.
 func (o *Outgoing) setASWidth(fourOctetAS bool) {
-	o.Peer.flags &^= flagLegacyAS
+	o.Peer.flags &^= FlagLegacyAS
 	if !fourOctetAS && o.Peer.Type != PeerLocRIB {
-		o.Peer.flags |= flagLegacyAS
+		o.Peer.flags |= FlagLegacyAS
 	}
 }
 
@@ -163,7 +163,7 @@ func (o *Outgoing) Renumber(number uint64) {
 // TableName returns the first name that a Peer Up or a Peer Down gives to a table.
 func (o *Outgoing) TableName() wire.Text {
 	for i := range o.tlvs {
-		if t := &o.tlvs[i]; t.used && t.Type == infoTableName {
+		if t := &o.tlvs[i]; t.used && t.Type == TLVTableName {
 			return readName(t.Value)
 		}
 	}

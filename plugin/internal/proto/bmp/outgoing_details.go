@@ -18,8 +18,8 @@ func (o *Outgoing) SetDetails(kind MessageType, peer *PeerHeader, d *Details, an
 	o.Peer.flags = flagsNamed(d.PeerFlags)
 	switch kind {
 	case TypeInitiation:
-		o.addText(infoSysDescr, d.SysDescr)
-		o.addText(infoSysName, d.SysName)
+		o.addText(TLVSysDescr, d.SysDescr)
+		o.addText(TLVSysName, d.SysName)
 	case TypePeerUp:
 		o.fields = appendPeerUp(nil, d)
 	case TypePeerDown:
@@ -30,14 +30,14 @@ func (o *Outgoing) SetDetails(kind MessageType, peer *PeerHeader, d *Details, an
 		o.addMirroring(d)
 	default:
 	}
-	o.addText(infoString, d.Messages...)
-	o.addText(infoAdminLabel, d.AdminLabels...)
+	o.addText(TLVString, d.Messages...)
+	o.addText(TLVAdminLabel, d.AdminLabels...)
 	if kind == TypeTermination {
 		const unspecified = 1
-		o.addNumber(terminationReason, valueOr(d.ReasonCode, unspecified))
+		o.addNumber(TLVReason, valueOr(d.ReasonCode, unspecified))
 	}
 	if (kind == TypePeerUp || kind == TypePeerDown) && annotations.Table != "" {
-		o.addText(infoTableName, annotations.TableNames()...)
+		o.addText(TLVTableName, annotations.TableNames()...)
 	}
 }
 
@@ -72,13 +72,13 @@ func (o *Outgoing) addNumber(code, number uint16) {
 
 func (o *Outgoing) addMirroring(d *Details) {
 	if d.ErroredPDU {
-		o.addNumber(mirrorInformation, mirrorErroredPDU)
+		o.addNumber(TLVMirrorInformation, mirrorErroredPDU)
 	}
 	if d.MessagesLost {
-		o.addNumber(mirrorInformation, mirrorMessagesLost)
+		o.addNumber(TLVMirrorInformation, mirrorMessagesLost)
 	}
 	for _, mirrored := range d.Mirrored {
-		o.addOfRFC(mirrorBGPMessage, mirrored.Data)
+		o.addOfRFC(TLVMirroredMessage, mirrored.Data)
 	}
 }
 

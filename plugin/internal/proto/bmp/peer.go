@@ -33,15 +33,15 @@ func (t PeerType) String() string {
 // These are the bits of the per-peer flags, each with the letter that the RFCs and drafts
 // give it.
 const (
-	flagIPv6       = 0x80 // V
-	flagPostPolicy = 0x40 // L
-	flagLegacyAS   = 0x20 // A
-	flagAdjRIBOut  = 0x10 // O
+	FlagIPv6       = 0x80 // V
+	FlagPostPolicy = 0x40 // L
+	FlagLegacyAS   = 0x20 // A
+	FlagAdjRIBOut  = 0x10 // O
 	// The X flag says that the flags in the Extended Flags TLV replace these.
-	flagExtended = 0x01
+	FlagExtended = 0x01
 
-	flagFilteredLocRIB = 0x80 // F, which takes V's place in a Loc-RIB header
-	flagFiltered       = 0x08 // F in any other header, and in the Extended Flags TLV
+	FlagFilteredLocRIB = 0x80 // F, which takes V's place in a Loc-RIB header
+	FlagFiltered       = 0x08 // F in any other header, and in the Extended Flags TLV
 )
 
 // RIB is the view of a peer's routes that a message reports.
@@ -192,9 +192,9 @@ func (h *PeerHeader) set(start *headerStart, end *headerEnd) {
 	h.Time = Timestamp{binary.BigEndian.Uint32(end[8:]), binary.BigEndian.Uint32(end[12:])}
 	h.Address = netip.IPv4Unspecified()
 	if h.Type == PeerLocRIB {
-		h.setFlags(start[1], flagFilteredLocRIB)
+		h.setFlags(start[1], FlagFilteredLocRIB)
 	} else {
-		h.setFlags(start[1], flagFiltered)
+		h.setFlags(start[1], FlagFiltered)
 	}
 }
 
@@ -204,10 +204,10 @@ func (h *PeerHeader) setFlags(flags, filtered uint8) {
 	h.flags = flags
 	h.RIB = AdjRIBInPre
 	h.Filtered = flags&filtered != 0
-	if flags&flagAdjRIBOut != 0 {
+	if flags&FlagAdjRIBOut != 0 {
 		h.RIB = AdjRIBOutPre
 	}
-	if flags&flagPostPolicy != 0 {
+	if flags&FlagPostPolicy != 0 {
 		h.RIB++ // Each post-policy view follows its pre-policy view.
 	}
 	if h.Type == PeerLocRIB {
@@ -221,7 +221,7 @@ func (h *PeerHeader) setFlags(flags, filtered uint8) {
 // address reads a 16-byte address field. The V flag says whether it is IPv6. A Loc-RIB
 // header has no V flag, so there it is IPv6 unless the first 12 bytes are zero.
 func (h *PeerHeader) address(raw *[16]byte) netip.Addr {
-	ipv6 := h.flags&flagIPv6 != 0
+	ipv6 := h.flags&FlagIPv6 != 0
 	if h.Type == PeerLocRIB {
 		ipv6 = [12]byte(raw[:]) != [12]byte{}
 	}
@@ -237,7 +237,7 @@ func (h *PeerHeader) losesAddress() bool {
 }
 
 // hasExtendedFlag reports whether the X flag is set.
-func (h *PeerHeader) hasExtendedFlag() bool { return h.flags&flagExtended != 0 }
+func (h *PeerHeader) hasExtendedFlag() bool { return h.flags&FlagExtended != 0 }
 
 // flagNames returns the flags that the record of a message without routes does not
 // show otherwise. A Loc-RIB header has none of them.
@@ -267,4 +267,4 @@ func flagsNamed(names []string) (flags uint8) {
 var namedFlags = [...]struct {
 	bit  uint8
 	name string
-}{{flagPostPolicy, "post_policy"}, {flagLegacyAS, "legacy_as_path"}, {flagAdjRIBOut, "adj_rib_out"}}
+}{{FlagPostPolicy, "post_policy"}, {FlagLegacyAS, "legacy_as_path"}, {FlagAdjRIBOut, "adj_rib_out"}}

@@ -67,8 +67,8 @@ var statNames = [...]string{
 	43: "outbound_rpki_not_found_by_family",
 }
 
-// statsTLV is the number of the TLV that wraps the statistics from draft-20 on.
-const statsTLV = 1
+// TLVStats is the number of the TLV that wraps the statistics from draft-20 on.
+const TLVStats = 1
 
 // decodeStats decodes RFC 7854, section 4.8. A plain body starts with a count
 // whose top half is zero; a wrapped one starts with a TLV type, which is not.
@@ -93,7 +93,7 @@ func (m *Message) decodeStats(c wire.Cursor, detector *Detector) error {
 	// Find the TLV that holds the statistics. In draft-20 the Sequence TLV has the same number
 	// but comes later, so the first match is taken. If a draft changes the number, the Stats
 	// TLV is still expected to come first.
-	at := max(0, slices.IndexFunc(m.tlvs, func(t TLV) bool { return t.Type == statsTLV }))
+	at := max(0, slices.IndexFunc(m.tlvs, func(t TLV) bool { return t.Type == TLVStats }))
 	if m.tlvs[0].holdsStats() {
 		at = 0
 	}
@@ -146,7 +146,7 @@ func readStat(c *wire.Cursor, d *dialect, warn *wire.Warnings) TLV {
 
 // isExperimentalStat reports whether t has an experimental type (RFC 7854, section
 // 10.4). Those have the top bit, but FRR sends one with no enterprise number.
-func (t *TLV) isExperimentalStat() bool { return t.Type >= firstExperimentalType }
+func (t *TLV) isExperimentalStat() bool { return t.Type >= TLVFirstExperimental }
 
 // fitsName reports whether a known statistic has a value, and a family if and only if
 // it is for one. Routers mix up counters and gauges, which does no harm.

@@ -9,15 +9,15 @@ import (
 )
 
 const (
-	// enterpriseBit, the top bit of a type, says that the value starts with a Private
+	// EnterpriseBit, the top bit of a type, says that the value starts with a Private
 	// Enterprise Number (PEN).
-	enterpriseBit = 0x8000
-	// reservedType has the top bit set, but no PEN follows.
-	reservedType = 0xffff
-	// RFC 7854, section 10, sets the types from 65531 to 65534 aside for experiments.
-	firstExperimentalType = 65531
-	// groupBit, the top bit of an index, says that the index names a group of routes.
-	groupBit = 0x8000
+	EnterpriseBit = 0x8000
+	// TLVReserved has the top bit set, but no PEN follows.
+	TLVReserved = 0xffff
+	// TLVFirstExperimental is the first of four types that RFC 7854, section 10, sets aside for experiments.
+	TLVFirstExperimental = 65531
+	// GroupBit, the top bit of an index, says that the index names a group of routes.
+	GroupBit = 0x8000
 )
 
 // TLV is a type, length and value, from any message.
@@ -95,14 +95,14 @@ func (t *TLV) cursor(c wire.Cursor) wire.Cursor {
 // splitPEN takes the enterprise number off the value, if the type announces one.
 func (t *TLV) splitPEN(warn *wire.Warnings) {
 	switch {
-	case t.Type&enterpriseBit == 0 || t.Type == reservedType:
-	case t.Type >= firstExperimentalType && len(t.Value) <= 4:
+	case t.Type&EnterpriseBit == 0 || t.Type == TLVReserved:
+	case t.Type >= TLVFirstExperimental && len(t.Value) <= 4:
 		// The drafts withdraw the experimental types, but routers still send them. An
 		// enterprise's value would not end with its number.
 	case len(t.Value) < 4:
 		warn.Addf("type %d has the enterprise bit and no enterprise number", t.Type)
 	default:
-		t.Type &^= enterpriseBit
+		t.Type &^= EnterpriseBit
 		t.PEN = bgp.Some(binary.BigEndian.Uint32(t.Value))
 		t.Value = t.Value[4:]
 	}

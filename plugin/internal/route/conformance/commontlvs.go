@@ -90,9 +90,9 @@ func (m *message) checkExtendedFlags(tlvs tlvList) {
 	m.checkOnce(extendedFlagsOnce, tlvs)
 	m.checkIndexZero(extendedFlagsFormat, tlvs)
 	switch {
-	case len(tlvs) == 0 && m.hasFlag(bmp.FlagX):
+	case len(tlvs) == 0 && m.hasFlag(bmp.FlagExtended):
 		m.report(xFlag, m.peerAt+flagsAt, "the X flag is set, but the message has no Extended Flags TLV")
-	case len(tlvs) > 0 && !m.hasFlag(bmp.FlagX) && m.kind.HasPeer():
+	case len(tlvs) > 0 && !m.hasFlag(bmp.FlagExtended) && m.kind.HasPeer():
 		m.report(xFlag, m.peerAt+flagsAt, "the message has an Extended Flags TLV, but the X flag is clear")
 	}
 	for _, t := range tlvs {
@@ -105,10 +105,10 @@ func (m *message) checkExtendedFlags(tlvs tlvList) {
 }
 
 func (m *message) checkFirstFlags(flags uint8, offset int) {
-	if flags&bmp.FlagX == 0 {
+	if flags&bmp.FlagExtended == 0 {
 		m.report(extendedFlagsBits, offset, "the Extended Flags TLV lacks the X flag")
 	}
-	if reserved := flags &^ (viewFlags | bmp.FlagF | bmp.FlagX); reserved != 0 {
+	if reserved := flags &^ (viewFlags | bmp.FlagFiltered | bmp.FlagExtended); reserved != 0 {
 		m.report(extendedFlagsBits, offset, "the Extended Flags TLV has the reserved bits %#02x", reserved)
 	}
 	if m.kind.HasPeer() && !m.isLocRIB() && (flags^m.peer.RawFlags())&viewFlags != 0 {

@@ -6,7 +6,7 @@ import (
 )
 
 // viewFlags are the flags that RFC 7854 and RFC 8671 give to a peer that is no Loc-RIB.
-const viewFlags = bmp.FlagV | bmp.FlagL | bmp.FlagA | bmp.FlagO
+const viewFlags = bmp.FlagIPv6 | bmp.FlagPostPolicy | bmp.FlagLegacyAS | bmp.FlagAdjRIBOut
 
 func (m *message) checkPeerHeader() {
 	switch {
@@ -33,13 +33,13 @@ func (m *message) checkMicros(micros uint32, offset int) {
 func (m *message) checkNeighborHeader() {
 	known := uint8(viewFlags)
 	if m.format.has(xFlag) { // These drafts count F among the flags of any peer.
-		known |= bmp.FlagX | bmp.FlagF
+		known |= bmp.FlagExtended | bmp.FlagFiltered
 	}
 	if reserved := m.peer.RawFlags() &^ known; reserved != 0 {
 		m.report(reservedFlags, m.peerAt+flagsAt, "the peer flags have the reserved bits %#02x", reserved)
 	}
 	switch {
-	case !m.hasFlag(bmp.FlagO):
+	case !m.hasFlag(bmp.FlagAdjRIBOut):
 	case m.kind == bmp.TypeStatsReport:
 		m.report(statsOFlag, m.peerAt+flagsAt, "a Stats Report has the O flag")
 	case m.kind == bmp.TypePeerUp || m.kind == bmp.TypePeerDown:
@@ -57,17 +57,17 @@ func (m *message) checkAddress(rule *Rule, field [16]byte, offset int) {
 	const paddingLen = 12
 	isPadded := [paddingLen]byte(field[:]) == [paddingLen]byte{}
 	switch {
-	case !m.hasFlag(bmp.FlagV) && !isPadded:
+	case !m.hasFlag(bmp.FlagIPv6) && !isPadded:
 		m.report(rule, offset, "the V flag is clear, but the address %x does not start with 12 zero bytes", field)
-	case m.hasFlag(bmp.FlagV) && isPadded && field[paddingLen] != 0:
+	case m.hasFlag(bmp.FlagIPv6) && isPadded && field[paddingLen] != 0:
 		m.report(rule, offset, "the V flag is set, but the address %x is one of IPv4", field)
 	}
 }
 
 func (m *message) checkLocRIBHeader() {
-	known := uint8(bmp.FlagLocRIBF)
+	known := uint8(bmp.FlagFilteredLocRIB)
 	if m.format.has(xFlag) {
-		known |= bmp.FlagX
+		known |= bmp.FlagExtended
 	}
 	if reserved := m.peer.RawFlags() &^ known; reserved != 0 {
 		m.report(locRIBFlags, m.peerAt+flagsAt, "the flags of a Loc-RIB have the reserved bits %#02x", reserved)

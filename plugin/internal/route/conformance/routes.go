@@ -124,7 +124,7 @@ func (c *Checker) checkPathIDs(e *event.Event) {
 // checkIndexes compares the indexes of TLVs, and the members of groups, with the number of routes.
 func (c *Checker) checkIndexes(e *event.Event) {
 	routes := e.Update.RouteCount()
-	isBeyond := func(index uint16) bool { return index&bmp.GBit == 0 && int(index) > routes }
+	isBeyond := func(index uint16) bool { return index&bmp.GroupBit == 0 && int(index) > routes }
 	hasAllRoutes := map[uint16]bool{}
 	for _, t := range e.TLVs() {
 		if e.MeaningOf(&t) != bmp.MeaningGroup {
@@ -133,11 +133,11 @@ func (c *Checker) checkIndexes(e *event.Event) {
 		g := readGroup(t)
 		if i := slices.IndexFunc(g.members, isBeyond); i >= 0 {
 			c.report(groupMember, g.membersAt+i*indexLen, "group %d has the member %d, and the UPDATE has %d routes",
-				g.id&^bmp.GBit, g.members[i], routes)
+				g.id&^bmp.GroupBit, g.members[i], routes)
 			continue
 		}
 		slices.Sort(g.members)
-		hasAllRoutes[g.id|bmp.GBit] = len(slices.Compact(g.members)) == routes
+		hasAllRoutes[g.id|bmp.GroupBit] = len(slices.Compact(g.members)) == routes
 	}
 	for _, t := range e.TLVs() {
 		switch meaning := e.MeaningOf(&t); {

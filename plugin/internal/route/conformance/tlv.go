@@ -99,7 +99,7 @@ func (m *message) checkType(t tlv, isStatistic bool) {
 	switch {
 	case t.Type == bmp.TLVReserved:
 		m.report(assignedCode, t.start, "type %d is reserved", t.Type)
-	case t.Type&bmp.EBit == 0 || !m.format.HasEBit():
+	case t.Type&bmp.EnterpriseBit == 0 || !m.format.HasEBit():
 	case len(t.Value) < numberLen || binary.BigEndian.Uint32(t.Value) == 0: // No enterprise has number 0.
 		m.report(enterpriseNumber, t.Offset, "type %d has the E bit, and no enterprise number", t.Type)
 	case isStatistic && t.Type >= bmp.TLVFirstExperimental && len(t.Value) == numberLen: // A TLV may have an empty value.
@@ -134,7 +134,7 @@ func (m *message) checkOrder(tlvs tlvList) {
 func (m *message) firstUnsorted(tlvs tlvList) (_, before tlv, isSorted bool) {
 	byIndexToo := slices.Contains(m.format.Drafts, draft16)
 	for _, t := range tlvs {
-		if t.Type&bmp.EBit != 0 && m.format.HasEBit() {
+		if t.Type&bmp.EnterpriseBit != 0 && m.format.HasEBit() {
 			continue
 		}
 		if t.Type < before.Type || byIndexToo && t.Type == before.Type && t.Index < before.Index {

@@ -84,7 +84,7 @@ func (m *message) checkLocRIBPeerUp(up *peerUp, names tlvList) {
 		m.report(locRIBCapabilities, up.sent.Offset(), "the OPEN of a Loc-RIB lacks the capability for 4-byte AS numbers")
 	}
 	isGlobal := func(t tlv) bool { return string(t.Value) == "global" }
-	isDefault := m.peer.Distinguisher == (bgp.RD{}) && !m.hasFlag(bmp.FlagLocRIBF) // Filtered views need names that tell them apart.
+	isDefault := m.peer.Distinguisher == (bgp.RD{}) && !m.hasFlag(bmp.FlagFilteredLocRIB) // Filtered views need names that tell them apart.
 	if isDefault && len(names) > 0 && !slices.ContainsFunc(names, isGlobal) {
 		m.report(locRIBGlobalName, names[0].Offset, `the Loc-RIB with a distinguisher of zero is named %.64q, not "global"`, names[0].Value)
 	}
