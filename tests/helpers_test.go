@@ -110,6 +110,15 @@ func replayAll(t *testing.T, address string, captures ...string) (records []stri
 	return records, len(ids)
 }
 
+// awaitSecondListener waits until a collector whose config has changed listens again.
+func awaitSecondListener(collector *harness.Process) {
+	listeners := 0
+	collector.Stderr.Await("the second listener", func(line string) bool {
+		listeners += strings.Count(line, "Listening for BMP")
+		return listeners == 2
+	})
+}
+
 // shippedCaptures returns the captures in the repository.
 func shippedCaptures(t *testing.T) []string {
 	vectors, err := filepath.Glob(vectorPath(t, "*"))

@@ -99,13 +99,6 @@ func TestAStepThatReadsOneRecordWorksInStreamsMode(t *testing.T) {
 
 func TestAStepThatReadsOneRecordWorksAfterAReload(t *testing.T) {
 	const pipeline = "http: {enabled: false}\ninput: {bmp: {address: '%s', payload: lines}}\npipeline: {processors: [%s]}"
-	listensAgain := func(log *testenv.Lines) {
-		listeners := 0
-		log.Await("the second listener", func(line string) bool {
-			listeners += strings.Count(line, "Listening for BMP")
-			return listeners == 2
-		})
-	}
 	address := freeAddress(t)
 	config := testenv.WriteFile(t, "watched.yaml", fmt.Sprintf(pipeline, address, ""))
 	collector := harness.Start(t, harness.Command(t, nil, "run", "--watcher", config))
@@ -115,7 +108,7 @@ func TestAStepThatReadsOneRecordWorksAfterAReload(t *testing.T) {
 	assert.NotContains(t, collector.Stderr.String(), singleNote)
 
 	require.NoError(t, os.WriteFile(config, fmt.Appendf(nil, pipeline, address, addSite), 0o600))
-	listensAgain(collector.Stderr)
+	awaitSecondListener(collector)
 	connectBMP(t, "replay", linesCapture(t), "--to", collector.Address())
 	collector.Stop()
 	assertDumpWithSite(t, collector.Stdout.All()[before:])

@@ -204,6 +204,37 @@ func TestARelayJoinsFramesOnlyIfNothingElseSeesThem(t *testing.T) {
 	}
 }
 
+func TestFramesAreSingleAgainAfterAReloadToAnotherOutput(t *testing.T) {
+	t.Parallel()
+	const pipeline = "{http: {enabled: false}, input: {bmp: {address: '%s', format: raw}}, output: %s}"
+	const frameNumbers = "{stdout: {}, processors: [{mapping: 'root = @bmp_event.or(@bmp_seq)'}]}"
+	address, target := freeAddress(t), startTarget(t, "127.0.0.1:0")
+	frames := Join(Hello("a"), Neighbor.Up(nil, nil), aRoute)
+	config := testenv.WriteFile(t, "watched.yaml", fmt.Sprintf(pipeline, address, "{bmp: {address: '"+target.Address()+"'}}"))
+	collector := harness.Start(t, harness.Command(t, nil, "run", "--watcher", config))
+	hangUp(t, dialCollector(t, collector.Address(), frames))
+	target.Stdout.AwaitText("session_end")
+
+	require.NoError(t, os.WriteFile(config, fmt.Appendf(nil, pipeline, address, frameNumbers), 0o600))
+	awaitSecondListener(collector)
+	hangUp(t, dialCollector(t, address, frames))
+	collector.Stop()
+	assert.Equal(t, []string{"session_start", "1", "2", "3", "session_end"}, collector.Stdout.All())
+}
+
+func TestARelayBehindKafkaGivesTheRecordsOfDirectDecoding(t *testing.T) {
+	r := newKafkaRig(t)
+	collector, target := r.collector(), startTarget(t, "127.0.0.1:0")
+	relay := r.start("kafka-decoder.yaml", "pipeline={}", "output={bmp: {address: '"+target.Address()+"'}}")
+	table := tablegen.Table{Routes: 3000, Dialect: tablegen.Draft20}
+	want, sessions := replayAll(t, collector.Address(), samplePath(t), testenv.WriteFile(t, "table.bmp", string(table.Bytes())))
+	awaitSessionEnds(target, sessions)
+	collector.Stop()
+	relay.Stop()
+	target.Stop()
+	assertSameRecords(t, want, target.Stdout.All())
+}
+
 func TestLintSaysWhatARelayLacks(t *testing.T) {
 	t.Parallel()
 	const (
