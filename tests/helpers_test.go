@@ -110,11 +110,11 @@ func replayAll(t *testing.T, address string, captures ...string) (records []stri
 	return records, len(ids)
 }
 
-// awaitSecondListener waits until a collector whose config has changed listens again.
-func awaitSecondListener(collector *harness.Process) {
+// awaitSecondListener waits until a collector whose config has changed listens at its address again.
+func awaitSecondListener(collector *harness.Process, address string) {
 	listeners := 0
 	collector.Stderr.Await("the second listener", func(line string) bool {
-		listeners += strings.Count(line, "Listening for BMP")
+		listeners += strings.Count(line, "Listening for BMP on "+address)
 		return listeners == 2
 	})
 }

@@ -108,7 +108,7 @@ func TestAStepThatReadsOneRecordWorksAfterAReload(t *testing.T) {
 	assert.NotContains(t, collector.Stderr.String(), singleNote)
 
 	require.NoError(t, os.WriteFile(config, fmt.Appendf(nil, pipeline, address, addSite), 0o600))
-	awaitSecondListener(collector)
+	awaitSecondListener(collector, address)
 	connectBMP(t, "replay", linesCapture(t), "--to", collector.Address())
 	collector.Stop()
 	assertDumpWithSite(t, collector.Stdout.All()[before:])

@@ -216,7 +216,7 @@ func TestFramesAreSingleAgainAfterAReloadToAnotherOutput(t *testing.T) {
 	target.Stdout.AwaitText("session_end")
 
 	require.NoError(t, os.WriteFile(config, fmt.Appendf(nil, pipeline, address, frameNumbers), 0o600))
-	awaitSecondListener(collector)
+	awaitSecondListener(collector, address)
 	hangUp(t, dialCollector(t, address, frames))
 	collector.Stop()
 	assert.Equal(t, []string{"session_start", "1", "2", "3", "session_end"}, collector.Stdout.All())

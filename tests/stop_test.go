@@ -102,11 +102,7 @@ func TestAReloadBindsThePortAgain(t *testing.T) {
 	collector.Stdout.AwaitText(`{"type":"route"}`)
 
 	require.NoError(t, os.WriteFile(config, pipeline(address, "prefix"), 0o600))
-	listens := 0
-	collector.Stderr.Await("the second listener", func(line string) bool {
-		listens += strings.Count(line, "Listening for BMP on "+address)
-		return listens == 2
-	})
+	awaitSecondListener(collector, address)
 	dialCollector(t, address, aRoute)
 	collector.Stdout.AwaitText(`{"prefix":"203.0.113.0/24"}`)
 	collector.Stop()
